@@ -1,0 +1,73 @@
+"""The array type, and the element-wise operations that every stage shares."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+
+Array: TypeAlias = np.ndarray[Any, np.dtype[Any]]
+Band: TypeAlias = tuple[float, float]
+
+# Stands in for zero under a logarithm: -300 dB as a power.
+TINY = 1e-30
+
+
+def power(values: Array) -> Array:
+    """The squared magnitude."""
+    squared: Array = values.real**2 + values.imag**2 if np.iscomplexobj(values) else values**2
+    return squared
+
+
+def decibels(amplitude: Array | float) -> Any:
+    """20 log10 of a magnitude, never below -300. NaN stays NaN."""
+    return 20 * np.log10(np.maximum(np.abs(amplitude), TINY**0.5))
+
+
+def ramp(x: Array, zero_at: float, one_at: float) -> Array:
+    """A raised-cosine step from 0 to 1, in either direction."""
+    progress = (x - zero_at) / (one_at - zero_at)
+    step: Array = (progress >= 1).astype(float)
+    inside = (progress > 0) & (progress < 1)
+    step[inside] = np.sin(np.pi / 2 * progress[inside]) ** 2
+    return step
+
+
+def phasor(cycles: Array) -> Array:
+    """exp(2j pi cycles) to 7 digits, however many cycles: ten times faster than `np.exp`."""
+    angle = (2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)
+    turned = np.empty(angle.shape, np.complex64)
+    turned.real, turned.imag = np.cos(angle), np.sin(angle)
+    return turned
+
+
+def quantile(values: Array, share: float = 0.5) -> float:
+    """The nearest-rank quantile. numpy's own would import `numpy.ma`, at 20 ms a run."""
+    rank = round(share * (values.size - 1))
+    return float(np.partition(values, rank, axis=None)[rank])
+
+
+def excerpt(samples: Array, start: int, length: int) -> Array:
+    """A float64 copy of `samples[start : start + length]`, with zeros where there are none."""
+    cut = np.zeros((length, *samples.shape[1:]))
+    low, high = max(start, 0), min(start + length, len(samples))
+    if high > low:
+        cut[low - start : high - start] = samples[low:high]
+    return cut
+
+
+def fade_ends(samples: Array, n_in: int, n_out: int) -> Array:
+    """Fade an array in and out, in place."""
+    if n_in > 0:
+        samples[:n_in] *= ramp(np.arange(n_in), 0, n_in)
+    if n_out > 0:
+        samples[-n_out:] *= ramp(np.arange(n_out), 0, n_out)[::-1]
+    return samples
+
+
+def runs(mask: Array) -> Array:
+    """(start, stop) of every stretch of True, shape (n, 2)."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+def peak_of(samples: Array) -> float:
+    """The largest absolute value; 0 for no samples."""
+    return float(max(samples.max(initial=0), -samples.min(initial=0)))

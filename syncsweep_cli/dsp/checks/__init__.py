@@ -1,0 +1,1 @@
+"""The tests that a take must pass to be trusted. Each returns findings."""

@@ -1,0 +1,109 @@
+"""Whether the loopback holds a clean, unbroken copy of the sweep."""
+
+import numpy as np
+
+from syncsweep_cli.dsp.arrays import TINY, Array, phasor, power, quantile
+from syncsweep_cli.dsp.checks.glitch import DROPOUT_REMEDY, MOST_REPORTED
+from syncsweep_cli.dsp.checks.heard import Heard
+from syncsweep_cli.dsp.findings import Finding
+from syncsweep_cli.dsp.result import Response
+from syncsweep_cli.dsp.smoothing import running_mean
+
+# The poorest sound card stays under 0.1% THD and has no ripple; a room has several decibels.
+MOST_THD_PERCENT, MOST_RIPPLE_DB = 1.0, 0.3
+# Over the middle of the band, a cable's gain varies by far less than this.
+MOST_SPREAD_DB = 6.0
+# The gain is tracked in blocks of at least this long, and of at least this many periods.
+BLOCK_S, BLOCK_PERIODS = 0.004, 1.0
+# A break moves the gain by 1% or more, and by this many times its usual wander.
+LEAST_JUMP, JUMP_OVER_WANDER = 0.01, 10.0
+# The wander is taken over this many blocks, on whichever side is the calmer.
+CALM_BLOCKS = 15
+REMEDY = "Check the cable and the channel given to --loopback."
+
+
+def judge_copy(response: Response) -> Finding | None:
+    """A finding if the loopback's response is not a cable's."""
+    channel, db = response.channel, response.db()
+    rows = np.flatnonzero(np.isfinite(db))
+    rows = rows[len(rows) // 8 : len(rows) - len(rows) // 8]
+    if len(rows) < 4:
+        return None
+    noise = np.nan_to_num(response.noise[rows, 0] / (abs(response.h[rows, 0]) + TINY))
+    ripple_db = quantile(abs(db - running_mean(db, 9))[rows] - 8.7 * noise)
+    spread_db = quantile(db[rows], 0.9) - quantile(db[rows], 0.1) - 26 * quantile(noise, 0.9)
+    thd = np.nan_to_num(response.thd_percent - 2 * np.nan_to_num(response.thd_noise_percent))
+    if ripple_db > MOST_RIPPLE_DB or spread_db > MOST_SPREAD_DB:
+        fault = f"is not flat (it varies by {spread_db:.0f} dB), as if a device were in its path"
+        remedy = REMEDY
+    elif (percent := quantile(thd[rows], 0.6)) > MOST_THD_PERCENT:
+        fault = f"is distorted ({percent:.1f}% THD)"
+        remedy = "Lower that input's gain, and join the output straight to the input."
+    else:
+        return None
+    message = f"The loopback on input {channel} {fault}. {remedy}"
+    return Finding("no_loopback", "error", message, channel)
+
+
+def judge_breaks(heard: Heard) -> list[Finding]:
+    """Lost or inserted samples, as jumps in a gain that a cable keeps smooth."""
+    edges = _block_edges(heard)
+    if heard.sweep.kind == "other" or len(edges) < 2 * CALM_BLOCKS:
+        return []
+    gain = _gain_by_block(heard, edges)
+    gain /= quantile(abs(gain), 0.75) + TINY
+    bend = abs(np.diff(gain, 2))
+    calm = np.sort(np.lib.stride_tricks.sliding_window_view(bend, CALM_BLOCKS))[:, CALM_BLOCKS // 2]
+    missing = np.full(CALM_BLOCKS + 1, np.inf)
+    wander = np.minimum(np.append(missing, calm[:-2]), np.append(calm[2:], missing))
+    least = np.maximum(LEAST_JUMP, JUMP_OVER_WANDER * wander)
+    findings: list[Finding] = []
+    last = -2 * CALM_BLOCKS
+    for block in np.flatnonzero(bend > least).tolist():
+        if block - last > CALM_BLOCKS:
+            worst = block + int((bend[block:][:CALM_BLOCKS] >= bend[block:][:CALM_BLOCKS].max() / 3).argmax())
+            frame = int(edges[worst + 2])
+            message = (
+                f"Samples were lost or inserted at {heard.where(frame)}: the loopback on input "
+                f"{heard.channel} jumps there. {DROPOUT_REMEDY}"
+            )
+            findings.append(heard.finding("dropout", "error", frame, message))
+        last = block
+    return findings[:MOST_REPORTED]
+
+
+def _block_edges(heard: Heard) -> Array:
+    """Frames that cut the sweep's steady part, below the converters' roll-off, into blocks."""
+    sweep = heard.sweep
+    # A coupling capacitor takes a few periods to settle after the start.
+    time_s = max(sweep.fade_in_samples / sweep.rate_hz, 2 / sweep.f1_hz, -heard.start / heard.clock_hz)
+    end_s = min(
+        (sweep.n_samples - sweep.fade_out_samples) / sweep.rate_hz - BLOCK_S,
+        sweep.time_of(0.44 * min(heard.clock_hz, sweep.rate_hz)),
+        (len(heard.samples) - 1 - heard.start) / heard.clock_hz,
+    )
+    times = []
+    while time_s < end_s:
+        times.append(time_s)
+        time_s += max(BLOCK_S, BLOCK_PERIODS / sweep.frequency_at(time_s))
+    edges: Array = np.rint(heard.start + np.array(times) * heard.clock_hz).astype(int)
+    return edges
+
+
+def _gain_by_block(heard: Heard, edges: Array) -> Array:
+    """The least-squares complex gain from the sweep to the input, in each block."""
+    frames = np.arange(edges[0], edges[-1])
+    carrier = phasor(heard.sweep.cycles_at((frames - heard.start) / heard.clock_hz))
+    samples = heard.samples[edges[0] : edges[-1]]
+    starts, lengths = edges[:-1] - edges[0], np.diff(edges)
+
+    def mean(values: Array) -> Array:
+        means: Array = np.add.reduceat(values, starts).astype(complex) / lengths
+        return means
+
+    # Each block's own mean is taken out, so that an offset or a slow settling does no harm.
+    bias = mean(carrier)
+    along = mean(samples * carrier.conj()) - mean(samples) * bias.conj()
+    own, image = 1 - power(bias), (mean(carrier * carrier) - bias**2).conj()
+    gain: Array = (own * along - image * along.conj()) / (own**2 - power(image) + TINY)
+    return gain

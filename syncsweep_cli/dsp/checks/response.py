@@ -1,0 +1,112 @@
+"""Doubts that only the separated response shows: noise, and decays that outlast a window."""
+
+import math
+
+import numpy as np
+
+from syncsweep_cli.dsp.arrays import TINY, Array, power, ramp
+from syncsweep_cli.dsp.deconvolved import Deconvolved
+from syncsweep_cli.dsp.findings import Finding
+from syncsweep_cli.dsp.quantities import Time
+from syncsweep_cli.dsp.reading import Cut
+from syncsweep_cli.dsp.result import Channel, Response, Separation
+from syncsweep_cli.dsp.spectra import bins_hz, fast_size
+from syncsweep_cli.dsp.windows import SHARE_AFTER, gap_s
+
+# Below this, noise moves the curve by a decibel.
+LEAST_SNR_DB = 20.0
+# Sound takes time. A response this far ahead of time zero means that time zero is wrong.
+EARLIEST_MS = -2.0
+# An order matters if it is 10 dB above its noise, and above -80 dB of the fundamental,
+# in at least a quarter of its rows.
+OVER_NOISE, OVER_FUNDAMENTAL, SHARE_OF_ROWS = 3.16, 1e-4, 0.25
+# An order that loses a tenth of its energy reads 0.5 dB low. The advice aims at a hundredth.
+MOST_LOST, ADVISED_LOST = 0.1, 0.01
+# The tail is cut if the last quarter of its window holds 1% of its energy, noise apart.
+MOST_LEFT_IN_TAIL = 0.01
+
+
+def judge_response(
+    deconvolved: Deconvolved, channel: Channel, response: Response, linear: Cut, settings: Separation
+) -> list[Finding]:
+    number, findings = channel.channel, []
+    if channel.snr_db is not None and channel.snr_db < LEAST_SNR_DB:
+        message = (
+            f"Input {number} is only {channel.snr_db:.0f} dB above its noise; {LEAST_SNR_DB:.0f} dB "
+            "is the least for a steady curve. Raise --level, or gain 3 dB from each doubling of "
+            "--duration or --repeats."
+        )
+        return [Finding("low_snr", "warning", message, number)]
+    arrival_ms, top_hz = 1000 * linear.arrival_s, (channel.passband_hz or (0, math.inf))[1]
+    if arrival_ms < EARLIEST_MS - 1000 / top_hz and deconvolved.timing.reference not in ("peak", "marker"):
+        message = (
+            f"Input {number} responds {-arrival_ms:.1f} ms before time zero, so its phase and delay "
+            f"are wrong. Check the {deconvolved.timing.reference} latency."
+        )
+        findings.append(Finding("early_arrival", "warning", message, number))
+    # A window of the user's choosing cuts the decay on purpose.
+    if settings.window is None or isinstance(settings.window, Time):
+        findings += _judge_decay(deconvolved, channel, response, linear, settings.window is None)
+    return findings
+
+
+def _judge_decay(
+    deconvolved: Deconvolved, channel: Channel, response: Response, linear: Cut, automatic: bool
+) -> list[Finding]:
+    sweep, number = deconvolved.sweep, channel.channel
+    time_s, left, noise_share = _energy_left(linear, channel)
+    findings = []
+    last_quarter = float(np.interp(0.75 * time_s[-1], time_s, left))
+    if automatic and last_quarter + noise_share > MOST_LEFT_IN_TAIL + _noise_share(response):
+        message = (
+            f"Input {number} still decays {time_s[-1]:.1f} s after its arrival, where the window "
+            "ends. Raise --tail, or --window if the recording goes on."
+        )
+        findings.append(Finding("truncated", "warning", message, number))
+    orders = [n for n in range(2, response.h.shape[1] + 1) if _matters(response, n)]
+    for order in orders:
+        room_s = SHARE_AFTER * gap_s(sweep, order)
+        if room_s < time_s[-1] and (lost := float(np.interp(room_s, time_s, left))) > MOST_LOST:
+            needed_s = float(time_s[int((left < ADVISED_LOST).argmax()) or -1])
+            duration_s = sweep.duration_s * needed_s / (SHARE_AFTER * gap_s(sweep, orders[-1]))
+            message = (
+                f"On input {number}, {lost:.0%} of H{order}'s decay lies past its window of "
+                f"{1000 * room_s:.0f} ms and runs into H{order - 1}'s. "
+                f"Use --duration {math.ceil(duration_s)}, or fewer --harmonics."
+            )
+            return [*findings, Finding("overlap", "warning", message, number)]
+    return findings
+
+
+def _matters(response: Response, order: int) -> bool:
+    size = abs(response.h[:, order - 1])
+    least = np.fmax(OVER_NOISE * response.noise[:, order - 1], OVER_FUNDAMENTAL * abs(response.h[:, 0]))
+    return bool((size > least).sum() > SHARE_OF_ROWS * np.isfinite(size).sum())
+
+
+def _noise_share(response: Response) -> float:
+    """The share of H1's energy that noise could account for."""
+    return float(np.nansum(power(response.noise[:, 0])) / (np.nansum(power(response.h[:, 0])) + TINY))
+
+
+def _energy_left(linear: Cut, channel: Channel) -> tuple[Array, Array, float]:
+    """Schroeder's integral of the passband, with equal weight to each octave.
+
+    Returns times from the arrival, the share of the energy that comes after each, and the
+    share that the level of the last quarter, taken as noise, was allowed in that quarter.
+    """
+    low_hz, high_hz = channel.passband_hz or (1.0, linear.clock_hz / 2)
+    # The passband's lowest octave is left out: a band edge there would ring like a decay.
+    low_hz = min(2 * low_hz, high_hz / 2)
+    size = fast_size(len(linear.samples))
+    hz = bins_hz(size, linear.clock_hz)
+    weights = ramp(hz, low_hz / 2, low_hz) * ramp(hz, high_hz, high_hz / 2) / np.sqrt(hz + low_hz / 4)
+    faded = linear.samples * linear.window.weights(linear.time_s, "hann")
+    energy = np.fft.irfft(np.fft.rfft(faded, size) * weights, size)[: len(faded)] ** 2
+    time_s = linear.time_s - linear.arrival_s
+    late = energy[(time_s > 0.7 * time_s[-1]) & (time_s < 0.8 * time_s[-1])]
+    floor = float(late.mean()) if len(late) else 0.0
+    flat = time_s < 0.8 * time_s[-1]
+    left = np.cumsum(np.where(flat, energy - floor, 0)[::-1])[::-1]
+    total = max(float(left[0]), TINY)
+    return time_s, left / total, floor * float((time_s > 0.75 * time_s[-1]).sum()) / total
