@@ -23,11 +23,12 @@ LEAST_ENERGY = 1e-5
 # A knock has died down by 10 dB after this long; distortion that sets in has not.
 FADED_S = 0.2
 # Rounding alone makes short runs of zeros in a quiet signal; a gate or a dead zone makes many.
-GAP_SAMPLES, GAP_EDGE_STEPS, MOST_GAPS = 8, 64, 12
+GAP_SAMPLES, GAP_EDGE_STEPS, MOST_GAPS = 8, 32, 12
 MOST_REPORTED = 5
+DROPOUT_REMEDY = "Close other programs, raise --buffer, and measure again; --retries does so."
 
 
-def judge_gaps(heard: Heard, resolution: float) -> list[Finding]:
+def judge_gaps(heard: Heard) -> list[Finding]:
     """Exact zeros in the middle of the sweep: a buffer that was never filled."""
     margin = round(0.02 * (heard.end - heard.start))
     first = max(round(heard.start) + margin, 0)
@@ -36,20 +37,19 @@ def judge_gaps(heard: Heard, resolution: float) -> list[Finding]:
         return []
     zeros = runs(during == 0)
     zeros = zeros[zeros[:, 1] - zeros[:, 0] >= GAP_SAMPLES]
-    edge = max(GAP_EDGE_STEPS * resolution, 1e-3 * peak_of(during))
+    # The samples themselves give the step: 16 bits are often stored in a wider format.
+    step = float(abs(during[during != 0]).min(initial=1))
+    edge = max(GAP_EDGE_STEPS * step, 1e-3 * peak_of(during))
     findings = []
     for start, stop in zeros.tolist() if len(zeros) <= MOST_GAPS else ():
         sides = during[max(start - 32, 0) : start], during[stop : stop + 32]
-        if min(map(peak_of, sides)) > edge:
+        if min(map(peak_of, sides)) > edge and max(abs(sides[0][-1]), abs(sides[1][0])) > edge:
             message = (
                 f"Input {heard.channel} holds {stop - start} zeros in place of the signal at "
                 f"{heard.where(first + start)}. {DROPOUT_REMEDY}"
             )
             findings.append(heard.finding("dropout", "error", first + start, message))
     return findings[:MOST_REPORTED]
-
-
-DROPOUT_REMEDY = "Close other programs, raise --buffer, and measure again; --retries does so."
 
 
 def judge_clicks(heard: Heard) -> list[Finding]:

@@ -29,7 +29,7 @@ def judge_repeat(take: Take, inputs: Sequence[Heard], loopback: int | None, inde
         findings += [each for each in extent if not known & {each.severity, "error"}]
         if any(each.code == "clipping" for each in level):
             continue
-        events = judge_gaps(heard, take.resolution)
+        events = judge_gaps(heard)
         events += judge_breaks(heard) if heard.channel == loopback else judge_clicks(heard)
         for event in events:
             into_sweep_s = (event.time_s or 0) - start_s

@@ -1,0 +1,1 @@
+"""Things that play and record: PortAudio and the simulator, behind one protocol."""

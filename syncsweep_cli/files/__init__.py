@@ -1,0 +1,1 @@
+"""Reading and writing: audio, result folders, calibrations, configurations and exports."""

@@ -1,0 +1,220 @@
+"""Audio files, through libsndfile."""
+
+import io
+import os
+import shlex
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import soundfile
+
+from syncsweep_cli.dsp import bounds
+from syncsweep_cli.dsp.arrays import Array, peak_of
+from syncsweep_cli.dsp.findings import Finding
+from syncsweep_cli.dsp.take import Origin, Take
+from syncsweep_cli.errors import FileError, UsageError
+from syncsweep_cli.files.containers import missing_share, with_length
+from syncsweep_cli.files.text import unreadable
+from syncsweep_cli.files.writing import replacing, write_bytes
+
+STANDARD_INPUT = Path("-")
+BLOCK_FRAMES = 1 << 16
+# Samples beyond this count as infinite: no converter gives them, and they overflow the sums.
+LARGEST = 2.0**32
+_BITS = {"PCM_S8": 8, "PCM_U8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32}
+_BITS |= {f"ALAC_{bits}": bits for bits in (16, 20, 24, 32)}
+_CONTAINERS = {".wav": "WAV", ".flac": "FLAC", ".aif": "AIFF", ".aiff": "AIFF", ".w64": "W64", ".caf": "CAF"}
+_SUBTYPES = {"float": "FLOAT", "24": "PCM_24", "16": "PCM_16"}
+# libsndfile's frame count for a stream whose header has none.
+_UNKNOWN_FRAMES = 2**62
+
+
+class _Forward(soundfile.SoundFile):  # type: ignore[misc]
+    """Never seeks, which a streamed FLAC file cannot do."""
+
+    def seekable(self) -> bool:
+        return False
+
+
+class Reader:
+    """An open audio file, to be read once from start to end. `n_frames` may be unknown."""
+
+    def __init__(self, path: Path, file: Any) -> None:
+        self.path, self._file = path, file
+        self.rate_hz, self.n_channels = int(file.samplerate), int(file.channels)
+        self.n_frames = int(file.frames) if file.frames < _UNKNOWN_FRAMES else None
+        bits = _BITS.get(file.subtype, 0)
+        self.resolution = 2.0 ** (1 - bits) if bits else 0.0
+        self.lossy_format = None if bits or file.subtype in ("FLOAT", "DOUBLE") else str(file.subtype_info)
+        self.dtype = "float64" if file.subtype == "DOUBLE" or bits == 32 else "float32"
+        try:
+            bounds.RATE.check("its rate of", self.rate_hz)
+            bounds.CHANNEL.check("its channel count of", self.n_channels)
+        except UsageError as error:
+            raise FileError(f"Cannot use {path}: {error}") from error
+        if missing := missing_share(file.extra_info):
+            raise self._cut_off(f"{missing:.0%} of it is missing")
+
+    def _cut_off(self, how: str) -> FileError:
+        return FileError(
+            f"{self.path} is cut off or damaged: {how}. Copy it again, or keep what is there "
+            f"with: {_conversion(self.path)}"
+        )
+
+    def blocks(self, largest: float = LARGEST) -> Iterator[Array]:
+        """The samples, checked, in blocks of shape (frames, channels)."""
+        done = 0
+        while True:
+            try:
+                block = self._file.read(BLOCK_FRAMES, self.dtype, always_2d=True)
+            except soundfile.SoundFileError as error:
+                raise self._cut_off(f"decoding fails after {done / self.rate_hz:.1f} s") from error
+            if not len(block):
+                break
+            if not peak_of(block) < largest:
+                first = done + int((~(abs(block) < largest)).any(axis=1).argmax())
+                raise FileError(
+                    f"{self.path} holds NaN or infinite samples, first at {first / self.rate_hz:.3f} s. "
+                    "Export or record it again."
+                )
+            done += len(block)
+            yield block
+        if not done:
+            raise FileError(f"{self.path} holds no samples. Record it again.")
+        # A lossy file's length is only an estimate.
+        if self.n_frames and done < self.n_frames * (0.9 if self.lossy_format else 1):
+            raise self._cut_off(f"{1 - done / self.n_frames:.0%} of it is missing")
+
+    def everything(self, largest: float) -> Array:
+        remedy = "Cut out the part that holds the sweep."
+        bounds.check_size(str(self.path), self.n_frames or 0, self.n_channels, remedy)
+        if self.n_frames is not None:
+            samples, done = np.empty((self.n_frames, self.n_channels), self.dtype), 0
+            for block in self.blocks(largest):
+                samples[done : done + len(block)] = block
+                done += len(block)
+            return samples[:done]
+        blocks = []
+        for block in self.blocks(largest):
+            blocks.append(block)
+            bounds.check_size(str(self.path), (len(blocks) - 1) * BLOCK_FRAMES, self.n_channels, remedy)
+        return np.concatenate(blocks)
+
+
+def _conversion(path: Path) -> str:
+    source = "FILE" if path == STANDARD_INPUT else shlex.quote(str(path))
+    return f"ffmpeg -i {source} -c:a pcm_f32le converted.wav"
+
+
+def _native(path: Path) -> str | bytes:
+    """A name that soundfile passes on unharmed, even if it is not valid in the locale."""
+    return str(path) if sys.platform == "win32" else os.fsencode(path)
+
+
+@contextmanager
+def open_audio(path: Path) -> Iterator[Reader]:
+    """Open a file, a pipe, or standard input as `-`."""
+    limit = 4 * bounds.MAX_SAMPLES
+    try:
+        if path == STANDARD_INPUT:
+            if sys.stdin is None or sys.stdin.isatty():
+                raise UsageError("- reads standard input, which is a terminal. Pipe audio into it.")
+            data = _slurp(sys.stdin.buffer, limit)
+        else:
+            with path.open("rb") as raw:
+                head = raw.read(1 << 16)
+                whole = not path.is_file() or with_length(head) is not None
+                data = head + _slurp(raw, limit) if whole or not head else None
+    except OSError as error:
+        raise unreadable(path, error) from error
+    if data == b"":
+        raise FileError(f"{path} is empty. Record it again.")
+    try:
+        file = _Forward(_native(path) if data is None else io.BytesIO(with_length(data) or data))
+    except (soundfile.SoundFileError, TypeError) as error:
+        reason = getattr(error, "error_string", "It has no header").rstrip(".")
+        raise FileError(
+            f"Cannot read {path} as audio ({reason}). If it is audio, convert it with: {_conversion(path)}"
+        ) from error
+    with file:
+        yield Reader(path, file)
+
+
+def _slurp(stream: Any, limit: int) -> bytes:
+    parts: list[bytes] = []
+    while part := stream.read(1 << 24):
+        parts.append(part)
+        if len(parts) << 24 > limit + (1 << 24):
+            raise UsageError(f"The stream is over {limit / 2**30:.0f} GiB. Send only the sweep's part.")
+    return b"".join(parts)
+
+
+def read_take(path: Path | str, largest: float = LARGEST) -> Take:
+    """Any audio file as a take, with a warning if its format is lossy."""
+    path = Path(path)
+    with open_audio(path) as reader:
+        samples = reader.everything(largest)
+    findings = []
+    if reader.lossy_format:
+        message = (
+            f"{path.name} is in a lossy format ({reader.lossy_format}), which adds noise that reads "
+            "as distortion and may cut the treble. Record to WAV or FLAC."
+        )
+        findings.append(Finding("lossy", "warning", message))
+    origin = Origin(source=str(path))
+    return Take(samples, reader.rate_hz, reader.resolution, findings=tuple(findings), origin=origin)
+
+
+def encoding_for(path: Path, bits: str | None) -> tuple[str, str]:
+    """The container that a name asks for, and the sample format: by default its best."""
+    container = _CONTAINERS.get(path.suffix.lower())
+    if container is None:
+        raise UsageError(f"{path} is no audio file's name. End it in {', '.join(_CONTAINERS)}.")
+    if container == "FLAC" and bits == "float":
+        raise UsageError("FLAC cannot hold floats. Use --bits 24, or write a .wav file.")
+    return container, _SUBTYPES[bits or ("24" if container == "FLAC" else "float")]
+
+
+def _encoded(samples: Array, subtype: str, noise: "np.random.Generator | None") -> Array:
+    """Floats as they are; integers with triangular dither, except in digital silence."""
+    if noise is None:
+        return samples.astype(np.float32, copy=False)
+    bits = _BITS[subtype]
+    dither = noise.triangular(-1, 0, 1, samples.shape) * (samples != 0)
+    codes: Array = np.clip(np.rint(samples * 2.0 ** (bits - 1) + dither), -(2 ** (bits - 1)), 2 ** (bits - 1) - 1)
+    return codes.astype(np.int32) << (32 - bits)
+
+
+def _write(file: Any, path: Path, blocks: Iterable[Array], rate_hz: int, n_channels: int, bits: str | None) -> None:
+    container, subtype = encoding_for(path, bits)
+    noise = None if subtype == "FLOAT" else np.random.default_rng(0)
+    try:
+        sound = soundfile.SoundFile(file, "w", rate_hz, n_channels, subtype, format=container)
+    except soundfile.SoundFileError as error:
+        raise FileError(
+            f"Cannot write {n_channels} channel(s) at {rate_hz} Hz to {path}. Try a .wav file."
+        ) from error
+    with sound:
+        for block in blocks:
+            try:
+                sound.write(_encoded(block, subtype, noise))
+            except (soundfile.SoundFileError, AssertionError) as error:
+                raise FileError(f"Cannot write all of {path}. Is the disk full?") from error
+
+
+def write_audio(path: Path, samples: Array, rate_hz: int, bits: str | None = None, *, durable: bool = False) -> None:
+    """Write samples of shape (frames, channels): `bits` is "float", "24" or "16"."""
+    memory = io.BytesIO()
+    blocks = (samples[at : at + BLOCK_FRAMES] for at in range(0, len(samples), BLOCK_FRAMES))
+    _write(memory, path, blocks, rate_hz, samples.shape[1], bits)
+    write_bytes(path, memory.getbuffer(), durable=durable)
+
+
+def write_blocks(path: Path, blocks: Iterable[Array], rate_hz: int, n_channels: int, bits: str | None) -> None:
+    """`write_audio`, for audio that is never in memory all at once."""
+    with replacing(path) as draft:
+        _write(_native(draft), path, blocks, rate_hz, n_channels, bits)

@@ -1,0 +1,16 @@
+"""The file that `calibrate` writes."""
+
+from pathlib import Path
+
+from syncsweep_cli.dsp.calibration import Calibration
+from syncsweep_cli.files import records
+
+
+def write_calibration(path: Path, calibration: Calibration) -> records.Document:
+    content = records.document("calibration", records.plain(calibration))
+    records.write_document(path, content)
+    return content
+
+
+def read_calibration(path: Path) -> Calibration:
+    return records.restore(Calibration, records.read_document(path, "calibration"), path)

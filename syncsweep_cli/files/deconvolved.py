@@ -1,0 +1,43 @@
+"""The whole deconvolved response as a WAV file, and the JSON that says how to read it."""
+
+from pathlib import Path
+
+from syncsweep_cli.dsp.deconvolved import Deconvolved
+from syncsweep_cli.dsp.findings import verdict_of
+from syncsweep_cli.errors import FileError
+from syncsweep_cli.files import records
+from syncsweep_cli.files.audio import read_take, write_audio
+from syncsweep_cli.files.stimulus import sidecar
+
+DECONVOLVED = "deconvolved.wav"
+
+
+def write_deconvolved(path: Path, deconvolved: Deconvolved) -> records.Document:
+    """Write both files, and return the JSON."""
+    write_audio(path, deconvolved.samples, deconvolved.rate_hz, "float")
+    summary = {"verdict": verdict_of(deconvolved.findings), "n_frames": len(deconvolved.samples)}
+    content = records.document("deconvolved", summary | records.plain(deconvolved, ("samples",)))
+    records.write_document(sidecar(path), content)
+    return content
+
+
+def read_deconvolved(source: Path) -> Deconvolved:
+    """Read a file from `deconvolve`, or the one in a result folder."""
+    path = source / DECONVOLVED if source.is_dir() else source
+    take = read_take(path)
+    if not sidecar(path).is_file():
+        raise FileError(
+            f"{sidecar(path)} is missing, and {path.name} cannot be read without it. `deconvolve` "
+            "writes both; for a recording, use `analyze`."
+        )
+    content = records.read_document(sidecar(path), "deconvolved")
+    deconvolved = records.restore(Deconvolved, content, sidecar(path), samples=take.samples)
+    described = (content.get("n_frames"), len(deconvolved.inputs), deconvolved.rate_hz)
+    plausible = (
+        abs(deconvolved.clock_hz / take.rate_hz - 1) < 0.01
+        and 0 <= deconvolved.zero_sample <= len(take.samples)
+        and 0 < deconvolved.tail_s <= deconvolved.kept_s + 1e-3 <= len(take.samples) / take.rate_hz + 1e-3
+    )
+    if (*take.samples.shape, take.rate_hz) != described or not plausible:
+        raise FileError(f"{sidecar(path)} does not describe {path.name}. Run `deconvolve` again.")
+    return deconvolved

@@ -1,0 +1,88 @@
+"""The result folder."""
+
+import os
+import re
+from pathlib import Path
+
+from syncsweep_cli import __version__
+from syncsweep_cli.dsp.deconvolved import Deconvolved
+from syncsweep_cli.dsp.result import ImpulseResponse, Result
+from syncsweep_cli.errors import FileError
+from syncsweep_cli.files import records
+from syncsweep_cli.files.audio import read_take, write_audio
+from syncsweep_cli.files.deconvolved import DECONVOLVED, write_deconvolved
+from syncsweep_cli.files.stimulus import sweep_record
+from syncsweep_cli.files.tables import read_responses, write_bins, write_responses
+from syncsweep_cli.files.writing import remove
+
+RESULT, RESPONSES, BINS = "result.json", "response.csv", "response_bins.csv"
+
+
+def impulse_file(order: int) -> str:
+    return "ir.wav" if order == 1 else f"ir_h{order}.wav"
+
+
+def result_files(folder: Path, n_orders: int, bins: bool = False) -> list[Path]:
+    """The files that writing a result here replaces: its own, and an earlier result's."""
+    names = [RESULT, RESPONSES, DECONVOLVED, "deconvolved.json", *[BINS] * bins]
+    names += map(impulse_file, range(1, n_orders + 1))
+    if os.path.isfile(folder / RESULT):
+        # Left in place, an earlier result's further orders would pass for this one's.
+        earlier = (folder / RESULT).read_text("utf-8", "replace")
+        names += re.findall(rf'"(ir_h\d+\.wav|{BINS})"', earlier)
+    return [folder / name for name in dict.fromkeys(names)]
+
+
+def result_document(result: Result, bins: bool = False) -> records.Document:
+    impulses = [
+        {"order": ir.order, "file": impulse_file(ir.order), **records.plain(ir, ("samples",))}
+        for ir in result.impulse_responses
+    ]
+    body = {
+        "version": __version__,
+        "verdict": result.verdict,
+        "findings": result.findings,
+        "simulated": result.origin.simulated,
+        **records.plain(result, ("responses", "impulse_responses")),
+        "sweep": sweep_record(result.sweep),
+        "impulse_responses": impulses,
+        "tables": [RESPONSES, *[BINS] * bins],
+    }
+    return records.document("result", body)
+
+
+def write_result(folder: Path, result: Result, deconvolved: Deconvolved | None = None, *, bins: bool = False) -> None:
+    """Write a result folder. `result.json` goes first and comes last: it marks a whole result."""
+    stale = result_files(folder, 0)
+    remove(path for path in stale if not (deconvolved and path.stem == "deconvolved"))
+    if deconvolved:
+        write_deconvolved(folder / DECONVOLVED, deconvolved)
+    for ir in result.impulse_responses:
+        write_audio(folder / impulse_file(ir.order), ir.samples, result.rate_hz)
+    write_responses(folder / RESPONSES, result)
+    if bins:
+        write_bins(folder / BINS, result)
+    records.write_document(folder / RESULT, result_document(result, bins))
+
+
+def read_result(folder: Path | str) -> Result:
+    """Read a result folder, as `measure`, `analyze` and `separate` write it."""
+    folder = Path(folder)
+    path = folder / RESULT
+    if not os.path.isfile(path):
+        raise FileError(f"{folder} holds no {RESULT}. Give a folder from `measure` or `analyze`.")
+    content = records.read_document(path, "result")
+    head = records.restore(Result, content, path, responses=(), impulse_responses=())
+    listed = content.get("impulse_responses")
+    if not (head.channels and listed and isinstance(listed, list)):
+        raise FileError(f"{path} is damaged: it lists no responses. Make it again.")
+    impulses = []
+    for order, entry in enumerate(listed, 1):
+        samples = read_take(folder / impulse_file(order)).samples
+        ir = records.restore(ImpulseResponse, entry, path, samples=samples, order=order)
+        if not (samples.shape[1] == len(ir.windows) == len(head.channels) and 0 <= ir.zero_sample < len(samples)):
+            raise FileError(f"{folder / impulse_file(order)} does not belong to {path}. Make it again.")
+        impulses.append(ir)
+    numbers = [channel.channel for channel in head.channels]
+    responses = read_responses(folder / RESPONSES, numbers, len(impulses), head.separation.thd_reference)
+    return records.restore(Result, content, path, responses=responses, impulse_responses=tuple(impulses))

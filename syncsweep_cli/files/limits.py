@@ -1,0 +1,96 @@
+"""The limits file that `check` reads."""
+
+import math
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from syncsweep_cli.dsp import bounds
+from syncsweep_cli.dsp.conformance import Limits
+from syncsweep_cli.dsp.curves import Curve
+from syncsweep_cli.dsp.quantities import parse_channel, parse_frequency, parse_number
+from syncsweep_cli.errors import UsageError
+from syncsweep_cli.files.records import FORMAT
+from syncsweep_cli.files.toml import read_toml, unknown
+
+_ORDERS = {f"h{order}": order for order in range(2, int(bounds.ORDER.high) + 1)}
+_POLARITIES = {"normal": 1, "1": 1, "inverted": -1, "-1": -1}
+
+
+def read_limits(path: Path) -> Limits:
+    """A misspelt key is refused: passed over, it would let a bad unit through."""
+    content = read_toml(path)
+    try:
+        limits = _limits(content)
+    except UsageError as error:
+        raise UsageError(f"{path}: {error}") from error
+    if not any((limits.lower, limits.upper, limits.thd, limits.harmonics, limits.polarity, limits.delay_ms)):
+        raise UsageError(f"{path} sets no limit, so every unit would pass. Add one.")
+    return limits
+
+
+def _table(content: Any, name: str, keys: Collection[str]) -> dict[str, Any]:
+    if not isinstance(content, dict):
+        raise UsageError(f"{name} must be a table: put [{name}] on a line of its own.")
+    table = {key.strip().lower().replace("-", "_"): value for key, value in content.items()}
+    for key in table:
+        if key not in keys:
+            listed = [each for each in keys if each not in _ORDERS or _ORDERS[each] < 6]
+            raise unknown(f"In [{name}], the key" if name else "The key", key, listed)
+    return table
+
+
+def _limits(content: dict[str, Any]) -> Limits:
+    top = _table(content, "", ("format", "channel", "polarity", "response", "thd", "delay", *_ORDERS))
+    if str(top.get("format", FORMAT)) != str(FORMAT):
+        raise UsageError(f"Format {top['format']!r} is not known; this version reads {FORMAT}. Upgrade syncsweep.")
+    response = _table(top.get("response", {}), "response", ("lower_db", "upper_db", "normalize_hz", "absolute"))
+    if not isinstance(response.get("absolute", False), bool) or {"absolute", "normalize_hz"} <= set(response):
+        raise UsageError("absolute is true or false, and cannot go with normalize_hz. Keep one.")
+    polarity = str(top.get("polarity", "")).strip().lower()
+    if "polarity" in top and polarity not in _POLARITIES:
+        raise unknown("The polarity", polarity, ("normal", "inverted"))
+    delay = _table(top.get("delay", {}), "delay", ("min_ms", "max_ms"))
+    low, high = (parse_number(str(delay[key]), "ms") if key in delay else default for key, default in (("min_ms", -math.inf), ("max_ms", math.inf)))
+    if low > high:
+        raise UsageError(f"min_ms {low:g} is above max_ms {high:g}. Swap them.")
+    normalize_hz = parse_frequency(str(response["normalize_hz"])) if "normalize_hz" in response else None
+    bounds.FREQUENCY.check("normalize_hz", 1 if normalize_hz is None else normalize_hz)
+    return Limits(
+        channel=parse_channel(str(top["channel"])) if "channel" in top else None,
+        lower=_mask(response["lower_db"], "lower_db") if "lower_db" in response else None,
+        upper=_mask(response["upper_db"], "upper_db") if "upper_db" in response else None,
+        normalize_hz=normalize_hz,
+        absolute=response.get("absolute", False),
+        thd=_ceiling(top["thd"], "thd") if "thd" in top else None,
+        harmonics={order: _ceiling(top[key], key) for key, order in _ORDERS.items() if key in top},
+        polarity=_POLARITIES.get(polarity),
+        delay_ms=(low, high) if delay else None,
+    )
+
+
+def _ceiling(content: Any, name: str) -> Curve:
+    table = _table(content, name, ("max_db", "max_percent"))
+    if len(table) != 1:
+        raise UsageError(f"[{name}] needs either max_db or max_percent.")
+    ((key, points),) = table.items()
+    mask = _mask(points, f"{name}.{key}")
+    if key == "max_db":
+        return mask
+    if (mask.db <= 0).any():
+        raise UsageError(f"{name}.{key} has a ceiling of {mask.db.min():g}%. Make it positive.")
+    return Curve(mask.frequency_hz, 20 * np.log10(mask.db / 100))
+
+
+def _mask(points: Any, name: str) -> Curve:
+    shaped = isinstance(points, list) and all(isinstance(p, list) and len(p) == 2 for p in points)
+    if not shaped or len(points) < 2:
+        raise UsageError(f'{name} needs two or more [frequency, value] points: [[100, -3], ["10k", -3]].')
+    hz = np.array([parse_frequency(str(point[0])) for point in points])
+    if hz[0] <= 0 or (np.diff(hz) < 0).any() or hz[-1] == hz[0]:
+        raise UsageError(f"The frequencies of {name} must be positive, and rise.")
+    # Two points at one frequency make a step.
+    hz *= 1 + 1e-9 * np.cumsum(np.diff(hz, prepend=0) == 0)
+    return Curve(hz, np.array([parse_number(str(point[1])) for point in points]))

@@ -1,0 +1,55 @@
+"""A Hammerstein model as a folder: `model.json`, and one WAV file for each power."""
+
+import os
+import re
+from pathlib import Path
+
+import numpy as np
+
+from syncsweep_cli.dsp.hammerstein import MOST_POWERS, Model
+from syncsweep_cli.errors import FileError
+from syncsweep_cli.files import records
+from syncsweep_cli.files.audio import read_take, write_audio
+from syncsweep_cli.files.writing import remove
+
+MODEL = "model.json"
+
+
+def _filter_files(n_powers: int) -> list[str]:
+    return [f"power_{power}.wav" for power in range(1, n_powers + 1)]
+
+
+def model_files(folder: Path, n_powers: int) -> list[Path]:
+    """The files that writing a model here replaces: its own, and an earlier model's."""
+    names = [MODEL, *_filter_files(n_powers)]
+    if os.path.isfile(folder / MODEL):
+        names += re.findall(r'"(power_\d+\.wav)"', (folder / MODEL).read_text("utf-8", "replace"))
+    return [folder / name for name in dict.fromkeys(names)]
+
+
+def write_model(folder: Path | str, model: Model) -> records.Document:
+    """Write a model's folder, and return its JSON."""
+    folder, names = Path(folder), _filter_files(model.filters.shape[1])
+    remove(model_files(folder, 0))
+    for column, name in enumerate(names):
+        write_audio(folder / name, model.filters[:, column, None], model.rate_hz)
+    content = records.document("model", {"files": names, **records.plain(model, ("filters",))})
+    records.write_document(folder / MODEL, content)
+    return content
+
+
+def read_model(source: Path | str) -> Model:
+    """Read a model's folder."""
+    folder = Path(source).parent if Path(source).name == MODEL else Path(source)
+    if not os.path.isfile(folder / MODEL):
+        raise FileError(f"{folder} holds no {MODEL}. Give a folder from `syncsweep model`.")
+    content = records.read_document(folder / MODEL, "model")
+    head = records.restore(Model, content, folder / MODEL, filters=None)
+    # Filters are scaled by the level to their power, so a quiet take's are very large.
+    takes = [read_take(folder / name, largest=np.inf) for name in _filter_files(min(len(head.bands_hz), MOST_POWERS))]
+    shapes = {(*take.samples.shape, take.rate_hz) for take in takes}
+    length = len(takes[0].samples) if takes else 0
+    if shapes != {(length, 1, head.rate_hz)} or not 0 <= head.zero_sample < length:
+        raise FileError(f"The filters in {folder} do not match {MODEL}. Fit the model again.")
+    filters = np.hstack([take.samples for take in takes]).astype(float)
+    return records.restore(Model, content, folder / MODEL, filters=filters)

@@ -1,0 +1,62 @@
+"""A live take in its folder: what was played, what came back, and the settings."""
+
+import os
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from syncsweep_cli.dsp.deconvolution import Alignment
+from syncsweep_cli.dsp.result import Separation
+from syncsweep_cli.dsp.take import Origin, Take, Xrun
+from syncsweep_cli.errors import FileError
+from syncsweep_cli.files import records
+from syncsweep_cli.files.audio import read_take, write_audio
+from syncsweep_cli.files.stimulus import sidecar
+
+RECORDING, SWEEP = "recording.wav", "sweep.wav"
+TAKE_FILES = (RECORDING, "recording.json", SWEEP, "sweep.json")
+
+
+@dataclass(frozen=True)
+class TakeNotes:
+    """What `recording.json` holds. `ending` is "complete", "interrupted" or "stalled"."""
+
+    ending: str
+    origin: Origin
+    alignment: Alignment
+    separation: Separation
+    xruns: tuple[Xrun, ...] = ()
+
+
+def write_recording(path: Path, take: Take, notes: TakeNotes) -> None:
+    write_audio(path, take.samples, take.rate_hz, durable=True)
+    content = records.document("recording", records.plain(notes))
+    records.write_document(sidecar(path), content, durable=True)
+
+
+def recording_in(source: Path) -> Path:
+    """The recording that an input names: itself, or the one in a folder from `measure`."""
+    if not os.path.isdir(source):
+        return source
+    if not (source / RECORDING).is_file():
+        raise FileError(
+            f"{source} holds no {RECORDING}. Give a recording or a folder from `measure`; "
+            "`separate` cuts any result folder again."
+        )
+    return source / RECORDING
+
+
+def read_notes(recording: Path) -> TakeNotes | None:
+    """The settings that `measure` left beside one of its recordings."""
+    if not recording.name.startswith("recording") or not os.path.isfile(sidecar(recording)):
+        return None
+    if not recording.with_name(SWEEP).is_file():
+        return None
+    content = records.read_document(sidecar(recording), "recording")
+    return records.restore(TakeNotes, content, sidecar(recording))
+
+
+def read_recording(path: Path, notes: TakeNotes | None) -> Take:
+    take = read_take(path)
+    if notes is None:
+        return take
+    return replace(take, xruns=notes.xruns, origin=replace(notes.origin, source=str(path)))

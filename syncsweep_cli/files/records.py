@@ -1,0 +1,126 @@
+"""Dataclasses as versioned, strict JSON. A field's name is its key."""
+
+import json
+import math
+import types
+import typing
+from dataclasses import MISSING, fields, is_dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any, Literal, TypeVar
+
+import numpy as np
+
+from syncsweep_cli.errors import FileError, SyncsweepError
+from syncsweep_cli.files.text import read_text
+from syncsweep_cli.files.writing import write_text
+
+# One number for every stored format. Raise it with any change that older code would misread,
+# and convert older documents in `read_document`.
+FORMAT = 1
+
+Record = TypeVar("Record")
+Document = dict[str, Any]
+
+
+def plain(value: Any, omit: tuple[str, ...] = ()) -> Any:
+    """A value as JSON's own types, without the top-level fields in `omit`. NaN becomes null."""
+    if is_dataclass(value):
+        return {f.name: plain(getattr(value, f.name)) for f in fields(value) if f.name not in omit}
+    if isinstance(value, dict):
+        return {key: plain(each) for key, each in value.items()}
+    if isinstance(value, np.ndarray) and np.isfinite(value).all():
+        return value.tolist()
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [plain(each) for each in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return str(value) if isinstance(value, Path) else value
+
+
+def dumps(value: Any, indent: str = "") -> str:
+    """Indented JSON in ASCII, with each list of plain values on one line."""
+    inner = indent + "  "
+    if isinstance(value, dict) and value:
+        items = (f"{inner}{json.dumps(key)}: {dumps(each, inner)}" for key, each in value.items())
+        return "{\n" + ",\n".join(items) + f"\n{indent}}}"
+    if isinstance(value, list) and value and isinstance(value[0], dict):
+        return "[\n" + ",\n".join(inner + dumps(each, inner) for each in value) + f"\n{indent}]"
+    return json.dumps(value, allow_nan=False)
+
+
+def document(kind: str, body: Document) -> Document:
+    return {"format": FORMAT, "kind": kind, **plain(body)}
+
+
+def write_document(path: Path, content: Document, *, durable: bool = False) -> None:
+    write_text(path, dumps(content) + "\n", durable=durable)
+
+
+def read_document(path: Path, kind: str) -> Document:
+    try:
+        content = json.loads(read_text(path).content)
+    except (ValueError, RecursionError) as error:
+        raise FileError(f"{path} is not valid JSON ({error}). Make it again.") from error
+    if not isinstance(content, dict) or content.get("kind") != kind:
+        raise FileError(f"{path} is not a syncsweep {kind} file. Check the name.")
+    if content.get("format") != FORMAT:
+        raise FileError(
+            f"{path} has format {content.get('format')!r}, and this version reads format {FORMAT}. "
+            "Upgrade syncsweep."
+        )
+    return content
+
+
+def restore(kind: type[Record], content: Any, path: Path, **given: Any) -> Record:
+    """The dataclass that `plain` turned into `content`. Fields in `given` are not read."""
+    try:
+        record: Record = _record(kind, content, "", given)
+    except (SyncsweepError, TypeError, ValueError, OverflowError) as error:
+        raise FileError(f"{path} is damaged: {str(error).rstrip('.')}. Make it again.") from error
+    return record
+
+
+_hints = cache(typing.get_type_hints)
+
+
+def _record(kind: Any, content: Any, where: str, given: Document) -> Any:
+    if not isinstance(content, dict):
+        raise TypeError(f"{where or 'a part'} is not an object")
+    values = dict(given)
+    for field in fields(kind):
+        key = f"{where}.{field.name}".lstrip(".")
+        if field.name in given:
+            continue
+        if field.name in content:
+            values[field.name] = _value(_hints(kind)[field.name], content[field.name], key)
+        elif field.default is MISSING and field.default_factory is MISSING:
+            raise TypeError(f"{key} is missing")
+    return kind(**values)
+
+
+def _value(kind: Any, content: Any, key: str) -> Any:
+    origin, parts = typing.get_origin(kind), typing.get_args(kind)
+    if origin in (types.UnionType, typing.Union):
+        if content is None and types.NoneType in parts:
+            return None
+        *others, last = (part for part in parts if part is not types.NoneType)
+        fitting = (part for part in others if isinstance(content, dict) and set(content) <= set(_hints(part)))
+        return _value(next(fitting, last), content, key)
+    if is_dataclass(kind):
+        return _record(kind, content, key, {})
+    if origin is np.ndarray and isinstance(content, list):
+        return np.array(content, float)
+    if origin is tuple and isinstance(content, list):
+        kinds = parts[:1] * len(content) if parts[-1] is ... else parts
+        if len(kinds) == len(content):
+            return tuple(_value(*pair, key) for pair in zip(kinds, content, strict=True))
+    if origin is dict and isinstance(content, dict):
+        return {name: _value(parts[1], each, key) for name, each in content.items()}
+    if kind is float and type(content) in (int, float) and math.isfinite(content):
+        return float(content)
+    if (origin is Literal and content in parts) or (kind is not float and type(content) is kind):
+        return content
+    raise TypeError(f"{key} cannot be {json.dumps(content)[:40]}")

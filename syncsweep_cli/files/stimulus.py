@@ -1,0 +1,105 @@
+"""The stimulus file, and the JSON beside it that describes the sweep."""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from syncsweep_cli.dsp.arrays import Array, peak_of
+from syncsweep_cli.dsp.findings import Finding
+from syncsweep_cli.dsp.stimulus import Routing, Stimulus, own_markers, stimulus_frames
+from syncsweep_cli.dsp.sweep import Sweep
+from syncsweep_cli.dsp.take import Take
+from syncsweep_cli.errors import FileError, UsageError
+from syncsweep_cli.files import records
+from syncsweep_cli.files.audio import STANDARD_INPUT, read_take, write_audio
+
+# A stimulus this far from an exact sweep might be a recording of one.
+SUSPECT_MISFIT_DB = -70.0
+# A recording is never this much cleaner than what was played.
+SWAPPED_MARGIN_DB = 20.0
+
+
+def sidecar(path: Path) -> Path:
+    """The JSON file that belongs to an audio file."""
+    return path.with_suffix(".json")
+
+
+def sweep_record(sweep: Sweep) -> records.Document:
+    return {"duration_s": sweep.duration_s, **records.plain(sweep)}
+
+
+def write_stimulus(
+    path: Path, sweep: Sweep, routing: Routing, bits: str | None = None, frames: Array | None = None
+) -> records.Document:
+    """Write the stimulus and its JSON, and return the latter. `frames` saves making them again."""
+    write_audio(path, stimulus_frames(sweep, routing) if frames is None else frames, sweep.rate_hz, bits)
+    content = records.document("sweep", {"sweep": sweep_record(sweep), "routing": routing})
+    records.write_document(sidecar(path), content)
+    return content
+
+
+def read_stimulus(path: Path, recording: Path | None = None) -> Stimulus:
+    """The stimulus that a file holds: as its JSON describes it, or else as fitted.
+
+    With the `recording`'s name, arguments given the wrong way round are refused.
+    """
+    take = read_take(path)
+    findings = list(take.findings)
+    if path != STANDARD_INPUT and sidecar(path).is_file():
+        if described := _described(path, take):
+            return described
+        if _is_ours(sidecar(path)):
+            message = (
+                f"{sidecar(path).name} no longer describes {path.name}, so the sweep was fitted from "
+                "the samples. If they are what was played, delete the JSON; if not, give the file that was."
+            )
+            findings.append(Finding("stale_description", "warning", message))
+    # Fitting is off the common path, and so is its import.
+    from syncsweep_cli.dsp.discovery import discover
+
+    try:
+        found = discover(take.samples, take.rate_hz)
+    except UsageError as error:
+        raise FileError(f"{path} is no stimulus. {error}") from error
+    if recording and recording.is_file() and found.misfit_db > SUSPECT_MISFIT_DB:
+        try:
+            other = read_take(recording)
+            other_db = discover(other.samples, other.rate_hz).misfit_db
+        except (UsageError, FileError):
+            other_db = math.inf
+        if other_db < found.misfit_db - SWAPPED_MARGIN_DB:
+            raise UsageError(
+                f"{recording} is a clean sweep and {path} is not: they seem to be swapped. Give "
+                "the recording first, and the file that was played as --sweep."
+            )
+    return replace(found.stimulus, findings=(*findings, *found.stimulus.findings))
+
+
+def _is_ours(path: Path) -> bool:
+    """Whether a JSON file is, or was before it was damaged, a sweep's description."""
+    with path.open("rb") as file:
+        head = file.read(4096).replace(b"\x00", b"")
+    return b'"kind": "sweep"' in head or (b'"f1_hz"' in head and b'"kind": "synchronized"' in head)
+
+
+def _described(path: Path, take: Take) -> Stimulus | None:
+    """The stimulus according to its JSON, if the samples bear that out."""
+    try:
+        content = records.read_document(sidecar(path), "sweep")
+        sweep = records.restore(Sweep, content.get("sweep"), path)
+        routing = records.restore(Routing, content.get("routing"), path)
+    except FileError:
+        return None
+    shape = (sweep.n_frames, max(routing.outputs))
+    if take.rate_hz != sweep.rate_hz or take.samples.shape != shape or take.findings:
+        return None
+    played = take.input(routing.play[0])
+    # Every 13th sample shows any edit that matters, in a tenth of the time.
+    wanted, tolerance = sweep.samples(step=13), 2 * take.resolution + 1e-6 * sweep.amplitude
+    starts = sweep.start_sample + sweep.period_samples * np.arange(sweep.repeats)
+    if any(peak_of(played[at : at + sweep.n_samples : 13] - wanted) > tolerance for at in starts):
+        return None
+    samples = played[sweep.start_sample :][: sweep.n_samples].copy()
+    return Stimulus(sweep, samples, own_markers(sweep, routing))

@@ -1,0 +1,107 @@
+"""CSV files: the responses, and tables that hold people's own text."""
+
+import csv
+import io
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from syncsweep_cli.dsp.arrays import Array, decibels
+from syncsweep_cli.dsp.result import Response, Result
+from syncsweep_cli.dsp.separation import output_spectra
+from syncsweep_cli.dsp.spectra import FREQUENCY_DECIMALS
+from syncsweep_cli.errors import FileError
+from syncsweep_cli.files.text import read_text
+from syncsweep_cli.files.writing import write_text
+
+_LEVEL_COLUMNS = {"dB SPL": "db_spl", "dBV": "dbv", "dB re 1 A": "db_amp"}
+# A spreadsheet takes a cell that starts with one of these for a formula.
+_FORMULA_STARTS = ("=", "+", "-", "@", "\uff1d", "\uff0b", "\uff0d", "\uff20")
+
+
+def _polar(h: Array) -> dict[str, Array]:
+    """Decibels and degrees of each order's column."""
+    columns = {}
+    for order, values in enumerate(h.T, 1):
+        columns |= {f"h{order}_db": decibels(values), f"h{order}_deg": np.angle(values, deg=True)}
+    return columns
+
+
+def _write_numbers(path: Path, tables: Sequence[dict[str, Array]]) -> None:
+    """Write tables that have the same columns, one below the other. NaN is an empty cell."""
+    formats = {"channel": "%d", "frequency_hz": f"%.{FREQUENCY_DECIMALS}f", "thd_percent": "%.8f"}
+    line = ",".join(formats.get(name, "%.5f") for name in tables[0]) + "\n"
+    text = [",".join(tables[0]) + "\n"]
+    for table in tables:
+        cells = np.column_stack(list(table.values()))
+        text.append(((line * len(cells)) % tuple(cells.ravel().tolist())).replace("nan", ""))
+    write_text(path, "".join(text))
+
+
+def write_responses(path: Path, result: Result) -> None:
+    units = [unit for unit in _LEVEL_COLUMNS if any(c.level_unit == unit for c in result.channels)]
+    tables = []
+    for channel, response in zip(result.channels, result.responses, strict=True):
+        hz = response.frequency_hz
+        table = {"channel": np.full(len(hz), channel.channel), "frequency_hz": hz, **_polar(response.h)}
+        table |= {"thd_percent": response.thd_percent, "group_delay_ms": response.group_delay_ms}
+        table |= {f"h{n}_noise_db": decibels(each) for n, each in enumerate(response.noise.T, 1)}
+        for unit in units:
+            offset_db = (channel.level_offset_db or 0) if channel.level_unit == unit else np.nan
+            for n, each in enumerate(response.h.T, 1):
+                table[f"h{n}_{_LEVEL_COLUMNS[unit]}"] = decibels(each) + offset_db
+        tables.append(table)
+    _write_numbers(path, tables)
+
+
+def write_bins(path: Path, result: Result) -> None:
+    hz, spectra = output_spectra(result)
+    tables = [
+        {"channel": np.full(len(hz), each.channel), "frequency_hz": hz, **_polar(spectra[:, column])}
+        for column, each in enumerate(result.channels)
+    ]
+    _write_numbers(path, tables)
+
+
+def read_responses(path: Path, channels: Sequence[int], n_orders: int, thd_reference: str) -> tuple[Response, ...]:
+    try:
+        header, *rows = filter(None, csv.reader(read_text(path).content.splitlines()))
+        cells = np.array([[float(cell or "nan") for cell in row] for row in rows])
+        if np.isinf(cells).any() or (abs(cells) > 1e30).any():
+            raise ValueError("a value is infinite")
+        columns = dict(zip(header, cells.T, strict=True))
+
+        def orders(suffix: str) -> Array:
+            return np.column_stack([columns[f"h{n + 1}_{suffix}"] for n in range(n_orders)])
+
+        h = 10 ** (orders("db") / 20) * np.exp(1j * np.radians(orders("deg")))
+        noise, responses = 10 ** (orders("noise_db") / 20), []
+        for channel in channels:
+            own = columns["channel"] == channel
+            hz, delay_ms = columns["frequency_hz"][own], columns["group_delay_ms"][own]
+            if len(hz) < 2 or not (np.diff(hz, prepend=0) > 0).all():
+                raise ValueError(f"the rows of channel {channel} are missing or out of order")
+            responses.append(Response(channel, hz, h[own], noise[own], delay_ms, thd_reference))
+    except (ValueError, KeyError, csv.Error) as error:
+        raise FileError(
+            f"{path} is damaged, or was saved by a spreadsheet ({error}). Make it again with: "
+            f"syncsweep separate {path.parent} -o NEW_FOLDER"
+        ) from error
+    return tuple(responses)
+
+
+def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """A table in which text is quoted, and can never be read as a formula. None is empty."""
+
+    def cell(value: object) -> str:
+        if not isinstance(value, str):
+            return "" if value is None else str(value)
+        text = "".join(char if char.isprintable() else " " for char in value)
+        # Some locales split a line at semicolons whatever the quotes, so each part is guarded.
+        parts = (f"'{part}" if part.lstrip(' "').startswith(_FORMULA_STARTS) else part for part in text.split(";"))
+        quoted = io.StringIO()
+        csv.writer(quoted, lineterminator="").writerow([";".join(parts)])
+        return quoted.getvalue() if text else ""
+
+    write_text(path, "".join(",".join(map(cell, row)) + "\n" for row in (header, *rows)))

@@ -1,0 +1,50 @@
+"""TOML files that people write by hand, on any system."""
+
+import difflib
+import re
+import tomllib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from syncsweep_cli.errors import UsageError
+from syncsweep_cli.files.text import read_text
+
+_STRING = re.compile(r'''("""[\s\S]*?"""|'[^'\n]*'|#.*)|"((?:[^"\\\n]|\\.)*\\?)"''')
+_WINDOWS_PATH = re.compile(r"(?:\d+=)?(?:[A-Za-z]:\\|\.{1,2}\\|\\\\\w|[^\\]+\\.*\.\w{2,5}$)")
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    content = _STRING.sub(_literal_path, text.content)
+    if text.guessed:
+        for number, line in enumerate(content.split("\n"), 1):
+            if not _STRING.sub(lambda found: "" if found[0][0] == "#" else found[0], line).isascii():
+                raise UsageError(
+                    f"{path}, line {number}: the file is in a legacy code page, so its accents "
+                    "cannot be read with certainty. Save it as UTF-8."
+                )
+    try:
+        return tomllib.loads(content)
+    except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
+        raise UsageError(
+            f'{path} is not valid TOML: {error}. Write lines such as f2 = "20k", with text in '
+            "straight quotes and points for decimals."
+        ) from error
+
+
+def _literal_path(found: re.Match[str]) -> str:
+    r"""Keep the backslashes of "C:\temp\new.txt", which TOML would turn into a tab and a line."""
+    text = found[2]
+    if text is None or not _WINDOWS_PATH.match(text) or '\\"' in text:
+        return found[0]
+    escaped = not re.search(r"\\(?!u[0-9a-fA-F]{4})", text.replace("\\\\", ""))
+    return found[0] if escaped else '"' + text.replace("\\", "\\\\") + '"'
+
+
+def unknown(what: str, name: str, known: Iterable[str]) -> UsageError:
+    """The error for a misspelt name, with the nearest right one."""
+    names = sorted(known)
+    close = difflib.get_close_matches(name.lower(), names, 1, 0.5)
+    hint = f"Did you mean {close[0]!r}?" if close else f"Choose from {', '.join(names)}."
+    return UsageError(f"{what} {name!r} is unknown. {hint}")

@@ -1,0 +1,86 @@
+"""Files are written whole or not at all, and never over something that should stay."""
+
+import errno
+import os
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from syncsweep_cli.errors import FileError, UsageError
+
+_REMEDIES = {
+    errno.ENOSPC: "Free some space, or choose another disk.",
+    errno.EACCES: "Choose a folder that you may write to.",
+    errno.EROFS: "Choose a folder that you may write to.",
+}
+
+
+def _failure(path: Path, error: OSError) -> FileError:
+    remedy = _REMEDIES.get(error.errno or 0, "Choose another place with -o.")
+    return FileError(f"Cannot write {path}: {error.strerror or error}. {remedy}")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A temporary name beside `path`, which takes its place if the block succeeds."""
+    draft = path.with_name(f".{path.name[:100]}.{os.getpid()}.part")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield draft
+        draft.replace(path)
+    except OSError as error:
+        raise _failure(path, error) from error
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def write_bytes(path: Path, data: bytes | memoryview, *, durable: bool = False) -> None:
+    """With `durable`, return only once the disk has the data."""
+    with replacing(path) as draft, draft.open("wb") as file:
+        file.write(data)
+        if durable:
+            file.flush()
+            os.fsync(file.fileno())
+
+
+def write_text(path: Path, text: str, *, durable: bool = False) -> None:
+    write_bytes(path, text.encode("utf-8", "replace"), durable=durable)
+
+
+def remove(paths: Iterable[Path]) -> None:
+    for path in paths:
+        try:
+            path.unlink(missing_ok=True)
+        except OSError as error:
+            raise _failure(path, error) from error
+
+
+def claim(paths: Iterable[Path], force: bool, *, inputs: Iterable[Path] = (), n_bytes: int = 0) -> None:
+    """Make sure, before any work, that these files may be and can be written. Leaves no trace."""
+    targets = list(paths)
+    sources = [path for path in inputs if os.path.isfile(path)]
+    for path in filter(os.path.lexists, targets):
+        if not os.path.isfile(path):
+            raise UsageError(f"{path} is not a regular file. Choose another name with -o.")
+        if any(path.samefile(source) for source in sources):
+            raise UsageError(f"{path} is an input of this command. Choose another name with -o.")
+        if not force:
+            raise UsageError(f"{path} exists. Choose another name with -o, or add --force.")
+    for folder in {path.parent for path in targets}:
+        nearest = next(each for each in (folder, *folder.absolute().parents) if os.path.lexists(each))
+        probe = nearest / f".syncsweep.{os.getpid()}.part"
+        try:
+            with suppress(FileNotFoundError):
+                folder.stat()
+            probe.touch()
+            probe.unlink()
+            free = shutil.disk_usage(nearest).free
+        except OSError as error:
+            raise _failure(folder, error) from error
+        if free < n_bytes:
+            raise FileError(
+                f"{folder} needs {n_bytes / 2**20:.1f} MiB, and its disk has {free / 2**20:.1f} MiB "
+                f"free. {_REMEDIES[errno.ENOSPC]}"
+            )
