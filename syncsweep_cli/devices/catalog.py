@@ -59,7 +59,9 @@ def load_portaudio(host_api: str | None = None) -> Any:
             f"with: pip install --force-reinstall sounddevice. {TRY_SIMULATOR}"
         ) from error
     except Exception as error:
-        raise DeviceError(f"PortAudio does not start ({error}). Restart the sound server.") from error
+        raise DeviceError(
+            f"PortAudio does not start ({error}). Restart the sound server."
+        ) from error
     return sounddevice
 
 
@@ -109,6 +111,8 @@ def find_device(devices: list[DeviceInfo], query: str | None, direction: Directi
         return found[0]
     choices = "".join(f"\n  {device.number}: {device}" for device in found or able)
     if found:
-        raise UsageError(f"{query!r} fits several {direction}s. Give a number, or --host-api:{choices}")
+        raise UsageError(
+            f"{query!r} fits several {direction}s. Give a number, or --host-api:{choices}"
+        )
     wanted = "is the default" if query is None else f"fits {query!r}"
     raise DeviceError(f"No {direction} device {wanted}. Give one of these with --device:{choices}")

@@ -7,7 +7,7 @@ import numpy as np
 
 from syncsweep_cli.devices.protocol import Capture
 from syncsweep_cli.dsp.arrays import Array, peak_of
-from syncsweep_cli.dsp.spectra import resampled
+from syncsweep_cli.dsp.resampling import resampled
 from syncsweep_cli.dsp.take import Xrun
 
 DRIFT_PPM, LOST_FRAMES = 80.0, 64
@@ -22,7 +22,9 @@ class Scene:
     noise: np.random.Generator
 
 
-def _on_input(column: int, change: Callable[[Array, Scene], Array]) -> Callable[[Capture, Scene], Capture]:
+def _on_input(
+    column: int, change: Callable[[Array, Scene], Array]
+) -> Callable[[Capture, Scene], Capture]:
     def fault(capture: Capture, scene: Scene) -> Capture:
         samples = capture.samples.copy()
         samples[:, column] = change(samples[:, column], scene)
@@ -49,15 +51,23 @@ def _hum(y: Array, scene: Scene) -> Array:
 
 
 def _dropout(capture: Capture, scene: Scene) -> Capture:
-    return replace(capture, samples=np.delete(capture.samples, np.s_[scene.frame : scene.frame + LOST_FRAMES], 0))
+    return replace(
+        capture,
+        samples=np.delete(capture.samples, np.s_[scene.frame : scene.frame + LOST_FRAMES], 0),
+    )
 
 
 def _insertion(capture: Capture, scene: Scene) -> Capture:
-    return replace(capture, samples=np.insert(capture.samples, [scene.frame] * LOST_FRAMES, 0, axis=0))
+    return replace(
+        capture, samples=np.insert(capture.samples, [scene.frame] * LOST_FRAMES, 0, axis=0)
+    )
 
 
 def _drift(capture: Capture, scene: Scene) -> Capture:
-    columns = [resampled(y, scene.rate_hz, scene.rate_hz * (1 + DRIFT_PPM * 1e-6)) for y in capture.samples.T]
+    columns = [
+        resampled(y, scene.rate_hz, scene.rate_hz * (1 + DRIFT_PPM * 1e-6))
+        for y in capture.samples.T
+    ]
     return replace(capture, samples=np.column_stack(columns))
 
 
@@ -71,12 +81,20 @@ FAULTS: dict[str, Callable[[Capture, Scene], Capture]] = {
     "dropout": _dropout,
     "dropout-once": _dropout,
     "insertion": _insertion,
-    "xrun": lambda capture, scene: replace(capture, xruns=(Xrun("input overflow", scene.frame, 512),)),
+    "xrun": lambda capture, scene: replace(
+        capture, xruns=(Xrun("input overflow", scene.frame, 512),)
+    ),
     "click": _on_input(0, _click),
-    "late-start": lambda capture, scene: replace(capture, samples=capture.samples[scene.frame // 2 :]),
-    "early-end": lambda capture, scene: replace(capture, samples=capture.samples[: scene.frame * 5 // 4]),
+    "late-start": lambda capture, scene: replace(
+        capture, samples=capture.samples[scene.frame // 2 :]
+    ),
+    "early-end": lambda capture, scene: replace(
+        capture, samples=capture.samples[: scene.frame * 5 // 4]
+    ),
     "stall": lambda capture, scene: Capture(capture.samples[: scene.frame], ending="stalled"),
-    "noise": _on_input(0, lambda y, scene: y + 0.6 * peak_of(y) * scene.noise.standard_normal(len(y))),
+    "noise": _on_input(
+        0, lambda y, scene: y + 0.6 * peak_of(y) * scene.noise.standard_normal(len(y))
+    ),
     "hum": _on_input(0, _hum),
     "inverted": _on_input(0, lambda y, _: -y),
     "wireless": _on_input(0, lambda y, scene: np.roll(y, scene.rate_hz)),

@@ -60,7 +60,9 @@ class Woofer:
             push = flux + h * u
             guess = (push - h * bl * v) / coil
             reluctance = -0.5 * le0 * swing / (le_reach * root * root * root) * guess * guess
-            v_middle = (mass * v + h * (reluctance - k * x + bl * push / coil)) / (cone + h * h * bl * bl / coil)
+            v_middle = (mass * v + h * (reluctance - k * x + bl * push / coil)) / (
+                cone + h * h * bl * bl / coil
+            )
             current = (push - h * bl * v_middle) / coil
             accelerations.append((v_middle - v) / h)
             currents.append(current)
@@ -109,7 +111,11 @@ def room(samples: Array, rate_hz: int) -> tuple[Array, Array]:
 
     def response(s: Array) -> Array:
         walls = np.fft.rfft(echoes, 2 * (len(s) - 1)) / (1 + s / (2 * np.pi * 5000))
-        gain: Array = _band(45, 18000)(s) * np.exp(-2 * s / SOUND_M_S) * (1 + 0.35 * np.exp(-0.004 * s) + walls)
+        gain: Array = (
+            _band(45, 18000)(s)
+            * np.exp(-2 * s / SOUND_M_S)
+            * (1 + 0.35 * np.exp(-0.004 * s) + walls)
+        )
         return gain
 
     return 0.3 * filtered(samples, rate_hz, response), samples

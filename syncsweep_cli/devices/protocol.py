@@ -57,4 +57,6 @@ class Device(Protocol):
 def check_channels(name: str, kind: str, wanted: int, has: int, options: str) -> None:
     if wanted > has:
         choice = {0: "none", 1: "only 1"}.get(has, f"1 to {has}")
-        raise UsageError(f"{name} has no {kind} {wanted}: its {kind}s are {choice}. Check {options}.")
+        raise UsageError(
+            f"{name} has no {kind} {wanted}: its {kind}s are {choice}. Check {options}."
+        )

@@ -46,7 +46,9 @@ class Simulator:
         self.name, self._model = model_named(name)
         for fault in faults:
             if fault not in FAULTS:
-                raise UsageError(f"--sim-fault {fault!r} is unknown. Choose from {', '.join(FAULTS)}.")
+                raise UsageError(
+                    f"--sim-fault {fault!r} is unknown. Choose from {', '.join(FAULTS)}."
+                )
         self._faults, self._noise = faults, np.random.default_rng(seed)
         self.has_two_clocks = "drift" in faults
 
@@ -55,7 +57,9 @@ class Simulator:
         check_channels(self.name, "output", wiring.n_outputs, N_CHANNELS, "--play and --loopback")
 
     @contextmanager
-    def record(self, frames: Array, wiring: Wiring, stop: Event, progress: Progress) -> Iterator[Capture]:
+    def record(
+        self, frames: Array, wiring: Wiring, stop: Event, progress: Progress
+    ) -> Iterator[Capture]:
         rate_hz = wiring.rate_hz
         progress(0, [0.0] * wiring.n_inputs)
         samples = self._heard(frames, rate_hz)
@@ -67,7 +71,9 @@ class Simulator:
         self._faults = tuple(fault for fault in self._faults if not fault.endswith("-once"))
         samples = np.clip(capture.samples[:, : wiring.n_inputs], -1, 1).astype(np.float32)
         progress(1, abs(samples).max(axis=0).tolist())
-        yield replace(capture, samples=samples, ending="interrupted" if stop.is_set() else capture.ending)
+        yield replace(
+            capture, samples=samples, ending="interrupted" if stop.is_set() else capture.ending
+        )
 
     def _heard(self, frames: Array, rate_hz: int) -> Array:
         if not frames.shape[1]:
@@ -77,9 +83,13 @@ class Simulator:
         played[:, : frames.shape[1]] = excerpt(frames, 0, len(played))
         first, third = self._model(played[:, 0], rate_hz)
         if played[:, 2].any():
-            first = first + filtered(played[:, 2], rate_hz, lambda s: REFERENCE_GAIN * np.exp(-s * REFERENCE_DELAY_S))
+            first = first + filtered(
+                played[:, 2], rate_hz, lambda s: REFERENCE_GAIN * np.exp(-s * REFERENCE_DELAY_S)
+            )
         inputs = (first, played[:, 1], third)
-        return np.column_stack([filtered(y, rate_hz, lambda s: np.exp(-s * LATENCY_S)) for y in inputs])
+        return np.column_stack(
+            [filtered(y, rate_hz, lambda s: np.exp(-s * LATENCY_S)) for y in inputs]
+        )
 
 
 def _in_first_sweep(frames: Array) -> int:

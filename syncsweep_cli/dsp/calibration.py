@@ -8,6 +8,7 @@ import numpy as np
 from syncsweep_cli.dsp.arrays import TINY, Array, decibels, peak_of, power
 from syncsweep_cli.dsp.checks.level import FULL_SCALE
 from syncsweep_cli.dsp.curves import Curve
+from syncsweep_cli.dsp.findings import Finding
 from syncsweep_cli.dsp.quantities import Sensitivity, hertz
 from syncsweep_cli.dsp.result import Response
 from syncsweep_cli.errors import UntrustedError, UsageError
@@ -15,6 +16,8 @@ from syncsweep_cli.errors import UntrustedError, UsageError
 # A calibrator's tone is pure and steady: IEC 60942 allows 3% distortion and 0.15 dB of wander.
 LEAST_PURITY, MOST_WANDER_DB = 0.98, 0.5
 TONE_BAND_HZ = (100.0, 2000.0)
+# A steady card repeats its latency to well within a sample.
+STEADY_SAMPLES = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +28,16 @@ class Card:
     spread_samples: float
     n_streams: int
     response: Curve
+
+    def doubts(self, rate_hz: int) -> list[Finding]:
+        if self.spread_samples <= STEADY_SAMPLES:
+            return []
+        message = (
+            f"This card's latency varied by {self.spread_samples:.1f} samples between streams, so a "
+            f"stored one leaves the phase above {hertz(rate_hz / self.spread_samples / 36)} more "
+            "than 10 degrees in doubt. Use --loopback or --marker-output if phase matters."
+        )
+        return [Finding("unsteady_latency", "warning", message)]
 
 
 @dataclass(frozen=True, eq=False)

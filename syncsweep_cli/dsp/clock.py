@@ -107,12 +107,16 @@ def _from_repeats(
         or [index for index in everything if reasons[index].severity != "error"]
         or list(everything)
     )
-    findings = list({(f.code, f.channel): f for index in kept[::-1] for f in judged[index]}.values())
+    findings = list(
+        {(f.code, f.channel): f for index in kept[::-1] for f in judged[index]}.values()
+    )
     for index, reason in reasons.items():
         if index not in kept:
             why = reason.message.split(". ")[0].rstrip(".")
             message = f"Repeat {index + 1} of {sweep.repeats} was left out. {why}."
-            findings.append(Finding("repeat_left_out", "warning", message, reason.channel, reason.time_s))
+            findings.append(
+                Finding("repeat_left_out", "warning", message, reason.channel, reason.time_s)
+            )
     peaks = next(iter(compared.values())).peaks
     period = sweep.period_samples * take.rate_hz / sweep.rate_hz
     drift_ppm = drift_between(peaks, kept, period)

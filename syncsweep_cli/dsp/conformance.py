@@ -107,24 +107,37 @@ def golden_limits(golden: Result, tolerance_db: float, band_hz: Band | None) -> 
 
 def _outcomes(result: Result, limits: Limits) -> list[Outcome]:
     if limits.channel not in (None, *(each.channel for each in result.channels)):
-        return [Outcome("channel", limits.channel or 0, False, message="the result has no such channel")]
-    channel, response = result.channels[result.column(limits.channel)], result.response(limits.channel)
+        return [
+            Outcome("channel", limits.channel or 0, False, message="the result has no such channel")
+        ]
+    channel, response = (
+        result.channels[result.column(limits.channel)],
+        result.response(limits.channel),
+    )
     outcomes = _response_outcomes(channel, response, limits)
     if limits.thd:
-        outcomes.append(_against("THD", channel, response, decibels(response.thd_percent / 100), limits.thd, -1))
+        outcomes.append(
+            _against("THD", channel, response, decibels(response.thd_percent / 100), limits.thd, -1)
+        )
     relative = decibels(response.relative(response.h))
     for order, mask in limits.harmonics.items():
-        measured = relative[:, order - 2] if order - 2 < relative.shape[1] else response.db() * np.nan
+        measured = (
+            relative[:, order - 2] if order - 2 < relative.shape[1] else response.db() * np.nan
+        )
         outcomes.append(_against(f"H{order}", channel, response, measured, mask, -1))
     if limits.polarity:
         same = channel.polarity == limits.polarity
-        outcomes.append(Outcome("polarity", channel.channel, same, message="" if same else "it is reversed"))
+        outcomes.append(
+            Outcome("polarity", channel.channel, same, message="" if same else "it is reversed")
+        )
     if limits.delay_ms:
         if channel.arrival_ms is None or result.timing.reference == "peak":
             message = "the take has no time zero but its own peak; measure with --loopback"
             outcomes.append(Outcome("delay", channel.channel, False, message=message))
         else:
-            margin = min(channel.arrival_ms - limits.delay_ms[0], limits.delay_ms[1] - channel.arrival_ms)
+            margin = min(
+                channel.arrival_ms - limits.delay_ms[0], limits.delay_ms[1] - channel.arrival_ms
+            )
             outcomes.append(Outcome("delay", channel.channel, margin >= 0, round(margin, 4), "ms"))
     return outcomes
 
@@ -143,7 +156,9 @@ def _response_outcomes(channel: Channel, response: Response, limits: Limits) -> 
     return [_against(name, channel, response, db, mask, side) for name, mask, side in masks if mask]
 
 
-def _against(name: str, channel: Channel, response: Response, db: Array, mask: Curve, side: int) -> Outcome:
+def _against(
+    name: str, channel: Channel, response: Response, db: Array, mask: Curve, side: int
+) -> Outcome:
     """The worst margin of `db` above (`side` 1) or below (-1) a mask."""
     known = np.isfinite(db) & (response.frequency_hz >= (channel.valid_from_hz or 0))
     hz, db = response.frequency_hz[known], db[known]

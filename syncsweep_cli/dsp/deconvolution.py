@@ -49,7 +49,9 @@ class Alignment:
         if self.pick is not None and self.pick < 1:
             raise UsageError(f"--pick {self.pick} is too low. Sweeps count from 1.")
         if self.divide_card and not (self.loopback or self.card):
-            raise UsageError("--divide-card needs a card's response: add --loopback or --calibration.")
+            raise UsageError(
+                "--divide-card needs a card's response: add --loopback or --calibration."
+            )
 
 
 def deconvolve(take: Take, stimulus: Stimulus, alignment: Alignment | None = None) -> Deconvolved:
@@ -74,22 +76,29 @@ def deconvolve(take: Take, stimulus: Stimulus, alignment: Alignment | None = Non
     if sweep.repeats == 1:
         findings += judge_repeat(take, [stage.heard(channel) for channel in tracks], loopback, 0)
 
-    zeros: dict[Reference, float | None] = dict.fromkeys(("given", "loopback", "calibration"))
     played = sweep.start_sample * clock.rate_hz / sweep.rate_hz
-    card = alignment.card.response if alignment.card and alignment.divide_card is not False else None
-    if given is not None:
-        zeros["given"] = played + given
+    stored = alignment.card
+    card = stored.response if stored and alignment.divide_card is not False else None
+    looped = None
     if loopback in tracks:
         fault, live = stage.loopback(loopback)
         if fault is None:
-            zeros["loopback"], card = tracks[loopback].peak.position, live if alignment.divide_card else card
-        elif not any(finding.code in ("dropout", "clipping") and finding.channel == loopback for finding in findings) or "distorted" in fault.message:
-            findings.append(fault)
-    if alignment.card:
-        zeros["calibration"] = played + alignment.card.latency_samples
-    zeros["marker"] = clock.marker_frame
-    zeros["peak"] = next((tracks[each].peak.position for each in channels if each in tracks), None)
+            looped, card = tracks[loopback].peak.position, live if alignment.divide_card else card
+        else:
+            # A loopback that is no cable jumps all the time, which says nothing of the stream.
+            findings = [f for f in findings if (f.code, f.channel) != ("dropout", loopback)] + [
+                fault
+            ]
+    zeros: dict[Reference, float | None] = {
+        "given": None if given is None else played + given,
+        "loopback": looped,
+        "calibration": stored and played + stored.latency_samples,
+        "marker": clock.marker_frame,
+        "peak": next((tracks[each].peak.position for each in channels if each in tracks), None),
+    }
     reference: Reference = next((name for name, at in zeros.items() if at is not None), "peak")
+    if stored and reference == "calibration":
+        findings += stored.doubts(take.rate_hz)
     zero = zeros[reference]
     latency = None if zero is None else round(zero - played, 6) + 0.0
     timing = Timing(reference, latency, clock.drift_ppm, len(clock.lags))
@@ -130,7 +139,9 @@ class _Stage:
 
     def heard(self, channel: int, repeat: int = 0) -> Heard:
         start = self.tracks[channel].peak.position + self.clock.lags[repeat]
-        return Heard(self.take.input(channel), channel, start, self.clock.rate_hz, self.stimulus.sweep)
+        return Heard(
+            self.take.input(channel), channel, start, self.clock.rate_hz, self.stimulus.sweep
+        )
 
     def loopback(self, channel: int) -> tuple[Finding | None, Curve | None]:
         """What is wrong with the loopback, if anything, and its response."""

@@ -56,7 +56,9 @@ def discover(frames: Array, rate_hz: int) -> Discovery:
     tail = period - len(one) if repeats > 1 else min([len(samples), *later]) - end
     markers = None
     for index in sorted(range(len(sounds)), key=lambda index: index != column):
-        markers = markers or _markers(frames[:, index], sounds[index], (start, end), index != column)
+        markers = markers or _markers(
+            frames[:, index], sounds[index], (start, end), index != column
+        )
     sweep = replace(fit.sweep, start_sample=start, tail_samples=tail, repeats=repeats)
     return Discovery(Stimulus(replace(sweep, markers=bool(markers)), one, markers), fit.misfit_db)
 
@@ -97,7 +99,9 @@ def _copy_at(samples: Array, model: Array, near: int, slack: int) -> int | None:
     return near - slack + lag if miss @ miss < SAME_SOUND * (model @ model) else None
 
 
-def _repeats(samples: Array, sounds: list[tuple[int, int]], start: int, one: Array) -> tuple[int, int]:
+def _repeats(
+    samples: Array, sounds: list[tuple[int, int]], start: int, one: Array
+) -> tuple[int, int]:
     """The period and the count of the evenly spaced copies of a sweep."""
     later = [stop for first, stop in sounds if first >= start + len(one)]
     second = _copy_at(samples, one, later[0] - len(one), len(one) // 20) if later else None
@@ -149,7 +153,9 @@ def _band_of(samples: Array, rate_hz: int) -> Band:
     size = fast_size(len(samples))
     grid = log_grid(max(10.0, 10 * rate_hz / len(samples)), max(rate_hz / 2, 600))
     white = band_means(power(np.fft.rfft(samples, size)), rate_hz / size, grid / 1.02, grid * 1.02)
-    strength = np.maximum(white / (white.max() + TINY), white * grid / ((white * grid).max() + TINY))
+    strength = np.maximum(
+        white / (white.max() + TINY), white * grid / ((white * grid).max() + TINY)
+    )
     inside = grid[(strength > BAND_RANGE) & (grid < rate_hz / 2)]
     if len(inside) < 24:
         raise UsageError("It covers less than half an octave. Give a sweep, or broadband noise.")

@@ -54,7 +54,9 @@ def _on_own_take(model: Model, result: Result, deconvolved: Deconvolved, column:
     """Sweep the model, and compare it with the take as its deconvolved response holds it."""
     sweep, rate_hz, source = result.sweep, deconvolved.clock_hz, deconvolved.inputs[column]
     if sweep.kind == "other":
-        raise UsageError("This take's stimulus gives no harmonics. Measure with an exponential sweep.")
+        raise UsageError(
+            "This take's stimulus gives no harmonics. Measure with an exponential sweep."
+        )
     assert source.band_hz is not None
     h = deconvolved.samples[:, column].astype(float)
     n_sweep = round(sweep.duration_s * rate_hz)
@@ -70,7 +72,9 @@ def _on_own_take(model: Model, result: Result, deconvolved: Deconvolved, column:
     low_hz = max(source.band_hz[0], sweep.frequency_at(sweep.fade_in_samples / sweep.rate_hz))
     first_s = sweep.time_of(low_hz) + 4 * sweep.dwell_s(low_hz)
     high_hz = min(source.band_hz[1], deconvolved.flat_hz, 0.45 * rate_hz)
-    last_s = sweep.time_of(high_hz) - sweep.fade_out_samples / sweep.rate_hz - 4 * sweep.dwell_s(high_hz)
+    last_s = (
+        sweep.time_of(high_hz) - sweep.fade_out_samples / sweep.rate_hz - 4 * sweep.dwell_s(high_hz)
+    )
     first_s, last_s = min(first_s, 0.4 * last_s) + source.arrival_s, last_s + source.arrival_s
     steady = slice(max(round(first_s * rate_hz), 0), round(last_s * rate_hz))
 
@@ -79,7 +83,11 @@ def _on_own_take(model: Model, result: Result, deconvolved: Deconvolved, column:
 
     take = swept(h)
     time_s = np.arange(n_sweep) / rate_hz
-    played = sweep.amplitude * np.sin(2 * np.pi * sweep.cycles_at(time_s)) * ramp(time_s, 0, max(first_s / 4, 1e-3))
+    played = (
+        sweep.amplitude
+        * np.sin(2 * np.pi * sweep.cycles_at(time_s))
+        * ramp(time_s, 0, max(first_s / 4, 1e-3))
+    )
     answer = render(model, played, keep_tail=True)
     miss = excerpt(answer, steady.start, len(take)) - take
     n_powers = model.filters.shape[1]
@@ -89,7 +97,11 @@ def _on_own_take(model: Model, result: Result, deconvolved: Deconvolved, column:
     if source.noise:
         noise = float(source.noise.power_at(hz[hz > sweep.f1_hz]).mean())
     higher_share = max(float(power(higher).mean()) - (noise or 0), 0) / total
-    return Fidelity(_db(float(power(miss).mean()) / total), noise and _db(noise / total), max(_db(higher_share), -200))
+    return Fidelity(
+        _db(float(power(miss).mean()) / total),
+        noise and _db(noise / total),
+        max(_db(higher_share), -200),
+    )
 
 
 def _on_other_take(model: Model, other: Result, channel: int | None) -> float:
@@ -107,7 +119,10 @@ def _on_other_take(model: Model, other: Result, channel: int | None) -> float:
     misses = np.zeros(int(rows.sum()))
     for order in range(1, min(n_powers, response.h.shape[1]) + 1):
         cycles = order * response.frequency_hz[rows] / model.rate_hz
-        spectra = transform_at(model.filters, cycles) * np.exp(2j * np.pi * cycles * model.zero_sample)[:, None]
+        spectra = (
+            transform_at(model.filters, cycles)
+            * np.exp(2j * np.pi * cycles * model.zero_sample)[:, None]
+        )
         misses += np.nan_to_num(power(spectra @ weights[order - 1] - response.h[rows, order - 1]))
     return _db(float(misses.sum() / (np.nansum(power(response.h[rows, 0])) + TINY)))
 
@@ -121,14 +136,28 @@ def _findings(model: Model, fidelity: Fidelity, result: Result, column: int) -> 
     if fidelity.error_db > max(GOOD_DB, (fidelity.noise_db or -300) + OVER_NOISE_DB):
         if fidelity.higher_orders_db > fidelity.error_db - 3:
             more = min(2 * n_powers + 1, MOST_POWERS)
-            remedy = f"Analyse the take with --harmonics {more}" if more > n_powers else "Lower --level"
-            warn("more_orders", f"The device needs more orders: those above {n_powers} hold {fidelity.higher_orders_db:.0f} dB of its output. {remedy}, and fit again.")
+            remedy = (
+                f"Analyse the take with --harmonics {more}" if more > n_powers else "Lower --level"
+            )
+            warn(
+                "more_orders",
+                f"The device needs more orders: those above {n_powers} hold {fidelity.higher_orders_db:.0f} dB of its output. {remedy}, and fit again.",
+            )
         else:
-            warn("not_hammerstein", f"The model misses {fidelity.error_db:.0f} dB of the take, and more orders would not help. The device changes with time, aliases or rattles, or its decay outlasts the windows: it is not of this kind.")
+            warn(
+                "not_hammerstein",
+                f"The model misses {fidelity.error_db:.0f} dB of the take, and more orders would not help. The device changes with time, aliases or rattles, or its decay outlasts the windows: it is not of this kind.",
+            )
     if fidelity.other_take_db is not None and fidelity.other_take_db > GOOD_ELSEWHERE_DB:
-        warn("not_hammerstein", f"The model misses the take at the other level by {fidelity.other_take_db:.0f} dB. The device is not of this kind: use the model only at {model.level_dbfs:g} dBFS, or not at all.")
+        warn(
+            "not_hammerstein",
+            f"The model misses the take at the other level by {fidelity.other_take_db:.0f} dB. The device is not of this kind: use the model only at {model.level_dbfs:g} dBFS, or not at all.",
+        )
     elif band := _filtered_first(result, column):
-        warn("not_hammerstein", f"From {hertz(band[0])} to {hertz(band[1])} the distortion follows the input's frequency, not the output's: a filter comes before the nonlinearity, as in a loudspeaker. The model gives this sweep, but not other levels or music.")
+        warn(
+            "not_hammerstein",
+            f"From {hertz(band[0])} to {hertz(band[1])} the distortion follows the input's frequency, not the output's: a filter comes before the nonlinearity, as in a loudspeaker. The model gives this sweep, but not other levels or music.",
+        )
     return tuple(findings)
 
 
@@ -139,7 +168,12 @@ def _filtered_first(result: Result, column: int) -> Band | None:
     for order in range(2, response.h.shape[1] + 1):
         clear = clear_of_noise(response.h[:, order - 1], response.noise[:, order - 1])
         share = running_mean(power(response.h[:, order - 1]), 9)
-        share /= np.interp(x + math.log(order), x, running_mean(power(response.h[:, 0]), 9), right=np.nan) + TINY
+        share /= (
+            np.interp(
+                x + math.log(order), x, running_mean(power(response.h[:, 0]), 9), right=np.nan
+            )
+            + TINY
+        )
         # With the filter after the nonlinearity taken out, order n goes as the n-th power of the drive.
         db = np.where(clear & (share > 1e-10), 10 * np.log10(share + TINY), np.nan) / order
         if np.isfinite(db).sum() > 48:

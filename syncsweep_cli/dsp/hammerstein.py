@@ -83,7 +83,8 @@ def identify(result: Result, channel: int | None = None, n_powers: int | None = 
         raise UsageError("The fundamental is nowhere above the noise. Measure at a higher level.")
     harmonics = np.array(
         [
-            np.fft.rfft(excerpt(ir.samples[:, column], ir.zero_sample - zero, size)) * _gate(hz, band, ir.band_hz)
+            np.fft.rfft(excerpt(ir.samples[:, column], ir.zero_sample - zero, size))
+            * _gate(hz, band, ir.band_hz)
             for ir, band in zip(impulses, bands, strict=True)
         ]
     )
@@ -95,7 +96,9 @@ def identify(result: Result, channel: int | None = None, n_powers: int | None = 
     filters = at_level[first:stop] * taper[:, None] / scales
     # A power's filter also holds what it takes to cancel the higher powers' share of its order.
     spans = tuple(_union(bands[k::2]) for k in range(n_powers))
-    return Model(filters, result.rate_hz, zero - first, result.sweep.level_dbfs, spans, result.origin)
+    return Model(
+        filters, result.rate_hz, zero - first, result.sweep.level_dbfs, spans, result.origin
+    )
 
 
 def _clear_band(result: Result, column: int, order: int) -> Band | None:

@@ -135,7 +135,9 @@ def below_band(sweep: Sweep, inverse: Inverse, level: float, noise: Curve | None
     under a short gate; using it where it is drowned would fill the response with rumble.
     """
     low_hz = inverse.band_hz[0]
-    hz = np.arange(int(low_hz * inverse.size / inverse.rate_hz) + 1) * inverse.rate_hz / inverse.size
+    hz = (
+        np.arange(int(low_hz * inverse.size / inverse.rate_hz) + 1) * inverse.rate_hz / inverse.size
+    )
     doubt = np.ones(len(hz))
     if noise is not None:
         in_one_second = noise.power_at(hz) * power(inverse.linear[: len(hz)]) * inverse.rate_hz

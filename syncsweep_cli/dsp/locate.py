@@ -67,7 +67,9 @@ class _Scan:
         for band, (low_hz, high_hz) in enumerate(self.bands_hz):
             heard_s = self.sweep.time_of(math.sqrt(low_hz * high_hz))
             start = self.zero_cell - self.cells(heard_s)
-            covered = self.envelopes[band, max(first, start, 0) : min(stop, start + self.n_recorded)]
+            covered = self.envelopes[
+                band, max(first, start, 0) : min(stop, start + self.n_recorded)
+            ]
             if len(covered) > 3:
                 floors[band] = quantile(covered, 0.25)
         return np.maximum(floors, 1e-9 * self.envelopes.max() + TINY)
@@ -79,7 +81,10 @@ def find_sweeps(samples: Array, stimulus: Stimulus, rate_hz: int) -> Search:
     sweep = stimulus.sweep
     floors = scan.floors(0, scan.envelopes.shape[1])
     score = np.log1p(scan.envelopes / (LIVE_OVER_FLOOR * floors[:, None])).sum(axis=0)
-    length, period = scan.cells(sweep.duration_s), sweep.period_samples / sweep.rate_hz / scan.cell_s
+    length, period = (
+        scan.cells(sweep.duration_s),
+        sweep.period_samples / sweep.rate_hz / scan.cell_s,
+    )
     left, found, least = score.copy(), [], 0.0
     other_s = None
     for attempt in range(MAX_SIGHTINGS):
@@ -98,14 +103,18 @@ def find_sweeps(samples: Array, stimulus: Stimulus, rate_hz: int) -> Search:
         first = onset - period * _repeat_index(score, onset, period, sweep.repeats)
         last = first + period * (sweep.repeats - 1)
         left[max(round(first) - length, 0) : round(last) + length] = left[cell] = 0
-        found.append(Sighting(round((first - scan.zero_cell) * scan.cell_s * rate_hz), top_hz, level))
+        found.append(
+            Sighting(round((first - scan.zero_cell) * scan.cell_s * rate_hz), top_hz, level)
+        )
     if found:
         return Search(tuple(sorted(found, key=lambda sighting: sighting.frame)))
     return Search(other_duration_s=other_s)
 
 
 @lru_cache(maxsize=2)
-def _templates(stimulus: Stimulus, rate_hz: int, size: int) -> tuple[Array, list[tuple[int, Array]]]:
+def _templates(
+    stimulus: Stimulus, rate_hz: int, size: int
+) -> tuple[Array, list[tuple[int, Array]]]:
     """The bands, and for each its first bin and matched filter."""
     sweep = stimulus.sweep
     spectrum = resampled_spectrum(stimulus.samples.astype(np.float32), sweep.rate_hz, rate_hz, size)
@@ -117,7 +126,9 @@ def _templates(stimulus: Stimulus, rate_hz: int, size: int) -> tuple[Array, list
     for first, stop in (bands_hz * size / rate_hz).astype(int):
         part = spectrum[first : max(stop, first + 1)]
         taper = np.sin(np.pi * (np.arange(len(part), dtype=np.float32) + 0.5) / len(part))
-        filters.append((int(first), part.conj() * (taper / float((power(part) * taper).sum() + TINY))))
+        filters.append(
+            (int(first), part.conj() * (taper / float((power(part) * taper).sum() + TINY)))
+        )
     return bands_hz, filters
 
 
@@ -184,7 +195,11 @@ def _fundamental(scan: _Scan, judged: tuple[int, float, float]) -> tuple[int, fl
         cell = onset + scan.cells(scan.sweep.advance_s(order))
         later = _judge(scan, cell) if cell < scan.envelopes.shape[1] - 2 else None
         # An echo repeats the lowest octave more weakly; a harmonic has none of it.
-        if later and abs(later[0] - cell) <= 2 and scan.envelopes[0, cell] > scan.envelopes[0, onset]:
+        if (
+            later
+            and abs(later[0] - cell) <= 2
+            and scan.envelopes[0, cell] > scan.envelopes[0, onset]
+        ):
             return later
     return judged
 

@@ -26,7 +26,9 @@ class MarkerTimes:
     zero_frame: float
 
 
-def time_markers(samples: Array, stimulus: Stimulus, rate_hz: int, start: int) -> MarkerTimes | None:
+def time_markers(
+    samples: Array, stimulus: Stimulus, rate_hz: int, start: int
+) -> MarkerTimes | None:
     """Time the markers on one input whose sweep starts near frame `start`. None if unheard."""
     markers, sweep = stimulus.markers, stimulus.sweep
     assert markers is not None
@@ -49,7 +51,9 @@ def time_markers(samples: Array, stimulus: Stimulus, rate_hz: int, start: int) -
     far = _compressed(samples, stimulus, rate_hz, origin, 2 * slack)
     second = origin + int(abs(far).argmax())
     pair = [
-        fade_ends(_compressed(samples, stimulus, rate_hz, at - half, 2 * half), half // 2, half // 2)
+        fade_ends(
+            _compressed(samples, stimulus, rate_hz, at - half, 2 * half), half // 2, half // 2
+        )
         for at in (first, second)
     ]
     lag, likeness = delay_between(*pair)
@@ -64,7 +68,9 @@ def time_markers(samples: Array, stimulus: Stimulus, rate_hz: int, start: int) -
     return MarkerTimes(drift_ppm, first - half + peak.position + ahead * clock_hz / rate_hz)
 
 
-def _compressed(samples: Array, stimulus: Stimulus, rate_hz: float, first: int, length: int) -> Array:
+def _compressed(
+    samples: Array, stimulus: Stimulus, rate_hz: float, first: int, length: int
+) -> Array:
     """The input from frame `first`, with each marker squeezed into a pulse at its start."""
     assert stimulus.markers is not None
     marker, from_hz = stimulus.markers.samples.astype(float), stimulus.sweep.rate_hz

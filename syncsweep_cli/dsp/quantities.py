@@ -1,4 +1,4 @@
-"""Values with units, as people type them. Each one's `str` parses back to itself."""
+"""Values with units, as people type them."""
 
 import math
 import re
@@ -49,17 +49,18 @@ class Loopback:
     output: int
     input: int
 
-    def __str__(self) -> str:
-        return f"{self.output}:{self.input}"
-
 
 @dataclass(frozen=True)
 class Sensitivity:
-    """The peak pascals, volts or amperes that drive an input (None: any) to full scale."""
+    """The peak pascals, volts or amperes that drive an input (None: any) to full scale.
+
+    One that was read from a calibrator's tone holds at that tone's frequency, `tone_hz`.
+    """
 
     full_scale: float
     unit: str
     channel: int | None = None
+    tone_hz: float | None = None
 
     def __post_init__(self) -> None:
         if self.unit not in ("Pa", "V", "A") or not 0 < self.full_scale < 1e9:
@@ -67,9 +68,6 @@ class Sensitivity:
                 f"A sensitivity of {self.full_scale:g} {self.unit} is impossible. "
                 "Give a positive number of Pa, V or A."
             )
-
-    def __str__(self) -> str:
-        return f"{f'{self.channel}=' if self.channel else ''}{self.full_scale:.15g}{self.unit}"
 
 
 def _split(text: str, units: dict[str, float], wanted: str) -> tuple[float, str]:
@@ -183,7 +181,7 @@ def parse_sensitivity(text: str) -> Sensitivity:
     value, unit = _split(rest, units, "a sensitivity, such as 20Pa, 1.5V, 2A or -18dBFS")
     if unit == "dbfs":
         bounds.LEVEL.check("A calibrator's reading of", value)
-        return Sensitivity(math.sqrt(2) * CALIBRATOR_PA / 10 ** (value / 20), "Pa", channel)
+        return Sensitivity(math.sqrt(2) * CALIBRATOR_PA / 10 ** (value / 20), "Pa", channel, 1000.0)
     return Sensitivity(value, "Pa" if unit == "pa" else unit[-1].upper(), channel)
 
 

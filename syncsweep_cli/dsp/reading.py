@@ -72,7 +72,9 @@ def _by_cycles(cut: Cut, hz: Array, count: float, taper: str) -> tuple[Array, Ar
     outer = cut.window.weights(time_s, taper)
     pair, energy = np.empty((len(hz), 2), complex), np.empty(len(hz))
     for row, frequency_hz in enumerate(hz):
-        window = window_around(cut.arrival_s, count / frequency_hz, count / frequency_hz, FALL_OF_TAIL)
+        window = window_around(
+            cut.arrival_s, count / frequency_hz, count / frequency_hz, FALL_OF_TAIL
+        )
         first, stop = np.searchsorted(time_s, (window.start_s, window.end_s))
         weights = np.minimum(window.weights(time_s[first:stop], taper), outer[first:stop])
         turned = np.exp(-2j * np.pi * frequency_hz / cut.clock_hz * np.arange(first, stop))

@@ -1,6 +1,5 @@
 """Plays audio through a Hammerstein model, block by block."""
 
-import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
@@ -8,34 +7,19 @@ import numpy as np
 
 from syncsweep_cli.dsp.arrays import Array, ramp
 from syncsweep_cli.dsp.hammerstein import Model
-from syncsweep_cli.dsp.spectra import bins_hz, fast_size, resampled_spectrum
-
-# The filters on the way up to the higher rate and back roll off over the top 6% of the band.
-PASSBAND = 0.94
-# In this many samples, their ringing has fallen below -120 dB.
-RING = 1024
+from syncsweep_cli.dsp.resampling import PASSBAND, RING, resampled_filters
+from syncsweep_cli.dsp.spectra import bins_hz, fast_size
 
 
 def at_rate(model: Model, rate_hz: int) -> Model:
     """The same model for audio at another rate, so that the audio need not be resampled."""
-    if rate_hz == model.rate_hz:
-        return model
-    ratio, nyquist_hz = rate_hz / model.rate_hz, min(rate_hz, model.rate_hz) / 2
-    margin = math.ceil(RING * max(ratio, 1))
-    zero, length = math.ceil(model.zero_sample * ratio) + margin, math.ceil(len(model.filters) * ratio)
-    size = fast_size(length + 4 * margin)
-    hz = bins_hz(size, rate_hz)
-    shift = np.exp(2j * np.pi * hz * (model.zero_sample / model.rate_hz - zero / rate_hz))
-    shift *= ramp(hz, nyquist_hz, PASSBAND * nyquist_hz) / ratio
-    columns = [
-        np.fft.irfft(resampled_spectrum(column, model.rate_hz, rate_hz, size) * shift, size)
-        for column in model.filters.T
-    ]
-    filters = np.column_stack(columns)[: length + 2 * margin]
+    filters, zero = resampled_filters(model.filters, model.zero_sample, model.rate_hz, rate_hz)
     return replace(model, filters=filters, rate_hz=rate_hz, zero_sample=zero)
 
 
-def render_blocks(model: Model, blocks: Iterable[Array], *, keep_tail: bool = False) -> Iterator[Array]:
+def render_blocks(
+    model: Model, blocks: Iterable[Array], *, keep_tail: bool = False
+) -> Iterator[Array]:
     """The model's answer to blocks of shape (frames, channels), aligned with them in time.
 
     It is as long as the input, or longer by the filters' decay with `keep_tail`. Overlap-save
@@ -60,7 +44,9 @@ def render_blocks(model: Model, blocks: Iterable[Array], *, keep_tail: bool = Fa
         pending, left = pending[hop:], left - hop
 
 
-def render(model: Model, samples: Array, rate_hz: int | None = None, *, keep_tail: bool = False) -> Array:
+def render(
+    model: Model, samples: Array, rate_hz: int | None = None, *, keep_tail: bool = False
+) -> Array:
     """`render_blocks`, for an array of shape (frames, channels) at `rate_hz`, or the model's."""
     model = at_rate(model, rate_hz or model.rate_hz)
     blocks = render_blocks(model, [samples.reshape(len(samples), -1)], keep_tail=keep_tail)
@@ -88,7 +74,9 @@ class _Engine:
             spectrum = np.fft.rfft(block[:, column], self._size)
             total = spectrum * self._spectra[0]
             if len(self._spectra) > 1:
-                fine = np.fft.irfft(spectrum * self._lowpass * (self._fine / self._size), self._fine)
+                fine = np.fft.irfft(
+                    spectrum * self._lowpass * (self._fine / self._size), self._fine
+                )
                 raised = fine.copy()
                 for response in self._spectra[1:]:
                     raised *= fine

@@ -32,7 +32,9 @@ class Repeats:
     odd: frozenset[int]
 
 
-def compare_repeats(samples: Array, stimulus: Stimulus, sighting: Sighting, geometry: Geometry) -> Repeats:
+def compare_repeats(
+    samples: Array, stimulus: Stimulus, sighting: Sighting, geometry: Geometry
+) -> Repeats:
     sweep, clock_hz = stimulus.sweep, geometry.clock_hz
     inverse = design_inverse(stimulus, clock_hz, geometry.size)
     offset = dc_offset(samples, silences(samples, stimulus, sighting.frame, geometry))
@@ -48,7 +50,9 @@ def compare_repeats(samples: Array, stimulus: Stimulus, sighting: Sighting, geom
     for _ in range(sweep.repeats):
         start = round(expected)
         spectrum = spectrum_of(samples, [start], geometry, offset)
-        response = np.roll(np.fft.irfft(spectrum * weighted, geometry.size), before - geometry.margin)
+        response = np.roll(
+            np.fft.irfft(spectrum * weighted, geometry.size), before - geometry.margin
+        )
         sketches.append(fade_ends(excerpt(response, 0, length), before // 2, length // 4))
         starts.append(start)
         # Each repeat is sought from the one before, so drift cannot add up to a miss.
@@ -59,7 +63,10 @@ def compare_repeats(samples: Array, stimulus: Stimulus, sighting: Sighting, geom
     lags = np.array([delay_between(sketches[model], sketch)[0] for sketch in sketches])
     spectrum = spectrum_of(samples, [starts[model]], geometry, offset) * inverse.linear
     response = np.roll(np.fft.irfft(spectrum, geometry.size), geometry.ahead - geometry.margin)
-    peak = peak_near(response, geometry.ahead, sweep, inverse, sighting.top_hz).position - geometry.ahead
+    peak = (
+        peak_near(response, geometry.ahead, sweep, inverse, sighting.top_hz).position
+        - geometry.ahead
+    )
     return Repeats(tuple((np.array(starts) + lags + peak).tolist()), _odd_ones(sketches, lags))
 
 

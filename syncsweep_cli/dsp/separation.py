@@ -43,7 +43,9 @@ class _Order:
 
     def correction(self, hz: Array) -> Array:
         """What the microphone and the card did to it."""
-        return math.prod((curve.at(hz) for curve in self.corrections), start=np.ones(len(hz), complex))
+        return math.prod(
+            (curve.at(hz) for curve in self.corrections), start=np.ones(len(hz), complex)
+        )
 
 
 def separate(deconvolved: Deconvolved, settings: Separation | None = None) -> Result:
@@ -93,7 +95,9 @@ def for_input(choices: tuple[PerInput, ...], channel: int) -> PerInput | None:
     return fitting[-1] if fitting else None
 
 
-def _order(deconvolved: Deconvolved, column: int, number: int, settings: Separation) -> _Order | None:
+def _order(
+    deconvolved: Deconvolved, column: int, number: int, settings: Separation
+) -> _Order | None:
     source, sweep, clock_hz = deconvolved.inputs[column], deconvolved.sweep, deconvolved.clock_hz
     if source.band_hz is None:
         return None
@@ -247,6 +251,10 @@ def _channel(
     if sensitivity := for_input(settings.sensitivities, source.channel):
         unit, zero_db = LEVEL_UNITS[sensitivity.unit]
         rms = deconvolved.sweep.amplitude * abs(card) * sensitivity.full_scale / math.sqrt(2)
+        microphone = for_input(settings.microphones, source.channel)
+        if microphone and sensitivity.tone_hz:
+            # The tone came through the microphone too, so its curve must not count twice there.
+            rms *= 10 ** (float(microphone.curve.db_at(sensitivity.tone_hz)) / 20)
         offset_db = round(float(decibels(rms / zero_db)), 5)
     return Channel(
         channel=source.channel,

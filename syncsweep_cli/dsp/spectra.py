@@ -74,15 +74,6 @@ def resampled_spectrum(samples: Array, from_hz: float, to_hz: float, size: int) 
     return spectrum
 
 
-def resampled(samples: Array, from_hz: float, to_hz: float) -> Array:
-    """A short 1-D signal that starts and ends quietly, at another rate."""
-    if from_hz == to_hz:
-        return samples
-    length = math.ceil(len(samples) * to_hz / from_hz)
-    size = fast_size(2 * length)
-    return np.fft.irfft(resampled_spectrum(samples, from_hz, to_hz, size), size)[:length]
-
-
 def band_means(values: Array, step_hz: float, low_hz: Array, high_hz: Array) -> Array:
     """The mean of a spectrum's bins from each `low_hz` to its `high_hz`; at least one bin."""
     first = np.clip(np.rint(low_hz / step_hz).astype(int), 0, len(values) - 1)

@@ -43,7 +43,9 @@ def survey(
     findings, sightings, next_frame = [], {}, None
     if runs:
         if pick is not None and pick > len(runs):
-            raise UsageError(f"--pick {pick} is too high: the recording holds {len(runs)} sweep(s).")
+            raise UsageError(
+                f"--pick {pick} is too high: the recording holds {len(runs)} sweep(s)."
+            )
         chosen = runs[pick - 1] if pick else _nearest(runs, expected or 0)
         index = runs.index(chosen)
         next_frame = runs[index + 1].frame if index + 1 < len(runs) else None
@@ -62,7 +64,9 @@ def survey(
                     sightings[channel] = sighting
     for channel in inputs:
         if channel not in sightings:
-            findings += _absence(channel, searches.get(channel), channel == loopback, take, stimulus)
+            findings += _absence(
+                channel, searches.get(channel), channel == loopback, take, stimulus
+            )
     return Survey(sightings, next_frame, tuple(findings))
 
 

@@ -23,10 +23,12 @@ class Xrun:
 class Origin:
     """Where a take came from.
 
-    `command` makes the result again. `fingerprint` stands for a batch's input and settings.
+    `checksum` tells whether the file at `source` is still that take. `command` makes the
+    result again. `fingerprint` stands for a batch's input and settings.
     """
 
     source: str = ""
+    checksum: int = 0
     created: str = ""
     device: str | None = None
     simulated: bool = False

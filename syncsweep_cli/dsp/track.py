@@ -73,7 +73,9 @@ def plan(stimulus: Stimulus, clock_hz: float, room_s: float) -> Geometry:
     if sweep.repeats > 1:
         margin_s, decay_s = min(margin_s, given_s / 2), min(decay_s, given_s)
     kept_s = max(decay_s, tail_s(sweep)) + MARGIN_S
-    top_order = 1 if sweep.kind == "other" else min(int(bounds.ORDER.high), clock_hz / 2 / sweep.f1_hz)
+    top_order = (
+        1 if sweep.kind == "other" else min(int(bounds.ORDER.high), clock_hz / 2 / sweep.f1_hz)
+    )
     ahead_s = sweep.advance_s(int(top_order) + 1) + MARGIN_S
     # Each frequency needs the recording's length to itself, and room for a window's rise. The
     # harmonics, at negative time, must not come round to meet the tail.
@@ -83,10 +85,14 @@ def plan(stimulus: Stimulus, clock_hz: float, room_s: float) -> Geometry:
     bounds.check_size("The deconvolution", round(total_s * clock_hz), 1, "Lower --duration.")
     frames = (round(s * clock_hz) for s in (margin_s, sweep.duration_s, decay_s, ahead_s, kept_s))
     margin, n_sweep, decay, ahead, kept = frames
-    return Geometry(clock_hz, margin, n_sweep, decay, ahead, kept, fast_size(total_s * clock_hz + 2))
+    return Geometry(
+        clock_hz, margin, n_sweep, decay, ahead, kept, fast_size(total_s * clock_hz + 2)
+    )
 
 
-def silences(samples: Array, stimulus: Stimulus, start: int, geometry: Geometry) -> tuple[Array, Array]:
+def silences(
+    samples: Array, stimulus: Stimulus, start: int, geometry: Geometry
+) -> tuple[Array, Array]:
     """What was recorded before anything was played, and late in the last repeat's tail."""
     sweep, clock_hz = stimulus.sweep, geometry.clock_hz
     scale = clock_hz / sweep.rate_hz
@@ -101,7 +107,9 @@ def silences(samples: Array, stimulus: Stimulus, start: int, geometry: Geometry)
     return before.astype(float), samples[late : max(last, late)].astype(float)
 
 
-def spectrum_of(samples: Array, starts: Sequence[float], geometry: Geometry, offset: float) -> Array:
+def spectrum_of(
+    samples: Array, starts: Sequence[float], geometry: Geometry, offset: float
+) -> Array:
     """The mean spectrum of the repeats at `starts`, less a DC `offset`, each moved to frame 0."""
     total: Array | None = None
     fade = round(0.02 * geometry.clock_hz)
@@ -128,7 +136,9 @@ def spectrum_of(samples: Array, starts: Sequence[float], geometry: Geometry, off
 def dc_offset(samples: Array, quiet: tuple[Array, Array]) -> float:
     """The offset in the silence: during the sweep, even-order distortion adds one of its own."""
     before, after = quiet
-    return float(next(part for part in (before, after, samples) if len(part) > 64 or part is samples).mean())
+    return float(
+        next(part for part in (before, after, samples) if len(part) > 64 or part is samples).mean()
+    )
 
 
 def deconvolve_input(

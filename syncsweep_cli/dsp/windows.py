@@ -60,7 +60,9 @@ def order_window(
     time zero, unless the next order comes first, and makes it no longer before the onset.
     """
     before_s = SHARE_BEFORE * gap_s(sweep, order + 1)
-    after_s, fall = (tail_s, FALL_OF_TAIL) if order == 1 else (SHARE_AFTER * gap_s(sweep, order), FALL)
+    after_s, fall = (
+        (tail_s, FALL_OF_TAIL) if order == 1 else (SHARE_AFTER * gap_s(sweep, order), FALL)
+    )
     if gate_s is not None and gate_s - onset_s <= after_s:
         after_s, fall = gate_s - onset_s, FALL_OF_TAIL
         before_s = min(before_s, after_s)

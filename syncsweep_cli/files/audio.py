@@ -4,6 +4,7 @@ import io
 import os
 import shlex
 import sys
+import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -27,7 +28,14 @@ BLOCK_FRAMES = 1 << 16
 LARGEST = 2.0**32
 _BITS = {"PCM_S8": 8, "PCM_U8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32}
 _BITS |= {f"ALAC_{bits}": bits for bits in (16, 20, 24, 32)}
-_CONTAINERS = {".wav": "WAV", ".flac": "FLAC", ".aif": "AIFF", ".aiff": "AIFF", ".w64": "W64", ".caf": "CAF"}
+_CONTAINERS = {
+    ".wav": "WAV",
+    ".flac": "FLAC",
+    ".aif": "AIFF",
+    ".aiff": "AIFF",
+    ".w64": "W64",
+    ".caf": "CAF",
+}
 _SUBTYPES = {"float": "FLOAT", "24": "PCM_24", "16": "PCM_16"}
 # libsndfile's frame count for a stream whose header has none.
 _UNKNOWN_FRAMES = 2**62
@@ -49,7 +57,9 @@ class Reader:
         self.n_frames = int(file.frames) if file.frames < _UNKNOWN_FRAMES else None
         bits = _BITS.get(file.subtype, 0)
         self.resolution = 2.0 ** (1 - bits) if bits else 0.0
-        self.lossy_format = None if bits or file.subtype in ("FLOAT", "DOUBLE") else str(file.subtype_info)
+        self.lossy_format = (
+            None if bits or file.subtype in ("FLOAT", "DOUBLE") else str(file.subtype_info)
+        )
         self.dtype = "float64" if file.subtype == "DOUBLE" or bits == 32 else "float32"
         try:
             bounds.RATE.check("its rate of", self.rate_hz)
@@ -65,16 +75,18 @@ class Reader:
             f"with: {_conversion(self.path)}"
         )
 
+    def read(self, n_frames: int) -> Array:
+        """The next frames; fewer at the end."""
+        try:
+            block: Array = self._file.read(n_frames, self.dtype, always_2d=True)
+        except soundfile.SoundFileError as error:
+            raise self._cut_off("it cannot be decoded to its end") from error
+        return block
+
     def blocks(self, largest: float = LARGEST) -> Iterator[Array]:
         """The samples, checked, in blocks of shape (frames, channels)."""
         done = 0
-        while True:
-            try:
-                block = self._file.read(BLOCK_FRAMES, self.dtype, always_2d=True)
-            except soundfile.SoundFileError as error:
-                raise self._cut_off(f"decoding fails after {done / self.rate_hz:.1f} s") from error
-            if not len(block):
-                break
+        while len(block := self.read(BLOCK_FRAMES)):
             if not peak_of(block) < largest:
                 first = done + int((~(abs(block) < largest)).any(axis=1).argmax())
                 raise FileError(
@@ -89,7 +101,7 @@ class Reader:
         if self.n_frames and done < self.n_frames * (0.9 if self.lossy_format else 1):
             raise self._cut_off(f"{1 - done / self.n_frames:.0%} of it is missing")
 
-    def everything(self, largest: float) -> Array:
+    def everything(self, largest: float = LARGEST) -> Array:
         remedy = "Cut out the part that holds the sweep."
         bounds.check_size(str(self.path), self.n_frames or 0, self.n_channels, remedy)
         if self.n_frames is not None:
@@ -101,7 +113,9 @@ class Reader:
         blocks = []
         for block in self.blocks(largest):
             blocks.append(block)
-            bounds.check_size(str(self.path), (len(blocks) - 1) * BLOCK_FRAMES, self.n_channels, remedy)
+            bounds.check_size(
+                str(self.path), (len(blocks) - 1) * BLOCK_FRAMES, self.n_channels, remedy
+            )
         return np.concatenate(blocks)
 
 
@@ -149,7 +163,9 @@ def _slurp(stream: Any, limit: int) -> bytes:
     while part := stream.read(1 << 24):
         parts.append(part)
         if len(parts) << 24 > limit + (1 << 24):
-            raise UsageError(f"The stream is over {limit / 2**30:.0f} GiB. Send only the sweep's part.")
+            raise UsageError(
+                f"The stream is over {limit / 2**30:.0f} GiB. Send only the sweep's part."
+            )
     return b"".join(parts)
 
 
@@ -165,7 +181,8 @@ def read_take(path: Path | str, largest: float = LARGEST) -> Take:
             "as distortion and may cut the treble. Record to WAV or FLAC."
         )
         findings.append(Finding("lossy", "warning", message))
-    origin = Origin(source=str(path))
+    source = str(path) if path == STANDARD_INPUT else os.path.abspath(path)
+    origin = Origin(source, zlib.crc32(samples[::97].tobytes()))
     return Take(samples, reader.rate_hz, reader.resolution, findings=tuple(findings), origin=origin)
 
 
@@ -185,11 +202,15 @@ def _encoded(samples: Array, subtype: str, noise: "np.random.Generator | None") 
         return samples.astype(np.float32, copy=False)
     bits = _BITS[subtype]
     dither = noise.triangular(-1, 0, 1, samples.shape) * (samples != 0)
-    codes: Array = np.clip(np.rint(samples * 2.0 ** (bits - 1) + dither), -(2 ** (bits - 1)), 2 ** (bits - 1) - 1)
+    codes: Array = np.clip(
+        np.rint(samples * 2.0 ** (bits - 1) + dither), -(2 ** (bits - 1)), 2 ** (bits - 1) - 1
+    )
     return codes.astype(np.int32) << (32 - bits)
 
 
-def _write(file: Any, path: Path, blocks: Iterable[Array], rate_hz: int, n_channels: int, bits: str | None) -> None:
+def _write(
+    file: Any, path: Path, blocks: Iterable[Array], rate_hz: int, n_channels: int, bits: str | None
+) -> None:
     container, subtype = encoding_for(path, bits)
     noise = None if subtype == "FLOAT" else np.random.default_rng(0)
     try:
@@ -206,7 +227,9 @@ def _write(file: Any, path: Path, blocks: Iterable[Array], rate_hz: int, n_chann
                 raise FileError(f"Cannot write all of {path}. Is the disk full?") from error
 
 
-def write_audio(path: Path, samples: Array, rate_hz: int, bits: str | None = None, *, durable: bool = False) -> None:
+def write_audio(
+    path: Path, samples: Array, rate_hz: int, bits: str | None = None, *, durable: bool = False
+) -> None:
     """Write samples of shape (frames, channels): `bits` is "float", "24" or "16"."""
     memory = io.BytesIO()
     blocks = (samples[at : at + BLOCK_FRAMES] for at in range(0, len(samples), BLOCK_FRAMES))
@@ -214,7 +237,9 @@ def write_audio(path: Path, samples: Array, rate_hz: int, bits: str | None = Non
     write_bytes(path, memory.getbuffer(), durable=durable)
 
 
-def write_blocks(path: Path, blocks: Iterable[Array], rate_hz: int, n_channels: int, bits: str | None) -> None:
+def write_blocks(
+    path: Path, blocks: Iterable[Array], rate_hz: int, n_channels: int, bits: str | None
+) -> None:
     """`write_audio`, for audio that is never in memory all at once."""
     with replacing(path) as draft:
         _write(_native(draft), path, blocks, rate_hz, n_channels, bits)

@@ -21,7 +21,9 @@ def presets() -> dict[str, Path]:
     return {path.stem: path for path in sorted(folder.glob("*.toml"))}
 
 
-def read_config(name: str, command: str, known: Mapping[str, Collection[str]]) -> dict[str, list[str]]:
+def read_config(
+    name: str, command: str, known: Mapping[str, Collection[str]]
+) -> dict[str, list[str]]:
     """One command's options, as they would be typed. `known` lists every command's.
 
     A top-level key may belong to any command, so that one file serves them all. A table that
@@ -33,7 +35,11 @@ def read_config(name: str, command: str, known: Mapping[str, Collection[str]]) -
             raise UsageError(f"--config {name}: there is no such file. Check the name.")
         raise unknown("The preset", name, presets())
     content = read_toml(path)
-    tables = {key: content.pop(key) for key in list(content) if isinstance(content[key], dict) and key != "tag"}
+    tables = {
+        key: content.pop(key)
+        for key in list(content)
+        if isinstance(content[key], dict) and key != "tag"
+    }
     options = _options(path, content, {key for keys in known.values() for key in keys})
     for title, table in tables.items():
         if title not in known:
@@ -53,7 +59,10 @@ def _options(path: Path, table: dict[str, Any], known: Collection[str]) -> dict[
             raise UsageError(f"{path}: {key!r} is set twice. Keep one.")
         if isinstance(value, dict):
             value = [f"{name}={each}" for name, each in value.items()]
-        texts = [str(each).lower() if isinstance(each, bool) else str(each) for each in (value if isinstance(value, list) else [value])]
+        texts = [
+            str(each).lower() if isinstance(each, bool) else str(each)
+            for each in (value if isinstance(value, list) else [value])
+        ]
         options[key] = [_beside(path, text) for text in texts] if key in _PATH_KEYS else texts
     return options
 

@@ -5,7 +5,9 @@ import struct
 
 # What recorders put in a header that they cannot go back to: near 2**31 or 2**32, or SoX's own.
 _PLACEHOLDERS = ((0x7F000000, 0x7F001000), (0x7FFF0000, 0x80010000), (0xFFFF0000, 0x100010000))
-_SHORT_CHUNK = re.compile(r"^\s*(?:data|SSND|riff|Riff size|Data Size)\s*: (\d+) \(should be (\d+)\)", re.M)
+_SHORT_CHUNK = re.compile(
+    r"^\s*(?:data|SSND|riff|Riff size|Data Size)\s*: (\d+) \(should be (\d+)\)", re.M
+)
 
 
 def missing_share(log: str) -> float:

@@ -36,7 +36,10 @@ def read_deconvolved(source: Path) -> Deconvolved:
     plausible = (
         abs(deconvolved.clock_hz / take.rate_hz - 1) < 0.01
         and 0 <= deconvolved.zero_sample <= len(take.samples)
-        and 0 < deconvolved.tail_s <= deconvolved.kept_s + 1e-3 <= len(take.samples) / take.rate_hz + 1e-3
+        and 0
+        < deconvolved.tail_s
+        <= deconvolved.kept_s + 1e-3
+        <= len(take.samples) / take.rate_hz + 1e-3
     )
     if (*take.samples.shape, take.rate_hz) != described or not plausible:
         raise FileError(f"{sidecar(path)} does not describe {path.name}. Run `deconvolve` again.")

@@ -10,10 +10,9 @@ import numpy as np
 
 from syncsweep_cli.dsp import bounds
 from syncsweep_cli.dsp.arrays import Array, decibels, excerpt, fade_ends, peak_of
-from syncsweep_cli.dsp.hammerstein import Model
 from syncsweep_cli.dsp.phase import phase_deg
 from syncsweep_cli.dsp.quantities import Time
-from syncsweep_cli.dsp.rendering import at_rate
+from syncsweep_cli.dsp.resampling import resampled_filters
 from syncsweep_cli.dsp.result import Result
 from syncsweep_cli.errors import UntrustedError, UsageError
 from syncsweep_cli.files import records
@@ -44,21 +43,36 @@ def export(path: Path, result: Result, settings: ExportSettings) -> str:
     """Write the format that the name's ending asks for. Returns what was written, in words."""
     writers = {".frd": _text, ".txt": _text, ".wav": _impulse, ".mat": _arrays, ".npz": _arrays}
     if path.suffix.lower() not in writers:
-        raise UsageError(f"There is no export to {path.name}. End the name in {', '.join(writers)}.")
+        raise UsageError(
+            f"There is no export to {path.name}. End the name in {', '.join(writers)}."
+        )
     if not 1 <= settings.order <= len(result.impulse_responses):
-        raise UsageError(f"--order {settings.order} is not in the result, which has 1 to {len(result.impulse_responses)}.")
+        raise UsageError(
+            f"--order {settings.order} is not in the result, which has 1 to {len(result.impulse_responses)}."
+        )
     return writers[path.suffix.lower()](path, result, settings)
 
 
 def _nothing(settings: ExportSettings) -> UntrustedError:
-    return UntrustedError(f"H{settings.order} was not measured on this channel. Choose another --order or --channel.")
+    return UntrustedError(
+        f"H{settings.order} was not measured on this channel. Choose another --order or --channel."
+    )
 
 
 def _text(path: Path, result: Result, settings: ExportSettings) -> str:
-    channel, response = result.channels[result.column(settings.channel)], result.response(settings.channel)
+    channel, response = (
+        result.channels[result.column(settings.channel)],
+        result.response(settings.channel),
+    )
     if settings.order > 1 and settings.phase != "wrapped":
-        raise UsageError(f"--phase {settings.phase} is for the fundamental. Leave it or --order out.")
-    degrees = phase_deg(result, settings.channel, settings.phase) if settings.order == 1 else np.angle(response.h[:, settings.order - 1], deg=True)
+        raise UsageError(
+            f"--phase {settings.phase} is for the fundamental. Leave it or --order out."
+        )
+    degrees = (
+        phase_deg(result, settings.channel, settings.phase)
+        if settings.order == 1
+        else np.angle(response.h[:, settings.order - 1], deg=True)
+    )
     db = response.db(settings.order) + (channel.level_offset_db or 0)
     rows = np.column_stack([response.frequency_hz, db, degrees])[np.isfinite(db)]
     if not len(rows):
@@ -80,33 +94,44 @@ def _text(path: Path, result: Result, settings: ExportSettings) -> str:
 
 def _impulse(path: Path, result: Result, settings: ExportSettings) -> str:
     ir, rate_hz = result.impulse_responses[settings.order - 1], settings.rate_hz or result.rate_hz
-    samples = ir.samples if settings.channel is None else ir.samples[:, [result.column(settings.channel)]]
+    samples = (
+        ir.samples if settings.channel is None else ir.samples[:, [result.column(settings.channel)]]
+    )
     if not samples.any():
         raise _nothing(settings)
-    # As a filter, so that its gain stays the same at the new rate.
-    samples = at_rate(Model(samples.astype(float), result.rate_hz, 0, 0, (), result.origin), rate_hz).filters
+    samples, _ = resampled_filters(samples.astype(float), 0, result.rate_hz, rate_hz)
     # One start for all channels keeps the delays between them.
     loud = (abs(samples) > ONSET_SHARE * abs(samples).max(axis=0)).any(axis=1)
     before = round(BEFORE_ONSET_S * rate_hz)
     start = int(loud.argmax()) - before
     length = round(settings.length.samples(rate_hz)) if settings.length else len(samples) - start
-    bounds.Bound(2 * before + 8, bounds.SILENCE.high * rate_hz, " samples").check("--length", length)
+    bounds.Bound(2 * before + 8, bounds.SILENCE.high * rate_hz, " samples").check(
+        "--length", length
+    )
     n_out = length // 10 if length < len(samples) - start else 0
     cut = excerpt(samples, start, length) * fade_ends(np.ones(length), before // 2, n_out)[:, None]
     gain = 10 ** (NORMAL_PEAK_DBFS / 20) / peak_of(cut) if settings.normalize else 1.0
     if settings.bits != "float" and gain * peak_of(cut) > 1:
-        raise UsageError(f"The response peaks at {decibels(peak_of(cut)):+.1f} dBFS, and integers end at 0. Add --normalize, or use --bits float.")
+        raise UsageError(
+            f"The response peaks at {decibels(peak_of(cut)):+.1f} dBFS, and integers end at 0. Add --normalize, or use --bits float."
+        )
     write_audio(path, gain * cut, rate_hz, settings.bits)
     return f"{length} samples at {rate_hz} Hz, gain {20 * math.log10(gain):+.2f} dB"
 
 
 def _arrays(path: Path, result: Result, settings: ExportSettings) -> str:
-    columns = list(range(len(result.channels))) if settings.channel is None else [result.column(settings.channel)]
+    columns = (
+        list(range(len(result.channels)))
+        if settings.channel is None
+        else [result.column(settings.channel)]
+    )
 
     def stacked(name: str) -> Array:
         return np.stack([getattr(result.responses[column], name) for column in columns], axis=1)
 
-    arrays: dict[str, Any] = {name: stacked(name) for name in ("h", "noise", "thd_percent", "group_delay_ms")}
+    arrays: dict[str, Any] = {
+        name: stacked(name) for name in ("h", "noise", "thd_percent", "group_delay_ms")
+    }
     arrays |= {f"ir{ir.order}": ir.samples[:, columns] for ir in result.impulse_responses}
     arrays |= {
         "format": records.FORMAT,

@@ -51,7 +51,9 @@ def result_document(result: Result, bins: bool = False) -> records.Document:
     return records.document("result", body)
 
 
-def write_result(folder: Path, result: Result, deconvolved: Deconvolved | None = None, *, bins: bool = False) -> None:
+def write_result(
+    folder: Path, result: Result, deconvolved: Deconvolved | None = None, *, bins: bool = False
+) -> None:
     """Write a result folder. `result.json` goes first and comes last: it marks a whole result."""
     stale = result_files(folder, 0)
     remove(path for path in stale if not (deconvolved and path.stem == "deconvolved"))
@@ -80,9 +82,18 @@ def read_result(folder: Path | str) -> Result:
     for order, entry in enumerate(listed, 1):
         samples = read_take(folder / impulse_file(order)).samples
         ir = records.restore(ImpulseResponse, entry, path, samples=samples, order=order)
-        if not (samples.shape[1] == len(ir.windows) == len(head.channels) and 0 <= ir.zero_sample < len(samples)):
-            raise FileError(f"{folder / impulse_file(order)} does not belong to {path}. Make it again.")
+        if not (
+            samples.shape[1] == len(ir.windows) == len(head.channels)
+            and 0 <= ir.zero_sample < len(samples)
+        ):
+            raise FileError(
+                f"{folder / impulse_file(order)} does not belong to {path}. Make it again."
+            )
         impulses.append(ir)
     numbers = [channel.channel for channel in head.channels]
-    responses = read_responses(folder / RESPONSES, numbers, len(impulses), head.separation.thd_reference)
-    return records.restore(Result, content, path, responses=responses, impulse_responses=tuple(impulses))
+    responses = read_responses(
+        folder / RESPONSES, numbers, len(impulses), head.separation.thd_reference
+    )
+    return records.restore(
+        Result, content, path, responses=responses, impulse_responses=tuple(impulses)
+    )

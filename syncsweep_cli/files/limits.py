@@ -26,7 +26,9 @@ def read_limits(path: Path) -> Limits:
         limits = _limits(content)
     except UsageError as error:
         raise UsageError(f"{path}: {error}") from error
-    if not any((limits.lower, limits.upper, limits.thd, limits.harmonics, limits.polarity, limits.delay_ms)):
+    if not any(
+        (limits.lower, limits.upper, limits.thd, limits.harmonics, limits.polarity, limits.delay_ms)
+    ):
         raise UsageError(f"{path} sets no limit, so every unit would pass. Add one.")
     return limits
 
@@ -43,20 +45,33 @@ def _table(content: Any, name: str, keys: Collection[str]) -> dict[str, Any]:
 
 
 def _limits(content: dict[str, Any]) -> Limits:
-    top = _table(content, "", ("format", "channel", "polarity", "response", "thd", "delay", *_ORDERS))
+    top = _table(
+        content, "", ("format", "channel", "polarity", "response", "thd", "delay", *_ORDERS)
+    )
     if str(top.get("format", FORMAT)) != str(FORMAT):
-        raise UsageError(f"Format {top['format']!r} is not known; this version reads {FORMAT}. Upgrade syncsweep.")
-    response = _table(top.get("response", {}), "response", ("lower_db", "upper_db", "normalize_hz", "absolute"))
-    if not isinstance(response.get("absolute", False), bool) or {"absolute", "normalize_hz"} <= set(response):
+        raise UsageError(
+            f"Format {top['format']!r} is not known; this version reads {FORMAT}. Upgrade syncsweep."
+        )
+    response = _table(
+        top.get("response", {}), "response", ("lower_db", "upper_db", "normalize_hz", "absolute")
+    )
+    if not isinstance(response.get("absolute", False), bool) or {"absolute", "normalize_hz"} <= set(
+        response
+    ):
         raise UsageError("absolute is true or false, and cannot go with normalize_hz. Keep one.")
     polarity = str(top.get("polarity", "")).strip().lower()
     if "polarity" in top and polarity not in _POLARITIES:
         raise unknown("The polarity", polarity, ("normal", "inverted"))
     delay = _table(top.get("delay", {}), "delay", ("min_ms", "max_ms"))
-    low, high = (parse_number(str(delay[key]), "ms") if key in delay else default for key, default in (("min_ms", -math.inf), ("max_ms", math.inf)))
+    low, high = (
+        parse_number(str(delay[key]), "ms") if key in delay else default
+        for key, default in (("min_ms", -math.inf), ("max_ms", math.inf))
+    )
     if low > high:
         raise UsageError(f"min_ms {low:g} is above max_ms {high:g}. Swap them.")
-    normalize_hz = parse_frequency(str(response["normalize_hz"])) if "normalize_hz" in response else None
+    normalize_hz = (
+        parse_frequency(str(response["normalize_hz"])) if "normalize_hz" in response else None
+    )
     bounds.FREQUENCY.check("normalize_hz", 1 if normalize_hz is None else normalize_hz)
     return Limits(
         channel=parse_channel(str(top["channel"])) if "channel" in top else None,
@@ -87,7 +102,9 @@ def _ceiling(content: Any, name: str) -> Curve:
 def _mask(points: Any, name: str) -> Curve:
     shaped = isinstance(points, list) and all(isinstance(p, list) and len(p) == 2 for p in points)
     if not shaped or len(points) < 2:
-        raise UsageError(f'{name} needs two or more [frequency, value] points: [[100, -3], ["10k", -3]].')
+        raise UsageError(
+            f'{name} needs two or more [frequency, value] points: [[100, -3], ["10k", -3]].'
+        )
     hz = np.array([parse_frequency(str(point[0])) for point in points])
     if hz[0] <= 0 or (np.diff(hz) < 0).any() or hz[-1] == hz[0]:
         raise UsageError(f"The frequencies of {name} must be positive, and rise.")

@@ -46,7 +46,10 @@ def read_model(source: Path | str) -> Model:
     content = records.read_document(folder / MODEL, "model")
     head = records.restore(Model, content, folder / MODEL, filters=None)
     # Filters are scaled by the level to their power, so a quiet take's are very large.
-    takes = [read_take(folder / name, largest=np.inf) for name in _filter_files(min(len(head.bands_hz), MOST_POWERS))]
+    takes = [
+        read_take(folder / name, largest=np.inf)
+        for name in _filter_files(min(len(head.bands_hz), MOST_POWERS))
+    ]
     shapes = {(*take.samples.shape, take.rate_hz) for take in takes}
     length = len(takes[0].samples) if takes else 0
     if shapes != {(length, 1, head.rate_hz)} or not 0 <= head.zero_sample < length:

@@ -4,6 +4,7 @@ import os
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from syncsweep_cli.dsp.arrays import Array
 from syncsweep_cli.dsp.deconvolution import Alignment
 from syncsweep_cli.dsp.result import Separation
 from syncsweep_cli.dsp.take import Origin, Take, Xrun
@@ -27,8 +28,8 @@ class TakeNotes:
     xruns: tuple[Xrun, ...] = ()
 
 
-def write_recording(path: Path, take: Take, notes: TakeNotes) -> None:
-    write_audio(path, take.samples, take.rate_hz, durable=True)
+def write_recording(path: Path, samples: Array, rate_hz: int, notes: TakeNotes) -> None:
+    write_audio(path, samples, rate_hz, durable=True)
     content = records.document("recording", records.plain(notes))
     records.write_document(sidecar(path), content, durable=True)
 
@@ -59,4 +60,5 @@ def read_recording(path: Path, notes: TakeNotes | None) -> Take:
     take = read_take(path)
     if notes is None:
         return take
-    return replace(take, xruns=notes.xruns, origin=replace(notes.origin, source=str(path)))
+    origin = replace(notes.origin, source=take.origin.source, checksum=take.origin.checksum)
+    return replace(take, xruns=notes.xruns, origin=origin)

@@ -107,7 +107,11 @@ def _value(kind: Any, content: Any, key: str) -> Any:
         if content is None and types.NoneType in parts:
             return None
         *others, last = (part for part in parts if part is not types.NoneType)
-        fitting = (part for part in others if isinstance(content, dict) and set(content) <= set(_hints(part)))
+        fitting = (
+            part
+            for part in others
+            if isinstance(content, dict) and set(content) <= set(_hints(part))
+        )
         return _value(next(fitting, last), content, key)
     if is_dataclass(kind):
         return _record(kind, content, key, {})

@@ -34,7 +34,9 @@ def write_stimulus(
     path: Path, sweep: Sweep, routing: Routing, bits: str | None = None, frames: Array | None = None
 ) -> records.Document:
     """Write the stimulus and its JSON, and return the latter. `frames` saves making them again."""
-    write_audio(path, stimulus_frames(sweep, routing) if frames is None else frames, sweep.rate_hz, bits)
+    write_audio(
+        path, stimulus_frames(sweep, routing) if frames is None else frames, sweep.rate_hz, bits
+    )
     content = records.document("sweep", {"sweep": sweep_record(sweep), "routing": routing})
     records.write_document(sidecar(path), content)
     return content

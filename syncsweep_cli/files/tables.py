@@ -44,7 +44,11 @@ def write_responses(path: Path, result: Result) -> None:
     tables = []
     for channel, response in zip(result.channels, result.responses, strict=True):
         hz = response.frequency_hz
-        table = {"channel": np.full(len(hz), channel.channel), "frequency_hz": hz, **_polar(response.h)}
+        table = {
+            "channel": np.full(len(hz), channel.channel),
+            "frequency_hz": hz,
+            **_polar(response.h),
+        }
         table |= {"thd_percent": response.thd_percent, "group_delay_ms": response.group_delay_ms}
         table |= {f"h{n}_noise_db": decibels(each) for n, each in enumerate(response.noise.T, 1)}
         for unit in units:
@@ -58,13 +62,19 @@ def write_responses(path: Path, result: Result) -> None:
 def write_bins(path: Path, result: Result) -> None:
     hz, spectra = output_spectra(result)
     tables = [
-        {"channel": np.full(len(hz), each.channel), "frequency_hz": hz, **_polar(spectra[:, column])}
+        {
+            "channel": np.full(len(hz), each.channel),
+            "frequency_hz": hz,
+            **_polar(spectra[:, column]),
+        }
         for column, each in enumerate(result.channels)
     ]
     _write_numbers(path, tables)
 
 
-def read_responses(path: Path, channels: Sequence[int], n_orders: int, thd_reference: str) -> tuple[Response, ...]:
+def read_responses(
+    path: Path, channels: Sequence[int], n_orders: int, thd_reference: str
+) -> tuple[Response, ...]:
     try:
         header, *rows = filter(None, csv.reader(read_text(path).content.splitlines()))
         cells = np.array([[float(cell or "nan") for cell in row] for row in rows])
@@ -99,7 +109,10 @@ def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[objec
             return "" if value is None else str(value)
         text = "".join(char if char.isprintable() else " " for char in value)
         # Some locales split a line at semicolons whatever the quotes, so each part is guarded.
-        parts = (f"'{part}" if part.lstrip(' "').startswith(_FORMULA_STARTS) else part for part in text.split(";"))
+        parts = (
+            f"'{part}" if part.lstrip(' "').startswith(_FORMULA_STARTS) else part
+            for part in text.split(";")
+        )
         quoted = io.StringIO()
         csv.writer(quoted, lineterminator="").writerow([";".join(parts)])
         return quoted.getvalue() if text else ""

@@ -49,6 +49,8 @@ def read_text(path: Path) -> Text:
     content = content.lstrip("\ufeff").rstrip("\x1a\x00")
     if "\x00" in content:
         line = content.count("\n", 0, content.index("\x00")) + 1
-        raise FileError(f"{path}, line {line}: this is not a text file. Save it as plain text or CSV.")
+        raise FileError(
+            f"{path}, line {line}: this is not a text file. Save it as plain text or CSV."
+        )
     content = content.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return Text(content, guessed)

@@ -19,7 +19,9 @@ def read_toml(path: Path) -> dict[str, Any]:
     content = _STRING.sub(_literal_path, text.content)
     if text.guessed:
         for number, line in enumerate(content.split("\n"), 1):
-            if not _STRING.sub(lambda found: "" if found[0][0] == "#" else found[0], line).isascii():
+            if not _STRING.sub(
+                lambda found: "" if found[0][0] == "#" else found[0], line
+            ).isascii():
                 raise UsageError(
                     f"{path}, line {number}: the file is in a legacy code page, so its accents "
                     "cannot be read with certainty. Save it as UTF-8."

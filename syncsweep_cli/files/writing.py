@@ -57,7 +57,9 @@ def remove(paths: Iterable[Path]) -> None:
             raise _failure(path, error) from error
 
 
-def claim(paths: Iterable[Path], force: bool, *, inputs: Iterable[Path] = (), n_bytes: int = 0) -> None:
+def claim(
+    paths: Iterable[Path], force: bool, *, inputs: Iterable[Path] = (), n_bytes: int = 0
+) -> None:
     """Make sure, before any work, that these files may be and can be written. Leaves no trace."""
     targets = list(paths)
     sources = [path for path in inputs if os.path.isfile(path)]
@@ -69,7 +71,9 @@ def claim(paths: Iterable[Path], force: bool, *, inputs: Iterable[Path] = (), n_
         if not force:
             raise UsageError(f"{path} exists. Choose another name with -o, or add --force.")
     for folder in {path.parent for path in targets}:
-        nearest = next(each for each in (folder, *folder.absolute().parents) if os.path.lexists(each))
+        nearest = next(
+            each for each in (folder, *folder.absolute().parents) if os.path.lexists(each)
+        )
         probe = nearest / f".syncsweep.{os.getpid()}.part"
         try:
             with suppress(FileNotFoundError):

@@ -28,10 +28,14 @@ def recorded_band(heard: Heard) -> Band:
     sweep, (early_s, late_s) = heard.sweep, missing_s(heard)
     low_hz, high_hz = sweep.f1_hz, sweep.f2_hz
     if early_s and sweep.kind != "other":
-        low_hz = sweep.frequency_at(early_s + GUARD_DWELLS * sweep.dwell_s(sweep.frequency_at(early_s)))
+        low_hz = sweep.frequency_at(
+            early_s + GUARD_DWELLS * sweep.dwell_s(sweep.frequency_at(early_s))
+        )
     if late_s and sweep.kind != "other":
         last_s = sweep.duration_s - late_s
-        high_hz = sweep.frequency_at(last_s - GUARD_DWELLS * sweep.dwell_s(sweep.frequency_at(last_s)))
+        high_hz = sweep.frequency_at(
+            last_s - GUARD_DWELLS * sweep.dwell_s(sweep.frequency_at(last_s))
+        )
     return low_hz, high_hz
 
 
@@ -46,7 +50,9 @@ def judge_extent(heard: Heard) -> list[Finding]:
         enough, left = early_s + late_s < 0.01 * sweep.duration_s, "the response is too low"
     else:
         enough = math.log(high_hz / low_hz) >= LEAST_SHARE * math.log(sweep.f2_hz / sweep.f1_hz)
-        left = f"{hertz(low_hz)} to {hertz(high_hz)} is left" if high_hz > low_hz else "none is left"
+        left = (
+            f"{hertz(low_hz)} to {hertz(high_hz)} is left" if high_hz > low_hz else "none is left"
+        )
     remedy = "Start the recorder earlier" if early_s else "Record for longer, or raise --tail"
     message = f"Input {heard.channel} misses {' and '.join(lacks)} of the sweep: {left}. {remedy}."
     frame = 0 if early_s else len(heard.samples)

@@ -61,7 +61,9 @@ def judge_breaks(heard: Heard) -> list[Finding]:
     last = -2 * CALM_BLOCKS
     for block in np.flatnonzero(bend > least).tolist():
         if block - last > CALM_BLOCKS:
-            worst = block + int((bend[block:][:CALM_BLOCKS] >= bend[block:][:CALM_BLOCKS].max() / 3).argmax())
+            worst = block + int(
+                (bend[block:][:CALM_BLOCKS] >= bend[block:][:CALM_BLOCKS].max() / 3).argmax()
+            )
             frame = int(edges[worst + 2])
             message = (
                 f"Samples were lost or inserted at {heard.where(frame)}: the loopback on input "
@@ -76,7 +78,9 @@ def _block_edges(heard: Heard) -> Array:
     """Frames that cut the sweep's steady part, below the converters' roll-off, into blocks."""
     sweep = heard.sweep
     # A coupling capacitor takes a few periods to settle after the start.
-    time_s = max(sweep.fade_in_samples / sweep.rate_hz, 2 / sweep.f1_hz, -heard.start / heard.clock_hz)
+    time_s = max(
+        sweep.fade_in_samples / sweep.rate_hz, 2 / sweep.f1_hz, -heard.start / heard.clock_hz
+    )
     end_s = min(
         (sweep.n_samples - sweep.fade_out_samples) / sweep.rate_hz - BLOCK_S,
         sweep.time_of(0.44 * min(heard.clock_hz, sweep.rate_hz)),

@@ -27,7 +27,11 @@ MOST_LEFT_IN_TAIL = 0.01
 
 
 def judge_response(
-    deconvolved: Deconvolved, channel: Channel, response: Response, linear: Cut, settings: Separation
+    deconvolved: Deconvolved,
+    channel: Channel,
+    response: Response,
+    linear: Cut,
+    settings: Separation,
 ) -> list[Finding]:
     number, findings = channel.channel, []
     if channel.snr_db is not None and channel.snr_db < LEAST_SNR_DB:
@@ -38,7 +42,10 @@ def judge_response(
         )
         return [Finding("low_snr", "warning", message, number)]
     arrival_ms, top_hz = 1000 * linear.arrival_s, (channel.passband_hz or (0, math.inf))[1]
-    if arrival_ms < EARLIEST_MS - 1000 / top_hz and deconvolved.timing.reference not in ("peak", "marker"):
+    if arrival_ms < EARLIEST_MS - 1000 / top_hz and deconvolved.timing.reference not in (
+        "peak",
+        "marker",
+    ):
         message = (
             f"Input {number} responds {-arrival_ms:.1f} ms before time zero, so its phase and delay "
             f"are wrong. Check the {deconvolved.timing.reference} latency."
@@ -80,13 +87,17 @@ def _judge_decay(
 
 def _matters(response: Response, order: int) -> bool:
     size = abs(response.h[:, order - 1])
-    least = np.fmax(OVER_NOISE * response.noise[:, order - 1], OVER_FUNDAMENTAL * abs(response.h[:, 0]))
+    least = np.fmax(
+        OVER_NOISE * response.noise[:, order - 1], OVER_FUNDAMENTAL * abs(response.h[:, 0])
+    )
     return bool((size > least).sum() > SHARE_OF_ROWS * np.isfinite(size).sum())
 
 
 def _noise_share(response: Response) -> float:
     """The share of H1's energy that noise could account for."""
-    return float(np.nansum(power(response.noise[:, 0])) / (np.nansum(power(response.h[:, 0])) + TINY))
+    return float(
+        np.nansum(power(response.noise[:, 0])) / (np.nansum(power(response.h[:, 0])) + TINY)
+    )
 
 
 def _energy_left(linear: Cut, channel: Channel) -> tuple[Array, Array, float]:
@@ -100,7 +111,9 @@ def _energy_left(linear: Cut, channel: Channel) -> tuple[Array, Array, float]:
     low_hz = min(2 * low_hz, high_hz / 2)
     size = fast_size(len(linear.samples))
     hz = bins_hz(size, linear.clock_hz)
-    weights = ramp(hz, low_hz / 2, low_hz) * ramp(hz, high_hz, high_hz / 2) / np.sqrt(hz + low_hz / 4)
+    weights = (
+        ramp(hz, low_hz / 2, low_hz) * ramp(hz, high_hz, high_hz / 2) / np.sqrt(hz + low_hz / 4)
+    )
     faded = linear.samples * linear.window.weights(linear.time_s, "hann")
     energy = np.fft.irfft(np.fft.rfft(faded, size) * weights, size)[: len(faded)] ** 2
     time_s = linear.time_s - linear.arrival_s

@@ -6,7 +6,9 @@ from syncsweep_cli.dsp.findings import Finding
 from syncsweep_cli.dsp.take import Xrun
 
 
-def judge_xruns(heard: Heard, xruns: tuple[Xrun, ...], latency: float, proven: bool) -> list[Finding]:
+def judge_xruns(
+    heard: Heard, xruns: tuple[Xrun, ...], latency: float, proven: bool
+) -> list[Finding]:
     """The first flag that touches the sweep: an error, unless a loopback has `proven` it whole.
 
     Healthy streams raise flags as they start, so the others are passed over. An output's flag

@@ -15,7 +15,9 @@ from syncsweep_cli.dsp.take import Take
 SAME_EVENT_S = 0.25
 
 
-def judge_repeat(take: Take, inputs: Sequence[Heard], loopback: int | None, index: int) -> list[Finding]:
+def judge_repeat(
+    take: Take, inputs: Sequence[Heard], loopback: int | None, index: int
+) -> list[Finding]:
     """The findings of repeat `index`, counted from 0. The loopback, if any, comes first."""
     findings: list[Finding] = []
     dropouts_s: list[float] = []

@@ -1,0 +1,118 @@
+import os
+
+from syncsweep_cli.commands import options
+from syncsweep_cli.commands.framework import Call, command, paths
+from syncsweep_cli.dsp.bounds import Bound
+from syncsweep_cli.errors import EXIT_FAILURE, EXIT_UNTRUSTED, FileError
+from syncsweep_cli.views.screen import Line, status_line
+
+
+@command(
+    paths("inputs", "INPUT...", many=True),
+    options.output("DIR", "The result folder; with several inputs, a folder of them."),
+    options.SWEEP_FILE,
+    options.CHANNELS,
+    options.LOOPBACK,
+    options.PICK,
+    *options.TIMING,
+    *options.SEPARATION,
+    options.valued(
+        "Batch",
+        "-j --jobs",
+        "N",
+        options.whole(Bound(1, 1024)),
+        "Processes to use. [default: one for each core]",
+    ),
+    options.flag(
+        "Batch", "--resume", "Keep the results that an earlier run of this batch finished."
+    ),
+    options.flag("Batch", "--batch", "Write DIR/<stem>/ and summary.csv even for one input."),
+    *options.SWEEP,
+    *options.GENERAL,
+    first="sweep output channels loopback mic-cal",
+)
+def analyze(call: Call) -> int:
+    """Turn recordings into responses: deconvolve, then separate.
+
+    An INPUT is an audio file, - for standard input, or a folder from `measure`, whose settings
+    become the defaults.
+
+    \b
+    Examples:
+      syncsweep analyze take.wav --sweep sweep.wav -o result
+      syncsweep analyze takes/*.wav --sweep sweep.wav -o results
+    """
+    if len(call["inputs"]) > 1 or call["batch"] or call["resume"]:
+        return _many(call)
+    from syncsweep_cli.commands import outcome, settings
+    from syncsweep_cli.files.folder import result_files
+    from syncsweep_cli.files.writing import claim
+    from syncsweep_cli.pipeline import conclude, deconvolve_job
+
+    folder, job = call["output"], settings.job(call, call["inputs"][0])
+    claim(result_files(folder, job.separation.harmonics, job.bins), call["force"], inputs=job.files)
+    _warn_of_default_sweep(call, job.notes is not None)
+    return outcome.show_result(
+        call, conclude(deconvolve_job(job), job.separation, folder, job.bins), folder
+    )
+
+
+def _warn_of_default_sweep(call: Call, stored: bool) -> None:
+    if not (
+        stored or call["sweep"] or any(call.rank(option.name or "") for option in options.SWEEP)
+    ):
+        call.warn(
+            [Line("Note:", "No --sweep was given, so the default sweep at -20 dBFS is assumed.")]
+        )
+
+
+def _many(call: Call) -> int:
+    from syncsweep_cli import batch
+    from syncsweep_cli.commands import settings
+    from syncsweep_cli.files.records import document
+    from syncsweep_cli.files.writing import claim
+    from syncsweep_cli.views.progress import counter
+    from syncsweep_cli.views.summary import count
+
+    top, inputs = call["output"], call["inputs"]
+    claim([top / batch.SUMMARY], call["force"] or call["resume"])
+    # A fault in the options, or in a file that they name, is the call's and not each take's.
+    settings.alignment(call, settings.Alignment(loopback=1))
+    settings.separation(call)
+    tasks = []
+    for source, name in zip(inputs, batch.folder_names(inputs), strict=True):
+        try:
+            job = settings.job(call, source)
+        except FileError as error:
+            tasks.append(
+                batch.Task(
+                    batch.Row(str(source), name, "unreadable", message=str(error)), top / name
+                )
+            )
+        else:
+            tasks.append(
+                batch.plan_task(source, top / name, job, force=call["force"], resume=call["resume"])
+            )
+    batch.check_stimulus(tasks)
+    _warn_of_default_sweep(call, all(task.job is None or task.job.notes for task in tasks))
+    rows = [task.row for task in tasks]
+    try:
+        with counter(call.progress, "Analysing", len(tasks)) as advance:
+            for index, row in batch.run_tasks(tasks, call["jobs"] or os.cpu_count() or 1):
+                rows[index] = row
+                advance()
+    finally:
+        batch.write_summary(top, rows)
+    labels = {"warn": ("Warning:", "bold yellow")}
+    for row in (row for row in rows if row.message):
+        label, style = labels.get(row.verdict, ("Error:", "bold red"))
+        call.warn([Line(label, f"{row.input}: {row.message}", style)])
+    verdicts = [row.verdict for row in rows]
+    present = [each for each in ("pass", "warn", "fail", "unreadable") if each in verdicts]
+    tally = ", ".join(f"{verdicts.count(each)} {each}" for each in present)
+    status = "fail" if present[-1] == "unreadable" else present[-1]
+    call.say(
+        [status_line(status, f"{count(len(rows), 'take')}: {tally}. See {top / batch.SUMMARY}")]
+    )
+    call.emit(document("batch", {"verdict": status, "takes": rows}))
+    return EXIT_FAILURE if "unreadable" in verdicts else EXIT_UNTRUSTED if "fail" in verdicts else 0

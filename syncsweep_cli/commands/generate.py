@@ -1,0 +1,39 @@
+from syncsweep_cli.commands import options
+from syncsweep_cli.commands.framework import Call, command
+from syncsweep_cli.views.screen import Line
+
+DEFAULT_RATE_HZ = 48000
+
+
+@command(
+    options.output("FILE", "The audio file to write; its JSON goes beside it."),
+    *options.SWEEP,
+    options.PLAY,
+    options.LOOPBACK,
+    options.BITS,
+    *options.GENERAL,
+    first="output f1 f2 duration level",
+)
+def generate(call: Call) -> None:
+    """Write a sweep to play with something else, and a JSON file that describes it.
+
+    The file has as many channels as the highest output that is named.
+
+    \b
+    Examples:
+      syncsweep generate -o sweep.wav
+      syncsweep generate --duration 10 --play 1,2 --bits 24 -o stereo.wav
+    """
+    from syncsweep_cli.commands import settings
+    from syncsweep_cli.files.audio import encoding_for
+    from syncsweep_cli.files.stimulus import sidecar, write_stimulus
+    from syncsweep_cli.files.writing import claim
+    from syncsweep_cli.views.summary import count, sweep_line
+
+    path, request = call["output"], settings.sweep_request(call, call["loopback"])
+    sweep, n_outputs = request.design(DEFAULT_RATE_HZ), max(request.routing.outputs)
+    encoding_for(path, call["bits"])
+    claim([path, sidecar(path)], call["force"], n_bytes=2 * sweep.n_frames * n_outputs)
+    call.emit(write_stimulus(path, sweep, request.routing, call["bits"]))
+    size = f"{sweep.n_frames / sweep.rate_hz:.2f} s, {count(n_outputs, 'channel')}"
+    call.say([sweep_line(sweep), Line("Wrote", f"{path} ({size}) and {sidecar(path)}")])

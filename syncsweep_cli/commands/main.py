@@ -1,0 +1,116 @@
+"""The `syncsweep` command: finds the subcommand, and turns errors into messages and exit codes."""
+
+import gc
+import os
+import signal
+import sys
+from importlib import import_module
+
+import click
+
+from syncsweep_cli import __version__
+from syncsweep_cli.errors import EXIT_FAILURE, EXIT_INTERRUPTED, Interrupted, SyncsweepError
+
+# Each lives in the module of its name, which is loaded only when it runs.
+COMMANDS = {
+    "Measure": {
+        "measure": "Play a sweep, record it, and write each harmonic's response.",
+        "devices": "List the sound devices.",
+        "levels": "Play a short burst and advise on gain.",
+        "calibrate": "Store a card's latency, or an input's sensitivity.",
+    },
+    "Work with files": {
+        "generate": "Write a sweep to play with something else.",
+        "analyze": "Turn recordings into responses: deconvolve, then separate.",
+        "deconvolve": "Write a recording's whole deconvolved response.",
+        "separate": "Cut a deconvolved response into its harmonics.",
+    },
+    "Use a result": {
+        "report": "Plot results as HTML, PNG, SVG or PDF.",
+        "export": "Write FRD, text, WAV, MAT or NPZ for other tools.",
+        "check": "Pass or fail results against limits or a golden unit.",
+        "model": "Fit a Hammerstein model to a result.",
+        "render": "Play an audio file through a model.",
+    },
+}
+
+
+class _Root(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return [name for group in COMMANDS.values() for name in group]
+
+    def get_command(self, ctx: click.Context, name: str) -> click.Command | None:
+        if name not in self.list_commands(ctx):
+            return None
+        command: click.Command = getattr(import_module(f"{__package__}.{name}"), name)
+        return command
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        if (
+            not ctx.resilient_parsing
+            and args[0][:1].isalpha()
+            and args[0] not in self.list_commands(ctx)
+        ):
+            from syncsweep_cli.files.toml import unknown
+
+            raise unknown("The command", args[0], self.list_commands(ctx))
+        return super().resolve_command(ctx, args)
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for title, group in COMMANDS.items():
+            with formatter.section(title):
+                formatter.write_dl([(name.ljust(10), text) for name, text in group.items()])
+
+
+@click.group(cls=_Root, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, message="syncsweep %(version)s")
+def root() -> None:
+    """Measure loudspeakers, amplifiers, pedals and rooms with a synchronized sweep.
+
+    \b
+    Examples:
+      syncsweep measure --device sim -o demo
+      syncsweep report demo -o demo.html
+    """
+
+
+def run(arguments: list[str] | None = None) -> int:
+    """Run one command line, and return its exit code."""
+    try:
+        return int(root.main(arguments, "syncsweep", standalone_mode=False) or 0)
+    except click.ClickException as error:
+        error.show()
+        return error.exit_code
+    except (click.Abort, KeyboardInterrupt):
+        message, code = "Interrupted.", EXIT_INTERRUPTED
+    except Interrupted as error:
+        message, code = str(error), error.exit_code
+    except SyncsweepError as error:
+        message, code = f"Error: {error}", error.exit_code
+    except MemoryError:
+        message, code = (
+            "Error: Out of memory. Use fewer --channels or --jobs, or a shorter take.",
+            EXIT_FAILURE,
+        )
+    except OSError as error:
+        message, code = f"Error: {error}.", EXIT_FAILURE
+    from syncsweep_cli.views.screen import Line, Screen
+
+    Screen(sys.stderr).show([Line("", message)])
+    return code
+
+
+def main() -> None:
+    # The matrices here are small: more threads only slow the start, and fight a batch's workers.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    # Imports make many objects and little garbage; sweeping them costs a tenth of a short run.
+    gc.set_threshold(100_000)
+    code = run()
+    gc.freeze()
+    sys.exit(code)

@@ -1,0 +1,1 @@
+"""What people see: the terminal, figures, and the HTML report."""

@@ -1,0 +1,240 @@
+"""The panels with frequency along the bottom."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
+
+from syncsweep_cli.dsp.arrays import Array, decibels, power, quantile
+from syncsweep_cli.dsp.keyfigures import clear_of_noise
+from syncsweep_cli.dsp.phase import phase_deg
+from syncsweep_cli.dsp.smoothing import running_mean
+from syncsweep_cli.views import palette
+from syncsweep_cli.views.summary import percent
+from syncsweep_cli.views.traces import (
+    MEAN_ROWS,
+    Pen,
+    PlotSettings,
+    Trace,
+    draw,
+    frequency_axis,
+    legend,
+    pens,
+    span,
+)
+
+EXCITATION = "Excitation frequency (Hz)"
+# Delays under this are part of the device's own phase; arrivals this close share one delay.
+SHORT_DELAY_MS, SAME_ARRIVAL_MS = 0.2, 1.0
+MOST_LABELLED = 6
+
+
+def _smoothing(traces: Sequence[Trace]) -> str:
+    if octaves := traces[0].result.separation.smooth_octaves:
+        return f", 1/{1 / octaves:.3g} octave"
+    return ", 1/6-octave mean" * any(trace.is_ragged for trace in traces)
+
+
+def _level_db(trace: Trace, values: Array) -> Array:
+    return np.asarray(decibels(values) + (trace.channel.level_offset_db or 0))
+
+
+def _unit(traces: Sequence[Trace]) -> str:
+    return ", ".join(dict.fromkeys(trace.channel.level_unit or "dB" for trace in traces))
+
+
+def _order_pen(order: int) -> Pen:
+    label = (
+        f"H{order}"
+        if order <= MOST_LABELLED
+        else f"H{order}+"
+        if order == MOST_LABELLED + 1
+        else None
+    )
+    return Pen(
+        palette.order_colour(order),
+        label,
+        width=1.6 if order == 1 else 1.1 if order <= MOST_LABELLED else 0.5,
+    )
+
+
+def _shade(axes: Axes, hz: Array, floor_db: Array) -> None:
+    if np.isfinite(floor_db).any():
+        axes.fill_between(
+            hz, -400, floor_db, color=palette.NOISE, alpha=0.4, linewidth=0, label="Noise"
+        )
+
+
+def _floor(values: Array) -> Array:
+    return np.sqrt(running_mean(power(values), 3))
+
+
+def magnitude(axes: Axes, traces: Sequence[Trace], settings: PlotSettings) -> None:
+    shown = []
+    for trace, pen in zip(traces, pens(traces), strict=True):
+        h = trace.response.h[:, 0]
+        if trace.is_ragged and len(traces) == 1:
+            axes.plot(trace.hz, _level_db(trace, h), color=pen.colour, alpha=0.25, linewidth=0.5)
+        draw(axes, trace.hz, _level_db(trace, trace.steady(h)), trace.valid(), pen)
+        shown.append(_level_db(trace, trace.steady(h))[trace.valid()])
+    low_db, high_db = span(shown, 5, 20, 50 if len(traces) == 1 else 80)
+    floor_db = _level_db(traces[0], _floor(traces[0].response.noise[:, 0]))
+    if len(traces) == 1 and (floor_db > low_db).any():
+        _shade(axes, traces[0].hz, floor_db)
+    if gate_hz := traces[0].channel.valid_from_hz:
+        axes.axvline(
+            gate_hz,
+            color=palette.THD,
+            linewidth=0.8,
+            linestyle=":",
+            label=f"Gate: valid from {gate_hz:.0f} Hz",
+        )
+    axes.set(ylim=(low_db, high_db), ylabel=_unit(traces))
+    frequency_axis(axes, traces)
+    legend(axes, f"Magnitude{_smoothing(traces)}")
+
+
+def _delays_ms(traces: Sequence[Trace]) -> list[float]:
+    """The delay to take out of each phase: one for all, if their difference can be followed."""
+    arrivals = [trace.channel.arrival_ms or 0.0 for trace in traces]
+    if max(arrivals) - min(arrivals) < SAME_ARRIVAL_MS:
+        arrivals = [min(arrivals)] * len(arrivals)
+    return [each if abs(each) > SHORT_DELAY_MS else 0.0 for each in arrivals]
+
+
+def _less(delays_ms: Sequence[float]) -> str:
+    if len(set(delays_ms)) > 1:
+        return ", less each arrival's delay"
+    return f", less {delays_ms[0]:.2f} ms of delay" * bool(delays_ms[0])
+
+
+def _draw_wrapped(axes: Axes, trace: Trace, degrees: Array, valid: Array, pen: Pen) -> None:
+    """A phase between -180 and 180, with no line across a wrap; as dots if it is ragged."""
+    # The seam lies a little past 180, so that a phase of just that does not flicker across it.
+    degrees = (degrees + 175) % 360 - 175
+    if trace.is_ragged:
+        axes.plot(
+            trace.hz[valid], degrees[valid], ".", color=pen.colour, markersize=2.5, label=pen.label
+        )
+    else:
+        wraps = np.flatnonzero(abs(np.diff(degrees)) > 180) + 1
+        gapped = (
+            np.insert(each, wraps, np.nan)
+            for each in (trace.hz, np.where(valid | (pen.width > 1.3), degrees, np.nan))
+        )
+        draw(axes, *gapped, np.insert(valid, wraps, False), pen)  # type: ignore[call-arg]
+    axes.set(ylim=(-195, 195), ylabel="Degrees")
+    axes.yaxis.set_major_locator(MultipleLocator(90))
+
+
+def phase(axes: Axes, traces: Sequence[Trace], settings: PlotSettings) -> None:
+    delays_ms = [0.0] * len(traces) if settings.phase == "minimum" else _delays_ms(traces)
+    for trace, pen, delay_ms in zip(traces, pens(traces), delays_ms, strict=True):
+        degrees = (
+            phase_deg(trace.result, trace.channel.channel, settings.phase)
+            + 0.36 * trace.hz * delay_ms
+        )
+        if settings.phase == "wrapped":
+            _draw_wrapped(axes, trace, degrees, trace.valid(), pen)
+        else:
+            draw(axes, trace.hz, degrees, trace.valid(), pen)
+            axes.yaxis.set_major_locator(MaxNLocator(7, steps=[1, 1.8, 3.6, 4.5, 9, 10]))
+    axes.set_ylabel("Degrees")
+    frequency_axis(axes, traces)
+    kind = "Phase" if settings.phase == "wrapped" else f"{settings.phase.title()} phase"
+    legend(axes, kind + _less(delays_ms))
+
+
+def harmonics(axes: Axes, traces: Sequence[Trace], settings: PlotSettings) -> None:
+    (trace,), shown = traces, []
+    response = trace.response
+    for order, h in enumerate(response.h.T, 1):
+        db = _level_db(trace, trace.steady(h) if order == 1 else _mean_in_noise(trace, h, order))
+        draw(axes, trace.hz, db, trace.valid(order), _order_pen(order))
+        shown.append(db[trace.valid(order)])
+    floor_db = _level_db(trace, _floor(np.fmin.reduce(response.noise[:, 1:], axis=1)))
+    _shade(axes, trace.hz, floor_db)
+    axes.set(ylim=span([*shown, floor_db - 5], 10, 60, 130), ylabel=_unit(traces))
+    frequency_axis(axes, traces, EXCITATION)
+    legend(axes, f"Fundamental and harmonics{_smoothing(traces)}")
+
+
+def _mean_in_noise(trace: Trace, values: Array, order: int) -> Array:
+    """`steady`, and a mean too where only noise is left, so that it does not fill the plot."""
+    return np.where(
+        trace.valid(order), trace.steady(values), np.sqrt(running_mean(power(values), MEAN_ROWS))
+    )
+
+
+def distortion(axes: Axes, traces: Sequence[Trace], settings: PlotSettings) -> None:
+    shown = []
+    for trace, pen in zip(traces, pens(traces), strict=True):
+        # The mean is taken before dividing, or each of a room's dips would become a peak.
+        sizes = [_mean_in_noise(trace, h, order) for order, h in enumerate(trace.response.h.T, 1)]
+        response = replace(trace.response, h=np.column_stack(sizes))
+        heard = trace.valid()
+        if len(traces) == 1:
+            pen = Pen(palette.THD, "THD")
+            for order, share in enumerate(response.relative(response.h).T, 2):
+                draw(axes, trace.hz, decibels(share), heard & trace.valid(order), _order_pen(order))
+                shown.append(decibels(share)[heard & trace.valid(order)])
+            floor_db = decibels(_floor(np.fmin.reduce(response.relative(response.noise), axis=1)))
+            _shade(axes, trace.hz, floor_db)
+            shown.append(floor_db[heard] - 5)
+        thd = response.thd_percent / 100
+        draw(
+            axes,
+            trace.hz,
+            decibels(thd),
+            heard & clear_of_noise(thd, response.thd_noise_percent / 100),
+            pen,
+        )
+        shown.append(np.minimum(decibels(thd)[heard], 0))
+    axes.set_ylim(span(shown, 20 if settings.percent else 10, 60, 120))
+    axes.yaxis.set_major_locator(MultipleLocator(20))
+    at = "n f" if traces[0].response.thd_reference == "harmonic" else "f"
+    axes.set_ylabel(f"{'Share of' if settings.percent else 'dB re'} the fundamental at {at}")
+    if settings.percent:
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda db, _: percent(100 * 10 ** (db / 20))))
+    frequency_axis(axes, traces, EXCITATION)
+    legend(axes, ("Distortion" if len(traces) == 1 else "THD") + _smoothing(traces))
+
+
+def harmonic_phase(axes: Axes, traces: Sequence[Trace], settings: PlotSettings) -> None:
+    (trace,), (delay_ms,) = traces, _delays_ms(traces)
+    orders = [
+        n
+        for n in range(2, min(trace.response.h.shape[1], MOST_LABELLED) + 1)
+        if trace.valid(n).any()
+    ]
+    for order in orders:
+        degrees = (
+            np.angle(trace.response.h[:, order - 1], deg=True) + 0.36 * order * trace.hz * delay_ms
+        )
+        _draw_wrapped(axes, trace, degrees, trace.valid(order), _order_pen(order))
+    if not orders:
+        axes.text(0.5, 0.5, "No harmonic is above the noise", ha="center", transform=axes.transAxes)
+        axes.set_yticks([])
+    frequency_axis(axes, traces, EXCITATION)
+    legend(axes, "Harmonic phase" + _less([delay_ms]))
+
+
+def group_delay(axes: Axes, traces: Sequence[Trace], settings: PlotSettings) -> None:
+    shown = [np.zeros(1)]
+    for trace, pen in zip(traces, pens(traces), strict=True):
+        delay_ms, weights = trace.response.group_delay_ms, power(trace.response.h[:, 0])
+        if trace.is_ragged:
+            delay_ms = running_mean(delay_ms * weights, MEAN_ROWS) / running_mean(
+                weights, MEAN_ROWS
+            )
+        draw(axes, trace.hz, delay_ms, trace.valid(), pen)
+        shown.append(delay_ms[trace.valid() & np.isfinite(delay_ms)])
+    known = np.concatenate(shown)
+    low, high = min(quantile(known, 0.02), 0), max(quantile(known, 0.98), 0.1)
+    axes.set(
+        ylim=(low - 0.08 * (high - low), high + 0.25 * (high - low)), ylabel="ms after time zero"
+    )
+    frequency_axis(axes, traces)
+    legend(axes, f"Group delay{_smoothing(traces)}")

@@ -1,0 +1,81 @@
+"""Lines of text for a terminal or a pipe. A pipe gets no escape codes, and costs no import."""
+
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, TextIO
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+STATUS_STYLES = {"pass": "bold green", "warn": "bold yellow"}
+LABEL_WIDTH = 9
+
+
+@dataclass(frozen=True)
+class Line:
+    """Text behind a label, which alone is styled. Long text wraps under itself."""
+
+    label: str
+    text: str
+    style: str = "bold"
+
+
+def printable(text: str) -> str:
+    """Text without control characters, which could move the cursor or retitle the window."""
+    return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
+
+
+def status_line(status: str, text: str) -> Line:
+    return Line(status.upper(), text, STATUS_STYLES.get(status, "bold red"))
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> list[Line]:
+    """Columns lined up with spaces."""
+    cells = [header, *rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return [Line("", "  ".join(map(str.ljust, row, widths)).rstrip()) for row in cells]
+
+
+class Screen:
+    def __init__(self, stream: TextIO) -> None:
+        self.stream = stream
+        self.is_terminal = stream.isatty()
+
+    @cached_property
+    def console(self) -> "Console":
+        from rich.console import Console
+
+        return Console(file=self.stream, highlight=False, markup=False, emoji=False)
+
+    @property
+    def has_colour(self) -> bool:
+        return not os.environ.get("NO_COLOR") and self.console.color_system is not None
+
+    def can_show(self, text: str) -> bool:
+        """Whether the terminal's code page and font are likely to have these characters."""
+        encoding = self.stream.encoding or "ascii"
+        return (
+            not self.console.legacy_windows
+            and text.encode(encoding, "replace").decode(encoding) == text
+        )
+
+    def show(self, lines: Iterable[Line]) -> None:
+        for line in lines:
+            label = f"{printable(line.label):<{LABEL_WIDTH - 1}} " if line.label else ""
+            text = printable(line.text)
+            if self.is_terminal:
+                self._show_wrapped(label, text, line.style)
+            else:
+                print(label + text, file=self.stream)
+        self.stream.flush()
+
+    def _show_wrapped(self, label: str, text: str, style: str) -> None:
+        from rich.text import Text
+
+        plain = bool(os.environ.get("NO_COLOR"))
+        for row in Text(text).wrap(self.console, max(self.console.width - len(label), 20)):
+            row.rstrip()
+            self.console.print(Text.assemble((label, "" if plain else style), row), soft_wrap=True)
+            label = " " * len(label)
