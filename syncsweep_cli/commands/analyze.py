@@ -69,6 +69,7 @@ def _warn_of_default_sweep(call: Call, stored: bool) -> None:
 def _many(call: Call) -> int:
     from syncsweep_cli import batch
     from syncsweep_cli.commands import settings
+    from syncsweep_cli.dsp.deconvolution import Alignment
     from syncsweep_cli.files.records import document
     from syncsweep_cli.files.writing import claim
     from syncsweep_cli.views.progress import counter
@@ -77,7 +78,7 @@ def _many(call: Call) -> int:
     top, inputs = call["output"], call["inputs"]
     claim([top / batch.SUMMARY], call["force"] or call["resume"])
     # A fault in the options, or in a file that they name, is the call's and not each take's.
-    settings.alignment(call, settings.Alignment(loopback=1))
+    settings.alignment(call, Alignment(loopback=1))
     settings.separation(call)
     tasks = []
     for source, name in zip(inputs, batch.folder_names(inputs), strict=True):

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 import click
 
 from syncsweep_cli.commands import options
-from syncsweep_cli.commands.framework import Call, command, paths
+from syncsweep_cli.commands.framework import Call, command, parse_path, paths
 from syncsweep_cli.dsp.bounds import Bound
 from syncsweep_cli.dsp.quantities import Loopback, Sensitivity, hertz, parse_level
 from syncsweep_cli.views.screen import Line
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 _OUTPUT = options.output("FILE", "The calibration file to write.")
 _EXTEND = options.valued(
-    "Output", "--extend", "FILE", options.parse_path, "Start from this calibration, and add to it."
+    "Output", "--extend", "FILE", parse_path, "Start from this calibration, and add to it."
 )
 
 

@@ -145,7 +145,8 @@ def _take(call: Call, device: "Device", plan: "Plan", folder: Path) -> "Result":
     finally:
         call.warn(Line("Note:", text) for text in retries)
     if call["report"]:
-        from syncsweep_cli.reporting import PlotSettings, traces_of, write_report
+        from syncsweep_cli.reporting import traces_of, write_report
+        from syncsweep_cli.views.traces import PlotSettings
 
         write_report(folder / REPORT, traces_of(folder, result), PlotSettings())
         call.say([Line("Report", str(folder / REPORT))])

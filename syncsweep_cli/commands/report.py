@@ -66,8 +66,9 @@ def report(call: Call) -> None:
     claim([path] if path else [], call["force"])
     results = {folder: settings.result(call, folder) for folder in call["folders"]}
 
-    from syncsweep_cli.reporting import PlotSettings, traces_of, write_report
+    from syncsweep_cli.reporting import traces_of, write_report
     from syncsweep_cli.views.figures import show
+    from syncsweep_cli.views.traces import PlotSettings
 
     whole = bool({"windows", "spectrogram"} & set(plots)) or (
         not plots and len(results) <= MOST_LOADED_WHOLE

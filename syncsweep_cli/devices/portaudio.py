@@ -22,7 +22,7 @@ COMMON_RATES_HZ = (8000, 16000, 22050, 32000, 44100, 48000, 88200, 96000, 176400
 # ALSA's doors to a sound server claim 44.1 kHz whatever the server runs at.
 SOUND_SERVERS, SOUND_SERVER_RATE_HZ = ("pulse", "pipewire", "default"), 48000
 # The recording outlasts the stimulus by the stream's latency and this, for a wireless link.
-OVERRUN_S = 1.0
+OVERRUN_S, MOST_LATENCY_S = 1.0, 5.0
 # A device that delivers nothing for this long has stalled. Waking one up takes longer.
 STALL_S, FIRST_BLOCK_S = 2.5, 6.0
 # Opening may wait for a person to grant a permission; closing a stalled stream never returns.
@@ -136,7 +136,7 @@ class PortAudioDevice:
             try:
                 with _watchdog(self.name), quietly():
                     stream = self._open(wiring, tape)
-                    overrun_s = OVERRUN_S + sum(stream.latency) if self._sink else 0
+                    overrun_s = OVERRUN_S + _latency_s(stream) if self._sink else 0
                     n_frames = len(frames) + round(overrun_s * wiring.rate_hz)
                     # Filled, so that the callback never waits for the system to map a page.
                     tape.samples = np.full((n_frames, wiring.n_inputs), 0, np.float32)
@@ -189,6 +189,11 @@ class _Tape:
             raised = (flag.replace("_", " ") for flag in _FLAGS if getattr(status, flag))
             self.xruns += [Xrun(flag, self.position, n_frames) for flag in raised]
         self.position += len(room)
+
+
+def _latency_s(stream: Any) -> float:
+    """What the stream reports, where that can be true: JACK may say a whole day."""
+    return float(sum(each for each in stream.latency if 0 < each < MOST_LATENCY_S))
 
 
 def _wait(tape: _Tape, stop: threading.Event, progress: Progress) -> Ending:

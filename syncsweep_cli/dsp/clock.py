@@ -14,6 +14,8 @@ from syncsweep_cli.dsp.track import plan
 
 # Drift that stretches the whole sweep by less than this many samples is measuring error.
 NEGLIGIBLE_SAMPLES = 0.002
+# A subwoofer cannot play the markers, and in its band drift does no harm.
+DRIFT_MATTERS_HZ = 2000.0
 # These say that a repeat is damaged. The others would hold for every repeat alike.
 SPOILING = ("clipping", "dropout", "glitch", "truncated")
 
@@ -52,22 +54,38 @@ def find_clock(
         clock = _from_repeats(take, stimulus, sightings, loopback)
     if stimulus.markers:
         times = _marker_times(take, stimulus, sightings, loopback)
-        if times is None:
+        matters = max(each.top_hz for each in sightings.values()) > DRIFT_MATTERS_HZ
+        if times is None and (matters or stimulus.markers.is_reference):
             message = (
                 "The timing markers were not heard, so they give neither the clock drift nor "
                 "time zero. Record from before the first chirp until after the last."
             )
             clock.findings.append(Finding("no_marker", "warning", message))
-        else:
-            drift_ppm = times.drift_ppm if clock.drift_ppm is None else clock.drift_ppm
+        elif times:
+            if clock.drift_ppm is None and given_ppm is None:
+                clock.findings.extend(_slips_between(take, times))
+            found_ppm = times.drift_ppm if clock.drift_ppm is None else clock.drift_ppm
             frame = times.zero_frame if stimulus.markers.is_reference else None
-            clock = replace(clock, drift_ppm=drift_ppm, marker_frame=frame)
+            clock = replace(clock, drift_ppm=found_ppm, marker_frame=frame)
     drift_ppm = clock.drift_ppm if given_ppm is None else given_ppm
     if drift_ppm is None:
         return clock
     negligible = abs(drift_ppm) * 1e-6 * sweep.duration_s * take.rate_hz < NEGLIGIBLE_SAMPLES
     rate_hz = take.rate_hz * (1 if negligible else 1 + drift_ppm * 1e-6)
     return replace(clock, rate_hz=rate_hz, drift_ppm=round(drift_ppm, 4) + 0.0)
+
+
+def _slips_between(take: Take, times: MarkerTimes) -> list[Finding]:
+    """Samples that are lost between the markers, even in a silence, pass for drift."""
+    for xrun in take.xruns:
+        if times.frames[0] < xrun.frame < times.frames[1]:
+            time_s = round(xrun.frame / take.rate_hz, 3)
+            message = (
+                f"PortAudio reported an {xrun.flag} at {time_s:.2f} s, between the markers, so the "
+                "drift may be wrong. Raise --buffer and measure again, or use --repeats 3."
+            )
+            return [Finding("uncertain_timing", "warning", message, None, time_s)]
+    return []
 
 
 def _marker_times(

@@ -10,7 +10,7 @@ from syncsweep_cli.dsp.arrays import Band, decibels, peak_of
 from syncsweep_cli.dsp.calibration import Card, curve_of
 from syncsweep_cli.dsp.checks.extent import recorded_band
 from syncsweep_cli.dsp.checks.heard import Heard
-from syncsweep_cli.dsp.checks.loopback import judge_copy
+from syncsweep_cli.dsp.checks.loopback import judge_distortion, judge_flatness
 from syncsweep_cli.dsp.checks.take import judge_repeat
 from syncsweep_cli.dsp.clock import Clock, find_clock
 from syncsweep_cli.dsp.curves import Curve
@@ -18,6 +18,7 @@ from syncsweep_cli.dsp.deconvolved import Deconvolved, Input, Reference, Timing
 from syncsweep_cli.dsp.findings import Finding
 from syncsweep_cli.dsp.inverse import design_inverse
 from syncsweep_cli.dsp.quantities import Time
+from syncsweep_cli.dsp.result import Response
 from syncsweep_cli.dsp.separation import plain_response
 from syncsweep_cli.dsp.stimulus import Stimulus
 from syncsweep_cli.dsp.survey import Survey, survey
@@ -81,24 +82,31 @@ def deconvolve(take: Take, stimulus: Stimulus, alignment: Alignment | None = Non
     card = stored.response if stored and alignment.divide_card is not False else None
     looped = None
     if loopback in tracks:
-        fault, live = stage.loopback(loopback)
-        if fault is None:
-            looped, card = tracks[loopback].peak.position, live if alignment.divide_card else card
+        cable = stage.response(loopback)
+        if fault := judge_distortion(cable):
+            # Distortion makes the loopback's gain jump too, which says nothing of the stream.
+            findings = [f for f in findings if (f.code, f.channel) != ("dropout", loopback)]
+        if fault := fault or judge_flatness(cable):
+            findings.append(fault)
         else:
-            # A loopback that is no cable jumps all the time, which says nothing of the stream.
-            findings = [f for f in findings if (f.code, f.channel) != ("dropout", loopback)] + [
-                fault
-            ]
+            looped = tracks[loopback].peak.position
+            card = curve_of(cable) if alignment.divide_card else card
     zeros: dict[Reference, float | None] = {
         "given": None if given is None else played + given,
         "loopback": looped,
-        "calibration": stored and played + stored.latency_samples,
+        "calibration": played + stored.latency_samples if stored else None,
         "marker": clock.marker_frame,
         "peak": next((tracks[each].peak.position for each in channels if each in tracks), None),
     }
     reference: Reference = next((name for name, at in zeros.items() if at is not None), "peak")
     if stored and reference == "calibration":
         findings += stored.doubts(take.rate_hz)
+    if clock.lags[0] and reference not in ("loopback", "peak"):
+        message = (
+            "The first repeat was left out. If it lost or gained samples, time zero is off by as "
+            "many, and so are phase and delay. Measure again, or use --loopback."
+        )
+        findings.append(Finding("uncertain_timing", "warning", message))
     zero = zeros[reference]
     latency = None if zero is None else round(zero - played, 6) + 0.0
     timing = Timing(reference, latency, clock.drift_ppm, len(clock.lags))
@@ -143,11 +151,10 @@ class _Stage:
             self.take.input(channel), channel, start, self.clock.rate_hz, self.stimulus.sweep
         )
 
-    def loopback(self, channel: int) -> tuple[Finding | None, Curve | None]:
-        """What is wrong with the loopback, if anything, and its response."""
+    def response(self, channel: int) -> Response:
+        """One input's first three orders, timed from its own peak."""
         zero = self.tracks[channel].peak.position
-        response = plain_response(self.assemble((channel,), zero, Timing("loopback"), None), 3)
-        return judge_copy(response), curve_of(response)
+        return plain_response(self.assemble((channel,), zero, Timing("peak"), None), 3)
 
     def assemble(
         self, channels: tuple[int, ...], zero: float, timing: Timing, card: Curve | None

@@ -14,7 +14,7 @@ from syncsweep_cli.dsp.keyfigures import clear_of_noise
 from syncsweep_cli.dsp.quantities import hertz
 from syncsweep_cli.dsp.rendering import render
 from syncsweep_cli.dsp.result import Result
-from syncsweep_cli.dsp.separation import for_input
+from syncsweep_cli.dsp.separation import corrections
 from syncsweep_cli.dsp.smoothing import running_mean
 from syncsweep_cli.dsp.spectra import bins_hz, fast_size, transform_at
 from syncsweep_cli.dsp.windows import SHARE_SEAM, gap_s
@@ -65,8 +65,7 @@ def _on_own_take(model: Model, result: Result, deconvolved: Deconvolved, column:
     hz[0] = hz[1] / 2
     forward = ramp(hz, sweep.f1_hz / 2, sweep.f1_hz) / analytic_inverse(sweep, hz, rate_hz)
     forward *= np.exp(2j * np.pi * hz * deconvolved.zero_sample / rate_hz)
-    microphone = for_input(result.separation.microphones, source.channel)
-    for curve in filter(None, (deconvolved.card, microphone and microphone.curve)):
+    for curve in corrections(deconvolved, source, result.separation):
         forward /= curve.at(hz)
     # Only the steady part counts, where every order was measured and the fades have no say.
     low_hz = max(source.band_hz[0], sweep.frequency_at(sweep.fade_in_samples / sweep.rate_hz))

@@ -25,6 +25,11 @@ LIVE_OVER_FLOOR = 30.0
 VOTING_RANGE = 1e-3
 # Onsets agree if they are this close, plus the band's own resolution.
 ONSET_TOLERANCE_S = 0.025
+# The sweep is there if this share of the voters agree, or this many: a dropout splits them.
+# If the strongest band is not among them, three quarters must.
+LEAST_AGREEMENT, SURE_BANDS = 0.6, 5
+# An onset rises by 20 dB, or out of the noise, whose mean is under this many lower quartiles.
+SUDDEN_RISE, NOISE_OVER_FLOOR = 100.0, 6.0
 # A further sweep in the file counts if it scores this share of the best one.
 RIVAL_SCORE = 0.4
 MAX_SIGHTINGS = 64
@@ -61,6 +66,11 @@ class _Scan:
     def cells(self, time_s: float) -> int:
         return round(time_s / self.cell_s)
 
+    @property
+    def reach(self) -> int:
+        """How many cells an onset may lie before its peak, and stay clear of the harmonics."""
+        return self.cells(min(0.45 * self.sweep.advance_s(2), 0.5)) + 1
+
     def floors(self, first: int, stop: int) -> Array:
         """Each band's lower quartile, over the cells of first..stop that the recording covers."""
         floors = np.full(len(self.envelopes), np.inf)
@@ -72,7 +82,7 @@ class _Scan:
             ]
             if len(covered) > 3:
                 floors[band] = quantile(covered, 0.25)
-        return np.maximum(floors, 1e-9 * self.envelopes.max() + TINY)
+        return np.asarray(np.maximum(floors, 1e-9 * self.envelopes.max() + TINY))
 
 
 def find_sweeps(samples: Array, stimulus: Stimulus, rate_hz: int) -> Search:
@@ -85,16 +95,20 @@ def find_sweeps(samples: Array, stimulus: Stimulus, rate_hz: int) -> Search:
         scan.cells(sweep.duration_s),
         sweep.period_samples / sweep.rate_hz / scan.cell_s,
     )
-    left, found, least = score.copy(), [], 0.0
-    other_s = None
+    found: list[Sighting] = []
+    left, least, other_s = score.copy(), 0.0, None
     for attempt in range(MAX_SIGHTINGS):
         cell = int(np.argmax(left))
         if left[cell] <= least or (attempt >= 8 and not found):
             break
         slope_s = _other_sweep(scan, cell)
-        other_s = other_s or slope_s
-        judged = None if slope_s else _judge(scan, cell)
-        if judged is None:
+        if slope_s and not (found or other_s):
+            other_s, least = slope_s, RIVAL_SCORE * float(left[cell])
+        # In a hall, the strongest moment can come well after the onset.
+        judged = None if slope_s else _judge(scan, cell) or _judge(scan, max(cell - scan.reach, 0))
+        # The fringe of something much stronger can line up in a few bands by chance.
+        fringe = score[cell] < RIVAL_SCORE * score[max(cell - length, 0) : cell + length].max()
+        if judged is None or fringe or (found and not _is_onset(scan, score, judged[0])):
             reach = length if slope_s else length // 4
             left[max(cell - reach, 0) : cell + reach + 1] = 0
             continue
@@ -165,20 +179,30 @@ def _strongest(scan: _Scan, cell: int, before: int) -> tuple[Array, Array, Array
 
 def _judge(scan: _Scan, cell: int) -> tuple[int, float, float] | None:
     """The common onset near a cell, the top of its band and its level, if the bands agree."""
-    before = scan.cells(min(0.45 * scan.sweep.advance_s(2), 0.5)) + 1
-    at, peaks, floors, voters = _strongest(scan, cell, before)
+    at, peaks, floors, voters = _strongest(scan, cell, scan.reach)
     if len(voters) < 2:
         return None
-    first = max(cell - before, 0)
+    first = max(cell - scan.reach, 0)
     loud = np.maximum(peaks / 8, LIVE_OVER_FLOOR * floors)[voters, None]
     onsets = first + (scan.envelopes[voters, first : at.max() + 1] >= loud).argmax(axis=1)
     widths_hz = np.diff(scan.bands_hz[voters])[:, 0]
-    tolerance = (min(ONSET_TOLERANCE_S, scan.sweep.l_s / 10) + 1.5 / widths_hz) / scan.cell_s + 1
-    agree = abs(onsets[:, None] - onsets) <= np.maximum(tolerance[:, None], tolerance)
+    tolerance = (min(ONSET_TOLERANCE_S, scan.sweep.l_s / 20) + 1.5 / widths_hz) / scan.cell_s + 1
+    # A response is sudden: just before its onset a band holds next to nothing, or only noise.
+    # Other sounds swell, since correlating with a sweep smears them.
+    steps = np.rint(onsets[:, None] - tolerance[:, None] * np.linspace(1, 1.5, 4)).astype(int)
+    just_before = scan.envelopes[voters[:, None], np.maximum(steps, 0)].mean(axis=1)
+    quiet = np.maximum(peaks / SUDDEN_RISE, np.minimum(NOISE_OVER_FLOOR * floors, peaks / 8))
+    # A band that is too narrow to show an onset between the harmonics is taken on trust.
+    sudden = (just_before < quiet[voters]) | (tolerance > scan.reach)
+    agree = sudden & (abs(onsets[:, None] - onsets) <= tolerance)
     # Among equals the highest band decides, as its timing is the sharpest.
     best = len(voters) - 1 - int(agree.sum(axis=1)[::-1].argmax())
     count = int(agree[best].sum())
-    if count < 2 or (count < 4 and 2 * count < len(voters)):
+    with_strongest = agree[best, peaks[voters].argmax()]
+    enough = (
+        min(SURE_BANDS, LEAST_AGREEMENT * len(voters)) if with_strongest else 0.75 * len(voters)
+    )
+    if count < max(enough, 2):
         return None
     agreed = voters[agree[best]]
     # A narrow band's envelope rises early, by about half of its resolution.
@@ -186,6 +210,12 @@ def _judge(scan: _Scan, cell: int) -> tuple[int, float, float] | None:
     above = scan.bands_hz[agreed[-1] + 1 :, 0]
     top_hz = 2 * float(above[0]) if len(above) else math.inf
     return int(onset), top_hz, float(peaks[agreed].max())
+
+
+def _is_onset(scan: _Scan, score: Array, cell: int) -> bool:
+    """Whether the score leaps at a cell, as it does not within an earlier sweep's decay."""
+    before = score[max(cell - 2 * scan.reach, 0) : max(cell - scan.reach // 2, 1)]
+    return bool(score[cell : cell + scan.reach].max() > 1.5 * before.min())
 
 
 def _fundamental(scan: _Scan, judged: tuple[int, float, float]) -> tuple[int, float, float]:
@@ -213,7 +243,11 @@ def _other_sweep(scan: _Scan, cell: int) -> float | None:
         voters = upper
     if len(voters) < 4 or sweep.kind == "other":
         return None
-    x, time_s = np.log(scan.bands_hz[voters].mean(axis=1)), at[voters] * scan.cell_s
+    # In a room a band's peak wanders, and its onset does not.
+    cells = np.maximum(at[voters, None] + np.arange(-scan.reach, 1), 0)
+    rising = scan.envelopes[voters[:, None], cells]
+    onsets = at[voters] - scan.reach + (rising >= rising[:, -1:] / 8).argmax(axis=1)
+    x, time_s = np.log(scan.bands_hz[voters].mean(axis=1)), onsets * scan.cell_s
     slope = quantile(np.diff(time_s) / np.diff(x))
     misses = time_s - slope * x
     on_line = abs(misses - quantile(misses)) < 0.3 * abs(slope) * np.diff(x).min() + scan.cell_s

@@ -20,8 +20,9 @@ OVER_NOISE, LEAST_LIKENESS = 12.0, 0.6
 
 @dataclass(frozen=True)
 class MarkerTimes:
-    """The drift, and the frame where the sweep would start if it came by the markers' path."""
+    """`zero_frame` is where the sweep would start if it came by the markers' path."""
 
+    frames: tuple[int, int]
     drift_ppm: float
     zero_frame: float
 
@@ -65,7 +66,8 @@ def time_markers(
     clock_hz = rate_hz * (1 + drift_ppm * 1e-6)
     true = _compressed(samples, stimulus, clock_hz, first - half, 2 * half)
     peak = find_peak(true, rate_hz, (sweep.f1_hz, min(sweep.f2_hz, rate_hz / 2)))
-    return MarkerTimes(drift_ppm, first - half + peak.position + ahead * clock_hz / rate_hz)
+    zero_frame = first - half + peak.position + ahead * clock_hz / rate_hz
+    return MarkerTimes((first, second), drift_ppm, zero_frame)
 
 
 def _compressed(

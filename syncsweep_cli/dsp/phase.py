@@ -24,7 +24,7 @@ def phase_deg(result: Result, channel: int | None = None, kind: str = "wrapped")
     radians = np.full(len(rows), np.nan)
     if kind == "wrapped" or len(hz) < 2:
         radians[rows] = np.angle(h)
-        return np.degrees(radians)
+        return radians * (180 / np.pi)
     # Rows lie too far apart in the treble to follow a delay, so it is set aside meanwhile.
     delay = 2 * np.pi * hz * (result.channels[result.column(channel)].arrival_ms or 0) / 1000
     unwrapped = np.unwrap(np.angle(h * np.exp(1j * delay)))
@@ -35,7 +35,7 @@ def phase_deg(result: Result, channel: int | None = None, kind: str = "wrapped")
     else:
         minimum = minimum_phase(hz, response.db()[rows], result.rate_hz)
         radians[rows] = minimum if kind == "minimum" else unwrapped - minimum
-    return np.degrees(radians)
+    return radians * (180 / np.pi)
 
 
 def minimum_phase(hz: Array, db: Array, rate_hz: float) -> Array:

@@ -62,7 +62,7 @@ def separate(deconvolved: Deconvolved, settings: Separation | None = None) -> Re
         response = _response(deconvolved, source, orders, hz, settings)
         channel = _channel(deconvolved, source, response, orders[0], settings)
         for row, order in zip(pieces, orders, strict=True):
-            row.append(order and _impulse(deconvolved, order, settings))
+            row.append(_impulse(deconvolved, order, settings) if order else None)
         if orders[0]:
             findings += judge_response(deconvolved, channel, response, orders[0].cut, settings)
         responses.append(response)
@@ -95,6 +95,12 @@ def for_input(choices: tuple[PerInput, ...], channel: int) -> PerInput | None:
     return fitting[-1] if fitting else None
 
 
+def corrections(deconvolved: Deconvolved, source: Input, settings: Separation) -> tuple[Curve, ...]:
+    """The responses to divide out of an input: the card's and the microphone's."""
+    microphone = for_input(settings.microphones, source.channel)
+    return tuple(filter(None, (deconvolved.card, microphone.curve if microphone else None)))
+
+
 def _order(
     deconvolved: Deconvolved, column: int, number: int, settings: Separation
 ) -> _Order | None:
@@ -104,9 +110,10 @@ def _order(
     low_hz, high_hz = source.band_hz
     if number > 1:
         # A fade changes the drive, and with it the distortion: only the steady part counts.
-        first_s = sweep.fade_in_samples / sweep.rate_hz + sweep.dwell_s(number * sweep.f1_hz)
+        # The margins are the second order's, the widest, so that THD never lacks it.
+        first_s = sweep.fade_in_samples / sweep.rate_hz + sweep.dwell_s(2 * sweep.f1_hz)
         last_s = sweep.duration_s - sweep.fade_out_samples / sweep.rate_hz
-        last_s -= sweep.dwell_s(number * sweep.f2_hz)
+        last_s -= sweep.dwell_s(2 * sweep.f2_hz)
         low_hz = number * max(low_hz, sweep.frequency_at(first_s))
         high_hz = min(number * min(high_hz, sweep.frequency_at(last_s)), clock_hz / 2)
     if low_hz >= high_hz:
@@ -118,9 +125,7 @@ def _order(
     first, last = math.ceil(zero + window.start_s * clock_hz), int(zero + window.end_s * clock_hz)
     samples = excerpt(deconvolved.samples[:, column], first, max(last - first, 0) + 1)
     cut = Cut(samples, (first - zero) / clock_hz, clock_hz, window, source.arrival_s)
-    microphone = for_input(settings.microphones, source.channel)
-    corrections = filter(None, (deconvolved.card, microphone and microphone.curve))
-    return _Order(number, cut, (low_hz, high_hz), tuple(corrections))
+    return _Order(number, cut, (low_hz, high_hz), corrections(deconvolved, source, settings))
 
 
 def _gate_s(deconvolved: Deconvolved, source: Input, settings: Separation) -> float | None:
@@ -228,7 +233,7 @@ def _stacked(number: int, row: list[_Piece | None]) -> ImpulseResponse:
     if found:
         lows, highs = zip(*(piece.band_hz for piece in found), strict=True)
         band_hz = (round(max(lows), 4), round(min(highs), 4))
-    windows = tuple(piece and piece.window for piece in row)
+    windows = tuple(piece.window if piece else None for piece in row)
     return ImpulseResponse(number, samples, -first, band_hz, windows)
 
 
@@ -284,7 +289,8 @@ def output_spectra(result: Result) -> tuple[Array, Array]:
     for ir in result.impulse_responses:
         if ir.band_hz:
             inside = np.ix_(
-                (hz >= ir.band_hz[0]) & (hz <= ir.band_hz[1]), [w is not None for w in ir.windows]
+                (hz >= ir.band_hz[0]) & (hz <= ir.band_hz[1]),
+                np.array([w is not None for w in ir.windows]),
             )
             centred = np.roll(excerpt(ir.samples, 0, size), -ir.zero_sample, axis=0)
             spectra[:, :, ir.order - 1][inside] = np.fft.rfft(centred, axis=0)[inside]

@@ -133,6 +133,7 @@ def _native(path: Path) -> str | bytes:
 def open_audio(path: Path) -> Iterator[Reader]:
     """Open a file, a pipe, or standard input as `-`."""
     limit = 4 * bounds.MAX_SAMPLES
+    data: bytes | None
     try:
         if path == STANDARD_INPUT:
             if sys.stdin is None or sys.stdin.isatty():

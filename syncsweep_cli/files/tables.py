@@ -22,7 +22,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\uff1d", "\uff0b", "\uff0d", "\uff20")
 
 def _polar(h: Array) -> dict[str, Array]:
     """Decibels and degrees of each order's column."""
-    columns = {}
+    columns: dict[str, Array] = {}
     for order, values in enumerate(h.T, 1):
         columns |= {f"h{order}_db": decibels(values), f"h{order}_deg": np.angle(values, deg=True)}
     return columns

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
 
 from syncsweep_cli.dsp.arrays import Array, decibels, power, quantile
-from syncsweep_cli.dsp.keyfigures import clear_of_noise
+from syncsweep_cli.dsp.keyfigures import THIRD_OCTAVE_ROWS, clear_of_noise
 from syncsweep_cli.dsp.phase import phase_deg
 from syncsweep_cli.dsp.smoothing import running_mean
 from syncsweep_cli.views import palette
@@ -29,12 +29,13 @@ EXCITATION = "Excitation frequency (Hz)"
 # Delays under this are part of the device's own phase; arrivals this close share one delay.
 SHORT_DELAY_MS, SAME_ARRIVAL_MS = 0.2, 1.0
 MOST_LABELLED = 6
+MEAN_TITLE = ", 1/6-octave mean"
 
 
 def _smoothing(traces: Sequence[Trace]) -> str:
     if octaves := traces[0].result.separation.smooth_octaves:
         return f", 1/{1 / octaves:.3g} octave"
-    return ", 1/6-octave mean" * any(trace.is_ragged for trace in traces)
+    return MEAN_TITLE * any(trace.is_ragged for trace in traces)
 
 
 def _level_db(trace: Trace, values: Array) -> Array:
@@ -60,15 +61,14 @@ def _order_pen(order: int) -> Pen:
     )
 
 
-def _shade(axes: Axes, hz: Array, floor_db: Array) -> None:
-    if np.isfinite(floor_db).any():
-        axes.fill_between(
-            hz, -400, floor_db, color=palette.NOISE, alpha=0.4, linewidth=0, label="Noise"
-        )
-
-
-def _floor(values: Array) -> Array:
-    return np.sqrt(running_mean(power(values), 3))
+def _shade(axes: Axes, hz: Array, floors_db: Array) -> Array:
+    """Shade under the lowest of several orders' floors, and lightly up to the highest."""
+    lowest: Array = np.fmin.reduce(floors_db, axis=1)
+    if np.isfinite(lowest).any():
+        for floor_db, label in ((lowest, None), (np.fmax.reduce(floors_db, axis=1), "Noise")):
+            mean = running_mean(floor_db, 3)
+            axes.fill_between(hz, -400, mean, color=palette.NOISE, alpha=0.3, lw=0, label=label)
+    return lowest
 
 
 def magnitude(axes: Axes, traces: Sequence[Trace], settings: PlotSettings) -> None:
@@ -80,8 +80,8 @@ def magnitude(axes: Axes, traces: Sequence[Trace], settings: PlotSettings) -> No
         draw(axes, trace.hz, _level_db(trace, trace.steady(h)), trace.valid(), pen)
         shown.append(_level_db(trace, trace.steady(h))[trace.valid()])
     low_db, high_db = span(shown, 5, 20, 50 if len(traces) == 1 else 80)
-    floor_db = _level_db(traces[0], _floor(traces[0].response.noise[:, 0]))
-    if len(traces) == 1 and (floor_db > low_db).any():
+    floor_db = _level_db(traces[0], traces[0].response.noise[:, :1])
+    if len(traces) == 1 and (floor_db[traces[0].hz >= 20] > low_db).any():
         _shade(axes, traces[0].hz, floor_db)
     if gate_hz := traces[0].channel.valid_from_hz:
         axes.axvline(
@@ -111,20 +111,27 @@ def _less(delays_ms: Sequence[float]) -> str:
 
 
 def _draw_wrapped(axes: Axes, trace: Trace, degrees: Array, valid: Array, pen: Pen) -> None:
-    """A phase between -180 and 180, with no line across a wrap; as dots if it is ragged."""
-    # The seam lies a little past 180, so that a phase of just that does not flicker across it.
-    degrees = (degrees + 175) % 360 - 175
+    """A phase between -180 and 180, with no line across a wrap.
+
+    A ragged one is drawn as dots, with a line only where a third of an octave of them agree.
+    """
+
+    def wrapped(values: Array) -> Array:
+        # The seam lies a little past 180, so that a phase of just that does not flicker across it.
+        return (values + 175) % 360 - 175
+
     if trace.is_ragged:
-        axes.plot(
-            trace.hz[valid], degrees[valid], ".", color=pen.colour, markersize=2.5, label=pen.label
+        dots = trace.hz[valid], wrapped(degrees[valid])
+        axes.plot(*dots, ".", color=pen.colour, markersize=2.5, alpha=0.4, markeredgewidth=0)
+        x, y = (
+            running_mean(part(np.radians(degrees)), THIRD_OCTAVE_ROWS) for part in (np.cos, np.sin)
         )
-    else:
-        wraps = np.flatnonzero(abs(np.diff(degrees)) > 180) + 1
-        gapped = (
-            np.insert(each, wraps, np.nan)
-            for each in (trace.hz, np.where(valid | (pen.width > 1.3), degrees, np.nan))
-        )
-        draw(axes, *gapped, np.insert(valid, wraps, False), pen)  # type: ignore[call-arg]
+        degrees, valid = np.degrees(np.arctan2(y, x)), valid & (np.hypot(x, y) > 0.45)
+    wraps = np.flatnonzero(abs(np.diff(wrapped(degrees))) > 180) + 1
+    hz, degrees = (np.insert(each, wraps, np.nan) for each in (trace.hz, wrapped(degrees)))
+    valid = np.insert(valid, wraps, False)
+    # Noise has no phase worth even a faded line.
+    draw(axes, hz, np.where(valid, degrees, np.nan), valid, pen)
     axes.set(ylim=(-195, 195), ylabel="Degrees")
     axes.yaxis.set_major_locator(MultipleLocator(90))
 
@@ -154,8 +161,7 @@ def harmonics(axes: Axes, traces: Sequence[Trace], settings: PlotSettings) -> No
         db = _level_db(trace, trace.steady(h) if order == 1 else _mean_in_noise(trace, h, order))
         draw(axes, trace.hz, db, trace.valid(order), _order_pen(order))
         shown.append(db[trace.valid(order)])
-    floor_db = _level_db(trace, _floor(np.fmin.reduce(response.noise[:, 1:], axis=1)))
-    _shade(axes, trace.hz, floor_db)
+    floor_db = _shade(axes, trace.hz, _level_db(trace, response.noise[:, 1:]))
     axes.set(ylim=span([*shown, floor_db - 5], 10, 60, 130), ylabel=_unit(traces))
     frequency_axis(axes, traces, EXCITATION)
     legend(axes, f"Fundamental and harmonics{_smoothing(traces)}")
@@ -180,8 +186,7 @@ def distortion(axes: Axes, traces: Sequence[Trace], settings: PlotSettings) -> N
             for order, share in enumerate(response.relative(response.h).T, 2):
                 draw(axes, trace.hz, decibels(share), heard & trace.valid(order), _order_pen(order))
                 shown.append(decibels(share)[heard & trace.valid(order)])
-            floor_db = decibels(_floor(np.fmin.reduce(response.relative(response.noise), axis=1)))
-            _shade(axes, trace.hz, floor_db)
+            floor_db = _shade(axes, trace.hz, decibels(response.relative(response.noise)))
             shown.append(floor_db[heard] - 5)
         thd = response.thd_percent / 100
         draw(
@@ -225,10 +230,8 @@ def group_delay(axes: Axes, traces: Sequence[Trace], settings: PlotSettings) -> 
     shown = [np.zeros(1)]
     for trace, pen in zip(traces, pens(traces), strict=True):
         delay_ms, weights = trace.response.group_delay_ms, power(trace.response.h[:, 0])
-        if trace.is_ragged:
-            delay_ms = running_mean(delay_ms * weights, MEAN_ROWS) / running_mean(
-                weights, MEAN_ROWS
-            )
+        # A derivative lifts the noise, so even a smooth response is drawn as a mean.
+        delay_ms = running_mean(delay_ms * weights, MEAN_ROWS) / running_mean(weights, MEAN_ROWS)
         draw(axes, trace.hz, delay_ms, trace.valid(), pen)
         shown.append(delay_ms[trace.valid() & np.isfinite(delay_ms)])
     known = np.concatenate(shown)
@@ -237,4 +240,4 @@ def group_delay(axes: Axes, traces: Sequence[Trace], settings: PlotSettings) -> 
         ylim=(low - 0.08 * (high - low), high + 0.25 * (high - low)), ylabel="ms after time zero"
     )
     frequency_axis(axes, traces)
-    legend(axes, f"Group delay{_smoothing(traces)}")
+    legend(axes, f"Group delay{_smoothing(traces) or MEAN_TITLE}")

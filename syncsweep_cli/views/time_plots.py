@@ -154,7 +154,9 @@ def spectrogram(axes: Axes, traces: Sequence[Trace], settings: PlotSettings) -> 
         cmap="magma",
         rasterized=True,
     )
-    axes.figure.colorbar(mesh, ax=axes, label="dBFS", pad=0.02)
+    axes.figure.colorbar(
+        mesh, ax=axes, location="bottom", aspect=40, shrink=0.6, pad=0.01, format="%g dBFS"
+    )
     ticks = palette.frequency_ticks(low_hz, high_hz)
     axes.set(yscale="log", xlabel="Time in the recording (s)", ylabel="Frequency (Hz)")
     axes.set_yticks(list(ticks), list(ticks.values()))

@@ -7,6 +7,7 @@ come once a period. A click is broad, sudden, and alone.
 import math
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view as _windows
 
 from syncsweep_cli.dsp.arrays import Array, peak_of, power, runs
 from syncsweep_cli.dsp.checks.heard import Heard
@@ -15,11 +16,14 @@ from syncsweep_cli.dsp.findings import Finding
 FRAME_S = 0.011
 # A bin has risen if it stands 10 dB over the most that it held in the frames before.
 RISE, HISTORY = 10.0, 16
-# A click raises most of a stretch of bins this wide: about 1 kHz, and more where the sweep's
-# harmonics and their aliases move so fast that they cross many bins in one frame.
-LEAST_WIDTH, RISEN_SHARE, WIDTH_PER_SPEED = 12, 0.7, 40.0
-# Under -50 dB of the loudest frame, a tick is part of any room's noise.
-LEAST_ENERGY = 1e-5
+# A click raises most of a stretch of bins: 1 kHz of them, or two spacings of the harmonics.
+# Most of those hold at least this share of their mean, which a comb's gaps do not.
+LEAST_WIDTH, RISEN_SHARE, EVENNESS = 12, 0.7, 0.1
+FASTEST_ORDER = 12
+# A click comes within 6 dB of its full strength in its first frames.
+SUDDEN_FRAMES, SUDDEN_SHARE = 3, 0.25
+# Under -50 dB of the loudest frame, a tick is part of any room's noise; under -25 dB, a thump is.
+LEAST_ENERGY, DULL_OVER_LEAST = 1e-5, 300.0
 # A knock has died down by 10 dB after this long; distortion that sets in has not.
 FADED_S = 0.2
 # Rounding alone makes short runs of zeros in a quiet signal; a gate or a dead zone makes many.
@@ -68,20 +72,18 @@ def judge_clicks(heard: Heard) -> list[Finding]:
         most = np.maximum(most[shift:], most[:-shift])
     # Frames overlap, so the one just before a click may hold some of it and is passed over.
     risen = levels[HISTORY + 1 :] > RISE * most[:-2]
+    low = np.where(risen[:, :LEAST_WIDTH], levels[HISTORY + 1 :, :LEAST_WIDTH], 0).sum(axis=1)
+    suspect = (risen.sum(axis=1) >= RISEN_SHARE * LEAST_WIDTH) | (low > DULL_OVER_LEAST * least)
     findings: list[Finding] = []
     quiet_until = 0
-    for row in np.flatnonzero(risen.sum(axis=1) >= RISEN_SHARE * LEAST_WIDTH) + HISTORY + 1:
+    for row in np.flatnonzero(suspect) + HISTORY + 1:
         frame = first + (int(row) + 1) * hop
         # A sweep without fades clicks at its own ends.
         at_an_end = min(abs(frame - heard.start), abs(frame - heard.end)) < 5 * hop
         if row < quiet_until or at_an_end or not heard.start < frame < heard.span.stop:
             continue
-        hz = heard.frequency_at(frame)
-        speed = hz / heard.sweep.l_s * hop_s * (2 * hop_s)
-        width = min(max(LEAST_WIDTH, round(WIDTH_PER_SPEED * speed)), levels.shape[1] * 2 // 3)
-        span = max(HISTORY, math.ceil(1.3 / hz / hop_s))
-        if _is_alone(levels, int(row), span, round(FADED_S / hop_s), width, least):
-            quiet_until = row + FADED_S / hop_s
+        if _is_click(levels, int(row), heard.frequency_at(frame), heard.sweep.l_s, hop_s, least):
+            quiet_until = int(row + FADED_S / hop_s)
             message = (
                 f"Input {heard.channel} has a click or knock at {heard.where(frame)}. Distrust the "
                 "curves there, the harmonics most of all. Measure again, or use --repeats. Lost "
@@ -96,7 +98,7 @@ def _spectrogram(samples: Array, hop: int) -> Array:
     if len(samples) < 2 * hop:
         return np.zeros((0, hop))
     window = np.hanning(2 * hop + 1)[:-1].astype(np.float32)
-    frames = np.lib.stride_tricks.sliding_window_view(samples, 2 * hop)[::hop]
+    frames = _windows(samples, 2 * hop)[::hop]
     levels = np.empty((len(frames), hop), np.float32)
     for row in range(0, len(frames), 256):
         block = frames[row : row + 256].astype(np.float32) * window
@@ -104,11 +106,24 @@ def _spectrogram(samples: Array, hop: int) -> Array:
     return levels
 
 
-def _is_alone(levels: Array, row: int, span: int, faded: int, width: int, least: float) -> bool:
-    """Whether a broad stretch of bins stands above both what came before and what follows."""
+def _is_click(levels: Array, row: int, hz: float, l_s: float, hop_s: float, least: float) -> bool:
+    """Whether a broad, even stretch of bins stands above what came before and what follows."""
+    span, faded = max(HISTORY, math.ceil(1.3 / hz / hop_s)), round(FADED_S / hop_s)
     before, after = levels[max(row - 1 - span, 0) : row - 1], levels[row + faded :][:span]
     around = np.maximum(before.max(axis=0), after.max(axis=0, initial=0))
-    here = levels[row : row + 2].max(axis=0)
-    risen = here > RISE * around
-    broad = np.convolve(risen, np.ones(width), "valid").max() >= RISEN_SHARE * width
-    return bool(broad and here[risen].sum() > least)
+    # A harmonic or its alias moves on to fresh bins with each frame, and is no news there.
+    spacing = 2 * hop_s * hz
+    reach = min(math.floor(FASTEST_ORDER * 2 * hop_s * spacing / l_s), len(around) // 8)
+    around = _windows(np.pad(around, reach), 2 * reach + 1).max(axis=1)
+    excess = np.where(levels[row : row + faded] > RISE * around, levels[row : row + faded], 0)
+    swept = spacing * np.exp(np.arange(len(excess)) * hop_s / l_s)[:, None]
+    excess[abs(np.arange(1, len(around) + 1) - swept) < 3 + 4 * swept * hop_s / l_s] = 0
+    # Distortion that comes and goes with a resonance swells, and is a comb once it has set in.
+    energy = excess.sum(axis=1)
+    loudest = excess[energy[:SUDDEN_FRAMES].argmax()]
+    width = min(max(LEAST_WIDTH, round(2.2 * spacing)), len(around) // 4)
+    stretches = np.sort(_windows(loudest, width))
+    even = stretches[:, int((1 - RISEN_SHARE) * width)] > EVENNESS * stretches.mean(axis=1)
+    # A dull knock is not broad, but it lies under the sweep, where no harmonic can be.
+    dull = loudest[: min(int(spacing / 2), LEAST_WIDTH)].sum() > DULL_OVER_LEAST * least
+    return bool((dull or even.any()) and loudest.sum() > max(least, SUDDEN_SHARE * energy.max()))

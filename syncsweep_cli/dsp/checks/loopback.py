@@ -15,34 +15,49 @@ MOST_THD_PERCENT, MOST_RIPPLE_DB = 1.0, 0.3
 MOST_SPREAD_DB = 6.0
 # The gain is tracked in blocks of at least this long, and of at least this many periods.
 BLOCK_S, BLOCK_PERIODS = 0.004, 1.0
-# A break moves the gain by 1% or more, and by this many times its usual wander.
-LEAST_JUMP, JUMP_OVER_WANDER = 0.01, 10.0
+# A break moves the gain by 0.2% or more, and by this many times its usual wander.
+LEAST_JUMP, JUMP_OVER_WANDER, JUMP_OVER_NEAREST = 0.002, 10.0, 4.0
 # The wander is taken over this many blocks, on whichever side is the calmer.
 CALM_BLOCKS = 15
+# With more wander than this the input is no cable, and a jump says nothing of the stream.
+MOST_WANDER = 0.05
 REMEDY = "Check the cable and the channel given to --loopback."
 
 
-def judge_copy(response: Response) -> Finding | None:
-    """A finding if the loopback's response is not a cable's."""
-    channel, db = response.channel, response.db()
-    rows = np.flatnonzero(np.isfinite(db))
-    rows = rows[len(rows) // 8 : len(rows) - len(rows) // 8]
+def _middle_rows(response: Response) -> Array:
+    """The measured rows, without the eighth at each end where a card rolls off."""
+    rows = np.flatnonzero(np.isfinite(response.h[:, 0]))
+    return rows[len(rows) // 8 : len(rows) - len(rows) // 8]
+
+
+def judge_flatness(response: Response) -> Finding | None:
+    """A finding if the loopback's magnitude, noise allowed for, is not a cable's."""
+    rows, db = _middle_rows(response), response.db()
     if len(rows) < 4:
         return None
     noise = np.nan_to_num(response.noise[rows, 0] / (abs(response.h[rows, 0]) + TINY))
     ripple_db = quantile(abs(db - running_mean(db, 9))[rows] - 8.7 * noise)
-    spread_db = quantile(db[rows], 0.9) - quantile(db[rows], 0.1) - 26 * quantile(noise, 0.9)
-    thd = np.nan_to_num(response.thd_percent - 2 * np.nan_to_num(response.thd_noise_percent))
-    if ripple_db > MOST_RIPPLE_DB or spread_db > MOST_SPREAD_DB:
-        fault = f"is not flat (it varies by {spread_db:.0f} dB), as if a device were in its path"
-        remedy = REMEDY
-    elif (percent := quantile(thd[rows], 0.6)) > MOST_THD_PERCENT:
-        fault = f"is distorted ({percent:.1f}% THD)"
-        remedy = "Lower that input's gain, and join the output straight to the input."
-    else:
+    spread_db = quantile(db[rows], 0.9) - quantile(db[rows], 0.1)
+    if ripple_db <= MOST_RIPPLE_DB and spread_db <= MOST_SPREAD_DB + 26 * quantile(noise, 0.9):
         return None
-    message = f"The loopback on input {channel} {fault}. {remedy}"
-    return Finding("no_loopback", "error", message, channel)
+    message = (
+        f"The loopback on input {response.channel} is not flat (it varies by {spread_db:.0f} dB), "
+        f"as if a device were in its path. {REMEDY}"
+    )
+    return Finding("no_loopback", "error", message, response.channel)
+
+
+def judge_distortion(response: Response) -> Finding | None:
+    """A finding if the loopback's THD, noise allowed for, is not a cable's."""
+    rows = _middle_rows(response)
+    thd = np.nan_to_num(response.thd_percent - 2 * np.nan_to_num(response.thd_noise_percent))
+    if len(rows) < 4 or (percent := quantile(thd[rows], 0.6)) <= MOST_THD_PERCENT:
+        return None
+    message = (
+        f"The loopback on input {response.channel} is distorted ({percent:.1f}% THD). Lower that "
+        "input's gain, and join the output straight to the input."
+    )
+    return Finding("no_loopback", "error", message, response.channel)
 
 
 def judge_breaks(heard: Heard) -> list[Finding]:
@@ -53,18 +68,15 @@ def judge_breaks(heard: Heard) -> list[Finding]:
     gain = _gain_by_block(heard, edges)
     gain /= quantile(abs(gain), 0.75) + TINY
     bend = abs(np.diff(gain, 2))
-    calm = np.sort(np.lib.stride_tricks.sliding_window_view(bend, CALM_BLOCKS))[:, CALM_BLOCKS // 2]
-    missing = np.full(CALM_BLOCKS + 1, np.inf)
-    wander = np.minimum(np.append(missing, calm[:-2]), np.append(calm[2:], missing))
-    least = np.maximum(LEAST_JUMP, JUMP_OVER_WANDER * wander)
+    # A coupling capacitor bends the gain too, by up to the square of a block's share of L.
+    smooth = (np.diff(edges)[1:-1] / heard.clock_hz / heard.sweep.l_s) ** 2
+    least = np.maximum(LEAST_JUMP + smooth, _threshold(bend))
     findings: list[Finding] = []
     last = -2 * CALM_BLOCKS
     for block in np.flatnonzero(bend > least).tolist():
         if block - last > CALM_BLOCKS:
-            worst = block + int(
-                (bend[block:][:CALM_BLOCKS] >= bend[block:][:CALM_BLOCKS].max() / 3).argmax()
-            )
-            frame = int(edges[worst + 2])
+            near = bend[block:][:CALM_BLOCKS]
+            frame = int(edges[block + int((near >= near.max() / 3).argmax()) + 2])
             message = (
                 f"Samples were lost or inserted at {heard.where(frame)}: the loopback on input "
                 f"{heard.channel} jumps there. {DROPOUT_REMEDY}"
@@ -72,6 +84,18 @@ def judge_breaks(heard: Heard) -> list[Finding]:
             findings.append(heard.finding("dropout", "error", frame, message))
         last = block
     return findings[:MOST_REPORTED]
+
+
+def _threshold(bend: Array) -> Array:
+    """What a bend must pass to stand out from the blocks on its calmer side."""
+    blocks = np.lib.stride_tricks.sliding_window_view(bend, CALM_BLOCKS)
+    usual = JUMP_OVER_WANDER * np.sort(blocks)[:, CALM_BLOCKS // 2]
+    usual[usual > JUMP_OVER_WANDER * MOST_WANDER] = np.inf
+    # A filter's roll-off sets in gradually, so the nearest blocks count by themselves too.
+    before = np.maximum(usual, JUMP_OVER_NEAREST * blocks[:, -2:].max(axis=1))[:-3]
+    after = np.maximum(usual, JUMP_OVER_NEAREST * blocks[:, :2].max(axis=1))[3:]
+    missing = np.full(CALM_BLOCKS + 2, np.inf)
+    return np.asarray(np.minimum(np.append(missing, before), np.append(after, missing)))
 
 
 def _block_edges(heard: Heard) -> Array:
@@ -83,7 +107,7 @@ def _block_edges(heard: Heard) -> Array:
     )
     end_s = min(
         (sweep.n_samples - sweep.fade_out_samples) / sweep.rate_hz - BLOCK_S,
-        sweep.time_of(0.44 * min(heard.clock_hz, sweep.rate_hz)),
+        sweep.time_of(0.42 * min(heard.clock_hz, sweep.rate_hz)),
         (len(heard.samples) - 1 - heard.start) / heard.clock_hz,
     )
     times = []

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from syncsweep_cli.dsp.arrays import TINY, Array, power, ramp
+from syncsweep_cli.dsp.arrays import TINY, Array, fade_ends, power, ramp
 from syncsweep_cli.dsp.deconvolved import Deconvolved
 from syncsweep_cli.dsp.findings import Finding
 from syncsweep_cli.dsp.quantities import Time
@@ -61,10 +61,9 @@ def _judge_decay(
     deconvolved: Deconvolved, channel: Channel, response: Response, linear: Cut, automatic: bool
 ) -> list[Finding]:
     sweep, number = deconvolved.sweep, channel.channel
-    time_s, left, noise_share = _energy_left(linear, channel)
+    time_s, left, late_share = _energy_left(linear, channel)
     findings = []
-    last_quarter = float(np.interp(0.75 * time_s[-1], time_s, left))
-    if automatic and last_quarter + noise_share > MOST_LEFT_IN_TAIL + _noise_share(response):
+    if automatic and late_share > MOST_LEFT_IN_TAIL + _noise_share(response):
         message = (
             f"Input {number} still decays {time_s[-1]:.1f} s after its arrival, where the window "
             "ends. Raise --tail, or --window if the recording goes on."
@@ -74,7 +73,7 @@ def _judge_decay(
     for order in orders:
         room_s = SHARE_AFTER * gap_s(sweep, order)
         if room_s < time_s[-1] and (lost := float(np.interp(room_s, time_s, left))) > MOST_LOST:
-            needed_s = float(time_s[int((left < ADVISED_LOST).argmax()) or -1])
+            needed_s = float(time_s[int(((left < ADVISED_LOST) & (time_s > 0)).argmax()) or -1])
             duration_s = sweep.duration_s * needed_s / (SHARE_AFTER * gap_s(sweep, orders[-1]))
             message = (
                 f"On input {number}, {lost:.0%} of H{order}'s decay lies past its window of "
@@ -104,7 +103,8 @@ def _energy_left(linear: Cut, channel: Channel) -> tuple[Array, Array, float]:
     """Schroeder's integral of the passband, with equal weight to each octave.
 
     Returns times from the arrival, the share of the energy that comes after each, and the
-    share that the level of the last quarter, taken as noise, was allowed in that quarter.
+    share that the window's last quarter holds. Noise and aliases are no decay: they are there
+    before the arrival too, and that level is taken off.
     """
     low_hz, high_hz = channel.passband_hz or (1.0, linear.clock_hz / 2)
     # The passband's lowest octave is left out: a band edge there would ring like a decay.
@@ -114,12 +114,12 @@ def _energy_left(linear: Cut, channel: Channel) -> tuple[Array, Array, float]:
     weights = (
         ramp(hz, low_hz / 2, low_hz) * ramp(hz, high_hz, high_hz / 2) / np.sqrt(hz + low_hz / 4)
     )
-    faded = linear.samples * linear.window.weights(linear.time_s, "hann")
-    energy = np.fft.irfft(np.fft.rfft(faded, size) * weights, size)[: len(faded)] ** 2
     time_s = linear.time_s - linear.arrival_s
-    late = energy[(time_s > 0.7 * time_s[-1]) & (time_s < 0.8 * time_s[-1])]
-    floor = float(late.mean()) if len(late) else 0.0
-    flat = time_s < 0.8 * time_s[-1]
-    left = np.cumsum(np.where(flat, energy - floor, 0)[::-1])[::-1]
-    total = max(float(left[0]), TINY)
-    return time_s, left / total, floor * float((time_s > 0.75 * time_s[-1]).sum()) / total
+    n_fade = int((time_s < 0).sum()) // 4
+    faded = fade_ends(linear.samples.copy(), n_fade, n_fade)
+    energy = np.fft.irfft(np.fft.rfft(faded, size) * weights, size)[: len(faded)] ** 2
+    last = time_s > 0.75 * time_s[-1]
+    ahead, late = float(energy[n_fade : 2 * n_fade + 1].mean()), float(energy[last].mean())
+    left = np.cumsum((energy - max(ahead, late))[::-1])[::-1]
+    total = max(float(left[2 * n_fade]), float(energy.sum()) / 4, TINY)
+    return time_s, left / total, (late - 2 * ahead) * float(last.sum()) / total

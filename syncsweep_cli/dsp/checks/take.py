@@ -26,7 +26,7 @@ def judge_repeat(
         level = judge_level(heard, take.resolution)
         findings += level
         # One cut recording is one finding, however many inputs it has.
-        extent = judge_extent(heard)
+        extent = judge_extent(heard) if heard.channel != loopback or len(inputs) == 1 else []
         known = {each.severity for each in findings if each.code == "truncated"}
         findings += [each for each in extent if not known & {each.severity, "error"}]
         if any(each.code == "clipping" for each in level):

@@ -1,0 +1,113 @@
+"""Times whole processes against the floor, all in one run: python benchmarks/speed.py
+
+The floor imports numpy and soundfile, reads a 10 s take, does one FFT pair and writes a WAV.
+With `--peers PYTHON`, an interpreter that has the peers installed, they are timed too.
+"""
+
+import argparse
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import chdir
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+RATE_HZ, BATCH_TAKES, RENDER_S = 48000, 40, 120
+SYNCSWEEP = [str(Path(sys.executable).with_name("syncsweep"))]
+PEERS = str(Path(__file__).resolve().with_name("peers.py"))
+FLOOR = """
+import numpy, soundfile
+take, rate = soundfile.read("10s.wav")
+response = numpy.fft.irfft(numpy.fft.rfft(take, 2**20))
+soundfile.write("floor.wav", response[:rate], rate, "FLOAT")
+"""
+# Linux counts a parent's memory in its child's peak, so a small process does the starting.
+MEMORY = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
+
+def ours(line: str) -> list[str]:
+    return [*SYNCSWEEP, *line.split(), "--quiet", "--force"]
+
+
+def seconds(command: list[str]) -> float:
+    started = time.perf_counter()
+    subprocess.run(command, check=True, capture_output=True)
+    return time.perf_counter() - started
+
+
+def peak_mib(command: list[str]) -> float:
+    printed = subprocess.check_output([sys.executable, "-c", MEMORY, *command])
+    return int(printed) / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+def make_take(name: str, duration_s: int, n_channels: int = 1) -> None:
+    """A slightly distorted, slightly noisy take of sweep<duration>.wav."""
+    seconds(ours(f"generate --duration {duration_s} -o sweep{duration_s}.wav"))
+    x = soundfile.read(f"sweep{duration_s}.wav", always_2d=True)[0]
+    noise = 1e-5 * np.random.default_rng(0).standard_normal((len(x), n_channels))
+    soundfile.write(name, x + 0.1 * x**2 + noise, RATE_HZ, "FLOAT")
+
+
+def prepare() -> None:
+    make_take("10s.wav", 10)
+    make_take("100s.wav", 100)
+    make_take("100s-4.wav", 100, 4)
+    take = soundfile.read("10s.wav")[0]
+    for n in range(BATCH_TAKES):
+        soundfile.write(f"unit{n}.wav", np.pad(take, (500 + 7 * n, 0)), RATE_HZ, "FLOAT")
+    seconds(ours("measure --device sim:amp --level -10 -o amp"))
+    seconds(ours("model amp -o amp.model"))
+    clip = np.random.default_rng(0).uniform(-0.2, 0.2, RENDER_S * RATE_HZ)
+    soundfile.write("long.wav", clip, RATE_HZ, "FLOAT")
+    soundfile.write("short.wav", clip[: len(clip) // 6], RATE_HZ, "FLOAT")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--peers", metavar="PYTHON", type=os.path.abspath)
+    parser.add_argument("--runs", type=int, default=7)
+    arguments = parser.parse_args()
+    units = " ".join(f"unit{n}.wav" for n in range(BATCH_TAKES))
+    commands = {
+        "floor": [sys.executable, "-c", FLOOR],
+        "--help": [*SYNCSWEEP, "--help"],
+        "analyze, 10 s": ours("analyze 10s.wav --sweep sweep10.wav -o out"),
+        "analyze, 100 s": ours("analyze 100s.wav --sweep sweep100.wav -o out"),
+        "batch": ours(f"analyze {units} --sweep sweep10.wav --jobs 2 -o batch"),
+        "render": ours("render amp.model long.wav -o rendered.wav"),
+        "plain recipe": [sys.executable, PEERS, "recipe", "10s.wav"],
+    }
+    for peer in ("phonometry", "pyfar") if arguments.peers else ():
+        commands[peer] = [arguments.peers, PEERS, peer, "10s.wav"]
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        prepare()
+        # The commands take turns, so that a busy moment slows them all. Round one is a warm-up.
+        rounds = [{name: seconds(each) for name, each in commands.items()} for _ in range(arguments.runs + 1)]
+        times = {name: statistics.median(each[name] for each in rounds[1:]) for name in commands}
+        times["batch, each take"] = times.pop("batch") / BATCH_TAKES
+        render_s = times.pop("render")
+        for name, time_s in times.items():
+            print(f"{name:22} {time_s:6.3f} s  {time_s / times['floor']:5.2f} x the floor")
+        print(f"{'100 s against 10 s':22} {times['analyze, 100 s'] / times['analyze, 10 s']:6.1f} x")
+        print(f"{'render, five orders':22} {RENDER_S / render_s:6.0f} x real time")
+        memory = {
+            "100 s, 1 channel": commands["analyze, 100 s"],
+            "100 s, 4 channels": ours("analyze 100s-4.wav --sweep sweep100.wav -o out"),
+            f"render {RENDER_S // 6} s": ours("render amp.model short.wav -o rendered.wav"),
+            f"render {RENDER_S} s": commands["render"],
+        }
+        for name, command in memory.items():
+            print(f"{name:22} {peak_mib(command):6.0f} MiB")
+
+
+if __name__ == "__main__":
+    main()
