@@ -91,13 +91,18 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         prepare()
         # The commands take turns, so that a busy moment slows them all. Round one is a warm-up.
-        rounds = [{name: seconds(each) for name, each in commands.items()} for _ in range(arguments.runs + 1)]
+        rounds = [
+            {name: seconds(each) for name, each in commands.items()}
+            for _ in range(arguments.runs + 1)
+        ]
         times = {name: statistics.median(each[name] for each in rounds[1:]) for name in commands}
         times["batch, each take"] = times.pop("batch") / BATCH_TAKES
         render_s = times.pop("render")
         for name, time_s in times.items():
             print(f"{name:22} {time_s:6.3f} s  {time_s / times['floor']:5.2f} x the floor")
-        print(f"{'100 s against 10 s':22} {times['analyze, 100 s'] / times['analyze, 10 s']:6.1f} x")
+        print(
+            f"{'100 s against 10 s':22} {times['analyze, 100 s'] / times['analyze, 10 s']:6.1f} x"
+        )
         print(f"{'render, five orders':22} {RENDER_S / render_s:6.0f} x real time")
         memory = {
             "100 s, 1 channel": commands["analyze, 100 s"],

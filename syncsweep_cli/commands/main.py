@@ -102,15 +102,28 @@ def run(arguments: list[str] | None = None) -> int:
     return code
 
 
-def main() -> None:
+def _tune_process() -> None:
+    """Settings for a short run on large arrays, which a library must leave to its caller."""
     # The matrices here are small: more threads only slow the start, and fight a batch's workers.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make many objects and little garbage.
+    gc.set_threshold(100_000)
+    if sys.platform == "linux":
+        import ctypes
+
+        # glibc returns each freed array to the system, and then pays to map the next one's
+        # pages: a tenth of an analysis. These are M_MMAP_THRESHOLD and M_TRIM_THRESHOLD.
+        if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+            mallopt(-3, 16 << 20)
+            mallopt(-1, 64 << 20)
+
+
+def main() -> None:
+    _tune_process()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    # Imports make many objects and little garbage; sweeping them costs a tenth of a short run.
-    gc.set_threshold(100_000)
     code = run()
     gc.freeze()
     sys.exit(code)

@@ -7,7 +7,6 @@ from syncsweep_cli.dsp.checks.take import judge_repeat
 from syncsweep_cli.dsp.findings import Finding
 from syncsweep_cli.dsp.locate import Sighting
 from syncsweep_cli.dsp.markers import MarkerTimes, time_markers
-from syncsweep_cli.dsp.repeats import compare_repeats, drift_between
 from syncsweep_cli.dsp.stimulus import Stimulus
 from syncsweep_cli.dsp.take import Take
 from syncsweep_cli.dsp.track import plan
@@ -101,6 +100,9 @@ def _marker_times(
 def _from_repeats(
     take: Take, stimulus: Stimulus, sightings: dict[int, Sighting], loopback: int | None
 ) -> Clock:
+    # Repeats are off the common path, and so is their import.
+    from syncsweep_cli.dsp.repeats import compare_repeats, drift_between
+
     sweep, geometry = stimulus.sweep, plan(stimulus, take.rate_hz, 0)
     compared = {
         channel: compare_repeats(take.input(channel), stimulus, sighting, geometry)

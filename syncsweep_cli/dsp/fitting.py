@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from syncsweep_cli.dsp.arrays import TINY, Array, decibels, quantile, runs
-from syncsweep_cli.dsp.spectra import fast_size
+from syncsweep_cli.dsp.spectra import fast_size, quick_rfft
 from syncsweep_cli.dsp.sweep import MIN_SPAN, Sweep
 
 # A sweep made in the frequency domain misses the formula by about -40 dB; a linear one by 0 dB.
@@ -68,7 +68,7 @@ def fit_sweep(samples: Array, rate_hz: int) -> Fit:
 
 def _analytic(samples: Array) -> Array:
     size = fast_size(1.25 * len(samples))
-    return np.fft.ifft(2 * np.fft.rfft(samples.astype(np.float32), size), size)[: len(samples)]
+    return np.fft.ifft(2 * quick_rfft(samples, size), size)[: len(samples)]
 
 
 def _steady_part(envelope: Array) -> slice:

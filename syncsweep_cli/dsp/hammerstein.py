@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from syncsweep_cli.dsp.arrays import TINY, Array, Band, excerpt, fade_ends, power, ramp
+from syncsweep_cli.dsp.arrays import TINY, Array, Band, excerpt, fade_ends, peak_of, power, ramp
 from syncsweep_cli.dsp.findings import Finding
 from syncsweep_cli.dsp.keyfigures import clear_of_noise
 from syncsweep_cli.dsp.result import Result
@@ -94,6 +94,11 @@ def identify(result: Result, channel: int | None = None, n_powers: int | None = 
     first, stop = _extent(power(at_level).sum(axis=1), zero)
     taper = fade_ends(np.ones(stop - first), (zero - first) // 4, (stop - zero) // 16)
     filters = at_level[first:stop] * taper[:, None] / scales
+    if peak_of(filters) > 1e37:
+        raise UsageError(
+            f"At {result.sweep.level_dbfs:g} dBFS the filter of power {n_powers} is too large to "
+            "store. Lower --powers, or measure at a higher --level."
+        )
     # A power's filter also holds what it takes to cancel the higher powers' share of its order.
     spans = tuple(_union(bands[k::2]) for k in range(n_powers))
     return Model(

@@ -12,7 +12,7 @@ from functools import lru_cache
 import numpy as np
 
 from syncsweep_cli.dsp.arrays import TINY, Array, power, quantile
-from syncsweep_cli.dsp.spectra import fast_size, resampled_spectrum
+from syncsweep_cli.dsp.spectra import fast_size, quick_rfft, resampled_spectrum
 from syncsweep_cli.dsp.stimulus import Stimulus
 from syncsweep_cli.dsp.sweep import Sweep
 
@@ -154,12 +154,12 @@ def _scan(samples: Array, stimulus: Stimulus, rate_hz: int) -> _Scan:
     bands_hz, filters = _templates(stimulus, rate_hz, n_cells * cell)
     centred = np.zeros(n_cells * cell, np.float32)
     np.subtract(samples, samples.mean(), out=centred[: len(samples)], casting="same_kind")
-    spectrum = np.fft.rfft(centred)
+    spectrum = quick_rfft(centred)
     envelopes = np.empty((len(filters), n_cells))
     for band, (first, matched) in enumerate(filters):
         per_cell = 1 << max(0, math.ceil(math.log2(len(matched) / n_cells)))
         product = spectrum[first : first + len(matched)] * matched
-        envelope = power(np.fft.ifft(product, n_cells * per_cell, norm="forward"))
+        envelope = power(np.fft.ifft(product * (n_cells * per_cell), n_cells * per_cell))
         while len(envelope) > n_cells:
             envelope = np.maximum(envelope[::2], envelope[1::2])
         envelopes[band] = np.roll(envelope, zero_cell)

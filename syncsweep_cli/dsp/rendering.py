@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from syncsweep_cli.dsp.arrays import Array, ramp
+from syncsweep_cli.dsp.arrays import Array, peak_of, ramp
 from syncsweep_cli.dsp.hammerstein import Model
 from syncsweep_cli.dsp.resampling import PASSBAND, RING, resampled_filters
 from syncsweep_cli.dsp.spectra import bins_hz, fast_size
+from syncsweep_cli.errors import UsageError
 
 
 def at_rate(model: Model, rate_hz: int) -> Model:
@@ -54,32 +55,44 @@ def render(
 
 
 class _Engine:
-    """The model's spectra for one block size."""
+    """The model's spectra for one block size.
+
+    The powers are taken in single precision, of the input over the measurement's amplitude.
+    """
 
     def __init__(self, model: Model, size: int) -> None:
         used = np.flatnonzero(model.filters.any(axis=0))
-        n_powers = int(used.max(initial=0)) + 1
+        n_powers, amplitude = int(used.max(initial=0)) + 1, 10 ** (model.level_dbfs / 20)
         # The N-th power reaches N times the band. Its alias must only stay above the band.
         self._size, self._fine = size, fast_size((n_powers + 1) * size / 2)
         hz = bins_hz(size, 1)
-        self._lowpass = ramp(hz, 0.5, 0.5 * PASSBAND)
+        lowpass = ramp(hz, 0.5, 0.5 * PASSBAND)
+        self._upward = lowpass * (self._fine / size / amplitude)
         self._spectra = np.fft.rfft(model.filters[:, :n_powers].T.astype(float), size)
         self._spectra *= np.exp(2j * np.pi * hz * model.zero_sample)
-        self._spectra[1:] *= self._lowpass * (size / self._fine)
+        self._spectra[1:] *= np.outer(amplitude ** np.arange(2, n_powers + 1), lowpass * size)
 
     def run(self, block: Array) -> Array:
         """The circular answer to one block, zero-padded to the size."""
         answer = np.empty((self._size, block.shape[1]))
         for column in range(block.shape[1]):
             spectrum = np.fft.rfft(block[:, column], self._size)
-            total = spectrum * self._spectra[0]
-            if len(self._spectra) > 1:
-                fine = np.fft.irfft(
-                    spectrum * self._lowpass * (self._fine / self._size), self._fine
-                )
-                raised = fine.copy()
-                for response in self._spectra[1:]:
-                    raised *= fine
-                    total += np.fft.rfft(raised)[: len(total)] * response
-            answer[:, column] = np.fft.irfft(total, self._size)
+            with np.errstate(over="ignore", invalid="ignore"):
+                total = spectrum * self._spectra[0] + self._distortion(spectrum)
+                answer[:, column] = np.fft.irfft(total, self._size)
+        if not peak_of(answer) < 1e30:
+            raise UsageError(
+                "The input is so much louder than the measurement that its powers overflow. "
+                "Lower it to the model's level."
+            )
         return answer
+
+    def _distortion(self, spectrum: Array) -> Array:
+        total = np.zeros_like(spectrum)
+        if len(self._spectra) > 1:
+            fine = np.fft.irfft((spectrum * self._upward).astype(np.complex64), self._fine)
+            raised = fine.copy()
+            for response in self._spectra[1:]:
+                raised *= fine
+                total += np.fft.rfft(raised, norm="forward")[: len(total)] * response
+        return total

@@ -18,6 +18,16 @@ def fast_size(at_least: float) -> int:
     )
 
 
+def quick_rfft(samples: Array, size: int | None = None) -> Array:
+    """`rfft` in single precision, for searching and not for measuring.
+
+    numpy takes its float32 path, which is three times faster, only when it also normalises.
+    """
+    spectrum = np.fft.rfft(samples.astype(np.float32, copy=False), size, norm="forward")
+    spectrum *= size or samples.shape[-1]
+    return spectrum
+
+
 def bins_hz(size: int, rate_hz: float) -> Array:
     return np.arange(size // 2 + 1) * (rate_hz / size)
 
@@ -56,10 +66,11 @@ def resampled_spectrum(samples: Array, from_hz: float, to_hz: float, size: int) 
     """The `rfft`, of length `size`, that 1-D `samples` would have if sampled at `to_hz`.
 
     A chirp-z transform evaluates the spectrum on the other rate's bins, so the ratio need not
-    be rational and no interpolation filter colours the result.
+    be rational and no interpolation filter colours the result. float32 samples may get
+    single precision.
     """
     if from_hz == to_hz:
-        return np.fft.rfft(samples, size)
+        return (quick_rfft if samples.dtype == np.float32 else np.fft.rfft)(samples, size)
     step = to_hz / size / from_hz
     n_in, n_out = len(samples), min(size // 2, int(0.5 / step)) + 1
     chirp = phasor(-0.5 * step * np.arange(max(n_in, n_out), dtype=float) ** 2)

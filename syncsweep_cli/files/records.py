@@ -25,6 +25,8 @@ Document = dict[str, Any]
 
 def plain(value: Any, omit: tuple[str, ...] = ()) -> Any:
     """A value as JSON's own types, without the top-level fields in `omit`. NaN becomes null."""
+    if type(value) is float:
+        return value if math.isfinite(value) else None
     if is_dataclass(value):
         return {f.name: plain(getattr(value, f.name)) for f in fields(value) if f.name not in omit}
     if isinstance(value, dict):
@@ -35,8 +37,6 @@ def plain(value: Any, omit: tuple[str, ...] = ()) -> Any:
         return plain(value.tolist())
     if isinstance(value, list | tuple):
         return [plain(each) for each in value]
-    if isinstance(value, float) and not math.isfinite(value):
-        return None
     return str(value) if isinstance(value, Path) else value
 
 

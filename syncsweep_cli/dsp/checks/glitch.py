@@ -12,6 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view as _windows
 from syncsweep_cli.dsp.arrays import Array, peak_of, power, runs
 from syncsweep_cli.dsp.checks.heard import Heard
 from syncsweep_cli.dsp.findings import Finding
+from syncsweep_cli.dsp.spectra import quick_rfft
 
 FRAME_S = 0.011
 # A bin has risen if it stands 10 dB over the most that it held in the frames before.
@@ -72,7 +73,11 @@ def judge_clicks(heard: Heard) -> list[Finding]:
         most = np.maximum(most[shift:], most[:-shift])
     # Frames overlap, so the one just before a click may hold some of it and is passed over.
     risen = levels[HISTORY + 1 :] > RISE * most[:-2]
-    low = np.where(risen[:, :LEAST_WIDTH], levels[HISTORY + 1 :, :LEAST_WIDTH], 0).sum(axis=1)
+    # Most frames are ruled out here, all at once; `_is_click` looks closely at the rest.
+    time_s = (first + hop * np.arange(HISTORY + 2, len(levels) + 1) - heard.start) / heard.clock_hz
+    swept = 2 * hop_s * heard.sweep.f1_hz * np.exp(np.minimum(time_s / heard.sweep.l_s, 30))
+    under = risen[:, :LEAST_WIDTH] & (np.arange(1, LEAST_WIDTH + 1) <= swept[:, None] / 2)
+    low = (levels[HISTORY + 1 :, :LEAST_WIDTH] * under).sum(axis=1)
     suspect = (risen.sum(axis=1) >= RISEN_SHARE * LEAST_WIDTH) | (low > DULL_OVER_LEAST * least)
     findings: list[Finding] = []
     quiet_until = 0
@@ -102,7 +107,7 @@ def _spectrogram(samples: Array, hop: int) -> Array:
     levels = np.empty((len(frames), hop), np.float32)
     for row in range(0, len(frames), 256):
         block = frames[row : row + 256].astype(np.float32) * window
-        levels[row : row + 256] = power(np.fft.rfft(block)[:, 1:])
+        levels[row : row + 256] = power(quick_rfft(block)[:, 1:])
     return levels
 
 
