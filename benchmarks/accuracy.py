@@ -21,7 +21,11 @@ F2_HZ, AMPLITUDE, BAND_HZ, N_SEEDS = 4000, 10 ** (-6 / 20), (40, 3200), 5
 
 
 def peer_responses(python: str, name: str, hz: Samples) -> Samples:
-    subprocess.run([python, PEERS, name, "take.wav", str(F2_HZ), str(AMPLITUDE)], check=True, capture_output=True)
+    subprocess.run(
+        [python, PEERS, name, "take.wav", str(F2_HZ), str(AMPLITUDE)],
+        check=True,
+        capture_output=True,
+    )
     orders = soundfile.read(f"{name}.wav", always_2d=True)[0]
     time_s = (np.arange(len(orders)) - len(orders) // 2) / RATE_HZ
     return np.array(

@@ -29,7 +29,7 @@ class Sandwich:
             return tuple(np.array(values) * rng.uniform(0.8, 1.2, len(values)))
 
         rng = np.random.default_rng(seed)
-        return cls(rate_hz, *near(cls.low_pass_hz), near(*cls.powers), near(*cls.band_hz))
+        return cls(rate_hz, near(cls.low_pass_hz)[0], near(*cls.powers), near(*cls.band_hz))
 
     def _filters(self) -> tuple[Samples, Samples]:
         first = signal.butter(1, self.low_pass_hz, fs=self.rate_hz, output="sos")

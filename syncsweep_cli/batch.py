@@ -3,7 +3,7 @@
 import hashlib
 import os
 import signal
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import astuple, dataclass, fields, replace
@@ -149,7 +149,7 @@ def _leave_signals_to_parent() -> None:
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
-def run_tasks(tasks: Sequence[Task], n_jobs: int) -> Iterator[tuple[int, Row]]:
+def run_tasks(tasks: Sequence[Task], n_jobs: int) -> Generator[tuple[int, Row], None, None]:
     """Each task's index and row, as they finish."""
     yield from ((index, task.row) for index, task in enumerate(tasks) if task.job is None)
     waiting = {index: task for index, task in enumerate(tasks) if task.job}
@@ -163,7 +163,10 @@ def run_tasks(tasks: Sequence[Task], n_jobs: int) -> Iterator[tuple[int, Row]]:
             try:
                 yield futures[future], future.result()
             except BrokenProcessPool:
-                message = "A worker was killed, perhaps for lack of memory. Use --resume with fewer --jobs."
+                message = (
+                    "A worker was killed, perhaps for lack of memory. Use --resume with "
+                    "fewer --jobs."
+                )
                 yield (
                     futures[future],
                     replace(waiting[futures[future]].row, verdict="unreadable", message=message),

@@ -118,9 +118,8 @@ def deconvolve_job(job: Job, fingerprint: str = "") -> Deconvolved:
     else:
         stimulus = read_stimulus(job.stimulus, job.recording)
     origin = replace(
-        take.origin,
+        take.origin.followed_by(job.command),
         created=take.origin.created or now(),
-        command=take.origin.command or job.command,
         fingerprint=fingerprint,
     )
     return deconvolve(replace(take, origin=origin), stimulus, job.alignment)

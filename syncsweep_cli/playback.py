@@ -70,7 +70,8 @@ def render_file(
             audio.n_channels,
         ):
             raise UsageError(
-                f"{compare} must have the input's {audio.rate_hz} Hz and {audio.n_channels} channel(s). Convert it."
+                f"{compare} must have the input's {audio.rate_hz} Hz and {audio.n_channels} "
+                "channel(s). Convert it."
             )
         going_in, coming_out = _Meter(), _Meter(reference)
         if model:
@@ -94,8 +95,10 @@ def render_file(
     findings = list(model.findings if model else ())
     if model and in_db > model.level_dbfs + SAME_LEVEL_DB:
         message = (
-            f"The input peaks at {in_db:.1f} dBFS, and the model was measured at {model.level_dbfs:g}. "
-            f"Past that it is a guess, and soon a wild one. Lower the input by {in_db - model.level_dbfs:.1f} dB, "
+            f"The input peaks at {in_db:.1f} dBFS, and the model was measured at "
+            f"{model.level_dbfs:g}. "
+            "Past that it is a guess, and soon a wild one. Lower the input by "
+            f"{in_db - model.level_dbfs:.1f} dB, "
             "or measure louder."
         )
         findings.append(Finding("too_loud", "warning", message))

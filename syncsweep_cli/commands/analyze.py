@@ -1,4 +1,5 @@
 import os
+from contextlib import closing
 
 from syncsweep_cli.commands import options
 from syncsweep_cli.commands.framework import Call, command, paths
@@ -98,8 +99,9 @@ def _many(call: Call) -> int:
     _warn_of_default_sweep(call, all(task.job is None or task.job.notes for task in tasks))
     rows = [task.row for task in tasks]
     try:
-        with counter(call.progress, "Analysing", len(tasks)) as advance:
-            for index, row in batch.run_tasks(tasks, call["jobs"] or os.cpu_count() or 1):
+        done = batch.run_tasks(tasks, call["jobs"] or os.cpu_count() or 1)
+        with counter(call.progress, "Analysing", len(tasks)) as advance, closing(done):
+            for index, row in done:
                 rows[index] = row
                 advance()
     finally:

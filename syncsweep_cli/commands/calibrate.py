@@ -87,7 +87,10 @@ def loopback(call: Call) -> None:
             device, sweep, cable, call["streams"], take_file(call["output"]), progress
         )
     call.warn(finding_lines(card.doubts(sweep.rate_hz)))
-    latency = f"{card.latency_samples:.3f} samples; it varied by {card.spread_samples:.3f} over {card.n_streams} streams"
+    latency = (
+        f"{card.latency_samples:.3f} samples; it varied by {card.spread_samples:.3f} over "
+        f"{card.n_streams} streams"
+    )
     gain = f"{card.response.db.min():+.2f} to {card.response.db.max():+.2f} dB across the band"
     _finish(call, replace(base, card=card), [Line("Latency", latency), Line("Gain", gain)])
 
@@ -139,7 +142,10 @@ def spl(call: Call) -> None:
     tone_hz, level_dbfs, pascals = calibrator_tone(take.input(channel), take.rate_hz, call["spl"])
     others = [each for each in base.sensitivities if each.channel != channel]
     sensitivities = (*others, Sensitivity(pascals, "Pa", channel, tone_hz))
-    text = f"{call['spl']:g} dB SPL at {hertz(tone_hz)} reads {level_dbfs:.2f} dBFS: full scale is {pascals:.4g} Pa"
+    text = (
+        f"{call['spl']:g} dB SPL at {hertz(tone_hz)} reads {level_dbfs:.2f} dBFS: full scale is "
+        f"{pascals:.4g} Pa"
+    )
     _finish(call, replace(base, sensitivities=sensitivities), [Line(f"Input {channel}", text)])
 
 

@@ -38,6 +38,7 @@ def levels(call: Call) -> int:
     from syncsweep_cli.dsp.deconvolution import Alignment, deconvolve
     from syncsweep_cli.dsp.headroom import headroom_of
     from syncsweep_cli.dsp.stimulus import stimulus_frames, stimulus_of
+    from syncsweep_cli.dsp.sweep import MIN_TIME_BANDWIDTH
     from syncsweep_cli.files.records import document
     from syncsweep_cli.views.listings import headroom_lines
     from syncsweep_cli.views.progress import meters
@@ -47,7 +48,7 @@ def levels(call: Call) -> int:
     request = settings.sweep_request(call, cable)
     request = replace(
         request,
-        duration=Time(BURST_S),
+        duration=Time(max(BURST_S, 1.1 * MIN_TIME_BANDWIDTH / max(call["f2"] - call["f1"], 1))),
         lead=Time(SILENCE_S),
         tail=Time(SILENCE_S),
         exact_duration=True,

@@ -183,7 +183,10 @@ def _step_through(call: Call, device: "Device", plans: "list[Plan]", top: Path) 
         if results[-1].verdict == "fail":
             stopped = f"the take at {plan.sweep.level_dbfs:g} dBFS cannot be trusted"
         elif call["thd_limit"] and worst > call["thd_limit"]:
-            stopped = f"THD reached {worst:.3g}% at {plan.sweep.level_dbfs:g} dBFS, past the limit of {call['thd_limit']:g}%"
+            stopped = (
+                f"THD reached {worst:.3g}% at {plan.sweep.level_dbfs:g} dBFS, past the limit of "
+                f"{call['thd_limit']:g}%"
+            )
         if stopped:
             break
     remove([top / STEPS_PLOT])

@@ -102,7 +102,8 @@ SWEEP = (
     flag(
         "Sweep",
         "--markers/--no-markers",
-        "Chirps before and after, to measure clock drift. [default: on when measuring with two devices]",
+        "Chirps before and after, to measure clock drift. [default: on when measuring with two "
+        "devices]",
     ),
     valued(
         "Sweep",
@@ -155,7 +156,8 @@ DEVICE = (
         "--device",
         "DEVICE",
         str,
-        "A number, part of a name, or sim[:MODEL]. See `syncsweep devices`. [default: the system's]",
+        "A number, part of a name, or sim[:MODEL]. See `syncsweep devices`. [default: the "
+        "system's]",
     ),
     valued("Device", "--input-device", "DEVICE", str, "The device that records, if it is another."),
     valued("Device", "--output-device", "DEVICE", str, "The device that plays, if it is another."),
@@ -258,7 +260,8 @@ SEPARATION = (
         "--sensitivity",
         "[IN=]PEAK",
         quantities.parse_sensitivity,
-        "Full scale in Pa, V or A (20Pa), or the reading at 94 dB SPL (-18dBFS). Adds absolute levels.",
+        "Full scale in Pa, V or A (20Pa), or the reading at 94 dB SPL (-18dBFS). Adds "
+        "absolute levels.",
         multiple=True,
     ),
     flag(

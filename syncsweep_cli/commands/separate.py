@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 from syncsweep_cli.commands import options
 from syncsweep_cli.commands.framework import Call, command, paths
 
@@ -29,6 +31,8 @@ def separate(call: Call) -> int:
 
     source, folder = call["source"], call["output"]
     whole = read_deconvolved(source)
+    command_line = call.command_line(source, "-o", "again")
+    whole = replace(whole, origin=whole.origin.followed_by(command_line))
     if calibration := settings.calibration(call):
         calibration.require_match(whole.origin.device, whole.rate_hz)
     stored = (

@@ -31,7 +31,8 @@ def sweep_request(
 ) -> SweepRequest:
     if level_dbfs is None and len(call["level"]) > 1:
         raise UsageError(
-            f"--level has {len(call['level'])} values. Only `measure` steps through levels: give one."
+            f"--level has {len(call['level'])} values. Only `measure` steps through levels: "
+            "give one."
         )
     return SweepRequest(
         f1_hz=call["f1"],
@@ -88,7 +89,8 @@ def separation(
         flag, named = "--" + name.replace("_", "-"), [each.channel for each in own]
         if len(set(named)) < len(named):
             raise UsageError(
-                f"{flag} is given twice for the same inputs. Say which input each is for: {flag} 1=... {flag} 2=..."
+                f"{flag} is given twice for the same inputs. Say which input each is for: {flag} "
+                f"1=... {flag} 2=..."
             )
         if channels and call.rank(name) > 1 and (strays := set(named) - {None, *channels}):
             raise UsageError(

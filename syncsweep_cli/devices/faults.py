@@ -15,7 +15,7 @@ DRIFT_PPM, LOST_FRAMES = 80.0, 64
 
 @dataclass(frozen=True)
 class Scene:
-    """Where a fault strikes: at `frame`, in the first sweep. Input 1 is the device, 2 the loopback."""
+    """A fault strikes at `frame`, in the first sweep. Input 1 is the device, 2 the loopback."""
 
     rate_hz: int
     frame: int

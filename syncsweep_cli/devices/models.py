@@ -95,7 +95,7 @@ def wire(samples: Array, rate_hz: int) -> tuple[Array, Array]:
 
 
 def amplifier(samples: Array, rate_hz: int) -> tuple[Array, Array]:
-    """A gain of 2 into a lopsided soft clipper, then 30 Hz to 15 kHz. Oversampled, as if analogue."""
+    """A gain of 2 into an oversampled, lopsided soft clipper, then 30 Hz to 15 kHz."""
     size, factor, bias = fast_size(len(samples) + 1024), 6, 0.1
     fine = factor * np.fft.irfft(np.fft.rfft(samples, size), factor * size)
     clipped = 0.6 * (np.tanh(fine * 2 / 0.6 + bias) - math.tanh(bias))

@@ -68,7 +68,8 @@ class PortAudioDevice:
             rates = sorted({*COMMON_RATES_HZ, self._source.rate_hz})
             if able := [str(rate) for rate in rates if not self._refusal(wiring, rate)]:
                 raise UsageError(
-                    f"{self.name} cannot run at {wiring.rate_hz} Hz. Choose --rate from {', '.join(able)}."
+                    f"{self.name} cannot run at {wiring.rate_hz} Hz. Choose --rate from "
+                    f"{', '.join(able)}."
                 )
             raise self._cannot_open(refusal)
 

@@ -97,7 +97,8 @@ def golden_limits(golden: Result, tolerance_db: float, band_hz: Band | None) -> 
             rows &= (hz >= hz[clear].min(initial=np.inf)) & (hz <= hz[clear].max(initial=0))
         if rows.sum() < 2:
             raise UsageError(
-                f"The golden unit's channel {channel.channel} is nowhere clear enough of its noise for "
+                f"The golden unit's channel {channel.channel} is nowhere clear enough of its "
+                "noise for "
                 f"--tolerance {tolerance_db:g}. Raise it, or choose the frequencies with --band."
             )
         lower, upper = (Curve(hz[rows], db[rows] + side * tolerance_db) for side in (-1, 1))

@@ -32,7 +32,8 @@ class Discovery:
 
 def discover(frames: Array, rate_hz: int) -> Discovery:
     """Find the sweep in `frames`, shape (frames, channels), with its repeats and markers."""
-    sounds = [_sounds(frames[:, column], rate_hz) for column in range(frames.shape[1])]
+    # One threshold serves all channels, so that a dead one's dither is no sound.
+    sounds = [_sounds(samples, rate_hz, SOUND * peak_of(frames)) for samples in frames.T]
     lengths = [max((stop - start for start, stop in each), default=0) for each in sounds]
     column = int(np.argmax(lengths))
     if lengths[column] < LEAST_SOUND_S * rate_hz:
@@ -63,10 +64,10 @@ def discover(frames: Array, rate_hz: int) -> Discovery:
     return Discovery(Stimulus(replace(sweep, markers=bool(markers)), one, markers), fit.misfit_db)
 
 
-def _sounds(samples: Array, rate_hz: int) -> list[tuple[int, int]]:
+def _sounds(samples: Array, rate_hz: int, least: float) -> list[tuple[int, int]]:
     """(start, stop) of each sound, out to where its fades sink into the file's own noise."""
     height = abs(samples)
-    loud = runs(height > SOUND * peak_of(samples))
+    loud = runs(height > least)
     if not len(loud):
         return []
     pause = round(PAUSE_S * rate_hz)
@@ -76,7 +77,7 @@ def _sounds(samples: Array, rate_hz: int) -> list[tuple[int, int]]:
     block = max(pause // 5, 1)
     blocks = height[: len(height) // block * block].reshape(-1, block).max(axis=1, initial=0)
     floor = 2.5 * float(blocks.min(initial=np.inf))
-    audible = runs(height > (floor if floor < SOUND * peak_of(samples) / 4 else 0))
+    audible = runs(height > (floor if floor < least / 2 else 0))
     breaks = np.flatnonzero(audible[1:, 0] - audible[:-1, 1] > block)
     firsts, lasts = audible[np.append(0, breaks + 1), 0], audible[np.append(breaks, -1), 1]
     sounds: list[tuple[int, int]] = []

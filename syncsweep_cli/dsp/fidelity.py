@@ -2,18 +2,18 @@
 
 import math
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 
-from syncsweep_cli.dsp.arrays import TINY, Array, Band, excerpt, power, ramp
+from syncsweep_cli.dsp.arrays import TINY, Array, excerpt, power, ramp
 from syncsweep_cli.dsp.deconvolved import Deconvolved
 from syncsweep_cli.dsp.findings import Finding
 from syncsweep_cli.dsp.hammerstein import MOST_POWERS, Fidelity, Model, identify, sine_powers
 from syncsweep_cli.dsp.inverse import analytic_inverse
 from syncsweep_cli.dsp.keyfigures import clear_of_noise
-from syncsweep_cli.dsp.quantities import hertz
 from syncsweep_cli.dsp.rendering import render
-from syncsweep_cli.dsp.result import Result
+from syncsweep_cli.dsp.result import Response, Result
 from syncsweep_cli.dsp.separation import corrections
 from syncsweep_cli.dsp.smoothing import running_mean
 from syncsweep_cli.dsp.spectra import bins_hz, fast_size, transform_at
@@ -22,11 +22,15 @@ from syncsweep_cli.errors import UsageError
 
 # An error under -50 dB is not heard beside the signal, and one within 6 dB of the noise is noise.
 GOOD_DB, OVER_NOISE_DB = -50.0, 6.0
-# A second take tests the model only if its level differs by this much; -30 dB is then a 3% miss.
-LEAST_STEP_DB, GOOD_ELSEWHERE_DB = 2.0, -30.0
+# A second take tests the model only if its level differs by this much. The model fails if it
+# then misses this share (as power) of the harmonics and the compression.
+LEAST_STEP_DB, MOST_OF_NONLINEAR = 2.0, 0.1
 # Distortion follows the input's frequency if it varies by 6 dB rms and, orders compared, fits
 # that axis twice as well as the output's.
 LEAST_SHAPE_DB, BETTER_FIT = 6.0, 0.5
+# Against H1 at the same frequency, a filter that follows cancels. Branch filters of their own
+# could make two orders vary by this much, but in a real device it is one that comes first.
+WIDEST_RANGE_DB = 40.0
 
 
 def fit_model(
@@ -41,9 +45,24 @@ def fit_model(
     model = identify(result, channel, n_powers)
     column = result.column(channel)
     fidelity = _on_own_take(model, result, deconvolved, column)
+    doubts, response = _own_take_doubts(fidelity, model.filters.shape[1]), result.responses[column]
     if other:
-        fidelity = replace(fidelity, other_take_db=_on_other_take(model, other, channel))
-    return replace(model, fidelity=fidelity, findings=_findings(model, fidelity, result, column))
+        error_db, counts = _on_other_take(model, response, other)
+        fidelity = replace(fidelity, other_take_db=error_db)
+        if counts and not doubts:
+            doubts["not_hammerstein"] = (
+                f"The model misses the take at the other level by {error_db:.0f} dB, which is much "
+                "of all that is nonlinear in it. The device is not of this kind: the model gives "
+                "this sweep, but not other levels or music."
+            )
+    elif _filtered_first(response):
+        doubts["not_hammerstein"] = (
+            "The distortion seems to follow the input's frequency: a filter comes before the "
+            "nonlinearity, as in a loudspeaker. Such a device is not of this kind, and the model "
+            "gives this sweep but not other levels or music. --verify settles it."
+        )
+    findings = (Finding(code, "warning", text, response.channel) for code, text in doubts.items())
+    return replace(model, fidelity=fidelity, findings=tuple(findings))
 
 
 def _db(share: float) -> float:
@@ -103,87 +122,85 @@ def _on_own_take(model: Model, result: Result, deconvolved: Deconvolved, column:
     )
 
 
-def _on_other_take(model: Model, other: Result, channel: int | None) -> float:
-    """The error of the harmonics that the model predicts at another take's level."""
+def _on_other_take(model: Model, own: Response, other: Result) -> tuple[float, bool]:
+    """The error of the harmonics that the model predicts at another level, and whether it counts.
+
+    It does if it is clear of the noise, and a good part of all that is nonlinear in that take.
+    """
     other.require_trusted("Measure it again.")
     if other.sweep.level_dbfs > model.level_dbfs - LEAST_STEP_DB:
         raise UsageError(
             f"The take to verify with is at {other.sweep.level_dbfs:g} dBFS. It must be at least "
             f"{LEAST_STEP_DB:g} dB under the model's {model.level_dbfs:g} dBFS."
         )
-    response, n_powers = other.response(channel), model.filters.shape[1]
-    weights = sine_powers(n_powers) * other.sweep.amplitude ** np.arange(n_powers)
-    band = model.bands_hz[0] or (0, 0)
-    rows = (response.frequency_hz > 1.5 * band[0]) & (response.frequency_hz < band[1])
-    misses = np.zeros(int(rows.sum()))
-    for order in range(1, min(n_powers, response.h.shape[1]) + 1):
-        cycles = order * response.frequency_hz[rows] / model.rate_hz
-        spectra = (
-            transform_at(model.filters, cycles)
-            * np.exp(2j * np.pi * cycles * model.zero_sample)[:, None]
+    response, n_powers = other.response(own.channel), model.filters.shape[1]
+    hz, weights = (
+        response.frequency_hz,
+        sine_powers(n_powers) * other.sweep.amplitude ** np.arange(n_powers),
+    )
+    rows = (
+        (hz >= model.complete_from_hz)
+        & (hz <= own.frequency_hz[-1])
+        & np.isfinite(response.h[:, 0])
+    )
+    if not rows.any():
+        raise UsageError("The two takes share no band. Measure both with the same sweep.")
+    h = response.h[rows, :n_powers]
+    misses = np.zeros(h.shape)
+    for column in range(h.shape[1]):
+        cycles = (column + 1) * hz[rows] / model.rate_hz
+        predicted = transform_at(model.filters, cycles) @ weights[column]
+        predicted *= np.exp(2j * np.pi * cycles * model.zero_sample)
+        # Each take may have a time zero of its own, so only magnitudes are compared.
+        misses[:, column] = (abs(predicted) - abs(h[:, column])) ** 2
+    compression = abs(h[:, 0]) - np.interp(hz[rows], own.frequency_hz, abs(own.h[:, 0]))
+    nonlinear = np.nansum(power(h[:, 1:])) + np.nansum(compression**2)
+    miss, total = float(np.nansum(misses)), float(power(h[:, 0]).sum()) + TINY
+    noise = np.nansum(power(response.noise[rows, :n_powers]))
+    counts = miss > max(MOST_OF_NONLINEAR * nonlinear, 4 * noise) and _db(miss / total) > GOOD_DB
+    return _db(miss / total), bool(counts)
+
+
+def _own_take_doubts(fidelity: Fidelity, n_powers: int) -> dict[str, str]:
+    """Messages, by the code of their finding."""
+    if fidelity.error_db <= max(GOOD_DB, (fidelity.noise_db or -300) + OVER_NOISE_DB):
+        return {}
+    if fidelity.higher_orders_db > fidelity.error_db - 3:
+        more = min(2 * n_powers + 1, MOST_POWERS)
+        remedy = f"Use --harmonics {more}" if more > n_powers else "Measure at a lower --level"
+        message = (
+            f"The device needs more orders: those above {n_powers} hold "
+            f"{fidelity.higher_orders_db:.0f} dB of its output. {remedy}, and fit again."
         )
-        misses += np.nan_to_num(power(spectra @ weights[order - 1] - response.h[rows, order - 1]))
-    return _db(float(misses.sum() / (np.nansum(power(response.h[rows, 0])) + TINY)))
+        return {"more_orders": message}
+    message = (
+        f"The model misses {fidelity.error_db:.0f} dB of the take, and more orders would not help. "
+        "The device changes with time, aliases or rattles, or its decay outlasts the windows: it "
+        "is not of this kind."
+    )
+    return {"not_hammerstein": message}
 
 
-def _findings(model: Model, fidelity: Fidelity, result: Result, column: int) -> tuple[Finding, ...]:
-    n_powers, findings = model.filters.shape[1], []
-
-    def warn(code: str, message: str) -> None:
-        findings.append(Finding(code, "warning", message, result.channels[column].channel))
-
-    if fidelity.error_db > max(GOOD_DB, (fidelity.noise_db or -300) + OVER_NOISE_DB):
-        if fidelity.higher_orders_db > fidelity.error_db - 3:
-            more = min(2 * n_powers + 1, MOST_POWERS)
-            remedy = (
-                f"Analyse the take with --harmonics {more}" if more > n_powers else "Lower --level"
-            )
-            warn(
-                "more_orders",
-                f"The device needs more orders: those above {n_powers} hold {fidelity.higher_orders_db:.0f} dB of its output. {remedy}, and fit again.",
-            )
-        else:
-            warn(
-                "not_hammerstein",
-                f"The model misses {fidelity.error_db:.0f} dB of the take, and more orders would not help. The device changes with time, aliases or rattles, or its decay outlasts the windows: it is not of this kind.",
-            )
-    if fidelity.other_take_db is not None and fidelity.other_take_db > GOOD_ELSEWHERE_DB:
-        warn(
-            "not_hammerstein",
-            f"The model misses the take at the other level by {fidelity.other_take_db:.0f} dB. The device is not of this kind: use the model only at {model.level_dbfs:g} dBFS, or not at all.",
-        )
-    elif band := _filtered_first(result, column):
-        warn(
-            "not_hammerstein",
-            f"From {hertz(band[0])} to {hertz(band[1])} the distortion follows the input's frequency, not the output's: a filter comes before the nonlinearity, as in a loudspeaker. The model gives this sweep, but not other levels or music.",
-        )
-    return tuple(findings)
-
-
-def _filtered_first(result: Result, column: int) -> Band | None:
-    """The band over which two orders have one shape against f rather than against n f."""
-    response = result.responses[column]
-    x, shapes = np.log(response.frequency_hz), []
-    for order in range(2, response.h.shape[1] + 1):
+def _filtered_first(response: Response) -> bool:
+    """Whether the orders vary widely, or have one shape against f rather than against n f."""
+    x, shapes = np.log(response.frequency_hz), {}
+    linear = running_mean(power(response.h[:, 0]), 9)
+    for order in range(2, min(response.h.shape[1], 5) + 1):
         clear = clear_of_noise(response.h[:, order - 1], response.noise[:, order - 1])
         share = running_mean(power(response.h[:, order - 1]), 9)
-        share /= (
-            np.interp(
-                x + math.log(order), x, running_mean(power(response.h[:, 0]), 9), right=np.nan
-            )
-            + TINY
+        share /= np.interp(x + math.log(order), x, linear, right=np.nan) + TINY
+        # Without the filter that follows it, order n goes as the n-th power of the drive.
+        shapes[order] = np.where(
+            clear & (share > 1e-10), 10 * np.log10(share + TINY) / order, np.nan
         )
-        # With the filter after the nonlinearity taken out, order n goes as the n-th power of the drive.
-        db = np.where(clear & (share > 1e-10), 10 * np.log10(share + TINY), np.nan) / order
-        if np.isfinite(db).sum() > 48:
-            shapes.append((order, db))
-    if len(shapes) < 2:
-        return None
-    (m, one), (n, other) = shapes[:2]
-    moved = np.interp(x + math.log(m / n), x, other, left=np.nan, right=np.nan)
-    rows = np.isfinite(one) & np.isfinite(other) & np.isfinite(moved)
-    if rows.sum() < 48 or m * one[rows].std() < LEAST_SHAPE_DB:
-        return None
-    if (one - other)[rows].std() > BETTER_FIT * (one - moved)[rows].std():
-        return None
-    return float(response.frequency_hz[rows][0]), float(response.frequency_hz[rows][-1])
+    ranges = [n * np.ptp(db[np.isfinite(db)]) for n, db in shapes.items() if np.isfinite(db).any()]
+    if sum(each > WIDEST_RANGE_DB for each in ranges) >= 2:
+        return True
+    for m, n in combinations(shapes, 2):
+        one, other = shapes[m], shapes[n]
+        moved = np.interp(x + math.log(m / n), x, other, left=np.nan, right=np.nan)
+        rows = np.isfinite(one) & np.isfinite(other) & np.isfinite(moved)
+        shaped = rows.sum() >= 48 and m * one[rows].std() >= LEAST_SHAPE_DB
+        if shaped and (one - other)[rows].std() < BETTER_FIT * (one - moved)[rows].std():
+            return True
+    return False

@@ -42,7 +42,8 @@ class Model:
     """Column k - 1 of `filters` is g_k, for x in units of full scale; time zero is `zero_sample`.
 
     It was measured at the peak level `level_dbfs`. Each filter is kept to the output
-    frequencies in `bands_hz`, or is zero where that is None.
+    frequencies in `bands_hz`, or is zero where that is None. Order n is only measured from
+    n f1, so the model has all of its powers only above `complete_from_hz`.
     """
 
     filters: Array
@@ -50,6 +51,7 @@ class Model:
     zero_sample: int
     level_dbfs: float
     bands_hz: tuple[Band | None, ...]
+    complete_from_hz: float
     origin: Origin
     fidelity: Fidelity | None = None
     findings: tuple[Finding, ...] = ()
@@ -70,7 +72,8 @@ def identify(result: Result, channel: int | None = None, n_powers: int | None = 
     n_powers = n_powers or min(n_orders, MOST_POWERS)
     if not 1 <= n_powers <= min(n_orders, MOST_POWERS):
         raise UsageError(
-            f"--powers {n_powers} is too many: the result has {n_orders} order(s), and a model at most "
+            f"--powers {n_powers} is too many: the result has {n_orders} order(s), and a model "
+            "at most "
             f"{MOST_POWERS}. Lower it, or analyse the take with more --harmonics."
         )
     impulses = result.impulse_responses[:n_powers]
@@ -101,8 +104,12 @@ def identify(result: Result, channel: int | None = None, n_powers: int | None = 
         )
     # A power's filter also holds what it takes to cancel the higher powers' share of its order.
     spans = tuple(_union(bands[k::2]) for k in range(n_powers))
+    lows_hz = [
+        ir.band_hz[0] for ir, band in zip(impulses, bands, strict=True) if band and ir.band_hz
+    ]
+    level_dbfs = result.sweep.level_dbfs
     return Model(
-        filters, result.rate_hz, zero - first, result.sweep.level_dbfs, spans, result.origin
+        filters, result.rate_hz, zero - first, level_dbfs, spans, max(lows_hz), result.origin
     )
 
 

@@ -42,7 +42,10 @@ def headroom_of(take: Take, deconvolved: Deconvolved) -> list[Headroom]:
             advice = "Good: leave the gain as it is."
         else:
             change_db = round(TARGET_DBFS - peak_dbfs)
-            advice = f"{'Raise' if change_db > 0 else 'Lower'} the input gain by about {abs(change_db)} dB."
+            advice = (
+                f"{'Raise' if change_db > 0 else 'Lower'} the input gain by about "
+                f"{abs(change_db)} dB."
+            )
         usable = not absent and "clipping" not in own
         rows.append(Headroom(source.channel, usable, peak_dbfs, noise_dbfs, change_db, advice))
     return rows

@@ -12,9 +12,9 @@ from syncsweep_cli.dsp.spectra import band_means, bins_hz, log_grid, resampled_s
 from syncsweep_cli.dsp.stimulus import Stimulus
 from syncsweep_cli.dsp.sweep import Sweep
 
-# Division is regularised at this share of an unfaded sweep's power: gain stops at 44 dB.
-REGULARISATION = 1e-5
-# Where a fade has taken the drive below -28 dB, regularisation costs over 0.6%: not measured.
+# Division is regularised at this share of an unfaded sweep's power: gain stops at 54 dB.
+REGULARISATION = 1e-6
+# Where a fade has taken the drive below -28 dB, little but noise is left: not measured.
 MIN_DRIVE = 10**-2.8
 # A filter edge of this many hertz, times 1/L, has rung out inside the linear window's flat part.
 EDGE_WIDTH = 100.0

@@ -18,7 +18,8 @@ WIDEST_DIP_ROWS = 48
 def clear_of_noise(values: Array, noise: Array) -> Array:
     """Which rows, over a third of an octave, stand above their noise. Unknown noise is none."""
     signal, floor = (running_mean(power(part), THIRD_OCTAVE_ROWS) for part in (values, noise))
-    return np.asarray(np.isfinite(signal) & ~(signal < NOISE_MARGIN**2 * floor))
+    clear: Array = np.isfinite(signal) & ~(signal < NOISE_MARGIN**2 * floor)
+    return clear
 
 
 def working_rows(response: Response) -> Array:
@@ -37,9 +38,9 @@ def snr_db(response: Response) -> float | None:
     return round(10 * float(np.log10(quantile(ratios) + TINY)), 2) if len(ratios) else None
 
 
-def passband(response: Response) -> tuple[Band, float] | None:
+def passband(response: Response, from_hz: float) -> tuple[Band, float] | None:
     """Where H1 is within 3 dB of its median over the working range, and that median in dB."""
-    working = working_rows(response)
+    working = working_rows(response) & (response.frequency_hz >= from_hz)
     if not working.any():
         return None
     level = 10 * np.log10(running_mean(power(response.h[:, 0]), 9) + TINY)
@@ -50,7 +51,7 @@ def passband(response: Response) -> tuple[Band, float] | None:
     return (float(low_hz), float(high_hz)), round(reference, 2)
 
 
-def thd_spots(response: Response) -> tuple[Thd, ...]:
+def thd_spots(response: Response, from_hz: float) -> tuple[Thd, ...]:
     """THD at up to three round frequencies, each the rms over a twelfth of an octave."""
     hz, percent = response.frequency_hz, response.thd_percent
     heard = np.isfinite(percent) & clear_of_noise(response.h[:, 0], response.noise[:, 0])
@@ -59,7 +60,7 @@ def thd_spots(response: Response) -> tuple[Thd, ...]:
     spots: list[Thd] = []
     for spot_hz in (100, 1000, 5000, 50, 200, 20, 10, 500, 2000, 10000, 20000):
         row = int(abs(np.log(hz / spot_hz)).argmin())
-        if len(spots) < 3 and heard[row] and hz[0] <= spot_hz <= hz[-1]:
+        if len(spots) < 3 and heard[row] and max(hz[0], from_hz) <= spot_hz <= hz[-1]:
             limited = bool(level[row] < NOISE_MARGIN * floor[row])
             spots.append(Thd(float(spot_hz), float(f"{level[row]:.4g}"), limited))
     return tuple(sorted(spots, key=lambda spot: spot.frequency_hz))

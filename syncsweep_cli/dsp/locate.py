@@ -95,6 +95,15 @@ def find_sweeps(samples: Array, stimulus: Stimulus, rate_hz: int) -> Search:
         scan.cells(sweep.duration_s),
         sweep.period_samples / sweep.rate_hz / scan.cell_s,
     )
+    # One run of the stimulus claims a sweep's length on each side, and its markers.
+    ahead = behind = length
+    if stimulus.markers:
+        before, after = (at - sweep.start_sample for at in stimulus.markers.starts)
+        ahead += scan.cells(-before / sweep.rate_hz)
+        behind = max(
+            scan.cells(after / sweep.rate_hz) - round(period * (sweep.repeats - 1)), length
+        )
+        behind += scan.cells(len(stimulus.markers.samples) / sweep.rate_hz)
     found: list[Sighting] = []
     left, least, other_s = score.copy(), 0.0, None
     for attempt in range(MAX_SIGHTINGS):
@@ -116,7 +125,7 @@ def find_sweeps(samples: Array, stimulus: Stimulus, rate_hz: int) -> Search:
         onset, top_hz, level = _fundamental(scan, judged)
         first = onset - period * _repeat_index(score, onset, period, sweep.repeats)
         last = first + period * (sweep.repeats - 1)
-        left[max(round(first) - length, 0) : round(last) + length] = left[cell] = 0
+        left[max(round(first) - ahead, 0) : round(last) + behind] = left[cell] = 0
         found.append(
             Sighting(round((first - scan.zero_cell) * scan.cell_s * rate_hz), top_hz, level)
         )

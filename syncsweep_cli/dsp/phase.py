@@ -5,7 +5,9 @@ import numpy as np
 from syncsweep_cli.dsp.arrays import Array
 from syncsweep_cli.dsp.result import Result
 from syncsweep_cli.dsp.spectra import bins_hz, fast_size
+from syncsweep_cli.errors import UsageError
 
+KINDS = ("wrapped", "unwrapped", "minimum", "excess")
 # Past the band's ends the magnitude goes on with the slope of its outermost rows ...
 SLOPE_ROWS = 8
 # ... kept between flat and an eighth-order roll-off, in decibels per e-fold.
@@ -18,24 +20,26 @@ def phase_deg(result: Result, channel: int | None = None, kind: str = "wrapped")
     The last three are continuous. Excess phase is the unwrapped phase less the minimum phase,
     so it includes the delay after time zero.
     """
+    if kind not in KINDS:
+        raise UsageError(f"--phase {kind!r} is unknown. Choose from {', '.join(KINDS)}.")
     response = result.response(channel)
     rows = np.isfinite(response.h[:, 0])
     hz, h = response.frequency_hz[rows], response.h[rows, 0]
-    radians = np.full(len(rows), np.nan)
+    degrees: Array = np.full(len(rows), np.nan)
     if kind == "wrapped" or len(hz) < 2:
-        radians[rows] = np.angle(h)
-        return radians * (180 / np.pi)
+        degrees[rows] = np.angle(h, deg=True)
+        return degrees
     # Rows lie too far apart in the treble to follow a delay, so it is set aside meanwhile.
     delay = 2 * np.pi * hz * (result.channels[result.column(channel)].arrival_ms or 0) / 1000
     unwrapped = np.unwrap(np.angle(h * np.exp(1j * delay)))
     # Whole turns are counted from the loudest row; at the band's ends there may be only noise.
     unwrapped -= 2 * np.pi * np.rint(unwrapped[abs(h).argmax()] / (2 * np.pi)) + delay
     if kind == "unwrapped":
-        radians[rows] = unwrapped
+        degrees[rows] = np.degrees(unwrapped)
     else:
         minimum = minimum_phase(hz, response.db()[rows], result.rate_hz)
-        radians[rows] = minimum if kind == "minimum" else unwrapped - minimum
-    return radians * (180 / np.pi)
+        degrees[rows] = np.degrees(minimum if kind == "minimum" else unwrapped - minimum)
+    return degrees
 
 
 def minimum_phase(hz: Array, db: Array, rate_hz: float) -> Array:

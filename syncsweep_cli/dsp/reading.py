@@ -1,6 +1,7 @@
 """Reads the frequency response of one order's stretch of the deconvolved response."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +12,8 @@ from syncsweep_cli.dsp.result import Separation
 from syncsweep_cli.dsp.smoothing import smoothed
 from syncsweep_cli.dsp.spectra import bins_hz, fast_size, transform_at
 from syncsweep_cli.dsp.windows import FALL_OF_TAIL, Window, window_around
+
+HUM_RATE_HZ = 4000
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +67,27 @@ def read(cut: Cut, hz: Array, band_hz: Band, settings: Separation) -> Reading:
         moment, level = means[:, 1].real, means[:, 2].real
         h = np.sqrt(level) * np.exp(1j * (np.angle(means[:, 0]) - 2 * np.pi * hz * cut.arrival_s))
     return Reading(h, moment / (level + TINY), energy)
+
+
+def noise_floor(
+    cut: Cut, density: Callable[[Array], Array], hz: Array, reading: Reading, settings: Separation
+) -> Array:
+    """The rms size of a reading of noise alone: its density times the window's energy.
+
+    A window also spreads hum and rumble to the frequencies around them. That is a convolution
+    with its spectrum, done at a lower rate where the window is long, since hum is low.
+    """
+    floor = density(hz) * reading.energy
+    if not isinstance(settings.window, Cycles):
+        step = max(min(len(cut.samples) // 2048, int(cut.clock_hz / HUM_RATE_HZ)), 1)
+        weights = cut.window.weights(cut.time_s[::step], settings.taper)
+        size = fast_size(max(2 * len(weights), cut.clock_hz / step / 2))
+        bins = bins_hz(size, cut.clock_hz / step)
+        lags = np.fft.irfft(density(bins)) * np.fft.irfft(power(np.fft.rfft(weights, size)))
+        spread = step * np.fft.rfft(lags).real
+        low = hz < 0.8 * bins[-1]
+        floor[low] = np.maximum(np.interp(hz[low], bins, spread), floor[low] / 100)
+    return np.asarray(np.sqrt(floor))
 
 
 def _by_cycles(cut: Cut, hz: Array, count: float, taper: str) -> tuple[Array, Array]:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -13,7 +14,7 @@ from syncsweep_cli.dsp.curves import Curve
 from syncsweep_cli.dsp.deconvolved import Deconvolved, Input
 from syncsweep_cli.dsp.inverse import EDGE_WIDTH, analytic_gain, bottom_edge_hz, top_edge
 from syncsweep_cli.dsp.quantities import Sensitivity, Time
-from syncsweep_cli.dsp.reading import Cut, read, read_against_wire
+from syncsweep_cli.dsp.reading import Cut, noise_floor, read, read_against_wire
 from syncsweep_cli.dsp.result import (
     Channel,
     ImpulseResponse,
@@ -146,6 +147,16 @@ def _unsynchronized(deconvolved: Deconvolved, order: _Order) -> complex:
     return complex(np.exp(1j * (order.number - 1) * deconvolved.sweep.phase_rad))
 
 
+def _noise_density(deconvolved: Deconvolved, noise: Curve, order: int, hz: Array) -> Array:
+    """An input's noise after an order's inverse filter."""
+    density: Array = noise.power_at(hz)
+    if order == 1:
+        density *= deconvolved.linear_gain.power_at(hz)
+    else:
+        density *= analytic_gain(deconvolved.sweep, hz, deconvolved.clock_hz) ** 2
+    return density
+
+
 def _response(
     deconvolved: Deconvolved,
     source: Input,
@@ -171,13 +182,11 @@ def _response(
         correction = order.correction(out_hz)
         h[rows, order.number - 1] = reading.h / correction / _unsynchronized(deconvolved, order)
         if order.number == 1:
-            gain = 10 ** (deconvolved.linear_gain.db_at(out_hz) / 20)
             turn = np.angle(order.correction(out_hz * 1.005) / order.correction(out_hz * 0.995))
             delay_ms[rows] = 1000 * (reading.delay_s + turn / (2 * np.pi * 0.01 * out_hz))
-        else:
-            gain = analytic_gain(sweep, out_hz, clock_hz)
         if source.noise is not None:
-            floor = np.sqrt(source.noise.power_at(out_hz) * reading.energy) * gain
+            density = partial(_noise_density, deconvolved, source.noise, order.number)
+            floor = noise_floor(order.cut, density, out_hz, reading, settings)
             noise[rows, order.number - 1] = floor / abs(correction)
     return Response(source.channel, hz, h, noise, delay_ms, settings.thd_reference)
 
@@ -246,10 +255,10 @@ def _channel(
 ) -> Channel:
     if linear is None:
         return Channel(source.channel, peak_dbfs=source.peak_dbfs)
-    passband_hz, passband_db = keyfigures.passband(response) or (None, None)
     valid_from_hz = offset_db = unit = None
     if isinstance(settings.window, Time):
         valid_from_hz = round(1 / (linear.cut.window.end_s - source.arrival_s), 2)
+    passband_hz, passband_db = keyfigures.passband(response, valid_from_hz or 0) or (None, None)
     # A card's gain and polarity are taken where it is surely flat: mid-band.
     middle_hz = np.array([math.sqrt(math.prod(linear.band_hz))])
     card = deconvolved.card.at(middle_hz)[0] if deconvolved.card else 1 + 0j
@@ -269,30 +278,8 @@ def _channel(
         snr_db=keyfigures.snr_db(response),
         passband_hz=passband_hz,
         passband_db=passband_db,
-        thd=keyfigures.thd_spots(response),
+        thd=keyfigures.thd_spots(response, valid_from_hz or 0),
         valid_from_hz=valid_from_hz,
         level_offset_db=offset_db,
         level_unit=unit,
     )
-
-
-def output_spectra(result: Result) -> tuple[Array, Array]:
-    """The paper's view: H_n at the output frequency, on the bins of one FFT.
-
-    Returns the frequencies, and complex values of shape (bins, inputs, orders) that are NaN
-    outside each order's band. Only the bins that some order covers are given.
-    """
-    size = fast_size(max(len(ir.samples) for ir in result.impulse_responses))
-    hz = bins_hz(size, result.rate_hz)
-    shape = (len(hz), len(result.channels), len(result.impulse_responses))
-    spectra = np.full(shape, np.nan, complex)
-    for ir in result.impulse_responses:
-        if ir.band_hz:
-            inside = np.ix_(
-                (hz >= ir.band_hz[0]) & (hz <= ir.band_hz[1]),
-                np.array([w is not None for w in ir.windows]),
-            )
-            centred = np.roll(excerpt(ir.samples, 0, size), -ir.zero_sample, axis=0)
-            spectra[:, :, ir.order - 1][inside] = np.fft.rfft(centred, axis=0)[inside]
-    covered = np.isfinite(spectra).any(axis=(1, 2))
-    return hz[covered], spectra[covered]

@@ -95,7 +95,10 @@ def _absence(
         remedy = "Give the file that was played as --sweep, and check the sample rates."
     else:
         what = "does not hold this sweep"
-        remedy = "Check the cables, --play, --channels and the gain, and that the sweep is the one played."
+        remedy = (
+            "Check the cables, --play, --channels and the gain, and that the sweep is the "
+            "one played."
+        )
     if is_loopback:
         remedy = LOOPBACK_REMEDY if search is None or not search.other_duration_s else remedy
         message = f"The loopback on input {channel} {what}. {remedy}"

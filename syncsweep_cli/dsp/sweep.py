@@ -12,11 +12,14 @@ from syncsweep_cli.errors import UsageError
 
 # Under a third of an octave, the orders lie many sweep lengths apart and nothing is gained.
 MIN_SPAN = 1.25
+# With less duration times bandwidth than this, a sweep is all edges.
+MIN_TIME_BANDWIDTH = 60
 # A marker is an exponential chirp over the top of the band, long enough to carry energy.
+# It is at most a quarter as long as the sweep, for which it must never be taken.
 MARKER_S = 0.25
 MARKER_PERIODS = 60
 MARKER_SPAN = 200
-MIN_MARKER_GAP_S = 0.5
+MIN_MARKER_GAP_S, MIN_REPEAT_GAP_S = 0.5, 0.1
 
 
 @dataclass(frozen=True)
@@ -76,7 +79,8 @@ class Sweep:
 
     @property
     def marker_samples(self) -> int:
-        return round(self.rate_hz * max(MARKER_S, MARKER_PERIODS / self.f2_hz))
+        wanted = round(self.rate_hz * max(MARKER_S, MARKER_PERIODS / self.f2_hz))
+        return min(wanted, self.n_samples // 4)
 
     @property
     def marker_room(self) -> int:
@@ -159,6 +163,16 @@ def design_sweep(
     l_s = duration_s / span
     if not exact_duration:
         l_s = max(1, math.floor(f1_hz * l_s + 0.5)) / f1_hz
+    if l_s * span * (f2_hz - f1_hz) < MIN_TIME_BANDWIDTH:
+        raise UsageError(
+            f"--duration {duration_s:g} s is too short to resolve {f1_hz:g} to {f2_hz:g} Hz. "
+            f"Use {1.5 * MIN_TIME_BANDWIDTH / (f2_hz - f1_hz):.2g} s or more, or a wider band."
+        )
+    if repeats > 1 and tail_s < MIN_REPEAT_GAP_S:
+        raise UsageError(
+            f"--tail {tail_s:g} s is too short to keep --repeats apart. "
+            f"Use {MIN_REPEAT_GAP_S:g} s or more."
+        )
     if fade_in_s is None:
         fade_in_s = min(0.5 * math.sqrt(l_s / f1_hz), l_s * span / 10)
     if fade_out_s is None:

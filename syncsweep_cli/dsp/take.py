@@ -1,6 +1,6 @@
 """A recording, with what is known about how it was made."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -36,6 +36,9 @@ class Origin:
     tags: dict[str, str] = field(default_factory=dict)
     command: str = ""
     fingerprint: str = ""
+
+    def followed_by(self, command: str) -> "Origin":
+        return replace(self, command=f"{self.command}\n{command}".strip())
 
 
 @dataclass(frozen=True, eq=False)

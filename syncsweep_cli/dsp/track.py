@@ -135,10 +135,9 @@ def spectrum_of(
 
 def dc_offset(samples: Array, quiet: tuple[Array, Array]) -> float:
     """The offset in the silence: during the sweep, even-order distortion adds one of its own."""
-    before, after = quiet
-    return float(
-        next(part for part in (before, after, samples) if len(part) > 64 or part is samples).mean()
-    )
+    # Failing silence, the sweep's upper half averages out better than its bass does.
+    parts = (*(part for part in quiet if len(part) > 64), samples[len(samples) // 2 :])
+    return float(parts[0].mean())
 
 
 def deconvolve_input(

@@ -90,7 +90,8 @@ class Reader:
             if not peak_of(block) < largest:
                 first = done + int((~(abs(block) < largest)).any(axis=1).argmax())
                 raise FileError(
-                    f"{self.path} holds NaN or infinite samples, first at {first / self.rate_hz:.3f} s. "
+                    f"{self.path} holds NaN or infinite samples, first at "
+                    f"{first / self.rate_hz:.3f} s. "
                     "Export or record it again."
                 )
             done += len(block)
@@ -153,7 +154,8 @@ def open_audio(path: Path) -> Iterator[Reader]:
     except (soundfile.SoundFileError, TypeError) as error:
         reason = getattr(error, "error_string", "It has no header").rstrip(".")
         raise FileError(
-            f"Cannot read {path} as audio ({reason}). If it is audio, convert it with: {_conversion(path)}"
+            f"Cannot read {path} as audio ({reason}). If it is audio, convert it with: "
+            f"{_conversion(path)}"
         ) from error
     with file:
         yield Reader(path, file)
@@ -178,7 +180,8 @@ def read_take(path: Path | str, largest: float = LARGEST) -> Take:
     findings = []
     if reader.lossy_format:
         message = (
-            f"{path.name} is in a lossy format ({reader.lossy_format}), which adds noise that reads "
+            f"{path.name} is in a lossy format ({reader.lossy_format}), which adds noise "
+            "that reads "
             "as distortion and may cut the treble. Record to WAV or FLAC."
         )
         findings.append(Finding("lossy", "warning", message))

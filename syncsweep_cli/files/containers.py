@@ -20,7 +20,7 @@ def missing_share(log: str) -> float:
 
 
 def with_length(data: bytes) -> bytes | None:
-    """A streamed WAV, RF64 or CAF file with its length filled in; None if it is no such file."""
+    """A streamed WAV, RF64, W64 or CAF file with its length filled in; otherwise None."""
     kind = data[:4]
     at = data.find(b"data", 0, 65536)
     if at < 0 or len(data) < at + 16:
@@ -29,6 +29,9 @@ def with_length(data: bytes) -> bytes | None:
         return data[: at + 4] + b"\xff" * 4 + data[at + 8 :]
     if kind == b"RF64" and data[12:16] == b"ds64" and data[28:36] == bytes(8):
         return data[:20] + struct.pack("<QQ", len(data) - 8, len(data) - at - 8) + data[36:]
+    if kind == b"riff" and data[16:24] in (bytes(8), b"\xff" * 8):
+        whole, part = struct.pack("<Q", len(data)), struct.pack("<Q", len(data) - at)
+        return data[:16] + whole + data[24 : at + 16] + part + data[at + 24 :]
     if kind == b"caff" and data[at + 4 : at + 12] == b"\xff" * 8:
         return data[: at + 4] + struct.pack(">q", len(data) - at - 12) + data[at + 12 :]
     return None

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from syncsweep_cli.dsp import bounds
 from syncsweep_cli.dsp.deconvolved import Deconvolved
 from syncsweep_cli.dsp.findings import verdict_of
 from syncsweep_cli.errors import FileError
@@ -36,10 +37,7 @@ def read_deconvolved(source: Path) -> Deconvolved:
     plausible = (
         abs(deconvolved.clock_hz / take.rate_hz - 1) < 0.01
         and 0 <= deconvolved.zero_sample <= len(take.samples)
-        and 0
-        < deconvolved.tail_s
-        <= deconvolved.kept_s + 1e-3
-        <= len(take.samples) / take.rate_hz + 1e-3
+        and 0 < deconvolved.tail_s <= deconvolved.kept_s + 1e-3 <= 2 * bounds.SILENCE.high
     )
     if (*take.samples.shape, take.rate_hz) != described or not plausible:
         raise FileError(f"{sidecar(path)} does not describe {path.name}. Run `deconvolve` again.")

@@ -48,7 +48,8 @@ def export(path: Path, result: Result, settings: ExportSettings) -> str:
         )
     if not 1 <= settings.order <= len(result.impulse_responses):
         raise UsageError(
-            f"--order {settings.order} is not in the result, which has 1 to {len(result.impulse_responses)}."
+            f"--order {settings.order} is not in the result, which has 1 to "
+            f"{len(result.impulse_responses)}."
         )
     return writers[path.suffix.lower()](path, result, settings)
 
@@ -79,7 +80,8 @@ def _text(path: Path, result: Result, settings: ExportSettings) -> str:
         raise _nothing(settings)
     unit = channel.level_unit or "dB re the sweep"
     comments = [
-        f"syncsweep H{settings.order} of channel {channel.channel}{' (simulated)' * result.origin.simulated}, verdict {result.verdict}",
+        f"syncsweep H{settings.order} of channel "
+        f"{channel.channel}{' (simulated)' * result.origin.simulated}, verdict {result.verdict}",
         f"Level in {unit}; {settings.phase} phase with time zero from {result.timing.reference}",
         *([f"Gated: valid from {channel.valid_from_hz:g} Hz"] if channel.valid_from_hz else []),
         *([f"Note: {' '.join(result.origin.note.split())}"] if result.origin.note else []),
@@ -113,7 +115,8 @@ def _impulse(path: Path, result: Result, settings: ExportSettings) -> str:
     gain = 10 ** (NORMAL_PEAK_DBFS / 20) / peak_of(cut) if settings.normalize else 1.0
     if settings.bits != "float" and gain * peak_of(cut) > 1:
         raise UsageError(
-            f"The response peaks at {decibels(peak_of(cut)):+.1f} dBFS, and integers end at 0. Add --normalize, or use --bits float."
+            f"The response peaks at {decibels(peak_of(cut)):+.1f} dBFS, and integers end at 0. "
+            "Add --normalize, or use --bits float."
         )
     write_audio(path, gain * cut, rate_hz, settings.bits)
     return f"{length} samples at {rate_hz} Hz, gain {20 * math.log10(gain):+.2f} dB"

@@ -50,7 +50,8 @@ def _limits(content: dict[str, Any]) -> Limits:
     )
     if str(top.get("format", FORMAT)) != str(FORMAT):
         raise UsageError(
-            f"Format {top['format']!r} is not known; this version reads {FORMAT}. Upgrade syncsweep."
+            f"Format {top['format']!r} is not known; this version reads {FORMAT}. Upgrade "
+            "syncsweep."
         )
     response = _table(
         top.get("response", {}), "response", ("lower_db", "upper_db", "normalize_hz", "absolute")

@@ -125,6 +125,8 @@ def _value(kind: Any, content: Any, key: str) -> Any:
         return {name: _value(parts[1], each, key) for name, each in content.items()}
     if kind is float and type(content) in (int, float) and math.isfinite(content):
         return float(content)
+    if kind is int and type(content) is float and content.is_integer():
+        return int(content)
     if (origin is Literal and content in parts) or (kind is not float and type(content) is kind):
         return content
     raise TypeError(f"{key} cannot be {json.dumps(content)[:40]}")

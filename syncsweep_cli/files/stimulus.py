@@ -54,8 +54,10 @@ def read_stimulus(path: Path, recording: Path | None = None) -> Stimulus:
             return described
         if _is_ours(sidecar(path)):
             message = (
-                f"{sidecar(path).name} no longer describes {path.name}, so the sweep was fitted from "
-                "the samples. If they are what was played, delete the JSON; if not, give the file that was."
+                f"{sidecar(path).name} no longer describes {path.name}, so the sweep was "
+                "fitted from "
+                "the samples. If they are what was played, delete the JSON; if not, give the "
+                "file that was."
             )
             findings.append(Finding("stale_description", "warning", message))
     # Fitting is off the common path, and so is its import.
@@ -82,8 +84,7 @@ def read_stimulus(path: Path, recording: Path | None = None) -> Stimulus:
 def _is_ours(path: Path) -> bool:
     """Whether a JSON file is, or was before it was damaged, a sweep's description."""
     with path.open("rb") as file:
-        head = file.read(4096).replace(b"\x00", b"")
-    return b'"kind": "sweep"' in head or (b'"f1_hz"' in head and b'"kind": "synchronized"' in head)
+        return b'"f1_hz"' in file.read(4096).replace(b"\x00", b"")
 
 
 def _described(path: Path, take: Take) -> Stimulus | None:

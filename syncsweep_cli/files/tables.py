@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from syncsweep_cli.dsp.arrays import Array, decibels
+from syncsweep_cli.dsp.bins import output_spectra
 from syncsweep_cli.dsp.result import Response, Result
-from syncsweep_cli.dsp.separation import output_spectra
 from syncsweep_cli.dsp.spectra import FREQUENCY_DECIMALS
 from syncsweep_cli.errors import FileError
 from syncsweep_cli.files.text import read_text

@@ -10,7 +10,7 @@ from typing import Any
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.files.text import read_text
 
-_STRING = re.compile(r'''("""[\s\S]*?"""|'[^'\n]*'|#.*)|"((?:[^"\\\n]|\\.)*\\?)"''')
+_STRING = re.compile(r'''("""[\s\S]*?"""|'[^'\n]*'|#.*)|"((?:[^"\\\n]|\\.)*\\?)"|\xa0''')
 _WINDOWS_PATH = re.compile(r"(?:\d+=)?(?:[A-Za-z]:\\|\.{1,2}\\|\\\\\w|[^\\]+\\.*\.\w{2,5}$)")
 
 
@@ -38,6 +38,9 @@ def read_toml(path: Path) -> dict[str, Any]:
 def _literal_path(found: re.Match[str]) -> str:
     r"""Keep the backslashes of "C:\temp\new.txt", which TOML would turn into a tab and a line."""
     text = found[2]
+    if found[0] == "\xa0":
+        # Text that is pasted from a web page has no-break spaces between its words.
+        return " "
     if text is None or not _WINDOWS_PATH.match(text) or '\\"' in text:
         return found[0]
     escaped = not re.search(r"\\(?!u[0-9a-fA-F]{4})", text.replace("\\\\", ""))

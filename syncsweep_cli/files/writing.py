@@ -85,6 +85,7 @@ def claim(
             raise _failure(folder, error) from error
         if free < n_bytes:
             raise FileError(
-                f"{folder} needs {n_bytes / 2**20:.1f} MiB, and its disk has {free / 2**20:.1f} MiB "
+                f"{folder} needs {n_bytes / 2**20:.1f} MiB, and its disk has "
+                f"{free / 2**20:.1f} MiB "
                 f"free. {_REMEDIES[errno.ENOSPC]}"
             )

@@ -95,9 +95,11 @@ def panels_of(traces: Sequence[Trace], settings: PlotSettings) -> list[Panel]:
             panels += [Panel(name, able)] * bool(able)
         elif settings.plots or len(traces) <= MOST_SINGLES:
             panels += [Panel(name, [trace], trace.label * (len(traces) > 1)) for trace in able]
+    panels.sort(key=lambda panel: bool(panel.caption))
     if len(panels) > MOST_PANELS:
         raise UsageError(
-            f"That makes {len(panels)} plots; the limit is {MOST_PANELS}. Choose fewer --plots or folders."
+            f"That makes {len(panels)} plots; the limit is {MOST_PANELS}. Choose fewer --plots or "
+            "folders."
         )
     return panels
 

@@ -118,7 +118,7 @@ def _draw_wrapped(axes: Axes, trace: Trace, degrees: Array, valid: Array, pen: P
 
     def wrapped(values: Array) -> Array:
         # The seam lies a little past 180, so that a phase of just that does not flicker across it.
-        return (values + 175) % 360 - 175
+        return np.asarray(np.mod(values + 175, 360) - 175)
 
     if trace.is_ragged:
         dots = trace.hz[valid], wrapped(degrees[valid])

@@ -45,7 +45,8 @@ def model_lines(model: Model) -> list[Line]:
     lines = [
         Line(
             "Model",
-            f"filters of {length_s:.2f} s at {model.rate_hz} Hz, for peaks up to {model.level_dbfs:g} dBFS",
+            f"filters of {length_s:.2f} s at {model.rate_hz} Hz, for peaks up to "
+            f"{model.level_dbfs:g} dBFS",
         )
     ]
     for power, band in enumerate(model.bands_hz, 1):
@@ -55,6 +56,9 @@ def model_lines(model: Model) -> list[Line]:
                 " to ".join(map(hertz, band)) if band else "not above the noise: left out",
             )
         )
+    lines.append(
+        Line(" ", f"complete from {hertz(model.complete_from_hz)}; a lower --f1 extends that")
+    )
     if fidelity := model.fidelity:
         noise = (
             "" if fidelity.noise_db is None else f", whose noise is at {fidelity.noise_db:.0f} dB"

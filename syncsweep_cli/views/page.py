@@ -51,7 +51,8 @@ def _verdict(name: str, result: Result) -> str:
     )
     note = f"<p>{_text(result.origin.note)}</p>" * bool(result.origin.note)
     return (
-        f'<section class="verdict {result.verdict}"><h1><span class="badge">{result.verdict.upper()}'
+        f'<section class="verdict {result.verdict}"><h1><span '
+        f'class="badge">{result.verdict.upper()}'
         f"</span> {_text(name)}</h1><p>{_text(verdict_text(result.findings, result.origin))}</p>"
         f"{note}{f'<ul>{findings}</ul>' * bool(findings)}</section>"
     )
@@ -71,7 +72,8 @@ def _settings(result: Result) -> str:
         *origin.tags.items(),
         (
             "Sweep",
-            f"{sweep.f1_hz:.6g} to {sweep.f2_hz:.6g} Hz, {sweep.duration_s:.4f} s, {sweep.level_dbfs:.4g} dBFS",
+            f"{sweep.f1_hz:.6g} to {sweep.f2_hz:.6g} Hz, {sweep.duration_s:.4f} s, "
+            f"{sweep.level_dbfs:.4g} dBFS",
         ),
         ("L", sweep.kind != "other" and f"{sweep.l_s:.6g} s"),
         ("Fades", " in, ".join(in_ms) + " out"),
@@ -102,7 +104,8 @@ def page(traces: Sequence[Trace], settings: PlotSettings) -> str:
     for panel in panels_of(traces, settings):
         title, svg = panel_svg(panel, settings)
         images.append(
-            f'<img alt="{_text(title)}" src="data:image/svg+xml;base64,{base64.b64encode(svg).decode()}">'
+            f'<img alt="{_text(title)}" '
+            f'src="data:image/svg+xml;base64,{base64.b64encode(svg).decode()}">'
         )
     if images:
         hint = "<p>A faded curve lies in the noise, or below what the gate resolves.</p>"
@@ -111,8 +114,12 @@ def page(traces: Sequence[Trace], settings: PlotSettings) -> str:
         body += [heading("Settings", name), _settings(result)]
     head = (
         '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
-        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}"><link rel="icon" href="data:,">'
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}"><link rel="icon" '
+        'href="data:,">'
         f"<title>{_text(', '.join(names.values()))}</title><style>{_STYLE}</style>"
     )
     footer = f"<footer>syncsweep {__version__}</footer>"
-    return f'<!doctype html>\n<html lang="en"><head>{head}</head>\n<body>{"".join(body)}{footer}</body></html>\n'
+    return (
+        "<!doctype html>\n<html "
+        f'lang="en"><head>{head}</head>\n<body>{"".join(body)}{footer}</body></html>\n'
+    )

@@ -107,7 +107,10 @@ def verdict_text(findings: Sequence[Finding], origin: Origin) -> str:
     codes = dict.fromkeys(f.code for f in findings if verdict == "warn" or f.severity == "error")
     if verdict == "pass":
         return f"{take} passed every check."
-    return f"{take} {'stands, with doubts' if verdict == 'warn' else 'cannot be trusted'}: {', '.join(codes)}."
+    return (
+        f"{take} {'stands, with doubts' if verdict == 'warn' else 'cannot be trusted'}: "
+        f"{', '.join(codes)}."
+    )
 
 
 def verdict_line(findings: Sequence[Finding], origin: Origin, place: object) -> Line:

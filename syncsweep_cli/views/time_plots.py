@@ -154,13 +154,11 @@ def spectrogram(axes: Axes, traces: Sequence[Trace], settings: PlotSettings) -> 
         cmap="magma",
         rasterized=True,
     )
-    axes.figure.colorbar(
-        mesh, ax=axes, location="bottom", aspect=40, shrink=0.6, pad=0.01, format="%g dBFS"
-    )
+    axes.figure.colorbar(mesh, ax=axes, location="bottom", aspect=40, shrink=0.6, pad=0.01)
     ticks = palette.frequency_ticks(low_hz, high_hz)
     axes.set(yscale="log", xlabel="Time in the recording (s)", ylabel="Frequency (Hz)")
     axes.set_yticks(list(ticks), list(ticks.values()))
     axes.yaxis.set_minor_locator(NullLocator())
     axes.set_ylim(low_hz, high_hz)
     axes.grid(False)
-    legend(axes, "Spectrogram of the take")
+    legend(axes, "Spectrogram of the take, in dBFS")

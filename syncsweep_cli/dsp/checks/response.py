@@ -36,7 +36,8 @@ def judge_response(
     number, findings = channel.channel, []
     if channel.snr_db is not None and channel.snr_db < LEAST_SNR_DB:
         message = (
-            f"Input {number} is only {channel.snr_db:.0f} dB above its noise; {LEAST_SNR_DB:.0f} dB "
+            f"Input {number} is only {channel.snr_db:.0f} dB above its noise; "
+            f"{LEAST_SNR_DB:.0f} dB "
             "is the least for a steady curve. Raise --level, or gain 3 dB from each doubling of "
             "--duration or --repeats."
         )
@@ -47,7 +48,8 @@ def judge_response(
         "marker",
     ):
         message = (
-            f"Input {number} responds {-arrival_ms:.1f} ms before time zero, so its phase and delay "
+            f"Input {number} responds {-arrival_ms:.1f} ms before time zero, so its phase "
+            "and delay "
             f"are wrong. Check the {deconvolved.timing.reference} latency."
         )
         findings.append(Finding("early_arrival", "warning", message, number))

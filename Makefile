@@ -1,0 +1,44 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test benchmark images
+
+demo: $(VENV)/installed
+	$(BIN)/syncsweep measure --device sim --report --force -o demo
+
+# The PortAudio tests run alone, so that the others cannot starve their sound servers.
+test: $(VENV)/installed-test
+	sh tests/install-system-packages.sh
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/pytest -m portaudio
+	$(BIN)/pytest -m "not portaudio" -n auto
+
+benchmark: $(VENV)/installed .venv-peers/installed
+	$(BIN)/python benchmarks/accuracy.py --peers .venv-peers/bin/python
+	$(BIN)/python benchmarks/speed.py --peers .venv-peers/bin/python
+
+images: demo
+	$(BIN)/syncsweep report demo --plots harmonics,windows --force -o docs/images/woofer.png
+	$(BIN)/python examples/synchronization.py docs/images/synchronization.png
+
+$(BIN)/pip:
+	$(PYTHON) -c 'import ensurepip' || sh tests/install-system-packages.sh python3-venv
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+$(VENV)/installed-test: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[test]'
+	touch $@
+
+# phonometry needs Python 3.13.
+PEER_PYTHON ?= python3.13
+.venv-peers/installed:
+	$(PEER_PYTHON) -m venv .venv-peers
+	.venv-peers/bin/pip install --quiet phonometry pyfar soundfile
+	touch $@
