@@ -16,7 +16,7 @@ from syncsweep_cli.dsp.discovery import discover
 from syncsweep_cli.views.palette import frequency_ticks, order_colour
 
 RATE_HZ = 8000
-WAYS = ("Synchronized", "Classic sweep, as it is", "Classic sweep, synchronized afterwards")
+WAYS = ("Synchronized", "Classic, as it is", "Classic, synchronized afterwards")
 
 
 def current(way: str, duration_s: float) -> ss.Response:
@@ -56,7 +56,9 @@ def main(path: str) -> None:
         )
         axes.grid(color="#DDDDDD")
     figure.axes[0].set_ylabel("Phase (degrees)")
-    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside right", frameon=False)
+    figure.legend(
+        *figure.axes[0].get_legend_handles_labels(), loc="outside right center", frameon=False
+    )
     figure.savefig(path, dpi=110)
 
 

@@ -18,8 +18,7 @@ WIDEST_DIP_ROWS = 48
 def clear_of_noise(values: Array, noise: Array) -> Array:
     """Which rows, over a third of an octave, stand above their noise. Unknown noise is none."""
     signal, floor = (running_mean(power(part), THIRD_OCTAVE_ROWS) for part in (values, noise))
-    clear: Array = np.isfinite(signal) & ~(signal < NOISE_MARGIN**2 * floor)
-    return clear
+    return np.where(signal < NOISE_MARGIN**2 * floor, False, np.isfinite(signal))
 
 
 def working_rows(response: Response) -> Array:

@@ -247,3 +247,5 @@ def write_blocks(
     """`write_audio`, for audio that is never in memory all at once."""
     with replacing(path) as draft:
         _write(_native(draft), path, blocks, rate_hz, n_channels, bits)
+        if draft.stat().st_size >= 2**32 and encoding_for(path, bits)[0] in ("WAV", "AIFF"):
+            raise FileError(f"{path} would pass 4 GiB, where its format ends. Write .w64 or .caf.")

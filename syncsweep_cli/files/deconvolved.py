@@ -22,9 +22,9 @@ def write_deconvolved(path: Path, deconvolved: Deconvolved) -> records.Document:
     return content
 
 
-def read_deconvolved(source: Path) -> Deconvolved:
+def read_deconvolved(source: Path | str) -> Deconvolved:
     """Read a file from `deconvolve`, or the one in a result folder."""
-    path = source / DECONVOLVED if source.is_dir() else source
+    path = Path(source, DECONVOLVED) if Path(source).is_dir() else Path(source)
     take = read_take(path)
     if not sidecar(path).is_file():
         raise FileError(

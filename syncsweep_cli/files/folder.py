@@ -52,9 +52,14 @@ def result_document(result: Result, bins: bool = False) -> records.Document:
 
 
 def write_result(
-    folder: Path, result: Result, deconvolved: Deconvolved | None = None, *, bins: bool = False
+    folder: Path | str,
+    result: Result,
+    deconvolved: Deconvolved | None = None,
+    *,
+    bins: bool = False,
 ) -> None:
     """Write a result folder. `result.json` goes first and comes last: it marks a whole result."""
+    folder = Path(folder)
     stale = result_files(folder, 0)
     remove(path for path in stale if not (deconvolved and path.stem == "deconvolved"))
     if deconvolved:

@@ -42,11 +42,12 @@ def write_stimulus(
     return content
 
 
-def read_stimulus(path: Path, recording: Path | None = None) -> Stimulus:
+def read_stimulus(path: Path | str, recording: Path | None = None) -> Stimulus:
     """The stimulus that a file holds: as its JSON describes it, or else as fitted.
 
     With the `recording`'s name, arguments given the wrong way round are refused.
     """
+    path = Path(path)
     take = read_take(path)
     findings = list(take.findings)
     if path != STANDARD_INPUT and sidecar(path).is_file():
