@@ -24,8 +24,8 @@ def separate(call: Call) -> int:
       syncsweep separate speaker --window 7ms -o gated
     """
     from syncsweep_cli.commands import outcome, settings
-    from syncsweep_cli.files.deconvolved import read_deconvolved
-    from syncsweep_cli.files.folder import read_result, result_files
+    from syncsweep_cli.files.deconvolved import DECONVOLVED, read_deconvolved
+    from syncsweep_cli.files.folder import result_files, stored_separation
     from syncsweep_cli.files.writing import claim
     from syncsweep_cli.pipeline import conclude
 
@@ -35,13 +35,9 @@ def separate(call: Call) -> int:
     whole = replace(whole, origin=whole.origin.followed_by(command_line))
     if calibration := settings.calibration(call):
         calibration.require_match(whole.origin.device, whole.rate_hz)
-    stored = (
-        read_result(source).separation
-        if source.is_dir() and (source / "result.json").is_file()
-        else None
-    )
-    separation = settings.separation(call, stored, tuple(each.channel for each in whole.inputs))
+    channels = tuple(each.channel for each in whole.inputs)
+    separation = settings.separation(call, stored_separation(source), channels)
     # The folder's own deconvolution may be the input: it is written back as it was.
-    inputs = [] if source.name == "deconvolved.wav" else [source]
+    inputs = [] if source.name == DECONVOLVED else [source]
     claim(result_files(folder, separation.harmonics, call["bins"]), call["force"], inputs=inputs)
     return outcome.show_result(call, conclude(whole, separation, folder, call["bins"]), folder)

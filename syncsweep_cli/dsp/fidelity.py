@@ -16,7 +16,7 @@ from syncsweep_cli.dsp.rendering import render
 from syncsweep_cli.dsp.result import Response, Result
 from syncsweep_cli.dsp.separation import corrections
 from syncsweep_cli.dsp.smoothing import running_mean
-from syncsweep_cli.dsp.spectra import bins_hz, fast_size, transform_at
+from syncsweep_cli.dsp.spectra import ROWS_PER_OCTAVE, bins_hz, fast_size, transform_at
 from syncsweep_cli.dsp.windows import SHARE_SEAM, gap_s
 from syncsweep_cli.errors import UsageError
 
@@ -26,11 +26,13 @@ GOOD_DB, OVER_NOISE_DB = -50.0, 6.0
 # then misses this share (as power) of the harmonics and the compression.
 LEAST_STEP_DB, MOST_OF_NONLINEAR = 2.0, 0.1
 # Distortion follows the input's frequency if it varies by 6 dB rms and, orders compared, fits
-# that axis twice as well as the output's.
-LEAST_SHAPE_DB, BETTER_FIT = 6.0, 0.5
+# that axis four times as well as the output's.
+LEAST_SHAPE_DB, BETTER_FIT = 6.0, 0.25
 # Against H1 at the same frequency, a filter that follows cancels. Branch filters of their own
 # could make two orders vary by this much, but in a real device it is one that comes first.
 WIDEST_RANGE_DB = 40.0
+# Further under the fundamental than this, a shape may be only leakage.
+FAINTEST_DB = -100.0
 
 
 def fit_model(
@@ -138,11 +140,9 @@ def _on_other_take(model: Model, own: Response, other: Result) -> tuple[float, b
         response.frequency_hz,
         sine_powers(n_powers) * other.sweep.amplitude ** np.arange(n_powers),
     )
-    rows = (
-        (hz >= model.complete_from_hz)
-        & (hz <= own.frequency_hz[-1])
-        & np.isfinite(response.h[:, 0])
-    )
+    # The filters roll off at the band's top, and at half the rate.
+    rows = (hz >= model.complete_from_hz) & (hz <= 0.97 * own.frequency_hz[-1])
+    rows &= np.isfinite(response.h[:, 0])
     if not rows.any():
         raise UsageError("The two takes share no band. Measure both with the same sweep.")
     h = response.h[rows, :n_powers]
@@ -152,7 +152,7 @@ def _on_other_take(model: Model, own: Response, other: Result) -> tuple[float, b
         predicted = transform_at(model.filters, cycles) @ weights[column]
         predicted *= np.exp(2j * np.pi * cycles * model.zero_sample)
         # Each take may have a time zero of its own, so only magnitudes are compared.
-        misses[:, column] = (abs(predicted) - abs(h[:, column])) ** 2
+        misses[:, column] = (abs(predicted) - abs(h[:, column])) ** 2 * (cycles < 0.48)
     compression = abs(h[:, 0]) - np.interp(hz[rows], own.frequency_hz, abs(own.h[:, 0]))
     nonlinear = np.nansum(power(h[:, 1:])) + np.nansum(compression**2)
     miss, total = float(np.nansum(misses)), float(power(h[:, 0]).sum()) + TINY
@@ -182,25 +182,30 @@ def _own_take_doubts(fidelity: Fidelity, n_powers: int) -> dict[str, str]:
 
 
 def _filtered_first(response: Response) -> bool:
-    """Whether the orders vary widely, or have one shape against f rather than against n f."""
-    x, shapes = np.log(response.frequency_hz), {}
-    linear = running_mean(power(response.h[:, 0]), 9)
+    """Whether the orders vary widely against H1, or follow f rather than n f."""
+    x, linear = np.log(response.frequency_hz), running_mean(response.db(), 9)
+    alone, against_linear = {}, {}
     for order in range(2, min(response.h.shape[1], 5) + 1):
         clear = clear_of_noise(response.h[:, order - 1], response.noise[:, order - 1])
-        share = running_mean(power(response.h[:, order - 1]), 9)
-        share /= np.interp(x + math.log(order), x, linear, right=np.nan) + TINY
-        # Without the filter that follows it, order n goes as the n-th power of the drive.
-        shapes[order] = np.where(
-            clear & (share > 1e-10), 10 * np.log10(share + TINY) / order, np.nan
+        db = running_mean(response.db(order), 9)
+        alone[order] = np.where(clear & (db > linear + FAINTEST_DB), db, np.nan)
+        against_linear[order] = alone[order] - np.interp(
+            x + math.log(order), x, linear, right=np.nan
         )
-    ranges = [n * np.ptp(db[np.isfinite(db)]) for n, db in shapes.items() if np.isfinite(db).any()]
-    if sum(each > WIDEST_RANGE_DB for each in ranges) >= 2:
+    known = [db[np.isfinite(db)] for db in against_linear.values()]
+    if sum(np.ptp(db) > WIDEST_RANGE_DB for db in known if len(db)) >= 2:
         return True
-    for m, n in combinations(shapes, 2):
-        one, other = shapes[m], shapes[n]
-        moved = np.interp(x + math.log(m / n), x, other, left=np.nan, right=np.nan)
-        rows = np.isfinite(one) & np.isfinite(other) & np.isfinite(moved)
-        shaped = rows.sum() >= 48 and m * one[rows].std() >= LEAST_SHAPE_DB
-        if shaped and (one - other)[rows].std() < BETTER_FIT * (one - moved)[rows].std():
-            return True
+    return _follow_the_input(x, alone) or _follow_the_input(x, against_linear)
+
+
+def _follow_the_input(x: Array, orders: dict[int, Array]) -> bool:
+    """Behind a filter, order n goes as the n-th power of that filter's gain at f."""
+    for m, n in combinations(orders, 2):
+        one, other = orders[m], orders[n]
+        at_same_output = np.interp(x + math.log(m / n), x, other, left=np.nan, right=np.nan)
+        rows = np.isfinite(one + other + at_same_output)
+        if rows.sum() >= ROWS_PER_OCTAVE and one[rows].std() >= LEAST_SHAPE_DB:
+            by_input, by_output = (one - other * m / n)[rows], (one - at_same_output)[rows]
+            if by_input.std() < BETTER_FIT * by_output.std():
+                return True
     return False

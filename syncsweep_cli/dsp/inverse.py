@@ -20,6 +20,8 @@ MIN_DRIVE = 10**-2.8
 EDGE_WIDTH = 100.0
 # Below f1, the linear response is kept where it stands this far (as power) above the noise.
 MIN_SNR_BELOW_BAND = 100.0
+# ... and where it is not this much stronger than within the band.
+MOST_OVER_LEVEL = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,18 +130,21 @@ def _blended(sweep: Sweep, divided: Array, hz: Array, rate_hz: float) -> Array:
     return blended
 
 
-def below_band(sweep: Sweep, inverse: Inverse, level: float, noise: Curve | None) -> Array:
-    """Weights for the bins under the band: Wiener's, for a response of power `level`.
+def tame_below_band(
+    divided: Array, sweep: Sweep, inverse: Inverse, level: float, noise: Curve | None
+) -> None:
+    """Turn down, in place, what a linear response of power `level` cannot be under its band.
 
     The sweep's start still carries a little energy there. Using it keeps H1 right at f1 and
-    under a short gate; using it where it is drowned would fill the response with rumble.
+    under a short gate. But the division also lifts rumble, which gets Wiener's weights, and
+    the DC that even-order distortion makes, which is held to the response's own level.
     """
-    low_hz = inverse.band_hz[0]
-    hz = (
-        np.arange(int(low_hz * inverse.size / inverse.rate_hz) + 1) * inverse.rate_hz / inverse.size
-    )
-    doubt = np.ones(len(hz))
+    low_hz, step_hz = inverse.band_hz[0], inverse.rate_hz / inverse.size
+    hz = np.arange(int(low_hz / step_hz) + 1) * step_hz
+    below, trust = divided[: len(hz)], np.zeros(len(hz))
     if noise is not None:
         in_one_second = noise.power_at(hz) * power(inverse.linear[: len(hz)]) * inverse.rate_hz
-        doubt = 1 - level / (level + MIN_SNR_BELOW_BAND * in_one_second + TINY)
-    return 1 - doubt * ramp(hz, low_hz, bottom_edge_hz(sweep, low_hz))
+        trust = level / (level + MIN_SNR_BELOW_BAND * in_one_second + TINY)
+    highest = np.maximum.accumulate(power(below)[::-1])[::-1]
+    trust *= np.minimum(MOST_OVER_LEVEL * level / (highest + TINY), 1)
+    below *= 1 - (1 - trust) * ramp(hz, low_hz, bottom_edge_hz(sweep, low_hz))

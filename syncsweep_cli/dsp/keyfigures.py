@@ -18,7 +18,8 @@ WIDEST_DIP_ROWS = 48
 def clear_of_noise(values: Array, noise: Array) -> Array:
     """Which rows, over a third of an octave, stand above their noise. Unknown noise is none."""
     signal, floor = (running_mean(power(part), THIRD_OCTAVE_ROWS) for part in (values, noise))
-    return np.where(signal < NOISE_MARGIN**2 * floor, False, np.isfinite(signal))
+    clear: Array = np.isfinite(signal) & ~(signal < NOISE_MARGIN**2 * floor)
+    return clear
 
 
 def working_rows(response: Response) -> Array:
@@ -26,7 +27,7 @@ def working_rows(response: Response) -> Array:
     level = running_mean(power(response.h[:, 0]), THIRD_OCTAVE_ROWS)
     clear = clear_of_noise(response.h[:, 0], response.noise[:, 0])
     rows = clear if clear.any() else np.isfinite(level)
-    return rows & (level >= WORKING_RANGE * level[rows].max(initial=0))
+    return np.where(rows, level >= WORKING_RANGE * level[rows].max(initial=0), False)
 
 
 def snr_db(response: Response) -> float | None:

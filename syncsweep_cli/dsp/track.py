@@ -10,7 +10,7 @@ from syncsweep_cli.dsp import bounds
 from syncsweep_cli.dsp.arrays import Array, Band, excerpt, fade_ends, peak_of, phasor
 from syncsweep_cli.dsp.curves import Curve
 from syncsweep_cli.dsp.delay import Peak, find_peak
-from syncsweep_cli.dsp.inverse import Inverse, below_band, design_inverse
+from syncsweep_cli.dsp.inverse import Inverse, design_inverse, tame_below_band
 from syncsweep_cli.dsp.locate import Sighting
 from syncsweep_cli.dsp.noise import noise_density
 from syncsweep_cli.dsp.spectra import fast_size
@@ -161,8 +161,7 @@ def deconvolve_input(
     spectrum = spectrum_of(samples, starts, geometry, dc_offset(samples, quiet))
 
     divided = spectrum * inverse.linear
-    weights = below_band(sweep, inverse, sighting.level, noise)
-    divided[: len(weights)] *= weights
+    tame_below_band(divided, sweep, inverse, sighting.level, noise)
     response = _unwrapped(np.fft.irfft(divided, geometry.size), geometry)
     del divided
     peak = peak_near(response, geometry.ahead, sweep, inverse, sighting.top_hz)

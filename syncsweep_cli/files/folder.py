@@ -6,7 +6,7 @@ from pathlib import Path
 
 from syncsweep_cli import __version__
 from syncsweep_cli.dsp.deconvolved import Deconvolved
-from syncsweep_cli.dsp.result import ImpulseResponse, Result
+from syncsweep_cli.dsp.result import ImpulseResponse, Result, Separation
 from syncsweep_cli.errors import FileError
 from syncsweep_cli.files import records
 from syncsweep_cli.files.audio import read_take, write_audio
@@ -70,6 +70,16 @@ def write_result(
     if bins:
         write_bins(folder / BINS, result)
     records.write_document(folder / RESULT, result_document(result, bins))
+
+
+def stored_separation(source: Path) -> Separation | None:
+    """The settings of a result folder, even if its tables are damaged. None for anything else."""
+    path = source / RESULT
+    if not os.path.isfile(path):
+        return None
+    return records.restore(
+        Separation, records.read_document(path, "result").get("separation"), path
+    )
 
 
 def read_result(folder: Path | str) -> Result:

@@ -1,0 +1,88 @@
+"""Batches."""
+
+import os
+import signal
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+from kit import PROGRAM, result_json, save, table
+from servers import wait_for
+
+from syncsweep_cli.batch import folder_names
+from syncsweep_cli.dsp.inverse import design_inverse
+
+
+@pytest.fixture
+def x(cli):
+    cli("generate --duration 1 -o sweep.wav")
+    return soundfile.read("sweep.wav")[0]
+
+
+def test_a_batch_goes_on_past_broken_takes(x):
+    os.mkdir("b")
+    names = ["a.wav", "b/a.wav", "=cmd|x;+1.wav", "clipped.wav", "broken.wav", "missing.wav"]
+    for gain, name in zip((1, 0.5, 0.25, 20), names, strict=False):
+        save(name, (gain * x).clip(-1, 1))
+    Path("broken.wav").write_text("no audio")
+    command = [*PROGRAM, "analyze", *names, "--sweep", "sweep.wav", "--jobs", "2", "-o", "out"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 1 and "3 pass, 1 fail, 2 unreadable" in done.stdout
+    rows = table("out/summary.csv")
+    assert [row["verdict"] for row in rows] == ["pass"] * 3 + ["fail"] + ["unreadable"] * 2
+    assert [row["folder"] for row in rows[:3]] == ["a", "a-2", "'=cmd|x;'+1"]
+    assert [float(row["passband_db"]) for row in rows[:3]] == pytest.approx(
+        [0, -6.02, -12.04], abs=0.01
+    )
+    assert (rows[3]["findings"], rows[3]["passband_db"]) == ("clipping", "")
+
+
+def test_equal_stems_stay_apart_on_any_disk():
+    inputs = [Path(name) for name in ("a.wav", "x/A.flac", "a-2.wav", "summary.csv.wav", "...wav")]
+    assert folder_names(inputs) == ["a", "A-3", "a-2", "summary.csv-2", "take"]
+
+
+def test_one_input_can_have_the_batch_layout_and_a_failed_take_exits_3(cli, x):
+    save("dead.wav", 0 * x)
+    assert (
+        cli("analyze dead.wav --sweep sweep.wav --batch --json -o out", 3).json["verdict"] == "fail"
+    )
+    assert result_json("out/dead")["verdict"] == "fail"
+
+
+def test_the_inverse_filter_is_made_once(cli, x):
+    for n in range(4):
+        save(f"{n}.wav", np.pad(x, (100 * n, 0)))
+    design_inverse.cache_clear()
+    cli("analyze 0.wav 1.wav 2.wav 3.wav --sweep sweep.wav --jobs 1 -o out")
+    assert design_inverse.cache_info().misses == 1
+
+
+def test_a_bad_sweep_or_microphone_file_is_one_error(cli, x):
+    for options in ("--sweep none.wav", "--sweep sweep.wav --mic-cal none.txt"):
+        assert cli(f"analyze sweep.wav sweep.wav {options} -o out", 1).err.count("Error") == 1
+    assert not os.path.exists("out")
+
+
+def test_an_interrupted_batch_resumes_where_it_stopped(cli, x):
+    for n in range(30):
+        save(f"t{n}.wav", x)
+    line = f"analyze {' '.join(f't{n}.wav' for n in range(30))} --sweep sweep.wav -o out"
+    with subprocess.Popen(
+        [*PROGRAM, *line.split(), "--jobs", "2"], stderr=subprocess.PIPE
+    ) as program:
+        wait_for(Path("out/t1/result.json").exists, "a result")
+        program.send_signal(signal.SIGTERM)
+        assert b"Traceback" not in program.communicate(timeout=60)[1]
+    assert program.returncode == 130 and table("out/summary.csv")[-1]["verdict"] == "pending"
+    finished = Path("out/t1/result.json").stat().st_mtime_ns
+    cli(line, 2)
+    cli(f"{line} --resume --jobs 1")
+    assert [row["verdict"] for row in table("out/summary.csv")] == ["pass"] * 30
+    assert Path("out/t1/result.json").stat().st_mtime_ns == finished
+    assert "--force" in cli(f"{line} --resume --harmonics 2", 2).err
+    save("t1.wav", x / 2)
+    cli(f"{line} --resume --force --jobs 1")
+    assert table("out/summary.csv")[1]["passband_db"] == "-6.02"

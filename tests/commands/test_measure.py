@@ -1,0 +1,201 @@
+import os
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+from kit import column, result_json, save, table
+
+WIRE = "measure --device sim:wire --duration 1"
+
+
+def test_every_route_gives_the_same_result(cli):
+    Path("mic.txt").write_text("20 -1\n1000 0\n20000 3")
+    cut = "--harmonics 3 --smooth 1/24 --mic-cal 3=mic.txt --sensitivity 3=10A"
+    take = "--channels 1,3 --loopback 2"
+    cli(f"measure --device sim --duration 1.5 --repeats 2 {take} {cut} -o live")
+    cli(f"deconvolve live/recording.wav --sweep live/sweep.wav {take} -o h.wav")
+    cli(f"separate h.wav {cut} -o halves")
+    shutil.copy("live/recording.wav", "take.wav")
+    cli(f"analyze take.wav --duration 1.5 --repeats 2 {take} {cut} -o options")
+    os.remove("mic.txt")
+    os.rename("live", "moved")
+    cli("analyze moved -o again")
+    cli("separate moved -o recut")
+    for folder in ("halves", "options", "again", "recut"):
+        assert Path(folder, "response.csv").read_text() == Path("moved/response.csv").read_text()
+    assert np.isnan(column("moved", "h1_db_amp", 1)).all()
+    assert column("moved", "h1_db_amp", 3)[100] == pytest.approx(
+        column("moved", "h1_db", 3)[100] - 3.0103, abs=1e-4
+    )
+
+
+def test_the_stored_command_repeats_the_measurement(cli, monkeypatch):
+    monkeypatch.setenv("SYNCSWEEP_F2", "5k")
+    cli(
+        f"{WIRE} --config electronics --no-markers --tag a=1 --tag 'b=two words' --note "
+        '"it\'s" -o one'
+    )
+    monkeypatch.delenv("SYNCSWEEP_F2")
+    origin = result_json("one")["origin"]
+    assert (origin["tags"], origin["note"]) == ({"a": "1", "b": "two words"}, "it's")
+    cli(shlex.join(shlex.split(origin["command"])[1:]))
+    (folder,) = set(os.listdir()) - {"one"}
+    assert re.fullmatch(r"\d{4}-\d\d-\d\d_\d\d-\d\d-\d\d", folder)
+    assert Path(folder, "response.csv").read_text() == Path("one/response.csv").read_text()
+
+
+def test_retries_keep_the_spoilt_take(cli):
+    assert "Measuring again" in cli(f"{WIRE} --sim-fault dropout-once --retries 2 -o out").err
+    assert "[dropout]" in cli("analyze out/recording_dropout1.wav -o spoilt", 3).err
+    cli(f"{WIRE} --sim-fault dropout --retries 2 -o never", 3)
+    assert len(list(Path("never").glob("recording*.wav"))) == 3
+
+
+def test_a_stall_keeps_the_take_and_removes_the_result_that_it_replaces(cli):
+    cli(f"{WIRE} -o out")
+    assert "out/recording.wav" in cli(f"{WIRE} --sim-fault stall --force -o out", 1).err
+    assert not os.path.exists("out/result.json")
+    assert "is left" in cli("analyze out -o rest").err
+
+
+def test_level_steps_stop_at_the_thd_limit(cli):
+    said = cli(
+        "measure --device sim:amp --duration 1.5 --level -3,-40,-20,-10 --thd-limit 5% --json "
+        "-o steps"
+    )
+    rows = table("steps/levels.csv")
+    assert [row["level_dbfs"] for row in rows] == ["-40.0", "-20.0", "-10.0"] and "5%" in said.json[
+        "stopped"
+    ]
+
+    def steady(level):
+        a = 10 ** (level / 20)
+        return (
+            abs(np.fft.rfft(np.tanh(a * np.sin(np.arange(64) * np.pi / 32) / 0.3 + 0.1))[1:6]) / a
+        )
+
+    for row in rows:
+        h = steady(float(row["level_dbfs"]))
+        assert float(row["compression_db"]) == pytest.approx(
+            20 * np.log10(steady(-40)[0] / h[0]), abs=0.01
+        )
+        assert float(row["thd_percent"]) == pytest.approx(
+            100 * np.linalg.norm(h[1:]) / h[0], rel=0.02
+        )
+    assert Path("steps/levels.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_level_steps_stop_at_a_failed_take(cli):
+    assert (
+        "cannot be trusted" in cli(f"{WIRE} --level -30,-20 --sim-fault clipping -o steps", 3).out
+    )
+    assert [row["thd_percent"] for row in table("steps/levels.csv")] == [""]
+
+
+@pytest.mark.parametrize(
+    ("options", "code", "words"),
+    [
+        ("", 0, "Good"),
+        ("--level -2", 0, "Lower the input gain by about 10 dB"),
+        ("--level -50", 0, "Raise the input gain by about 38 dB"),
+        ("--sim-fault clipping", 3, "It clips"),
+        ("--sim-fault silence", 3, "macOS"),
+    ],
+)
+def test_levels_advises_on_gain(cli, options, code, words):
+    assert words in cli(f"levels --device sim:wire {options}", code).out
+    assert os.listdir() == []
+
+
+def test_a_stored_loopback_and_calibrator_give_time_zero_and_sound_pressure(cli):
+    assert (
+        "varied by 0.000"
+        in cli("calibrate loopback --device sim:wire --duration 1 -o card.json").out
+    )
+    cli("calibrate spl --device sim:wire --extend card.json -o rig.json")
+    timing = cli(f"{WIRE} --loopback none --calibration rig.json --json -o out").json["timing"]
+    assert timing["reference"] == "calibration"
+    assert abs(column("out", "h1_deg")).max() < 0.2
+    assert column("out", "h1_db_spl") == pytest.approx(96.99, abs=0.05)
+    assert "48000 Hz, not 44100" in cli(f"{WIRE} --rate 44100 --calibration rig.json -o no", 2).err
+    assert "not 'sim:amp'" in cli("measure --device sim:amp --calibration rig.json -o no", 2).err
+    assert not os.path.exists("no")
+
+
+def test_a_card_whose_latency_varies_says_so(cli, monkeypatch):
+    from syncsweep_cli.devices import simulator
+
+    def record(self, *rest, real=simulator.Simulator.record):
+        monkeypatch.setattr(simulator, "LATENCY_S", simulator.LATENCY_S + 32 / 48000)
+        return real(self, *rest)
+
+    monkeypatch.setattr(simulator.Simulator, "record", record)
+    assert (
+        "varied by 64.000" in cli("calibrate loopback --device sim:wire --duration 1 -o c.json").out
+    )
+    assert "[unsteady_latency]" in cli(f"{WIRE} --loopback none --calibration c.json -o out").err
+
+
+def test_a_bad_calibration_take_stores_nothing_but_itself(cli, rng):
+    cli("calibrate loopback --device sim:room --loopback 1 --duration 1 -o c.json", 3)
+    assert os.listdir() == ["c_take.wav"]
+    tone = 0.1 * np.sin(2 * np.pi * 251.2 * np.arange(96000) / 48000)
+    save("tone.wav", tone)
+    found = cli("calibrate spl tone.wav --spl 114 --json -o ok.json").json["sensitivities"][0]
+    assert found["full_scale"] == pytest.approx(141.76, rel=1e-3)
+    for bad in (
+        20 * tone,
+        tone * np.linspace(0.5, 1, 96000),
+        0.1 * rng.standard_normal(96000),
+        0 * tone,
+    ):
+        save("bad.wav", bad.clip(-1, 1))
+        cli("calibrate spl bad.wav -o no.json", 3)
+
+
+@pytest.mark.parametrize(
+    ("bits", "subtype"), [("float", "FLOAT"), ("24", "PCM_24"), ("16", "PCM_16")]
+)
+def test_generate_writes_any_layout_and_depth(cli, bits, subtype):
+    cli(f"generate --duration 1 --play 1,4 --loopback 2 --bits {bits} -o s.wav")
+    frames = soundfile.read("s.wav")[0]
+    assert soundfile.info("s.wav").subtype == subtype
+    assert abs(frames).max(axis=0) == pytest.approx([0.1, 0.1, 0, 0.1], abs=1e-4)
+    assert (
+        cli("analyze s.wav --sweep s.wav --channels 4,1 --loopback 2 --json -o out").json[
+            "findings"
+        ]
+        == []
+    )
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        (f"{WIRE} --channels 4", "inputs are 1 to 3"),
+        (f"{WIRE} --loopback 1", "Input 1 is the loopback"),
+        (f"{WIRE} --harmonics 1000", "from 1 to 100"),
+        (f"{WIRE} --window 0smp", "--window"),
+        (f"{WIRE} --drift 1e5", "--drift"),
+        (f"{WIRE} --sensitivity 3=1V", "not analysed"),
+        (f"{WIRE} --sensitivity 1V --sensitivity 2V", "given twice"),
+        (f"{WIRE} --loopback none --divide-card", "needs a card's response"),
+        (f"{WIRE} --thd-limit 3", "Give several"),
+        (f"{WIRE} --tag serial", "KEY=VALUE"),
+        (f"{WIRE} --duration 1200 --repeats 100", "the limit"),
+        ("measure --device sim:tuba", "sim:woofer"),
+        ("measure --input-device sim --output-device 3", "both input and output"),
+        ("generate --level -20,-10 -o s.wav", "give one"),
+        ("generate --bits float -o s.flac", "FLAC cannot hold floats"),
+        ("generate -o s.json", "no audio file's name"),
+        ("analyze a.wav --sweep s.wav --f1 30 -o out", "both say what was played"),
+        ("analyse", "Did you mean 'analyze'"),
+    ],
+)
+def test_a_wrong_call_is_refused_and_leaves_nothing(cli, line, words):
+    assert words in cli(line, 2).err
+    assert os.listdir() == []

@@ -1,0 +1,112 @@
+"""Private sound servers. Run as a script, this is the device under test on the JACK server."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import ExitStack, contextmanager
+from ctypes.util import find_library
+from pathlib import Path
+
+import numpy as np
+
+BLOCK, SQUARE, CUBE = 1024, 0.3, 0.2
+
+
+def require(*programs):
+    from kit import unavailable
+
+    missing = [name for name in programs if not shutil.which(name)]
+    if missing or not find_library("portaudio"):
+        unavailable(f"needs PortAudio and {', '.join(programs)}")
+
+
+def start(stack, command, env):
+    child = subprocess.Popen(command, env=env, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+
+    def end():
+        child.send_signal(signal.SIGCONT)
+        child.terminate()
+        try:
+            child.wait(5)
+        except subprocess.TimeoutExpired:
+            child.kill()
+            child.wait()
+
+    stack.callback(end)
+    return child
+
+
+def wait_for(condition, what):
+    deadline = time.monotonic() + 30
+    while not condition():
+        assert time.monotonic() < deadline, f"{what} never came"
+        time.sleep(0.05)
+
+
+@contextmanager
+def jack_server():
+    """The JACK device `bench`, with a polynomial on channel 1 and a wire on channel 2.
+
+    Yields the environment, the server, and a file that exists while the device hears sound.
+    """
+    require("jackd", "jack_wait")
+    # JACK keeps a place for each server name, and has only eight.
+    env = {**os.environ, "JACK_DEFAULT_SERVER": "syncsweep-tests", "JACK_NO_START_SERVER": "1"}
+    env["JACK_NO_AUDIO_RESERVATION"] = "1"
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        driver = ["-d", "dummy", "--rate", "48000", "--period", str(BLOCK)]
+        server = start(stack, ["jackd", "--sync", "--no-realtime", "-t", "2000", *driver], env)
+        subprocess.run(["jack_wait", "--wait", "--timeout", "20"], env=env, capture_output=True)
+        start(stack, [sys.executable, __file__, str(folder)], env)
+        wait_for((folder / "ready").exists, "the JACK device")
+        yield env, server, folder / "sounding"
+
+
+@contextmanager
+def pulse_server():
+    """A null sink behind ALSA's `pulse` device, which records what it plays."""
+    require("pulseaudio")
+    with ExitStack() as stack:
+        home = stack.enter_context(tempfile.TemporaryDirectory())
+        script = Path(home, "server.pa")
+        script.write_text(
+            "load-module module-null-sink format=float32le rate=48000 channels=2 norewinds=1\n"
+            f"load-module module-native-protocol-unix auth-anonymous=1 socket={home}/native\n"
+        )
+        options = ["-n", "-F", str(script), "--exit-idle-time=-1", "--disable-shm"]
+        start(
+            stack, ["pulseaudio", *options], {**os.environ, "HOME": home, "XDG_RUNTIME_DIR": home}
+        )
+        wait_for(Path(home, "native").exists, "PulseAudio")
+        yield {**os.environ, "PULSE_SERVER": f"unix:{home}/native", "JACK_NO_START_SERVER": "1"}
+
+
+def be_the_device(folder):
+    import jack
+
+    client, loud = jack.Client("bench"), [False]
+    ports = [(client.inports.register(f"in{n}"), client.outports.register(f"out{n}")) for n in "12"]
+
+    def process(n_frames):
+        for (source, sink), powers in zip(ports, ([CUBE, SQUARE, 1, 0], [1, 0]), strict=True):
+            sink.get_array()[:] = np.polyval(powers, source.get_array().astype(float))
+        loud[0] = bool(ports[0][0].get_array().any())
+
+    client.set_process_callback(process)
+    client.activate()
+    (folder / "ready").touch()
+    while True:
+        time.sleep(0.02)
+        if loud[0]:
+            (folder / "sounding").touch()
+        else:
+            (folder / "sounding").unlink(missing_ok=True)
+
+
+if __name__ == "__main__":
+    be_the_device(Path(sys.argv[1]))
