@@ -51,7 +51,7 @@ def wait_for(condition, what):
 def jack_server():
     """The JACK device `bench`, with a polynomial on channel 1 and a wire on channel 2.
 
-    Yields the environment, the server, and a file that exists while the device hears sound.
+    Yields the environment, the server, and a file that appears once the device hears sound.
     """
     require("jackd", "jack_wait")
     # JACK keeps a place for each server name, and has only eight.
@@ -98,14 +98,14 @@ def be_the_device(folder):
         loud[0] = bool(ports[0][0].get_array().any())
 
     client.set_process_callback(process)
-    client.activate()
-    (folder / "ready").touch()
-    while True:
-        time.sleep(0.02)
-        if loud[0]:
-            (folder / "sounding").touch()
-        else:
-            (folder / "sounding").unlink(missing_ok=True)
+    # A client that leaves without closing keeps the server waiting for it.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit())
+    with client:
+        (folder / "ready").touch()
+        while True:
+            time.sleep(0.02)
+            if loud[0]:
+                (folder / "sounding").touch()
 
 
 if __name__ == "__main__":

@@ -106,7 +106,8 @@ def _repeats(
     """The period and the count of the evenly spaced copies of a sweep."""
     later = [stop for first, stop in sounds if first >= start + len(one)]
     second = _copy_at(samples, one, later[0] - len(one), len(one) // 20) if later else None
-    if second is None:
+    # A short sound just after the sweep makes the search find the sweep itself.
+    if second is None or second < start + len(one):
         return len(one), 1
     period, count = second - start, 2
     while _copy_at(samples, one, start + count * period, 0) is not None:

@@ -141,7 +141,7 @@ def tame_below_band(
     """
     low_hz, step_hz = inverse.band_hz[0], inverse.rate_hz / inverse.size
     hz = np.arange(int(low_hz / step_hz) + 1) * step_hz
-    below, trust = divided[: len(hz)], np.zeros(len(hz))
+    below, trust = divided[: len(hz)], np.ones(len(hz))
     if noise is not None:
         in_one_second = noise.power_at(hz) * power(inverse.linear[: len(hz)]) * inverse.rate_hz
         trust = level / (level + MIN_SNR_BELOW_BAND * in_one_second + TINY)

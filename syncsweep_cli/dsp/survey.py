@@ -80,8 +80,8 @@ def _absence(
     if search is None:
         what = "holds only zeros"
         remedy = (
-            "Check that it is not muted. On macOS, give the terminal the microphone permission in "
-            "System Settings > Privacy & Security > Microphone."
+            "Unmute it, or leave it out of --channels. On macOS, give the terminal the microphone "
+            "permission in System Settings > Privacy & Security > Microphone."
         )
     elif search.sightings:
         start_s = search.sightings[0].frame / take.rate_hz

@@ -19,7 +19,7 @@ MIN_TIME_BANDWIDTH = 60
 MARKER_S = 0.25
 MARKER_PERIODS = 60
 MARKER_SPAN = 200
-MIN_MARKER_GAP_S, MIN_REPEAT_GAP_S = 0.5, 0.1
+MIN_MARKER_GAP_S, MIN_GAP_S = 0.5, 0.1
 
 
 @dataclass(frozen=True)
@@ -149,8 +149,8 @@ def design_sweep(
     """A synchronized sweep of about `duration_s`, at a peak level in dBFS.
 
     L is rounded so that f1 L is whole and the sweep starts at a zero crossing, unless
-    `exact_duration` is set. The default fades are as long as they can be while H1 is still
-    measured at f1 and f2.
+    `exact_duration` is set. The default fades are short enough that H1 is still measured at f1
+    and f2.
     """
     bounds.RATE.check("--rate", rate_hz)
     _check_band(f1_hz, f2_hz, rate_hz)
@@ -168,10 +168,10 @@ def design_sweep(
             f"--duration {duration_s:g} s is too short to resolve {f1_hz:g} to {f2_hz:g} Hz. "
             f"Use {1.5 * MIN_TIME_BANDWIDTH / (f2_hz - f1_hz):.2g} s or more, or a wider band."
         )
-    if repeats > 1 and tail_s < MIN_REPEAT_GAP_S:
+    if (repeats > 1 or markers) and tail_s < MIN_GAP_S:
         raise UsageError(
-            f"--tail {tail_s:g} s is too short to keep --repeats apart. "
-            f"Use {MIN_REPEAT_GAP_S:g} s or more."
+            f"--tail {tail_s:g} s is too short to keep --repeats or --markers apart. "
+            f"Use {MIN_GAP_S:g} s or more."
         )
     if fade_in_s is None:
         fade_in_s = min(0.5 * math.sqrt(l_s / f1_hz), l_s * span / 10)

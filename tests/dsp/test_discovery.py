@@ -50,6 +50,11 @@ def test_another_programs_timing_chirps_give_the_drift(rng):
     assert codes(result) == [] and result.timing.drift_ppm == pytest.approx(-55, abs=0.2)
 
 
+def test_a_short_sound_right_after_the_sweep_is_no_repeat():
+    x = np.concatenate([classic(20, 18000, 5), np.zeros(4800), classic(3000, 9000, 0.05)])
+    assert discover(x[:, None], RATE).stimulus.sweep.repeats == 1
+
+
 def test_our_own_stimulus_is_recognised_without_its_description():
     sweep = ss.design_sweep(duration_s=2, repeats=3, markers=True)
     frames = np.round(ss.stimulus_frames(sweep, ss.Routing(marker_output=2)) * 2**23) / 2**23
