@@ -4,6 +4,7 @@ With `--peers PYTHON`, an interpreter that has the peers installed, they are mea
 """
 
 import argparse
+import json
 import os
 import subprocess
 import sys
@@ -33,6 +34,23 @@ def peer_responses(python: str, name: str, hz: Samples) -> Samples:
     )
 
 
+def amplifier_clip_db() -> float:
+    """The model of the simulated amplifier against that amplifier, on a plucked chord."""
+    time_s = np.arange(2 * RATE_HZ) / RATE_HZ
+    strings = [(k * hz, k) for hz in (110, 165, 277) for k in range(1, 9)]
+    clip = sum(np.sin(2 * np.pi * hz * time_s) * np.exp(-k * time_s) / k for hz, k in strings)
+    clip *= np.minimum(time_s / 0.005, 1)
+    soundfile.write("clip.wav", 0.3 * clip / abs(clip).max(), RATE_HZ, "FLOAT")
+    for line in (
+        "measure --device sim:amp --f1 5 --duration 10 --harmonics 7 --level -10 -o amp",
+        "model amp -o amp.model",
+        "render sim:amp clip.wav -o device.wav",
+    ):
+        subprocess.run(ours(line), check=True)
+    render = ours("render amp.model clip.wav --compare device.wav --json -o model.wav")
+    return float(json.loads(subprocess.check_output(render))["error_db"])
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peers", metavar="PYTHON", type=os.path.abspath)
@@ -59,8 +77,10 @@ def main() -> None:
             for name, h in found.items():
                 error = (device.worst_error_db(h, hz, AMPLITUDE), h.shape[1])
                 worst[name] = max(worst.get(name, error), error)
+        clip_db = amplifier_clip_db()
     for name, (error_db, n_orders) in worst.items():
         print(f"{name:12} {error_db:6.1f} dB over {n_orders} order(s)")
+    print(f"{'model':12} {clip_db:6.1f} dB on a clip through the simulated amplifier")
 
 
 if __name__ == "__main__":

@@ -34,7 +34,7 @@ PAINTERS: dict[str, Painter] = {
 # These show one trace each, and past this many traces only if they are asked for.
 _SINGLE, MOST_SINGLES = ("harmonics", "harmonic-phase", "windows", "spectrogram"), 3
 MOST_PANELS = 60
-PANEL_INCHES = (5.6, 3.7)
+PANEL_INCHES, WINDOW_PIXELS = (5.6, 3.7), (1500, 850)
 _STYLE: Any = {
     "font.size": 9.5,
     "axes.titlesize": 10.5,
@@ -129,22 +129,26 @@ def to_bytes(figure: Figure, kind: str) -> bytes:
     return memory.getvalue()
 
 
-def fill_sheet(
-    figure: Figure, traces: Sequence[Trace], settings: PlotSettings, n_columns: int = 2
-) -> None:
+def draw_sheet(
+    traces: Sequence[Trace],
+    settings: PlotSettings,
+    new_figure: Callable[[float, float], Figure] = lambda *inches: Figure(inches),
+    most_rows: int = MOST_PANELS,
+) -> Figure:
     """Every panel on one figure, under a heading with the verdict."""
     panels = panels_of(traces, settings)
     if not panels:
         raise UsageError(
             "The result has nothing for these plots to show. An .html report lists its findings."
         )
-    n_columns = min(n_columns, len(panels))
+    n_columns = max(min(2, len(panels)), math.ceil(len(panels) / most_rows))
     n_rows = math.ceil(len(panels) / n_columns)
-    figure.set_size_inches(max(PANEL_INCHES[0] * n_columns, 7.5), PANEL_INCHES[1] * n_rows + 0.55)
+    figure = new_figure(max(PANEL_INCHES[0] * n_columns, 7.5), PANEL_INCHES[1] * n_rows + 0.55)
     figure.set_layout_engine("constrained", h_pad=0.08, w_pad=0.1)
     for index, panel in enumerate(panels, 1):
         panel.paint(figure.add_subplot(n_rows, n_columns, index), settings)
     figure.suptitle(_heading(traces), x=0.012, ha="left", size=10)
+    return figure
 
 
 def _heading(traces: Sequence[Trace]) -> str:
@@ -166,9 +170,7 @@ def _heading(traces: Sequence[Trace]) -> str:
 def sheet(traces: Sequence[Trace], settings: PlotSettings, kind: str) -> bytes:
     """A "png", "svg" or "pdf" file."""
     with styled():
-        figure = Figure()
-        fill_sheet(figure, traces, settings)
-        return to_bytes(figure, kind)
+        return to_bytes(draw_sheet(traces, settings), kind)
 
 
 def panel_svg(panel: Panel, settings: PlotSettings) -> tuple[str, bytes]:
@@ -184,17 +186,16 @@ def show(traces: Sequence[Trace], settings: PlotSettings) -> None:
     """Open a window, and wait until it is closed."""
     from matplotlib import pyplot
 
-    with styled():
-        figure = pyplot.figure("syncsweep")
+    def window(width: float, height: float) -> Figure:
+        dpi = min(100, WINDOW_PIXELS[0] / width, WINDOW_PIXELS[1] / height)
+        figure = pyplot.figure("syncsweep", (width, height), dpi)
         if figure.canvas.required_interactive_framework is None:
             raise UsageError(
                 "--show needs a display and a window toolkit (Tk, or: pip install PySide6). "
                 "Write a file with -o instead."
             )
-        fill_sheet(
-            figure, traces, settings, n_columns=4 if len(panels_of(traces, settings)) > 4 else 2
-        )
-        width, height = figure.get_size_inches()
-        figure.set_dpi(min(100, 1500 / width, 900 / height))
-        figure.set_size_inches(width, height)
+        return figure
+
+    with styled():
+        draw_sheet(traces, settings, window, most_rows=3)
         pyplot.show()

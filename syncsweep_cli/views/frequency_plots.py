@@ -29,6 +29,7 @@ EXCITATION = "Excitation frequency (Hz)"
 # Delays under this are part of the device's own phase; arrivals this close share one delay.
 SHORT_DELAY_MS, SAME_ARRIVAL_MS = 0.2, 1.0
 MOST_LABELLED = 6
+MAGNITUDE_RANGE_DB = 40
 MEAN_TITLE = ", 1/6-octave mean"
 
 
@@ -42,8 +43,8 @@ def _level_db(trace: Trace, values: Array) -> Array:
     return np.asarray(decibels(values) + (trace.channel.level_offset_db or 0))
 
 
-def _unit(traces: Sequence[Trace]) -> str:
-    return ", ".join(dict.fromkeys(trace.channel.level_unit or "dB" for trace in traces))
+def _unit(trace: Trace) -> str:
+    return trace.channel.level_unit or "dB"
 
 
 def _order_pen(order: int) -> Pen:
@@ -72,14 +73,17 @@ def _shade(axes: Axes, hz: Array, floors_db: Array) -> Array:
 
 
 def magnitude(axes: Axes, traces: Sequence[Trace], settings: PlotSettings) -> None:
-    shown = []
+    units, shown = {_unit(trace) for trace in traces}, []
     for trace, pen in zip(traces, pens(traces), strict=True):
         h = trace.response.h[:, 0]
         if trace.is_ragged and len(traces) == 1:
             axes.plot(trace.hz, _level_db(trace, h), color=pen.colour, alpha=0.25, linewidth=0.5)
-        draw(axes, trace.hz, _level_db(trace, trace.steady(h)), trace.valid(), pen)
-        shown.append(_level_db(trace, trace.steady(h))[trace.valid()])
-    low_db, high_db = span(shown, 5, 20, 50 if len(traces) == 1 else 80)
+        # Levels in different units share an axis only as gains.
+        db = _level_db(trace, trace.steady(h)) if len(units) == 1 else decibels(trace.steady(h))
+        draw(axes, trace.hz, db, trace.valid(), pen)
+        db = db[trace.valid()]
+        shown.append(np.maximum(db, db.max(initial=-300) - MAGNITUDE_RANGE_DB))
+    low_db, high_db = span(shown, 5, 20, 300)
     floor_db = _level_db(traces[0], traces[0].response.noise[:, :1])
     if len(traces) == 1 and (floor_db[traces[0].hz >= 20] > low_db).any():
         _shade(axes, traces[0].hz, floor_db)
@@ -91,7 +95,7 @@ def magnitude(axes: Axes, traces: Sequence[Trace], settings: PlotSettings) -> No
             linestyle=":",
             label=f"Gate: valid from {gate_hz:.0f} Hz",
         )
-    axes.set(ylim=(low_db, high_db), ylabel=_unit(traces))
+    axes.set(ylim=(low_db, high_db), ylabel=units.pop() if len(units) == 1 else "dB")
     frequency_axis(axes, traces)
     legend(axes, f"Magnitude{_smoothing(traces)}")
 
@@ -162,7 +166,7 @@ def harmonics(axes: Axes, traces: Sequence[Trace], settings: PlotSettings) -> No
         draw(axes, trace.hz, db, trace.valid(order), _order_pen(order))
         shown.append(db[trace.valid(order)])
     floor_db = _shade(axes, trace.hz, _level_db(trace, response.noise[:, 1:]))
-    axes.set(ylim=span([*shown, floor_db - 5], 10, 60, 130), ylabel=_unit(traces))
+    axes.set(ylim=span([*shown, floor_db - 5], 10, 60, 130), ylabel=_unit(trace))
     frequency_axis(axes, traces, EXCITATION)
     legend(axes, f"Fundamental and harmonics{_smoothing(traces)}")
 

@@ -5,11 +5,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 from kit import PROGRAM, column, save
-from matplotlib.figure import Figure
 
 import syncsweep_cli as ss
 from syncsweep_cli.reporting import traces_of
-from syncsweep_cli.views.figures import PAINTERS, fill_sheet, styled
+from syncsweep_cli.views.figures import PAINTERS, draw_sheet, styled
 from syncsweep_cli.views.palette import order_colour
 from syncsweep_cli.views.traces import PlotSettings
 
@@ -17,8 +16,7 @@ from syncsweep_cli.views.traces import PlotSettings
 def drawn(*folders, **settings):
     traces = [trace for name in folders for trace in traces_of(Path(name), ss.read_result(name))]
     with styled():
-        figure = Figure()
-        fill_sheet(figure, traces, PlotSettings(**settings))
+        figure = draw_sheet(traces, PlotSettings(**settings))
         figure.draw_without_rendering()
     return [axes for axes in figure.axes if axes.get_title("left")]
 
@@ -66,6 +64,16 @@ def test_an_overlay_keeps_names_as_text_and_stamps_a_failed_take(cli, woofer):
         r"_$\bad$ (FAILED)",
     ]
     assert [text.get_text() for text in axes.texts] == ["FAILED TAKE"]
+
+
+def test_channels_in_different_units_are_both_in_view(cli):
+    cli("measure --device sim:wire --duration 1 --channels 1,3 --sensitivity 1=200Pa -o out")
+    (axes,) = drawn("out", plots=("magnitude",))
+    low, high = axes.get_ylim()
+    assert (
+        axes.get_ylabel() == "dB"
+        and [low < line.get_ydata()[99] < high for line in axes.lines] == [True] * 2
+    )
 
 
 def test_a_recording_that_has_changed_is_not_shown_as_the_take(cli, woofer):
