@@ -1,5 +1,7 @@
 """What can go wrong, and the exit code that each kind gives."""
 
+from collections.abc import Iterable
+
 EXIT_FAILURE = 1
 EXIT_USAGE = 2
 EXIT_UNTRUSTED = 3
@@ -37,3 +39,13 @@ class Interrupted(SyncsweepError):
     """Ctrl-C or SIGTERM ended a take."""
 
     exit_code = EXIT_INTERRUPTED
+
+
+def unknown(what: str, name: str, known: Iterable[str]) -> UsageError:
+    """The error for a misspelt name, with the nearest right one."""
+    import difflib
+
+    names = sorted(known)
+    close = difflib.get_close_matches(name.lower(), names, 1, 0.5)
+    hint = f"Did you mean {close[0]!r}?" if close else f"Choose from {', '.join(names)}."
+    return UsageError(f"{what} {name!r} is unknown. {hint}")

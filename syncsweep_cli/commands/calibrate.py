@@ -63,9 +63,9 @@ def _finish(call: Call, calibration: "Calibration", lines: list[Line]) -> None:
     first="device output loopback rate",
 )
 def loopback(call: Call) -> None:
-    """Store the latency and response of a card with no channel to spare.
+    """Store a card's latency and response.
 
-    Join output 1 to input 1 with a cable, or name others with --loopback.
+    For a card with no channel to spare. Join output 1 to input 1, or name others with --loopback.
 
     \b
     Example:
@@ -116,9 +116,9 @@ def _spl(text: str) -> float:
     first="device output spl channel",
 )
 def spl(call: Call) -> None:
-    """Store an input's sensitivity, from a calibrator's tone: live, or in a RECORDING.
+    """Store an input's sensitivity, from a calibrator's tone.
 
-    It holds only as long as the input's gain is left alone.
+    The tone is live, or in a RECORDING. The result holds while the input's gain is left alone.
 
     \b
     Example:

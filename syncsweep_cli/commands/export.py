@@ -1,6 +1,7 @@
 from syncsweep_cli.commands import options
-from syncsweep_cli.commands.framework import Call, command, paths
+from syncsweep_cli.commands.framework import FLAG, Call, command, paths
 from syncsweep_cli.dsp import bounds, quantities
+from syncsweep_cli.errors import UsageError
 from syncsweep_cli.views.screen import Line
 
 
@@ -53,6 +54,10 @@ def export(call: Call) -> None:
     from syncsweep_cli.views.summary import finding_lines
 
     path, folder = call["output"], call["folder"]
+    for_wav = path.suffix.lower() == ".wav"
+    for name in ("phase",) if for_wav else ("length", "rate", "bits", "normalize"):
+        if call.rank(name) == FLAG:
+            raise UsageError(f"--{name} has no meaning for {path.name}. Leave it out.")
     result = settings.result(call, folder)
     claim(
         [path],

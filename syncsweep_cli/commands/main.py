@@ -9,7 +9,13 @@ from importlib import import_module
 import click
 
 from syncsweep_cli import __version__
-from syncsweep_cli.errors import EXIT_FAILURE, EXIT_INTERRUPTED, Interrupted, SyncsweepError
+from syncsweep_cli.errors import (
+    EXIT_FAILURE,
+    EXIT_INTERRUPTED,
+    Interrupted,
+    SyncsweepError,
+    unknown,
+)
 
 # Each lives in the module of its name, which is loaded only when it runs.
 COMMANDS = {
@@ -53,8 +59,6 @@ class _Root(click.Group):
             and args[0][:1].isalpha()
             and args[0] not in self.list_commands(ctx)
         ):
-            from syncsweep_cli.files.toml import unknown
-
             raise unknown("The command", args[0], self.list_commands(ctx))
         return super().resolve_command(ctx, args)
 

@@ -1,6 +1,6 @@
 from syncsweep_cli.commands import options
 from syncsweep_cli.commands.framework import Call, command, paths
-from syncsweep_cli.errors import UsageError
+from syncsweep_cli.errors import UsageError, unknown
 from syncsweep_cli.views.screen import Line
 
 KINDS = (".html", ".htm", ".png", ".svg", ".pdf")
@@ -21,8 +21,6 @@ MOST_LOADED_WHOLE = 3
 
 
 def _plots(text: str) -> tuple[str, ...]:
-    from syncsweep_cli.files.toml import unknown
-
     names = tuple(name.strip().lower() for name in text.split(","))
     for name in set(names) - set(PLOTS):
         raise unknown("The plot", name, PLOTS)

@@ -12,9 +12,9 @@ from syncsweep_cli.dsp.findings import Finding
 from syncsweep_cli.dsp.hammerstein import MOST_POWERS, Fidelity, Model, identify, sine_powers
 from syncsweep_cli.dsp.inverse import analytic_inverse
 from syncsweep_cli.dsp.keyfigures import clear_of_noise
+from syncsweep_cli.dsp.orders import corrections
 from syncsweep_cli.dsp.rendering import render
 from syncsweep_cli.dsp.result import Response, Result
-from syncsweep_cli.dsp.separation import corrections
 from syncsweep_cli.dsp.smoothing import running_mean
 from syncsweep_cli.dsp.spectra import ROWS_PER_OCTAVE, bins_hz, fast_size, transform_at
 from syncsweep_cli.dsp.windows import SHARE_SEAM, gap_s

@@ -57,10 +57,11 @@ def thd_spots(response: Response, from_hz: float) -> tuple[Thd, ...]:
     heard = np.isfinite(percent) & clear_of_noise(response.h[:, 0], response.noise[:, 0])
     level = np.sqrt(running_mean(percent**2, 5))
     floor = np.sqrt(running_mean(response.thd_noise_percent**2, 5))
+    clear = clear_of_noise(percent, response.thd_noise_percent)
     spots: list[Thd] = []
     for spot_hz in (100, 1000, 5000, 50, 200, 20, 10, 500, 2000, 10000, 20000):
         row = int(abs(np.log(hz / spot_hz)).argmin())
         if len(spots) < 3 and heard[row] and max(hz[0], from_hz) <= spot_hz <= hz[-1]:
-            limited = bool(level[row] < NOISE_MARGIN * floor[row])
+            limited = bool(level[row] < NOISE_MARGIN * floor[row] or not clear[row])
             spots.append(Thd(float(spot_hz), float(f"{level[row]:.4g}"), limited))
     return tuple(sorted(spots, key=lambda spot: spot.frequency_hz))

@@ -100,7 +100,8 @@ def _absence(
             "one played."
         )
     if is_loopback:
-        remedy = LOOPBACK_REMEDY if search is None or not search.other_duration_s else remedy
+        if search is None or not (search.sightings or search.other_duration_s):
+            remedy = LOOPBACK_REMEDY
         message = f"The loopback on input {channel} {what}. {remedy}"
         return [Finding("no_loopback", "error", message, channel)]
     code = "silence" if search is None else "no_sweep"

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from syncsweep_cli.dsp.quantities import split_channel
-from syncsweep_cli.errors import UsageError
-from syncsweep_cli.files.toml import read_toml, unknown
+from syncsweep_cli.errors import UsageError, unknown
+from syncsweep_cli.files.toml import read_toml
 
 # A wheel carries the presets inside the package; a checkout has them beside it.
 _PACKAGE = Path(__file__).parent.parent

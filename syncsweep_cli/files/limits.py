@@ -11,9 +11,9 @@ from syncsweep_cli.dsp import bounds
 from syncsweep_cli.dsp.conformance import Limits
 from syncsweep_cli.dsp.curves import Curve
 from syncsweep_cli.dsp.quantities import parse_channel, parse_frequency, parse_number
-from syncsweep_cli.errors import UsageError
+from syncsweep_cli.errors import UsageError, unknown
 from syncsweep_cli.files.records import FORMAT
-from syncsweep_cli.files.toml import read_toml, unknown
+from syncsweep_cli.files.toml import read_toml
 
 _ORDERS = {f"h{order}": order for order in range(2, int(bounds.ORDER.high) + 1)}
 _POLARITIES = {"normal": 1, "1": 1, "inverted": -1, "-1": -1}

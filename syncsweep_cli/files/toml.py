@@ -1,9 +1,7 @@
 """TOML files that people write by hand, on any system."""
 
-import difflib
 import re
 import tomllib
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -45,11 +43,3 @@ def _literal_path(found: re.Match[str]) -> str:
         return found[0]
     escaped = not re.search(r"\\(?!u[0-9a-fA-F]{4})", text.replace("\\\\", ""))
     return found[0] if escaped else '"' + text.replace("\\", "\\\\") + '"'
-
-
-def unknown(what: str, name: str, known: Iterable[str]) -> UsageError:
-    """The error for a misspelt name, with the nearest right one."""
-    names = sorted(known)
-    close = difflib.get_close_matches(name.lower(), names, 1, 0.5)
-    hint = f"Did you mean {close[0]!r}?" if close else f"Choose from {', '.join(names)}."
-    return UsageError(f"{what} {name!r} is unknown. {hint}")

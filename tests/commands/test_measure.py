@@ -193,6 +193,7 @@ def test_generate_writes_any_layout_and_depth(cli, bits, subtype):
         ("generate --bits float -o s.flac", "FLAC cannot hold floats"),
         ("generate -o s.json", "no audio file's name"),
         ("analyze a.wav --sweep s.wav --f1 30 -o out", "both say what was played"),
+        ("export any --length 1 -o a.frd", "no meaning"),
         ("analyse", "Did you mean 'analyze'"),
     ],
 )
