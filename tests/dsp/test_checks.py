@@ -116,6 +116,12 @@ def test_a_dropout_is_found_in_the_loopback(kind, gap):
     assert finding.time_s == pytest.approx(at / RATE, abs=0.05)
 
 
+def test_a_twitch_of_the_cards_gain_is_no_dropout(rng):
+    y, wire = good_take(rng)
+    wire[100000:100200] *= 1.003
+    assert codes(analyse(SWEEP, y, wire, loopback=2)) == []
+
+
 def test_a_loss_of_exactly_one_period_is_found_too(rng):
     at = round(1000.3 + SWEEP.start_sample + SWEEP.time_of(1000) * RATE)
     channels = (np.delete(y, np.s_[at : at + 48]) for y in good_take(rng))

@@ -15,8 +15,9 @@ MOST_THD_PERCENT, MOST_RIPPLE_DB = 1.0, 0.3
 MOST_SPREAD_DB = 6.0
 # The gain is tracked in blocks of at least this long, and of at least this many periods.
 BLOCK_S, BLOCK_PERIODS = 0.004, 1.0
-# A break moves the gain by 0.2% or more, and by this many times its usual wander.
-LEAST_JUMP, JUMP_OVER_WANDER, JUMP_OVER_NEAREST = 0.002, 10.0, 4.0
+# A break moves the gain by this many times its usual wander, and by 1% or more: a real
+# card's gain has been seen to twitch by 0.3%.
+LEAST_JUMP, JUMP_OVER_WANDER, JUMP_OVER_NEAREST = 0.01, 10.0, 4.0
 # The wander is taken over this many blocks, on whichever side is the calmer.
 CALM_BLOCKS = 15
 # With more wander than this the input is no cable, and a jump says nothing of the stream.
