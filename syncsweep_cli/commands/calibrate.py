@@ -6,7 +6,8 @@ import click
 from syncsweep_cli.commands import options
 from syncsweep_cli.commands.framework import Call, command, parse_path, paths
 from syncsweep_cli.dsp.bounds import Bound
-from syncsweep_cli.dsp.quantities import Loopback, Sensitivity, hertz, parse_level
+from syncsweep_cli.dsp.quantities import Loopback, Sensitivity, hertz, parse_channels, parse_level
+from syncsweep_cli.errors import UsageError
 from syncsweep_cli.views.screen import Line
 
 if TYPE_CHECKING:
@@ -107,13 +108,15 @@ def _spl(text: str) -> float:
     options.valued(
         "Inputs", "--spl", "DB", _spl, "The calibrator's level in dB SPL.", default="94"
     ),
-    options.CHANNEL,
+    options.valued(
+        "Inputs", "--channels", "IN", parse_channels, "The input that hears it.", default="1"
+    ),
     *options.DEVICE,
     options.RATE,
     _EXTEND,
     *options.HOST,
     *options.GENERAL,
-    first="device output spl channel",
+    first="device output spl channels",
 )
 def spl(call: Call) -> None:
     """Store an input's sensitivity, from a calibrator's tone.
@@ -130,7 +133,12 @@ def spl(call: Call) -> None:
     from syncsweep_cli.files.audio import read_take
     from syncsweep_cli.views.progress import meters
 
-    channel = call["channel"] or 1
+    channel, *further = call["channels"]
+    if further:
+        raise UsageError(
+            f"--channels names {len(further) + 1} inputs, and a calibrator fits one microphone. "
+            "Name one, then add each of the others with --extend."
+        )
     if call["recording"]:
         take = read_take(call["recording"])
         base = _begin(call, None, take.rate_hz, live=False)

@@ -12,8 +12,8 @@ from syncsweep_cli.files.toml import read_toml
 # A wheel carries the presets inside the package; a checkout has them beside it.
 _PACKAGE = Path(__file__).parent.parent
 _PRESET_FOLDERS = (_PACKAGE / "configs", _PACKAGE.parent / "configs")
-# These name files, which are found from the configuration's own folder.
-_PATH_KEYS = ("sweep", "mic-cal", "calibration", "limits", "golden")
+# These name files to read, which are found from the configuration's own folder.
+_PATH_KEYS = ("sweep", "mic-cal", "calibration", "extend", "limits", "golden", "verify", "compare")
 
 
 def presets() -> dict[str, Path]:
