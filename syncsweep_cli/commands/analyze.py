@@ -52,19 +52,10 @@ def analyze(call: Call) -> int:
 
     folder, job = call["output"], settings.job(call, call["inputs"][0])
     claim(result_files(folder, job.separation.harmonics, job.bins), call["force"], inputs=job.files)
-    _warn_of_default_sweep(call, job.notes is not None)
+    settings.warn_of_default_sweep(call, [job])
     return outcome.show_result(
         call, conclude(deconvolve_job(job), job.separation, folder, job.bins), folder
     )
-
-
-def _warn_of_default_sweep(call: Call, stored: bool) -> None:
-    if not (
-        stored or call["sweep"] or any(call.rank(option.name or "") for option in options.SWEEP)
-    ):
-        call.warn(
-            [Line("Note:", "No --sweep was given, so the default sweep at -20 dBFS is assumed.")]
-        )
 
 
 def _many(call: Call) -> int:
@@ -96,7 +87,7 @@ def _many(call: Call) -> int:
                 batch.plan_task(source, top / name, job, force=call["force"], resume=call["resume"])
             )
     batch.check_stimulus(tasks)
-    _warn_of_default_sweep(call, all(task.job is None or task.job.notes for task in tasks))
+    settings.warn_of_default_sweep(call, [task.job for task in tasks if task.job])
     rows = [task.row for task in tasks]
     try:
         done = batch.run_tasks(tasks, call["jobs"] or os.cpu_count() or 1)

@@ -37,6 +37,7 @@ def deconvolve(call: Call) -> int:
             f"The response is written as WAV, not as {path.name}. End the name in .wav."
         )
     claim([path, sidecar(path)], call["force"], inputs=job.files)
+    settings.warn_of_default_sweep(call, [job])
     whole = deconvolve_job(job)
     call.emit(write_deconvolved(path, whole))
     call.say(

@@ -1,5 +1,6 @@
 """From a call's options to the library's settings."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -18,6 +19,7 @@ from syncsweep_cli.files.deconvolved import read_deconvolved
 from syncsweep_cli.files.folder import read_result
 from syncsweep_cli.files.recording import SWEEP, read_notes, recording_in
 from syncsweep_cli.pipeline import Job, SweepRequest
+from syncsweep_cli.views.screen import Line
 
 
 def routing(call: Call, loopback: Loopback | None) -> Routing:
@@ -130,6 +132,14 @@ def job(call: Call, source: Path) -> Job:
         command,
         bool(call["bins"]),
     )
+
+
+def warn_of_default_sweep(call: Call, jobs: Sequence[Job]) -> None:
+    """A wrong level cannot be seen in a recording, and would shift every curve."""
+    described = call["sweep"] or any(call.rank(option.name or "") for option in options.SWEEP)
+    if not described and any(each.notes is None for each in jobs):
+        text = "No --sweep was given, so the default sweep at -20 dBFS is assumed."
+        call.warn([Line("Note:", text)])
 
 
 def result(call: Call, folder: Path) -> Result:

@@ -1,4 +1,4 @@
-"""Batches."""
+"""Recordings on disk, alone and in batches."""
 
 import os
 import signal
@@ -86,3 +86,12 @@ def test_an_interrupted_batch_resumes_where_it_stopped(cli, x):
     save("t1.wav", x / 2)
     cli(f"{line} --resume --force --jobs 1")
     assert table("out/summary.csv")[1]["passband_db"] == "-6.02"
+
+
+@pytest.mark.parametrize(
+    "line", ["analyze t.wav -o out", "analyze t.wav --batch -o out", "deconvolve t.wav -o h.wav"]
+)
+def test_a_sweep_that_is_only_assumed_is_named(cli, line):
+    cli("generate -o t.wav")
+    assert "default sweep at -20 dBFS is assumed" in cli(line).err
+    assert "assumed" not in cli(f"{line} --force --level -20").err
