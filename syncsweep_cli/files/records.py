@@ -12,7 +12,7 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 
 from syncsweep_cli.errors import FileError, SyncsweepError
-from syncsweep_cli.files.text import read_text
+from syncsweep_cli.files.text import read_text, unreadable
 from syncsweep_cli.files.writing import write_text
 
 # One number for every stored format. Raise it with any change that older code would misread,
@@ -72,6 +72,15 @@ def read_document(path: Path, kind: str) -> Document:
             "Upgrade syncsweep."
         )
     return content
+
+
+def has_key(path: Path, key: str) -> bool:
+    """Whether a key stands near a file's start. It tells our damaged JSON from another's."""
+    try:
+        with path.open("rb") as file:
+            return f'"{key}"'.encode() in file.read(4096).replace(b"\x00", b"")
+    except OSError as error:
+        raise unreadable(path, error) from error
 
 
 def restore(kind: type[Record], content: Any, path: Path, **given: Any) -> Record:

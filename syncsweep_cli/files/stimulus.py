@@ -53,7 +53,7 @@ def read_stimulus(path: Path | str, recording: Path | None = None) -> Stimulus:
     if path != STANDARD_INPUT and sidecar(path).is_file():
         if described := _described(path, take):
             return described
-        if _is_ours(sidecar(path)):
+        if records.has_key(sidecar(path), "f1_hz"):
             message = (
                 f"{sidecar(path).name} no longer describes {path.name}, so the sweep was "
                 "fitted from "
@@ -80,12 +80,6 @@ def read_stimulus(path: Path | str, recording: Path | None = None) -> Stimulus:
                 "the recording first, and the file that was played as --sweep."
             )
     return replace(found.stimulus, findings=(*findings, *found.stimulus.findings))
-
-
-def _is_ours(path: Path) -> bool:
-    """Whether a JSON file is, or was before it was damaged, a sweep's description."""
-    with path.open("rb") as file:
-        return b'"f1_hz"' in file.read(4096).replace(b"\x00", b"")
 
 
 def _described(path: Path, take: Take) -> Stimulus | None:

@@ -95,3 +95,13 @@ def test_a_sweep_that_is_only_assumed_is_named(cli, line):
     cli("generate -o t.wav")
     assert "default sweep at -20 dBFS is assumed" in cli(line).err
     assert "assumed" not in cli(f"{line} --force --level -20").err
+
+
+def test_a_recorders_own_json_is_passed_over_and_a_damaged_one_of_ours_is_not(cli, x):
+    save("recording.wav", x)
+    Path("recording.json").write_text('{"recorder": "phone"}')
+    assert cli("analyze recording.wav --sweep sweep.wav --json -o out").json["verdict"] == "pass"
+    cli("measure --device sim:wire --duration 1 -o live")
+    notes = Path("live/recording.json")
+    notes.write_text(notes.read_text()[:200])
+    assert "recording.json is not valid JSON" in cli("analyze live -o again", 1).err
