@@ -60,8 +60,9 @@ def analyze(call: Call) -> int:
 
 def _many(call: Call) -> int:
     from syncsweep_cli import batch
-    from syncsweep_cli.commands import settings
+    from syncsweep_cli.commands import outcome, settings
     from syncsweep_cli.dsp.deconvolution import Alignment
+    from syncsweep_cli.files.folder import RESULT
     from syncsweep_cli.files.records import document
     from syncsweep_cli.files.writing import claim
     from syncsweep_cli.views.progress import counter
@@ -101,6 +102,12 @@ def _many(call: Call) -> int:
     for row in (row for row in rows if row.message):
         label, style = labels.get(row.verdict, ("Error:", "bold red"))
         call.warn([Line(label, f"{row.input}: {row.message}", style)])
+    redone = [(task.folder, row.verdict) for task, row in zip(tasks, rows, strict=True) if task.job]
+    outcome.warn_of_leftovers(
+        call,
+        [folder for folder, verdict in redone if verdict != "unreadable"],
+        [top / row.folder / RESULT for row in rows if row.verdict == "unreadable"],
+    )
     verdicts = [row.verdict for row in rows]
     present = [each for each in ("pass", "warn", "fail", "unreadable") if each in verdicts]
     tally = ", ".join(f"{verdicts.count(each)} {each}" for each in present)

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from syncsweep_cli.devices.protocol import Device
     from syncsweep_cli.dsp.result import Result
 
-REPORT, STEPS_TABLE, STEPS_PLOT = "report.html", "levels.csv", "levels.png"
+STEPS_TABLE, STEPS_PLOT = "levels.csv", "levels.png"
 
 
 def _tag(text: str) -> tuple[str, str]:
@@ -128,6 +128,7 @@ def _plan(call: Call, device: "Device", level_dbfs: float) -> "Plan":
 
 def _prepare(call: Call, device: "Device", plan: "Plan", folder: Path, n_takes: int = 1) -> None:
     from syncsweep_cli.acquisition import prepare
+    from syncsweep_cli.commands.outcome import REPORT
     from syncsweep_cli.files.writing import claim
 
     prepare(device, plan, folder, call["force"], n_takes)
@@ -136,6 +137,7 @@ def _prepare(call: Call, device: "Device", plan: "Plan", folder: Path, n_takes: 
 
 def _take(call: Call, device: "Device", plan: "Plan", folder: Path) -> "Result":
     from syncsweep_cli import acquisition
+    from syncsweep_cli.commands.outcome import REPORT
     from syncsweep_cli.views.progress import meters
 
     retries: list[str] = []
@@ -155,7 +157,7 @@ def _take(call: Call, device: "Device", plan: "Plan", folder: Path) -> "Result":
 
 def _step_through(call: Call, device: "Device", plans: "list[Plan]", top: Path) -> int:
     """From the quietest level up, until a take fails or the THD limit is passed."""
-    from syncsweep_cli.commands.outcome import exit_code
+    from syncsweep_cli.commands.outcome import exit_code, warn_of_leftovers
     from syncsweep_cli.dsp.findings import verdict_of
     from syncsweep_cli.dsp.steps import Step, steps_of
     from syncsweep_cli.files.records import document
@@ -194,6 +196,7 @@ def _step_through(call: Call, device: "Device", plans: "list[Plan]", top: Path) 
         from syncsweep_cli.views.step_plots import steps_png
 
         write_bytes(top / STEPS_PLOT, steps_png(steps, results))
+    warn_of_leftovers(call, folders[: len(results)], folders[len(results) :])
     findings = [finding for result in results for finding in result.findings]
     done = f"{len(results)} of {len(plans)} levels{' (simulated)' * device.simulated}"
     text = f"{done}{f': {stopped}' if stopped else ''}. Saved in {top}"

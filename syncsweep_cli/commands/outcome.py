@@ -1,5 +1,6 @@
 """How a command that makes a result folder ends."""
 
+import os
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -9,12 +10,28 @@ from syncsweep_cli.dsp.result import Result
 from syncsweep_cli.errors import EXIT_UNTRUSTED
 from syncsweep_cli.files.folder import result_document
 from syncsweep_cli.views import summary
+from syncsweep_cli.views.screen import Line
 
+REPORT = "report.html"
 MOST_CHARTS = 2
 
 
 def exit_code(findings: Sequence[Finding]) -> int:
     return EXIT_UNTRUSTED if verdict_of(findings) == "fail" else 0
+
+
+def warn_of_leftovers(call: Call, written: Sequence[Path], skipped: Sequence[Path] = ()) -> None:
+    """Name what an earlier run left among this one's results, which --force does not replace."""
+    reports = [] if call["report"] else [folder / REPORT for folder in written]
+    call.warn(
+        Line(
+            "Warning:",
+            f"{path} is from an earlier run. Delete it, or make it again.",
+            "bold yellow",
+        )
+        for path in (*reports, *skipped)
+        if os.path.exists(path)
+    )
 
 
 def show_result(call: Call, result: Result, folder: Path) -> int:
@@ -29,6 +46,7 @@ def show_result(call: Call, result: Result, folder: Path) -> int:
                 screen.console.print(line, no_wrap=True, overflow="crop")
     call.say(summary.result_lines(result))
     call.warn(summary.finding_lines(result.findings))
+    warn_of_leftovers(call, [folder])
     call.say([summary.verdict_line(result.findings, result.origin, folder)])
     if call["json"]:
         call.emit(result_document(result, call["bins"]))

@@ -105,3 +105,11 @@ def test_a_recorders_own_json_is_passed_over_and_a_damaged_one_of_ours_is_not(cl
     notes = Path("live/recording.json")
     notes.write_text(notes.read_text()[:200])
     assert "recording.json is not valid JSON" in cli("analyze live -o again", 1).err
+
+
+def test_the_old_result_of_an_input_that_has_become_unreadable_is_named(cli, x):
+    save("t.wav", x)
+    line = "analyze t.wav --sweep sweep.wav --batch --force -o out"
+    assert "earlier run" not in cli(line).err
+    Path("t.wav").write_text("broken")
+    assert "out/t/result.json is from an earlier run" in cli(line, 1).err

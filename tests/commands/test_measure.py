@@ -154,3 +154,14 @@ def test_generate_writes_any_layout_and_depth(cli, bits, subtype):
 def test_a_wrong_call_is_refused_and_leaves_nothing(cli, line, words):
     assert words in cli(line, 2).err
     assert os.listdir() == []
+
+
+def test_what_an_earlier_run_left_is_kept_and_named(cli):
+    assert "earlier run" not in cli(f"{WIRE} --report -o out").err
+    said = cli(f"{WIRE} --sim-fault clipping --force -o out", 3)
+    assert "out/report.html is from an earlier run" in said.err
+    assert os.path.exists("out/report.html")
+    series = "measure --device sim:amp --duration 1 --level -30,-10 --force -o steps"
+    assert "earlier run" not in cli(series).err
+    said = cli(f"{series} --thd-limit 0.01")
+    assert re.findall(r"(\S+) is from an earlier run", said.err) == ["steps/level_-10dBFS"]
