@@ -15,10 +15,8 @@ F1_HZ, DURATION_S, LEAD_S, N_ORDERS = 20, 10, 0.5, 5
 
 def recipe(take: Any, rate_hz: int, f2_hz: float, amplitude: float) -> Any:
     """The paper's method and no more: the leading term, and 4096 samples with no taper."""
-    l_s, size = (
-        round(F1_HZ * DURATION_S / np.log(f2_hz / F1_HZ)) / F1_HZ,
-        1 << len(take).bit_length(),
-    )
+    l_s = round(F1_HZ * DURATION_S / np.log(f2_hz / F1_HZ)) / F1_HZ
+    size = 1 << len(take).bit_length()
     hz = np.fft.rfftfreq(size, 1 / rate_hz)[1:]
     turn = np.pi / 4 - 2 * np.pi * hz * l_s * (1 - np.log(hz / F1_HZ))
     inverse = np.append(0, 2 * np.sqrt(hz / l_s) * np.exp(1j * turn)) / (rate_hz * amplitude)

@@ -118,10 +118,8 @@ def measure(
     device: Device, plan: Plan, folder: Path, progress: Progress, retrying: Callable[[str], None]
 ) -> Result:
     """Take, save, analyse and write one measurement that `prepare` has passed."""
-    frames, stimulus = (
-        stimulus_frames(plan.sweep, plan.routing),
-        stimulus_of(plan.sweep, plan.routing),
-    )
+    frames = stimulus_frames(plan.sweep, plan.routing)
+    stimulus = stimulus_of(plan.sweep, plan.routing)
     origin = replace(plan.origin, created=now(), device=device.name, simulated=device.simulated)
 
     def save(heard: Capture, place: Path, name: str = RECORDING) -> Path:

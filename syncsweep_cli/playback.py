@@ -47,6 +47,13 @@ class _Meter:
             yield block
 
 
+def _simulated(name: str, clips: Iterable[Array], rate_hz: int) -> Iterator[Array]:
+    """Whole clips through a simulated device, one channel at a time."""
+    _, device = model_named(name)
+    for clip in clips:
+        yield np.column_stack([device(each.astype(float), rate_hz)[0] for each in clip.T])
+
+
 def render_file(
     model_path: Path,
     source: Path,
@@ -57,18 +64,13 @@ def render_file(
     compare: Path | None = None,
 ) -> Rendering:
     """`model_path` may be `sim:NAME`, which holds the whole file in memory."""
-    model = (
-        None
-        if is_simulator(str(model_path)) and not model_path.exists()
-        else read_model(model_path)
-    )
+    simulated = is_simulator(str(model_path)) and not model_path.exists()
+    model = None if simulated else read_model(model_path)
     with ExitStack() as stack:
         audio = stack.enter_context(open_audio(source))
         reference = stack.enter_context(open_audio(compare)) if compare else None
-        if reference and (reference.rate_hz, reference.n_channels) != (
-            audio.rate_hz,
-            audio.n_channels,
-        ):
+        layout = (audio.rate_hz, audio.n_channels)
+        if reference and (reference.rate_hz, reference.n_channels) != layout:
             raise UsageError(
                 f"{compare} must have the input's {audio.rate_hz} Hz and {audio.n_channels} "
                 "channel(s). Convert it."
@@ -79,16 +81,8 @@ def render_file(
                 at_rate(model, audio.rate_hz), going_in.watch(audio.blocks()), keep_tail=keep_tail
             )
         else:
-            device, (samples,) = (
-                model_named(str(model_path))[1],
-                going_in.watch([audio.everything()]),
-            )
-            blocks = iter(
-                [
-                    np.column_stack(
-                        [device(each.astype(float), audio.rate_hz)[0] for each in samples.T]
-                    )
-                ]
+            blocks = _simulated(
+                str(model_path), going_in.watch([audio.everything()]), audio.rate_hz
             )
         write_blocks(target, coming_out.watch(blocks), audio.rate_hz, audio.n_channels, bits)
     in_db, out_db = (round(float(decibels(meter.peak)), 2) for meter in (going_in, coming_out))
@@ -96,28 +90,15 @@ def render_file(
     if model and in_db > model.level_dbfs + SAME_LEVEL_DB:
         message = (
             f"The input peaks at {in_db:.1f} dBFS, and the model was measured at "
-            f"{model.level_dbfs:g}. "
-            "Past that it is a guess, and soon a wild one. Lower the input by "
-            f"{in_db - model.level_dbfs:.1f} dB, "
-            "or measure louder."
+            f"{model.level_dbfs:g}. Past that it is a guess, and soon a wild one. Lower the input "
+            f"by {in_db - model.level_dbfs:.1f} dB, or measure louder."
         )
         findings.append(Finding("too_loud", "warning", message))
     if out_db > 0:
-        fate = (
-            "a player will clip it"
-            if encoding_for(target, bits)[1] == "FLOAT"
-            else "it was clipped"
-        )
-        findings.append(
-            Finding(
-                "over_full_scale",
-                "warning",
-                f"The output peaks at {out_db:+.1f} dBFS, so {fate}. Lower the input.",
-            )
-        )
-    error_db = (
-        round(10 * float(np.log10(coming_out.miss / (coming_out.wanted + TINY) + TINY)), 2)
-        if compare
-        else None
-    )
+        is_float = encoding_for(target, bits)[1] == "FLOAT"
+        fate = "a player will clip it" if is_float else "it was clipped"
+        message = f"The output peaks at {out_db:+.1f} dBFS, so {fate}. Lower the input."
+        findings.append(Finding("over_full_scale", "warning", message))
+    missed = coming_out.miss / (coming_out.wanted + TINY)
+    error_db = round(10 * float(np.log10(missed + TINY)), 2) if compare else None
     return Rendering(coming_out.n_frames / audio.rate_hz, in_db, out_db, error_db, tuple(findings))

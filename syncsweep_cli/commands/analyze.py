@@ -5,7 +5,7 @@ from syncsweep_cli.commands import options
 from syncsweep_cli.commands.framework import Call, command, paths
 from syncsweep_cli.dsp.bounds import Bound
 from syncsweep_cli.errors import EXIT_FAILURE, EXIT_UNTRUSTED, FileError
-from syncsweep_cli.views.screen import Line, status_line
+from syncsweep_cli.views.screen import problem_line, status_line
 
 
 @command(
@@ -69,7 +69,8 @@ def _many(call: Call) -> int:
     from syncsweep_cli.views.summary import count
 
     top, inputs = call["output"], call["inputs"]
-    claim([top / batch.SUMMARY], call["force"] or call["resume"])
+    force, resume = call["force"], call["resume"]
+    claim([top / batch.SUMMARY], force or resume)
     # A fault in the options, or in a file that they name, is the call's and not each take's.
     settings.alignment(call, Alignment(loopback=1))
     settings.separation(call)
@@ -78,15 +79,11 @@ def _many(call: Call) -> int:
         try:
             job = settings.job(call, source)
         except FileError as error:
-            tasks.append(
-                batch.Task(
-                    batch.Row(str(source), name, "unreadable", message=str(error)), top / name
-                )
-            )
+            row = batch.Row(str(source), name, "unreadable", message=str(error))
+            task = batch.Task(row, top / name)
         else:
-            tasks.append(
-                batch.plan_task(source, top / name, job, force=call["force"], resume=call["resume"])
-            )
+            task = batch.plan_task(source, top / name, job, force=force, resume=resume)
+        tasks.append(task)
     batch.check_stimulus(tasks)
     settings.warn_of_default_sweep(call, [task.job for task in tasks if task.job])
     rows = [task.row for task in tasks]
@@ -98,10 +95,11 @@ def _many(call: Call) -> int:
                 advance()
     finally:
         batch.write_summary(top, rows)
-    labels = {"warn": ("Warning:", "bold yellow")}
-    for row in (row for row in rows if row.message):
-        label, style = labels.get(row.verdict, ("Error:", "bold red"))
-        call.warn([Line(label, f"{row.input}: {row.message}", style)])
+    call.warn(
+        problem_line("warning" if row.verdict == "warn" else "error", f"{row.input}: {row.message}")
+        for row in rows
+        if row.message
+    )
     redone = [(task.folder, row.verdict) for task, row in zip(tasks, rows, strict=True) if task.job]
     outcome.warn_of_leftovers(
         call,

@@ -79,10 +79,8 @@ def loopback(call: Call) -> None:
 
     device = live.device(call)
     sweep = settings.sweep_request(call).design(device.default_rate_hz)
-    base, cable = (
-        _begin(call, device.name, sweep.rate_hz),
-        live.loopback(call, device) or Loopback(1, 1),
-    )
+    base = _begin(call, device.name, sweep.rate_hz)
+    cable = live.loopback(call, device) or Loopback(1, 1)
     with meters(call.progress, "Loopback") as progress:
         card = measure_card(
             device, sweep, cable, call["streams"], take_file(call["output"]), progress

@@ -19,22 +19,12 @@ def devices(call: Call) -> None:
     rows = []
     for each in found:
         default = "/".join(["in"] * each.default_input + ["out"] * each.default_output)
-        rows.append(
-            [
-                str(cell)
-                for cell in (each.number, each.inputs, each.outputs, each.rate_hz, default, each)
-            ]
-        )
+        cells = (each.number, each.inputs, each.outputs, each.rate_hz, default, each)
+        rows.append([str(cell) for cell in cells])
     if found:
         call.say(table(("No.", "In", "Out", "Rate", "Default", "Name (host API)"), rows))
     else:
-        call.warn(
-            [
-                Line(
-                    "Note:",
-                    "PortAudio finds no sound device. Connect one, or start its sound server.",
-                )
-            ]
-        )
+        text = "PortAudio finds no sound device. Connect one, or start its sound server."
+        call.warn([Line("Note:", text)])
     call.say([Line("", f"Simulated: {', '.join(simulated)}")])
     call.emit(document("devices", {"devices": found, "simulated": simulated}))

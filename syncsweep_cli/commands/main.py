@@ -94,10 +94,8 @@ def run(arguments: list[str] | None = None) -> int:
     except SyncsweepError as error:
         message, code = f"Error: {error}", error.exit_code
     except MemoryError:
-        message, code = (
-            "Error: Out of memory. Use fewer --channels or --jobs, or a shorter take.",
-            EXIT_FAILURE,
-        )
+        message = "Error: Out of memory. Use fewer --channels or --jobs, or a shorter take."
+        code = EXIT_FAILURE
     except OSError as error:
         message, code = f"Error: {error}.", EXIT_FAILURE
     from syncsweep_cli.views.screen import Line, Screen

@@ -10,7 +10,7 @@ from syncsweep_cli.dsp.result import Result
 from syncsweep_cli.errors import EXIT_UNTRUSTED
 from syncsweep_cli.files.folder import result_document
 from syncsweep_cli.views import summary
-from syncsweep_cli.views.screen import Line
+from syncsweep_cli.views.screen import problem_line
 
 REPORT = "report.html"
 MOST_CHARTS = 2
@@ -24,11 +24,7 @@ def warn_of_leftovers(call: Call, written: Sequence[Path], skipped: Sequence[Pat
     """Name what an earlier run left among this one's results, which --force does not replace."""
     reports = [] if call["report"] else [folder / REPORT for folder in written]
     call.warn(
-        Line(
-            "Warning:",
-            f"{path} is from an earlier run. Delete it, or make it again.",
-            "bold yellow",
-        )
+        problem_line("warning", f"{path} is from an earlier run. Delete it, or make it again.")
         for path in (*reports, *skipped)
         if os.path.exists(path)
     )

@@ -1,7 +1,7 @@
 from syncsweep_cli.commands import options
 from syncsweep_cli.commands.framework import Call, command, paths
 from syncsweep_cli.errors import UsageError, unknown
-from syncsweep_cli.views.screen import Line
+from syncsweep_cli.views.screen import Line, problem_line
 
 KINDS = (".html", ".htm", ".png", ".svg", ".pdf")
 PLOTS = (
@@ -76,26 +76,14 @@ def report(call: Call) -> None:
         for folder, result in results.items()
         for t in traces_of(folder, result, call["channel"], whole=whole)
     ]
-    for folder, result in results.items():
-        if result.verdict == "fail":
-            call.warn(
-                [
-                    Line(
-                        "Warning:",
-                        f"{folder}: {verdict_text(result.findings, result.origin)}",
-                        "bold yellow",
-                    )
-                ]
-            )
+    call.warn(
+        problem_line("warning", f"{folder}: {verdict_text(result.findings, result.origin)}")
+        for folder, result in results.items()
+        if result.verdict == "fail"
+    )
     if whole and any(trace.take is None for trace in traces):
-        call.warn(
-            [
-                Line(
-                    "Note:",
-                    "A recording is no longer where it was analysed, so it has no spectrogram.",
-                )
-            ]
-        )
+        text = "A recording is no longer where it was analysed, so it has no spectrogram."
+        call.warn([Line("Note:", text)])
     drawing = PlotSettings(plots, call["percent"], call["phase"])
     if path:
         write_report(path, traces, drawing)

@@ -11,7 +11,7 @@ from syncsweep_cli.devices.faults import FAULTS, Scene
 from syncsweep_cli.devices.models import MODELS, Model, filtered
 from syncsweep_cli.devices.protocol import Capture, Progress, Wiring, check_channels
 from syncsweep_cli.dsp.arrays import Array, excerpt, runs
-from syncsweep_cli.dsp.quantities import Loopback
+from syncsweep_cli.dsp.quantities import CALIBRATOR_PA, Loopback
 from syncsweep_cli.errors import UsageError
 
 N_CHANNELS = 3
@@ -20,7 +20,7 @@ NOISE = 3e-6
 # The reference loudspeaker on output 3, as the microphone on input 1 hears it.
 REFERENCE_GAIN, REFERENCE_DELAY_S = 0.2, 0.002
 # With nothing played, input 1 hears a calibrator: 1 Pa rms, where 20 Pa is full scale.
-CALIBRATOR_PEAK = 20e-6 * 10 ** (94 / 20) * 2**0.5 / 20
+CALIBRATOR_PEAK = CALIBRATOR_PA * 2**0.5 / 20
 
 
 def is_simulator(name: str | None) -> bool:

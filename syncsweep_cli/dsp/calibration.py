@@ -33,9 +33,8 @@ class Card:
         if self.spread_samples <= STEADY_SAMPLES:
             return []
         message = (
-            f"This card's latency varied by {self.spread_samples:.1f} samples between "
-            "streams, so a "
-            f"stored one leaves the phase above {hertz(rate_hz / self.spread_samples / 36)} more "
+            f"This card's latency varied by {self.spread_samples:.1f} samples between streams, so "
+            f"a stored one leaves the phase above {hertz(rate_hz / self.spread_samples / 36)} more "
             "than 10 degrees in doubt. Use --loopback or --marker-output if phase matters."
         )
         return [Finding("unsteady_latency", "warning", message)]
@@ -91,9 +90,8 @@ def calibrator_tone(samples: Array, rate_hz: int, spl_db: float) -> tuple[float,
     purity = tone.sum() / (spectra.sum() + TINY)
     if purity < LEAST_PURITY or not TONE_BAND_HZ[0] <= hz[top] <= TONE_BAND_HZ[1]:
         raise UntrustedError(
-            f"There is no calibrator's tone: the strongest, at {hertz(hz[top])}, is "
-            f"{purity:.0%} of "
-            "the signal. Seat the microphone, switch the calibrator on, and check --channels."
+            f"There is no calibrator's tone: the strongest, at {hertz(hz[top])}, is {purity:.0%} "
+            "of the signal. Seat the microphone, switch the calibrator on, and check --channels."
         )
     if (wander_db := float(np.ptp(decibels(np.sqrt(tone))))) > MOST_WANDER_DB:
         raise UntrustedError(

@@ -97,9 +97,9 @@ def golden_limits(golden: Result, tolerance_db: float, band_hz: Band | None) -> 
             rows &= (hz >= hz[clear].min(initial=np.inf)) & (hz <= hz[clear].max(initial=0))
         if rows.sum() < 2:
             raise UsageError(
-                f"The golden unit's channel {channel.channel} is nowhere clear enough of its "
-                "noise for "
-                f"--tolerance {tolerance_db:g}. Raise it, or choose the frequencies with --band."
+                f"The golden unit's channel {channel.channel} is nowhere clear enough of its noise "
+                f"for --tolerance {tolerance_db:g}. Raise it, or choose the frequencies "
+                "with --band."
             )
         lower, upper = (Curve(hz[rows], db[rows] + side * tolerance_db) for side in (-1, 1))
         limits.append(Limits(channel.channel, lower, upper, polarity=channel.polarity))
@@ -111,10 +111,8 @@ def _outcomes(result: Result, limits: Limits) -> list[Outcome]:
         return [
             Outcome("channel", limits.channel or 0, False, message="the result has no such channel")
         ]
-    channel, response = (
-        result.channels[result.column(limits.channel)],
-        result.response(limits.channel),
-    )
+    channel = result.channels[result.column(limits.channel)]
+    response = result.response(limits.channel)
     outcomes = _response_outcomes(channel, response, limits)
     if limits.thd:
         outcomes.append(

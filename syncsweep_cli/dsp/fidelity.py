@@ -136,10 +136,8 @@ def _on_other_take(model: Model, own: Response, other: Result) -> tuple[float, b
             f"{LEAST_STEP_DB:g} dB under the model's {model.level_dbfs:g} dBFS."
         )
     response, n_powers = other.response(own.channel), model.filters.shape[1]
-    hz, weights = (
-        response.frequency_hz,
-        sine_powers(n_powers) * other.sweep.amplitude ** np.arange(n_powers),
-    )
+    hz = response.frequency_hz
+    weights = sine_powers(n_powers) * other.sweep.amplitude ** np.arange(n_powers)
     # The filters roll off at the band's top, and at half the rate.
     rows = (hz >= model.complete_from_hz) & (hz <= 0.97 * own.frequency_hz[-1])
     rows &= np.isfinite(response.h[:, 0])

@@ -73,8 +73,7 @@ def identify(result: Result, channel: int | None = None, n_powers: int | None = 
     if not 1 <= n_powers <= min(n_orders, MOST_POWERS):
         raise UsageError(
             f"--powers {n_powers} is too many: the result has {n_orders} order(s), and a model "
-            "at most "
-            f"{MOST_POWERS}. Lower it, or analyse the take with more --harmonics."
+            f"at most {MOST_POWERS}. Lower it, or analyse the take with more --harmonics."
         )
     impulses = result.impulse_responses[:n_powers]
     zero = max(ir.zero_sample for ir in impulses)

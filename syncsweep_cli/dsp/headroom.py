@@ -32,10 +32,8 @@ def headroom_of(take: Take, deconvolved: Deconvolved) -> list[Headroom]:
         absent = own.get("silence") or own.get("no_sweep")
         peak_dbfs, change_db = source.peak_dbfs, 0
         if "clipping" in own:
-            change_db, advice = (
-                -20,
-                "It clips. Lower the input gain or --level by 20 dB, and try again.",
-            )
+            change_db = -20
+            advice = "It clips. Lower the input gain or --level by 20 dB, and try again."
         elif absent or peak_dbfs is None:
             advice = absent or "It is silent."
         elif COLD_DBFS <= peak_dbfs <= HOT_DBFS:

@@ -10,10 +10,7 @@ from syncsweep_cli.dsp.deconvolved import Deconvolved
 from syncsweep_cli.dsp.inverse import bottom_edge_hz
 from syncsweep_cli.dsp.orders import Order
 from syncsweep_cli.dsp.quantities import Time
-from syncsweep_cli.dsp.result import (
-    ImpulseResponse,
-    Separation,
-)
+from syncsweep_cli.dsp.result import ImpulseResponse, Separation
 from syncsweep_cli.dsp.spectra import bins_hz, fast_size
 from syncsweep_cli.dsp.windows import Window
 

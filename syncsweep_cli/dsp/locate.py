@@ -91,10 +91,8 @@ def find_sweeps(samples: Array, stimulus: Stimulus, rate_hz: int) -> Search:
     sweep = stimulus.sweep
     floors = scan.floors(0, scan.envelopes.shape[1])
     score = np.log1p(scan.envelopes / (LIVE_OVER_FLOOR * floors[:, None])).sum(axis=0)
-    length, period = (
-        scan.cells(sweep.duration_s),
-        sweep.period_samples / sweep.rate_hz / scan.cell_s,
-    )
+    length = scan.cells(sweep.duration_s)
+    period = sweep.period_samples / sweep.rate_hz / scan.cell_s
     # One run of the stimulus claims a sweep's length on each side, and its markers.
     ahead = behind = length
     if stimulus.markers:

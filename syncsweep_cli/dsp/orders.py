@@ -12,10 +12,7 @@ from syncsweep_cli.dsp.curves import Curve
 from syncsweep_cli.dsp.deconvolved import Deconvolved, Input
 from syncsweep_cli.dsp.quantities import Sensitivity, Time
 from syncsweep_cli.dsp.reading import Cut
-from syncsweep_cli.dsp.result import (
-    Microphone,
-    Separation,
-)
+from syncsweep_cli.dsp.result import Microphone, Separation
 from syncsweep_cli.dsp.windows import order_window
 from syncsweep_cli.errors import UsageError
 

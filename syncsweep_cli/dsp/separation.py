@@ -15,12 +15,7 @@ from syncsweep_cli.dsp.inverse import EDGE_WIDTH, analytic_gain, top_edge
 from syncsweep_cli.dsp.orders import Order, cut_order, for_input
 from syncsweep_cli.dsp.quantities import Time
 from syncsweep_cli.dsp.reading import noise_floor, read, read_against_wire
-from syncsweep_cli.dsp.result import (
-    Channel,
-    Response,
-    Result,
-    Separation,
-)
+from syncsweep_cli.dsp.result import Channel, Response, Result, Separation
 from syncsweep_cli.dsp.spectra import bins_hz, fast_size, log_grid
 
 # The unit of absolute levels for each kind of sensitivity, and the rms value of its 0 dB.

@@ -91,8 +91,7 @@ class Reader:
                 first = done + int((~(abs(block) < largest)).any(axis=1).argmax())
                 raise FileError(
                     f"{self.path} holds NaN or infinite samples, first at "
-                    f"{first / self.rate_hz:.3f} s. "
-                    "Export or record it again."
+                    f"{first / self.rate_hz:.3f} s. Export or record it again."
                 )
             done += len(block)
             yield block
@@ -180,9 +179,8 @@ def read_take(path: Path | str, largest: float = LARGEST) -> Take:
     findings = []
     if reader.lossy_format:
         message = (
-            f"{path.name} is in a lossy format ({reader.lossy_format}), which adds noise "
-            "that reads "
-            "as distortion and may cut the treble. Record to WAV or FLAC."
+            f"{path.name} is in a lossy format ({reader.lossy_format}), which adds noise that "
+            "reads as distortion and may cut the treble. Record to WAV or FLAC."
         )
         findings.append(Finding("lossy", "warning", message))
     source = str(path) if path == STANDARD_INPUT else os.path.abspath(path)

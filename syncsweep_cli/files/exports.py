@@ -61,10 +61,8 @@ def _nothing(settings: ExportSettings) -> UntrustedError:
 
 
 def _text(path: Path, result: Result, settings: ExportSettings) -> str:
-    channel, response = (
-        result.channels[result.column(settings.channel)],
-        result.response(settings.channel),
-    )
+    channel = result.channels[result.column(settings.channel)]
+    response = result.response(settings.channel)
     if settings.order > 1 and settings.phase != "wrapped":
         raise UsageError(
             f"--phase {settings.phase} is for the fundamental. Leave it or --order out."

@@ -55,9 +55,8 @@ def read_stimulus(path: Path | str, recording: Path | None = None) -> Stimulus:
             return described
         if records.has_key(sidecar(path), "f1_hz"):
             message = (
-                f"{sidecar(path).name} no longer describes {path.name}, so the sweep was "
-                "fitted from "
-                "the samples. If they are what was played, delete the JSON; if not, give the "
+                f"{sidecar(path).name} no longer describes {path.name}, so the sweep was fitted "
+                "from the samples. If they are what was played, delete the JSON; if not, give the "
                 "file that was."
             )
             findings.append(Finding("stale_description", "warning", message))

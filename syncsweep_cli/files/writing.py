@@ -86,6 +86,5 @@ def claim(
         if free < n_bytes:
             raise FileError(
                 f"{folder} needs {n_bytes / 2**20:.1f} MiB, and its disk has "
-                f"{free / 2**20:.1f} MiB "
-                f"free. {_REMEDIES[errno.ENOSPC]}"
+                f"{free / 2**20:.1f} MiB free. {_REMEDIES[errno.ENOSPC]}"
             )

@@ -48,18 +48,10 @@ def _unit(trace: Trace) -> str:
 
 
 def _order_pen(order: int) -> Pen:
-    label = (
-        f"H{order}"
-        if order <= MOST_LABELLED
-        else f"H{order}+"
-        if order == MOST_LABELLED + 1
-        else None
-    )
-    return Pen(
-        palette.order_colour(order),
-        label,
-        width=1.6 if order == 1 else 1.1 if order <= MOST_LABELLED else 0.5,
-    )
+    colour = palette.order_colour(order)
+    if order > MOST_LABELLED:
+        return Pen(colour, f"H{order}+" if order == MOST_LABELLED + 1 else None, width=0.5)
+    return Pen(colour, f"H{order}", width=1.6 if order == 1 else 1.1)
 
 
 def _shade(axes: Axes, hz: Array, floors_db: Array) -> Array:

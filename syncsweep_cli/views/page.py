@@ -51,9 +51,9 @@ def _verdict(name: str, result: Result) -> str:
     )
     note = f"<p>{_text(result.origin.note)}</p>" * bool(result.origin.note)
     return (
-        f'<section class="verdict {result.verdict}"><h1><span '
-        f'class="badge">{result.verdict.upper()}'
-        f"</span> {_text(name)}</h1><p>{_text(verdict_text(result.findings, result.origin))}</p>"
+        f'<section class="verdict {result.verdict}">'
+        f'<h1><span class="badge">{result.verdict.upper()}</span> {_text(name)}</h1>'
+        f"<p>{_text(verdict_text(result.findings, result.origin))}</p>"
         f"{note}{f'<ul>{findings}</ul>' * bool(findings)}</section>"
     )
 
@@ -114,12 +114,12 @@ def page(traces: Sequence[Trace], settings: PlotSettings) -> str:
         body += [heading("Settings", name), _settings(result)]
     head = (
         '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
-        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}"><link rel="icon" '
-        'href="data:,">'
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
+        '<link rel="icon" href="data:,">'
         f"<title>{_text(', '.join(names.values()))}</title><style>{_STYLE}</style>"
     )
     footer = f"<footer>syncsweep {__version__}</footer>"
     return (
-        "<!doctype html>\n<html "
-        f'lang="en"><head>{head}</head>\n<body>{"".join(body)}{footer}</body></html>\n'
+        '<!doctype html>\n<html lang="en">'
+        f"<head>{head}</head>\n<body>{''.join(body)}{footer}</body></html>\n"
     )

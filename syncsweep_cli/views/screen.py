@@ -31,6 +31,11 @@ def status_line(status: str, text: str) -> Line:
     return Line(status.upper(), text, STATUS_STYLES.get(status, "bold red"))
 
 
+def problem_line(severity: str, text: str) -> Line:
+    """A "warning" or an "error"."""
+    return Line(f"{severity.title()}:", text, "bold red" if severity == "error" else "bold yellow")
+
+
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> list[Line]:
     """Columns lined up with spaces."""
     cells = [header, *rows]

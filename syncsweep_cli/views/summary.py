@@ -8,7 +8,7 @@ from syncsweep_cli.dsp.quantities import hertz
 from syncsweep_cli.dsp.result import Channel, Result, Thd
 from syncsweep_cli.dsp.sweep import Sweep
 from syncsweep_cli.dsp.take import Origin
-from syncsweep_cli.views.screen import Line, status_line
+from syncsweep_cli.views.screen import Line, problem_line, status_line
 
 _REFERENCES = {
     "given": "as given",
@@ -94,11 +94,7 @@ def result_lines(result: Result) -> list[Line]:
 
 
 def finding_lines(findings: Iterable[Finding]) -> list[Line]:
-    styles = {"warning": "bold yellow", "error": "bold red"}
-    return [
-        Line(f"{f.severity.title()}:", f"{f.message} [{f.code}]", styles[f.severity])
-        for f in findings
-    ]
+    return [problem_line(f.severity, f"{f.message} [{f.code}]") for f in findings]
 
 
 def verdict_text(findings: Sequence[Finding], origin: Origin) -> str:

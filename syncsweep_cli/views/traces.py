@@ -21,6 +21,8 @@ from syncsweep_cli.views.screen import printable
 # Rows that jump by more than this are a room's comb, and are drawn as a mean over 1/6 octave.
 RAGGED_DB, MEAN_ROWS = 0.5, 9
 FADED = 0.25
+# Noise is left off the axis only below this.
+AUDIBLE_FROM_HZ = 20
 _DASHES = ("-", (0, (5, 1.5)), (0, (1.2, 1.2)), (0, (6, 1.5, 1.2, 1.5)))
 
 
@@ -103,18 +105,17 @@ def draw(axes: Axes, x: Array, y: Array, valid: Array, pen: Pen) -> None:
     axes.plot(x, np.where(valid, y, np.nan), label=pen.label, linewidth=pen.width, **style)  # type: ignore[arg-type]
 
 
+def _axis_start_hz(trace: Trace) -> float:
+    """The sweep's start; or, if that is only noise, an octave under the first valid row."""
+    if trace.channel.valid_from_hz:
+        return float(trace.hz[0])
+    first_valid_hz = trace.hz[trace.valid()].min(initial=trace.hz[-1])
+    return float(max(trace.hz[0], min(first_valid_hz / 2, AUDIBLE_FROM_HZ)))
+
+
 def frequency_axis(axes: Axes, traces: Sequence[Trace], label: str = "Frequency (Hz)") -> None:
-    """From the sweep's start, or from under the first valid row if the start is only noise."""
-    lows = [
-        max(t.hz[0], t.hz[t.valid() | (t.hz == t.hz[-1])][0] / 2)
-        if not t.channel.valid_from_hz
-        else t.hz[0]
-        for t in traces
-    ]
-    low_hz, high_hz = (
-        float(min(min(low, max(20, t.hz[0])) for low, t in zip(lows, traces, strict=True))),
-        max(t.result.sweep.f2_hz for t in traces),
-    )
+    low_hz = min(map(_axis_start_hz, traces))
+    high_hz = max(trace.result.sweep.f2_hz for trace in traces)
     low_hz = low_hz if low_hz < high_hz / 4 else min(trace.hz[0] for trace in traces)
     ticks = frequency_ticks(low_hz, high_hz)
     axes.set_xscale("log")

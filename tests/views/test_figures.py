@@ -45,10 +45,8 @@ def test_every_panel_is_drawn_with_one_colour_for_each_order(woofer):
 def test_a_harmonic_is_solid_above_the_noise_and_faded_in_it(woofer):
     (axes,) = drawn("woofer", plots=("distortion",), percent=True)
     faded, solid = (line for line in axes.lines if line.get_color() == order_colour(3))
-    hz, wanted = (
-        column("woofer", "frequency_hz"),
-        column("woofer", "h3_db") - column("woofer", "h1_db"),
-    )
+    hz = column("woofer", "frequency_hz")
+    wanted = column("woofer", "h3_db") - column("woofer", "h1_db")
     bass, treble = (hz > 40) & (hz < 150), (hz > 1000) & (hz < 7000)
     assert solid.get_ydata()[bass] == pytest.approx(wanted[bass], abs=1e-3)
     assert np.isnan(solid.get_ydata()[treble]).all() and faded.get_alpha() < 0.5

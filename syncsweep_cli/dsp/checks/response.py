@@ -36,21 +36,17 @@ def judge_response(
     number, findings = channel.channel, []
     if channel.snr_db is not None and channel.snr_db < LEAST_SNR_DB:
         message = (
-            f"Input {number} is only {channel.snr_db:.0f} dB above its noise; "
-            f"{LEAST_SNR_DB:.0f} dB "
-            "is the least for a steady curve. Raise --level, or gain 3 dB from each doubling of "
+            f"Input {number} is only {channel.snr_db:.0f} dB above its noise; {LEAST_SNR_DB:.0f} "
+            "dB is the least for a steady curve. Raise --level, or gain 3 dB from each doubling of "
             "--duration or --repeats."
         )
         return [Finding("low_snr", "warning", message, number)]
     arrival_ms, top_hz = 1000 * linear.arrival_s, (channel.passband_hz or (0, math.inf))[1]
-    if arrival_ms < EARLIEST_MS - 1000 / top_hz and deconvolved.timing.reference not in (
-        "peak",
-        "marker",
-    ):
+    reference = deconvolved.timing.reference
+    if arrival_ms < EARLIEST_MS - 1000 / top_hz and reference not in ("peak", "marker"):
         message = (
-            f"Input {number} responds {-arrival_ms:.1f} ms before time zero, so its phase "
-            "and delay "
-            f"are wrong. Check the {deconvolved.timing.reference} latency."
+            f"Input {number} responds {-arrival_ms:.1f} ms before time zero, so its phase and "
+            f"delay are wrong. Check the {reference} latency."
         )
         findings.append(Finding("early_arrival", "warning", message, number))
     # A window of the user's choosing cuts the decay on purpose.
