@@ -50,7 +50,11 @@ def read_notes(recording: Path) -> TakeNotes | None:
     """The settings that `measure` left beside one of its recordings."""
     if not recording.name.startswith("recording") or not os.path.isfile(sidecar(recording)):
         return None
-    if not (recording.with_name(SWEEP).is_file() and records.has_key(sidecar(recording), "ending")):
+    if not recording.with_name(SWEEP).is_file():
+        return None
+    if not records.has_key(sidecar(recording), "ending"):
+        # Another program's JSON is whole. One of ours that was cut short is not, and is refused.
+        records.read_json(sidecar(recording))
         return None
     content = records.read_document(sidecar(recording), "recording")
     return records.restore(TakeNotes, content, sidecar(recording))

@@ -59,11 +59,15 @@ def write_document(path: Path, content: Document, *, durable: bool = False) -> N
     write_text(path, dumps(content) + "\n", durable=durable)
 
 
-def read_document(path: Path, kind: str) -> Document:
+def read_json(path: Path) -> Any:
     try:
-        content = json.loads(read_text(path).content)
+        return json.loads(read_text(path).content)
     except (ValueError, RecursionError) as error:
         raise FileError(f"{path} is not valid JSON ({error}). Make it again.") from error
+
+
+def read_document(path: Path, kind: str) -> Document:
+    content = read_json(path)
     if not isinstance(content, dict) or content.get("kind") != kind:
         raise FileError(f"{path} is not a syncsweep {kind} file. Check the name.")
     if content.get("format") != FORMAT:

@@ -103,8 +103,9 @@ def test_a_recorders_own_json_is_passed_over_and_a_damaged_one_of_ours_is_not(cl
     assert cli("analyze recording.wav --sweep sweep.wav --json -o out").json["verdict"] == "pass"
     cli("measure --device sim:wire --duration 1 -o live")
     notes = Path("live/recording.json")
-    notes.write_text(notes.read_text()[:200])
-    assert "recording.json is not valid JSON" in cli("analyze live -o again", 1).err
+    for kept in (200, 20, 0):
+        notes.write_text(notes.read_text()[:kept])
+        assert "recording.json is not valid JSON" in cli("analyze live -o again", 1).err
 
 
 def test_the_old_result_of_an_input_that_has_become_unreadable_is_named(cli, x):
