@@ -21,7 +21,7 @@ def traces_of(
     folder: Path, result: Result, channel: int | None = None, *, whole: bool = True
 ) -> list[Trace]:
     """A trace for each channel, or for one. With `whole`, the take and its deconvolution too."""
-    columns = range(len(result.channels)) if channel is None else [result.column(channel)]
+    columns = result.columns(channel)
     deconvolved = read_deconvolved(folder) if whole and (folder / DECONVOLVED).is_file() else None
     take = _take_of(folder, result) if whole else None
     name = str(folder) if folder.name and not folder.is_absolute() else folder.resolve().name

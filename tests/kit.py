@@ -16,6 +16,7 @@ import syncsweep_cli as ss
 ROOT = Path(__file__).parent.parent
 PROGRAM = [sys.executable, "-m", "syncsweep_cli"]
 RATE = 48000
+WIRE = "measure --device sim:wire --duration 1"
 AT_ZERO = ss.Alignment(latency=ss.Time(0))
 
 

@@ -89,6 +89,9 @@ class Call:
         source = self._ctx.get_parameter_source(name)
         return _RANKS.get(source, 0) if source else 0
 
+    def highest_rank(self, group: Iterable[Option]) -> int:
+        return max(self.rank(option.name or "") for option in group)
+
     def given(self, **fields: str) -> dict[str, Any]:
         """Values by field name, for those of the options named that were given."""
         return {field: self[name] for field, name in fields.items() if self.rank(name)}

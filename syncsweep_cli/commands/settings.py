@@ -103,7 +103,7 @@ def separation(
 
 def _stimulus(call: Call, stored: Path | None) -> Path | SweepRequest:
     """What was played. Only a flag can overrule the sweep that is `stored` with a take."""
-    described = max(call.rank(option.name or "") for option in options.SWEEP)
+    described = call.highest_rank(options.SWEEP)
     if described == FLAG and (stored or call.rank("sweep") == FLAG):
         raise UsageError(
             f"{stored or call['sweep']} and the sweep's options both say what was played. "
@@ -136,7 +136,7 @@ def job(call: Call, source: Path) -> Job:
 
 def warn_of_default_sweep(call: Call, jobs: Sequence[Job]) -> None:
     """A wrong level cannot be seen in a recording, and would shift every curve."""
-    described = call["sweep"] or any(call.rank(option.name or "") for option in options.SWEEP)
+    described = call["sweep"] or call.highest_rank(options.SWEEP)
     if not described and any(each.notes is None for each in jobs):
         text = "No --sweep was given, so the default sweep at -20 dBFS is assumed."
         call.warn([Line("Note:", text)])
@@ -145,6 +145,6 @@ def warn_of_default_sweep(call: Call, jobs: Sequence[Job]) -> None:
 def result(call: Call, folder: Path) -> Result:
     """A stored result; cut again from its deconvolution, if the call asks for other windows."""
     stored = read_result(folder)
-    if not any(call.rank(option.name or "") for option in options.READING):
+    if not call.highest_rank(options.READING):
         return stored
     return separate(read_deconvolved(folder), separation(call, stored.separation))

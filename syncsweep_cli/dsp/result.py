@@ -169,6 +169,10 @@ class Result:
             )
         return 0 if channel is None else numbers.index(channel)
 
+    def columns(self, channel: int | None = None) -> list[int]:
+        """One input's place; by default every input's."""
+        return list(range(len(self.channels))) if channel is None else [self.column(channel)]
+
     def response(self, channel: int | None = None) -> Response:
         """One input's responses; by default the first's."""
         return self.responses[self.column(channel)]

@@ -94,9 +94,7 @@ def _text(path: Path, result: Result, settings: ExportSettings) -> str:
 
 def _impulse(path: Path, result: Result, settings: ExportSettings) -> str:
     ir, rate_hz = result.impulse_responses[settings.order - 1], settings.rate_hz or result.rate_hz
-    samples = (
-        ir.samples if settings.channel is None else ir.samples[:, [result.column(settings.channel)]]
-    )
+    samples = ir.samples[:, result.columns(settings.channel)]
     if not samples.any():
         raise _nothing(settings)
     samples, _ = resampled_filters(samples.astype(float), 0, result.rate_hz, rate_hz)
@@ -121,11 +119,7 @@ def _impulse(path: Path, result: Result, settings: ExportSettings) -> str:
 
 
 def _arrays(path: Path, result: Result, settings: ExportSettings) -> str:
-    columns = (
-        list(range(len(result.channels)))
-        if settings.channel is None
-        else [result.column(settings.channel)]
-    )
+    columns = result.columns(settings.channel)
 
     def stacked(name: str) -> Array:
         return np.stack([getattr(result.responses[column], name) for column in columns], axis=1)

@@ -3,9 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from kit import column, save
-
-WIRE = "measure --device sim:wire --duration 1"
+from kit import WIRE, column, save
 
 
 def test_a_stored_loopback_and_calibrator_give_time_zero_and_sound_pressure(cli):

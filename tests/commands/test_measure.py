@@ -7,9 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
-from kit import column, result_json, table
-
-WIRE = "measure --device sim:wire --duration 1"
+from kit import WIRE, column, result_json, table
 
 
 def test_every_route_gives_the_same_result(cli):
