@@ -22,7 +22,7 @@ def test_each_part_imports_only_what_lies_below_it():
         outside = {name.split(".")[0] for name in names}
         inside = {name.split(".")[1] for name in names if name.startswith("syncsweep_cli.")}
         if part in ("dsp", "devices", "files", "views"):
-            assert inside <= {part, "dsp", "errors", "__version__"}, path
+            assert inside <= {part, "base", "dsp", "analysis", "errors", "__version__"}, path
         if part not in ("commands", "__main__.py"):
             assert "click" not in outside and "commands" not in inside, path
         if part == "dsp":
@@ -60,9 +60,11 @@ def test_a_command_that_draws_nothing_loads_nothing_heavy(woofer, line, light):
 
 
 def test_the_choices_that_the_options_list_are_the_librarys():
-    from syncsweep_cli.commands import options, report
-    from syncsweep_cli.dsp import phase, windows
-    from syncsweep_cli.views.figures import PAINTERS
+    from syncsweep_cli.commands import report
+    from syncsweep_cli.commands.shared import options
+    from syncsweep_cli.dsp.separation import phase
+    from syncsweep_cli.dsp.sweep import windows
+    from syncsweep_cli.views.figures.sheet import PAINTERS
 
     assert (tuple(windows.TAPERS), phase.KINDS, tuple(PAINTERS)) == (
         options.TAPERS,

@@ -13,7 +13,7 @@ from kit import PROGRAM, ROOT, save
 
 import syncsweep_cli as ss
 from syncsweep_cli.commands.main import root
-from syncsweep_cli.devices.faults import FAULTS
+from syncsweep_cli.devices.simulator.faults import FAULTS
 
 PAGES = {path.name: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
 MANUAL = "\n".join(path.read_text("utf-8") for path in PAGES.values())

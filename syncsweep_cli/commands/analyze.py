@@ -1,11 +1,11 @@
 import os
 from contextlib import closing
 
-from syncsweep_cli.commands import options
-from syncsweep_cli.commands.framework import Call, command, paths
-from syncsweep_cli.dsp.bounds import Bound
+from syncsweep_cli.base.bounds import Bound
+from syncsweep_cli.commands.shared import options
+from syncsweep_cli.commands.shared.framework import Call, command, paths
 from syncsweep_cli.errors import EXIT_FAILURE, EXIT_UNTRUSTED, FileError
-from syncsweep_cli.views.screen import problem_line, status_line
+from syncsweep_cli.views.terminal.screen import problem_line, status_line
 
 
 @command(
@@ -45,10 +45,10 @@ def analyze(call: Call) -> int:
     """
     if len(call["inputs"]) > 1 or call["batch"] or call["resume"]:
         return _many(call)
-    from syncsweep_cli.commands import outcome, settings
+    from syncsweep_cli.commands.shared import outcome, settings
     from syncsweep_cli.files.folder import result_files
     from syncsweep_cli.files.writing import claim
-    from syncsweep_cli.pipeline import conclude, deconvolve_job
+    from syncsweep_cli.workflows.jobs import conclude, deconvolve_job
 
     folder, job = call["output"], settings.job(call, call["inputs"][0])
     claim(result_files(folder, job.separation.harmonics, job.bins), call["force"], inputs=job.files)
@@ -59,14 +59,14 @@ def analyze(call: Call) -> int:
 
 
 def _many(call: Call) -> int:
-    from syncsweep_cli import batch
-    from syncsweep_cli.commands import outcome, settings
-    from syncsweep_cli.dsp.deconvolution import Alignment
+    from syncsweep_cli.commands.shared import outcome, settings
+    from syncsweep_cli.dsp.pipeline import Alignment
     from syncsweep_cli.files.folder import RESULT
     from syncsweep_cli.files.records import document
     from syncsweep_cli.files.writing import claim
-    from syncsweep_cli.views.progress import counter
-    from syncsweep_cli.views.summary import count
+    from syncsweep_cli.views.terminal.progress import counter
+    from syncsweep_cli.views.terminal.summary import count
+    from syncsweep_cli.workflows import batch
 
     top, inputs = call["output"], call["inputs"]
     force, resume = call["force"], call["resume"]

@@ -3,15 +3,15 @@ from typing import TYPE_CHECKING
 
 import click
 
-from syncsweep_cli.commands import options
-from syncsweep_cli.commands.framework import Call, command, parse_path, paths
-from syncsweep_cli.dsp.bounds import Bound
-from syncsweep_cli.dsp.quantities import Loopback, Sensitivity, hertz, parse_channels, parse_level
+from syncsweep_cli.base.bounds import Bound
+from syncsweep_cli.base.units import Loopback, Sensitivity, hertz, parse_channels, parse_level
+from syncsweep_cli.commands.shared import options
+from syncsweep_cli.commands.shared.framework import Call, command, parse_path, paths
 from syncsweep_cli.errors import UsageError
-from syncsweep_cli.views.screen import Line
+from syncsweep_cli.views.terminal.screen import Line
 
 if TYPE_CHECKING:
-    from syncsweep_cli.dsp.calibration import Calibration
+    from syncsweep_cli.dsp.records.calibration import Calibration
 
 _OUTPUT = options.output("FILE", "The calibration file to write.")
 _EXTEND = options.valued(
@@ -21,10 +21,10 @@ _EXTEND = options.valued(
 
 def _begin(call: Call, device: str | None, rate_hz: int, live: bool = True) -> "Calibration":
     """The calibration to add to, once the files to be written are known to be free."""
-    from syncsweep_cli.calibrating import take_file
-    from syncsweep_cli.dsp.calibration import Calibration
+    from syncsweep_cli.dsp.records.calibration import Calibration
     from syncsweep_cli.files.calibration import read_calibration
     from syncsweep_cli.files.writing import claim
+    from syncsweep_cli.workflows.calibrating import take_file
 
     inputs = [] if live else [call["recording"]]
     claim([call["output"], *[take_file(call["output"])] * live], call["force"], inputs=inputs)
@@ -72,10 +72,10 @@ def loopback(call: Call) -> None:
     Example:
       syncsweep calibrate loopback --device sim -o card.json
     """
-    from syncsweep_cli.calibrating import measure_card, take_file
-    from syncsweep_cli.commands import live, settings
-    from syncsweep_cli.views.progress import meters
-    from syncsweep_cli.views.summary import finding_lines
+    from syncsweep_cli.commands.shared import live, settings
+    from syncsweep_cli.views.terminal.progress import meters
+    from syncsweep_cli.views.terminal.summary import finding_lines
+    from syncsweep_cli.workflows.calibrating import measure_card, take_file
 
     device = live.device(call)
     sweep = settings.sweep_request(call).design(device.default_rate_hz)
@@ -125,11 +125,11 @@ def spl(call: Call) -> None:
     Example:
       syncsweep calibrate spl --device sim --spl 94 -o microphone.json
     """
-    from syncsweep_cli.calibrating import record_tone, take_file
-    from syncsweep_cli.commands import live
-    from syncsweep_cli.dsp.calibration import calibrator_tone
+    from syncsweep_cli.commands.shared import live
+    from syncsweep_cli.dsp.records.calibration import calibrator_tone
     from syncsweep_cli.files.audio import read_take
-    from syncsweep_cli.views.progress import meters
+    from syncsweep_cli.views.terminal.progress import meters
+    from syncsweep_cli.workflows.calibrating import record_tone, take_file
 
     channel, *further = call["channels"]
     if further:

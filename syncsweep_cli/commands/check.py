@@ -1,6 +1,6 @@
-from syncsweep_cli.commands import options
-from syncsweep_cli.commands.framework import FLAG, Call, command, parse_path, paths
-from syncsweep_cli.dsp import bounds, quantities
+from syncsweep_cli.base import bounds, units
+from syncsweep_cli.commands.shared import options
+from syncsweep_cli.commands.shared.framework import FLAG, Call, command, parse_path, paths
 from syncsweep_cli.errors import (
     EXIT_FAILURE,
     EXIT_OUTSIDE_LIMITS,
@@ -23,14 +23,14 @@ _EXITS = {"unreadable": EXIT_FAILURE, "untrusted": EXIT_UNTRUSTED, "fail": EXIT_
         "Limits",
         "--tolerance",
         "DB",
-        quantities.parse_level,
+        units.parse_level,
         "How far H1 may be from the golden unit's.",
     ),
     options.valued(
         "Limits",
         "--band",
         "LOW:HIGH",
-        quantities.parse_band,
+        units.parse_band,
         "Where to compare with it. [default: where it is clear of the noise]",
     ),
     options.valued("Output", "--junit", "FILE", parse_path, "Also write JUnit XML."),
@@ -48,12 +48,12 @@ def check(call: Call) -> int:
       syncsweep check unit --limits limits.toml
       syncsweep check unit --golden good --tolerance 1.5 --junit checks.xml
     """
-    from syncsweep_cli.commands import settings
-    from syncsweep_cli.dsp.conformance import Inspection, golden_limits, inspect
+    from syncsweep_cli.analysis.limits import Inspection, golden_limits, inspect
+    from syncsweep_cli.commands.shared import settings
     from syncsweep_cli.files.limits import read_limits
     from syncsweep_cli.files.records import document, plain
     from syncsweep_cli.files.writing import claim, write_text
-    from syncsweep_cli.views.listings import inspection_lines, junit_xml
+    from syncsweep_cli.views.terminal.listings import inspection_lines, junit_xml
 
     if not (call["limits"] or call["golden"]):
         raise UsageError(

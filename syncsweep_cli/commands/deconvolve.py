@@ -1,5 +1,5 @@
-from syncsweep_cli.commands import options
-from syncsweep_cli.commands.framework import Call, command, paths
+from syncsweep_cli.commands.shared import options
+from syncsweep_cli.commands.shared.framework import Call, command, paths
 from syncsweep_cli.errors import UsageError
 
 
@@ -24,12 +24,12 @@ def deconvolve(call: Call) -> int:
     Example:
       syncsweep deconvolve take.wav --sweep sweep.wav -o h.wav
     """
-    from syncsweep_cli.commands import outcome, settings
+    from syncsweep_cli.commands.shared import outcome, settings
     from syncsweep_cli.files.deconvolved import write_deconvolved
     from syncsweep_cli.files.stimulus import sidecar
     from syncsweep_cli.files.writing import claim
-    from syncsweep_cli.pipeline import deconvolve_job
-    from syncsweep_cli.views import summary
+    from syncsweep_cli.views.terminal import summary
+    from syncsweep_cli.workflows.jobs import deconvolve_job
 
     path, job = call["output"], settings.job(call, call["recording"])
     if path.suffix.lower() != ".wav":

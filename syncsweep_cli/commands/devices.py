@@ -1,6 +1,6 @@
-from syncsweep_cli.commands import options
-from syncsweep_cli.commands.framework import Call, command
-from syncsweep_cli.views.screen import Line, table
+from syncsweep_cli.commands.shared import options
+from syncsweep_cli.commands.shared.framework import Call, command
+from syncsweep_cli.views.terminal.screen import Line, table
 
 
 @command(options.HOST_API, options.CONFIG, options.JSON)
@@ -12,7 +12,7 @@ def devices(call: Call) -> None:
       syncsweep devices
     """
     from syncsweep_cli.devices.catalog import list_devices
-    from syncsweep_cli.devices.models import MODELS
+    from syncsweep_cli.devices.simulator.models import MODELS
     from syncsweep_cli.files.records import document
 
     found, simulated = list_devices(call["host_api"]), [f"sim:{name}" for name in MODELS]

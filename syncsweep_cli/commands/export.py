@@ -1,8 +1,8 @@
-from syncsweep_cli.commands import options
-from syncsweep_cli.commands.framework import FLAG, Call, command, paths
-from syncsweep_cli.dsp import bounds, quantities
+from syncsweep_cli.base import bounds, units
+from syncsweep_cli.commands.shared import options
+from syncsweep_cli.commands.shared.framework import FLAG, Call, command, paths
 from syncsweep_cli.errors import UsageError
-from syncsweep_cli.views.screen import Line
+from syncsweep_cli.views.terminal.screen import Line
 
 
 @command(
@@ -23,14 +23,14 @@ from syncsweep_cli.views.screen import Line
         "Impulse response (.wav)",
         "--length",
         "TIME",
-        quantities.parse_time,
+        units.parse_time,
         "Its length from the onset. [default: all of it]",
     ),
     options.valued(
         "Impulse response (.wav)",
         "--rate",
         "HZ",
-        quantities.parse_rate,
+        units.parse_rate,
         "Its sample rate. [default: the result's]",
     ),
     options.BITS,
@@ -47,11 +47,11 @@ def export(call: Call) -> None:
       syncsweep export speaker --window 7ms -o speaker.frd
       syncsweep export speaker --length 200ms --bits 24 --normalize -o cab.wav
     """
-    from syncsweep_cli.commands import settings
+    from syncsweep_cli.commands.shared import settings
     from syncsweep_cli.files import exports
     from syncsweep_cli.files.records import document
     from syncsweep_cli.files.writing import claim
-    from syncsweep_cli.views.summary import finding_lines
+    from syncsweep_cli.views.terminal.summary import finding_lines
 
     path, folder = call["output"], call["folder"]
     for_wav = path.suffix.lower() == ".wav"

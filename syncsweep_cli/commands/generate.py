@@ -1,6 +1,6 @@
-from syncsweep_cli.commands import options
-from syncsweep_cli.commands.framework import Call, command
-from syncsweep_cli.views.screen import Line
+from syncsweep_cli.commands.shared import options
+from syncsweep_cli.commands.shared.framework import Call, command
+from syncsweep_cli.views.terminal.screen import Line
 
 DEFAULT_RATE_HZ = 48000
 
@@ -24,11 +24,11 @@ def generate(call: Call) -> None:
       syncsweep generate -o sweep.wav
       syncsweep generate --duration 10 --play 1,2 --bits 24 -o stereo.wav
     """
-    from syncsweep_cli.commands import settings
+    from syncsweep_cli.commands.shared import settings
     from syncsweep_cli.files.audio import encoding_for
     from syncsweep_cli.files.stimulus import sidecar, write_stimulus
     from syncsweep_cli.files.writing import claim
-    from syncsweep_cli.views.summary import count, sweep_line
+    from syncsweep_cli.views.terminal.summary import count, sweep_line
 
     path, request = call["output"], settings.sweep_request(call, call["loopback"])
     sweep, n_outputs = request.design(DEFAULT_RATE_HZ), max(request.routing.outputs)

@@ -1,10 +1,10 @@
 from dataclasses import replace
 
-from syncsweep_cli.commands import options
-from syncsweep_cli.commands.framework import Call, command
-from syncsweep_cli.dsp.quantities import Time
+from syncsweep_cli.base.units import Time
+from syncsweep_cli.commands.shared import options
+from syncsweep_cli.commands.shared.framework import Call, command
 from syncsweep_cli.errors import EXIT_UNTRUSTED
-from syncsweep_cli.views.screen import Line
+from syncsweep_cli.views.terminal.screen import Line
 
 BURST_S, SILENCE_S = 1.0, 0.5
 
@@ -32,16 +32,16 @@ def levels(call: Call) -> int:
     Example:
       syncsweep levels --device sim --level -12
     """
-    from syncsweep_cli.acquisition import capture
-    from syncsweep_cli.commands import live, settings
+    from syncsweep_cli.analysis.gain_advice import headroom_of
+    from syncsweep_cli.commands.shared import live, settings
     from syncsweep_cli.devices.protocol import Wiring
-    from syncsweep_cli.dsp.deconvolution import Alignment, deconvolve
-    from syncsweep_cli.dsp.headroom import headroom_of
-    from syncsweep_cli.dsp.stimulus import stimulus_frames, stimulus_of
-    from syncsweep_cli.dsp.sweep import MIN_TIME_BANDWIDTH
+    from syncsweep_cli.dsp.pipeline import Alignment, deconvolve
+    from syncsweep_cli.dsp.sweep.design import MIN_TIME_BANDWIDTH
+    from syncsweep_cli.dsp.sweep.stimulus import stimulus_frames, stimulus_of
     from syncsweep_cli.files.records import document
-    from syncsweep_cli.views.listings import headroom_lines
-    from syncsweep_cli.views.progress import meters
+    from syncsweep_cli.views.terminal.listings import headroom_lines
+    from syncsweep_cli.views.terminal.progress import meters
+    from syncsweep_cli.workflows.acquisition import capture
 
     device = live.device(call)
     cable = live.loopback(call, device)

@@ -98,7 +98,7 @@ def run(arguments: list[str] | None = None) -> int:
         code = EXIT_FAILURE
     except OSError as error:
         message, code = f"Error: {error}.", EXIT_FAILURE
-    from syncsweep_cli.views.screen import Line, Screen
+    from syncsweep_cli.views.terminal.screen import Line, Screen
 
     Screen(sys.stderr).show([Line("", message)])
     return code

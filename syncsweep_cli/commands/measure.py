@@ -4,17 +4,17 @@ from dataclasses import astuple, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from syncsweep_cli.commands import options
-from syncsweep_cli.commands.framework import FLAG, Call, command
-from syncsweep_cli.dsp.bounds import Bound
-from syncsweep_cli.dsp.quantities import parse_number
+from syncsweep_cli.base.bounds import Bound
+from syncsweep_cli.base.units import parse_number
+from syncsweep_cli.commands.shared import options
+from syncsweep_cli.commands.shared.framework import FLAG, Call, command
 from syncsweep_cli.errors import UsageError
-from syncsweep_cli.views.screen import Line, status_line
+from syncsweep_cli.views.terminal.screen import Line, status_line
 
 if TYPE_CHECKING:
-    from syncsweep_cli.acquisition import Plan
     from syncsweep_cli.devices.protocol import Device
-    from syncsweep_cli.dsp.result import Result
+    from syncsweep_cli.dsp.records.result import Result
+    from syncsweep_cli.workflows.acquisition import Plan
 
 STEPS_TABLE, STEPS_PLOT = "levels.csv", "levels.png"
 
@@ -79,7 +79,7 @@ def measure(call: Call) -> int:
       syncsweep measure --device Scarlett --loopback 2 --report -o speaker
       syncsweep measure --device sim:amp --level -30,-20,-10 -o steps
     """
-    from syncsweep_cli.commands import live, outcome
+    from syncsweep_cli.commands.shared import live, outcome
 
     device = live.device(call)
     plans = [_plan(call, device, level) for level in call["level"]]
@@ -101,10 +101,10 @@ def _named_by_time() -> Path:
 
 
 def _plan(call: Call, device: "Device", level_dbfs: float) -> "Plan":
-    from syncsweep_cli.acquisition import Plan
-    from syncsweep_cli.commands import live, settings
-    from syncsweep_cli.dsp.deconvolution import Alignment
-    from syncsweep_cli.dsp.take import Origin
+    from syncsweep_cli.commands.shared import live, settings
+    from syncsweep_cli.dsp.pipeline import Alignment
+    from syncsweep_cli.dsp.records.take import Origin
+    from syncsweep_cli.workflows.acquisition import Plan
 
     cable = live.loopback(call, device)
     if cable and cable.input == 1 and not call["channels"]:
@@ -127,18 +127,18 @@ def _plan(call: Call, device: "Device", level_dbfs: float) -> "Plan":
 
 
 def _prepare(call: Call, device: "Device", plan: "Plan", folder: Path, n_takes: int = 1) -> None:
-    from syncsweep_cli.acquisition import prepare
-    from syncsweep_cli.commands.outcome import REPORT
+    from syncsweep_cli.commands.shared.outcome import REPORT
     from syncsweep_cli.files.writing import claim
+    from syncsweep_cli.workflows.acquisition import prepare
 
     prepare(device, plan, folder, call["force"], n_takes)
     claim([folder / REPORT] * call["report"], call["force"])
 
 
 def _take(call: Call, device: "Device", plan: "Plan", folder: Path) -> "Result":
-    from syncsweep_cli import acquisition
-    from syncsweep_cli.commands.outcome import REPORT
-    from syncsweep_cli.views.progress import meters
+    from syncsweep_cli.commands.shared.outcome import REPORT
+    from syncsweep_cli.views.terminal.progress import meters
+    from syncsweep_cli.workflows import acquisition
 
     retries: list[str] = []
     try:
@@ -147,8 +147,8 @@ def _take(call: Call, device: "Device", plan: "Plan", folder: Path) -> "Result":
     finally:
         call.warn(Line("Note:", text) for text in retries)
     if call["report"]:
-        from syncsweep_cli.reporting import traces_of, write_report
-        from syncsweep_cli.views.traces import PlotSettings
+        from syncsweep_cli.views.figures.axes import PlotSettings
+        from syncsweep_cli.workflows.reporting import traces_of, write_report
 
         write_report(folder / REPORT, traces_of(folder, result), PlotSettings())
         call.say([Line("Report", str(folder / REPORT))])
@@ -157,14 +157,14 @@ def _take(call: Call, device: "Device", plan: "Plan", folder: Path) -> "Result":
 
 def _step_through(call: Call, device: "Device", plans: "list[Plan]", top: Path) -> int:
     """From the quietest level up, until a take fails or the THD limit is passed."""
-    from syncsweep_cli.commands.outcome import exit_code, warn_of_leftovers
-    from syncsweep_cli.dsp.findings import verdict_of
-    from syncsweep_cli.dsp.steps import Step, steps_of
+    from syncsweep_cli.analysis.compression import Step, steps_of
+    from syncsweep_cli.base.findings import verdict_of
+    from syncsweep_cli.commands.shared.outcome import exit_code, warn_of_leftovers
     from syncsweep_cli.files.records import document
     from syncsweep_cli.files.tables import write_table
     from syncsweep_cli.files.writing import claim, remove, write_bytes
-    from syncsweep_cli.views.listings import step_lines
-    from syncsweep_cli.views.summary import finding_lines
+    from syncsweep_cli.views.terminal.listings import step_lines
+    from syncsweep_cli.views.terminal.summary import finding_lines
 
     folders = [top / f"level_{plan.sweep.level_dbfs:g}dBFS" for plan in plans]
     for plan, folder in zip(plans, folders, strict=True):
@@ -193,7 +193,7 @@ def _step_through(call: Call, device: "Device", plans: "list[Plan]", top: Path) 
             break
     remove([top / STEPS_PLOT])
     if results[0].verdict != "fail":
-        from syncsweep_cli.views.step_plots import steps_png
+        from syncsweep_cli.views.figures.step_plots import steps_png
 
         write_bytes(top / STEPS_PLOT, steps_png(steps, results))
     warn_of_leftovers(call, folders[: len(results)], folders[len(results) :])

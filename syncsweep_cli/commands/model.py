@@ -1,7 +1,7 @@
-from syncsweep_cli.commands import options
-from syncsweep_cli.commands.framework import Call, command, parse_path, paths
-from syncsweep_cli.dsp import bounds
-from syncsweep_cli.views.screen import Line
+from syncsweep_cli.base import bounds
+from syncsweep_cli.commands.shared import options
+from syncsweep_cli.commands.shared.framework import Call, command, parse_path, paths
+from syncsweep_cli.views.terminal.screen import Line
 
 
 @command(
@@ -32,13 +32,13 @@ def model(call: Call) -> None:
     Example:
       syncsweep model amp -o amp.model
     """
-    from syncsweep_cli.dsp.fidelity import fit_model
+    from syncsweep_cli.analysis.hammerstein.fidelity import fit_model
     from syncsweep_cli.files.deconvolved import read_deconvolved
     from syncsweep_cli.files.folder import read_result
     from syncsweep_cli.files.model import model_files, write_model
     from syncsweep_cli.files.writing import claim
-    from syncsweep_cli.views.listings import model_lines
-    from syncsweep_cli.views.summary import finding_lines
+    from syncsweep_cli.views.terminal.listings import model_lines
+    from syncsweep_cli.views.terminal.summary import finding_lines
 
     folder, result = call["output"], read_result(call["folder"])
     claim(model_files(folder, call["powers"] or len(result.impulse_responses)), call["force"])

@@ -1,6 +1,6 @@
-from syncsweep_cli.commands import options
-from syncsweep_cli.commands.framework import Call, command, parse_path, paths
-from syncsweep_cli.views.screen import Line
+from syncsweep_cli.commands.shared import options
+from syncsweep_cli.commands.shared.framework import Call, command, parse_path, paths
+from syncsweep_cli.views.terminal.screen import Line
 
 
 @command(
@@ -31,8 +31,8 @@ def render(call: Call) -> None:
     from syncsweep_cli.files.audio import encoding_for
     from syncsweep_cli.files.records import document, plain
     from syncsweep_cli.files.writing import claim
-    from syncsweep_cli.playback import render_file
-    from syncsweep_cli.views.summary import finding_lines
+    from syncsweep_cli.views.terminal.summary import finding_lines
+    from syncsweep_cli.workflows.playback import render_file
 
     path = call["output"]
     encoding_for(path, call["bits"])

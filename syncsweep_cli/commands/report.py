@@ -1,7 +1,7 @@
-from syncsweep_cli.commands import options
-from syncsweep_cli.commands.framework import Call, command, paths
+from syncsweep_cli.commands.shared import options
+from syncsweep_cli.commands.shared.framework import Call, command, paths
 from syncsweep_cli.errors import UsageError, unknown
-from syncsweep_cli.views.screen import Line, problem_line
+from syncsweep_cli.views.terminal.screen import Line, problem_line
 
 KINDS = (".html", ".htm", ".png", ".svg", ".pdf")
 PLOTS = (
@@ -49,10 +49,10 @@ def report(call: Call) -> None:
       syncsweep report speaker -o speaker.html
       syncsweep report left right --plots magnitude --smooth 1/6 -o pair.png
     """
-    from syncsweep_cli.commands import settings
+    from syncsweep_cli.commands.shared import settings
     from syncsweep_cli.files.records import document
     from syncsweep_cli.files.writing import claim
-    from syncsweep_cli.views.summary import verdict_text
+    from syncsweep_cli.views.terminal.summary import verdict_text
 
     path, plots = call["output"], call["plots"] or ()
     if not (path or call["show"]):
@@ -64,9 +64,9 @@ def report(call: Call) -> None:
     claim([path] if path else [], call["force"])
     results = {folder: settings.result(call, folder) for folder in call["folders"]}
 
-    from syncsweep_cli.reporting import traces_of, write_report
-    from syncsweep_cli.views.figures import show
-    from syncsweep_cli.views.traces import PlotSettings
+    from syncsweep_cli.views.figures.axes import PlotSettings
+    from syncsweep_cli.views.figures.sheet import show
+    from syncsweep_cli.workflows.reporting import traces_of, write_report
 
     whole = bool({"windows", "spectrogram"} & set(plots)) or (
         not plots and len(results) <= MOST_LOADED_WHOLE

@@ -1,7 +1,7 @@
 from dataclasses import replace
 
-from syncsweep_cli.commands import options
-from syncsweep_cli.commands.framework import Call, command, paths
+from syncsweep_cli.commands.shared import options
+from syncsweep_cli.commands.shared.framework import Call, command, paths
 
 
 @command(
@@ -23,11 +23,11 @@ def separate(call: Call) -> int:
       syncsweep separate h.wav --harmonics 7 -o orders
       syncsweep separate speaker --window 7ms -o gated
     """
-    from syncsweep_cli.commands import outcome, settings
+    from syncsweep_cli.commands.shared import outcome, settings
     from syncsweep_cli.files.deconvolved import DECONVOLVED, read_deconvolved
     from syncsweep_cli.files.folder import result_files, stored_separation
     from syncsweep_cli.files.writing import claim
-    from syncsweep_cli.pipeline import conclude
+    from syncsweep_cli.workflows.jobs import conclude
 
     source, folder = call["source"], call["output"]
     whole = read_deconvolved(source)

@@ -1,1 +1,5 @@
-"""Things that play and record: PortAudio and the simulator, behind one protocol."""
+"""Audio interfaces: the things that play and record.
+
+`protocol` says what a measurement needs from one. `portaudio` and `simulator` provide it,
+`catalog` lists PortAudio's devices, and `choice` opens the one that a user names.
+"""

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from syncsweep_cli.devices.catalog import find_device, list_devices
 from syncsweep_cli.devices.portaudio import HostSettings, PortAudioDevice
 from syncsweep_cli.devices.protocol import Device
-from syncsweep_cli.devices.simulator import Simulator, is_simulator
+from syncsweep_cli.devices.simulator.card import Simulator, is_simulator
 from syncsweep_cli.errors import UsageError
 
 

@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from syncsweep_cli.base.units import Loopback, Time
 from syncsweep_cli.devices.catalog import DeviceInfo, Direction, load_portaudio, quietly
 from syncsweep_cli.devices.protocol import Capture, Ending, Progress, Wiring, check_channels
-from syncsweep_cli.dsp.arrays import Array
-from syncsweep_cli.dsp.quantities import Loopback, Time
-from syncsweep_cli.dsp.take import Xrun
+from syncsweep_cli.dsp.basics.arrays import Array
+from syncsweep_cli.dsp.records.take import Xrun
 from syncsweep_cli.errors import EXIT_FAILURE, DeviceError, UsageError
 
 COMMON_RATES_HZ = (8000, 16000, 22050, 32000, 44100, 48000, 88200, 96000, 176400, 192000, 384000)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from threading import Event
 from typing import Literal, Protocol
 
-from syncsweep_cli.dsp.arrays import Array
-from syncsweep_cli.dsp.quantities import Loopback
-from syncsweep_cli.dsp.take import Xrun
+from syncsweep_cli.base.units import Loopback
+from syncsweep_cli.dsp.basics.arrays import Array
+from syncsweep_cli.dsp.records.take import Xrun
 from syncsweep_cli.errors import UsageError
 
 Ending = Literal["complete", "interrupted", "stalled"]

@@ -1,1 +1,5 @@
-"""Reading and writing: audio, result folders, calibrations, configurations and exports."""
+"""Reading and writing, with one module for each format.
+
+`records` turns dataclasses into versioned JSON, `text` decodes what people's editors save, and
+`writing` decides when a file may be replaced.
+"""

@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 import soundfile
 
-from syncsweep_cli.dsp import bounds
-from syncsweep_cli.dsp.arrays import Array, peak_of
-from syncsweep_cli.dsp.findings import Finding
-from syncsweep_cli.dsp.take import Origin, Take
+from syncsweep_cli.base import bounds
+from syncsweep_cli.base.findings import Finding
+from syncsweep_cli.dsp.basics.arrays import Array, peak_of
+from syncsweep_cli.dsp.records.take import Origin, Take
 from syncsweep_cli.errors import FileError, UsageError
 from syncsweep_cli.files.containers import missing_share, with_length
 from syncsweep_cli.files.text import unreadable

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from syncsweep_cli.dsp.calibration import Calibration
+from syncsweep_cli.dsp.records.calibration import Calibration
 from syncsweep_cli.files import records
 
 

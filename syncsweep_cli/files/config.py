@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
-from syncsweep_cli.dsp.quantities import split_channel
+from syncsweep_cli.base.units import split_channel
 from syncsweep_cli.errors import UsageError, unknown
 from syncsweep_cli.files.toml import read_toml
 

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from syncsweep_cli.dsp import bounds
-from syncsweep_cli.dsp.deconvolved import Deconvolved
-from syncsweep_cli.dsp.findings import verdict_of
+from syncsweep_cli.base import bounds
+from syncsweep_cli.base.findings import verdict_of
+from syncsweep_cli.dsp.records.deconvolved import Deconvolved
 from syncsweep_cli.errors import FileError
 from syncsweep_cli.files import records
 from syncsweep_cli.files.audio import read_take, write_audio

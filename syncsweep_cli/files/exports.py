@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from syncsweep_cli.dsp import bounds
-from syncsweep_cli.dsp.arrays import Array, decibels, excerpt, fade_ends, peak_of
-from syncsweep_cli.dsp.phase import phase_deg
-from syncsweep_cli.dsp.quantities import Time
-from syncsweep_cli.dsp.resampling import resampled_filters
-from syncsweep_cli.dsp.result import Result
+from syncsweep_cli.base import bounds
+from syncsweep_cli.base.units import Time
+from syncsweep_cli.dsp.basics.arrays import Array, decibels, excerpt, fade_ends, peak_of
+from syncsweep_cli.dsp.basics.resampling import resampled_filters
+from syncsweep_cli.dsp.records.result import Result
+from syncsweep_cli.dsp.separation.phase import phase_deg
 from syncsweep_cli.errors import UntrustedError, UsageError
 from syncsweep_cli.files import records
 from syncsweep_cli.files.audio import write_audio

@@ -5,8 +5,8 @@ import re
 from pathlib import Path
 
 from syncsweep_cli import __version__
-from syncsweep_cli.dsp.deconvolved import Deconvolved
-from syncsweep_cli.dsp.result import ImpulseResponse, Result, Separation
+from syncsweep_cli.dsp.records.deconvolved import Deconvolved
+from syncsweep_cli.dsp.records.result import ImpulseResponse, Result, Separation
 from syncsweep_cli.errors import FileError
 from syncsweep_cli.files import records
 from syncsweep_cli.files.audio import read_take, write_audio

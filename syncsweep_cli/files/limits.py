@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from syncsweep_cli.dsp import bounds
-from syncsweep_cli.dsp.conformance import Limits
-from syncsweep_cli.dsp.curves import Curve
-from syncsweep_cli.dsp.quantities import parse_channel, parse_frequency, parse_number
+from syncsweep_cli.analysis.limits import Limits
+from syncsweep_cli.base import bounds
+from syncsweep_cli.base.units import parse_channel, parse_frequency, parse_number
+from syncsweep_cli.dsp.basics.curves import Curve
 from syncsweep_cli.errors import UsageError, unknown
 from syncsweep_cli.files.records import FORMAT
 from syncsweep_cli.files.toml import read_toml

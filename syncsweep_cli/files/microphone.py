@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from syncsweep_cli.dsp.curves import Curve
+from syncsweep_cli.dsp.basics.curves import Curve
 from syncsweep_cli.errors import FileError
 from syncsweep_cli.files.text import read_text
 

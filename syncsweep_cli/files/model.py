@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from syncsweep_cli.dsp.hammerstein import MOST_POWERS, Model
+from syncsweep_cli.analysis.hammerstein.model import MOST_POWERS, Model
 from syncsweep_cli.errors import FileError
 from syncsweep_cli.files import records
 from syncsweep_cli.files.audio import read_take, write_audio

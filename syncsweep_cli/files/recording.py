@@ -4,10 +4,10 @@ import os
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from syncsweep_cli.dsp.arrays import Array
-from syncsweep_cli.dsp.deconvolution import Alignment
-from syncsweep_cli.dsp.result import Separation
-from syncsweep_cli.dsp.take import Origin, Take, Xrun
+from syncsweep_cli.dsp.basics.arrays import Array
+from syncsweep_cli.dsp.pipeline import Alignment
+from syncsweep_cli.dsp.records.result import Separation
+from syncsweep_cli.dsp.records.take import Origin, Take, Xrun
 from syncsweep_cli.errors import FileError
 from syncsweep_cli.files import records
 from syncsweep_cli.files.audio import read_take, write_audio

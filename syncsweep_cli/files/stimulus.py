@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from syncsweep_cli.dsp.arrays import Array, peak_of
-from syncsweep_cli.dsp.findings import Finding
-from syncsweep_cli.dsp.stimulus import Routing, Stimulus, own_markers, stimulus_frames
-from syncsweep_cli.dsp.sweep import Sweep
-from syncsweep_cli.dsp.take import Take
+from syncsweep_cli.base.findings import Finding
+from syncsweep_cli.dsp.basics.arrays import Array, peak_of
+from syncsweep_cli.dsp.records.take import Take
+from syncsweep_cli.dsp.sweep.design import Sweep
+from syncsweep_cli.dsp.sweep.stimulus import Routing, Stimulus, own_markers, stimulus_frames
 from syncsweep_cli.errors import FileError, UsageError
 from syncsweep_cli.files import records
 from syncsweep_cli.files.audio import STANDARD_INPUT, read_take, write_audio
@@ -61,7 +61,7 @@ def read_stimulus(path: Path | str, recording: Path | None = None) -> Stimulus:
             )
             findings.append(Finding("stale_description", "warning", message))
     # Fitting is off the common path, and so is its import.
-    from syncsweep_cli.dsp.discovery import discover
+    from syncsweep_cli.dsp.sweep.from_file import discover
 
     try:
         found = discover(take.samples, take.rate_hz)

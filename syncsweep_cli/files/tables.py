@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from syncsweep_cli.dsp.arrays import Array, decibels
-from syncsweep_cli.dsp.bins import output_spectra
-from syncsweep_cli.dsp.result import Response, Result
-from syncsweep_cli.dsp.spectra import FREQUENCY_DECIMALS
+from syncsweep_cli.dsp.basics.arrays import Array, decibels
+from syncsweep_cli.dsp.basics.fourier import FREQUENCY_DECIMALS
+from syncsweep_cli.dsp.records.result import Response, Result
+from syncsweep_cli.dsp.separation.output_spectra import output_spectra
 from syncsweep_cli.errors import FileError
 from syncsweep_cli.files.text import read_text
 from syncsweep_cli.files.writing import write_text

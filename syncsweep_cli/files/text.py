@@ -4,7 +4,7 @@ import codecs
 from dataclasses import dataclass
 from pathlib import Path
 
-from syncsweep_cli.dsp.bounds import MAX_TEXT_BYTES
+from syncsweep_cli.base.bounds import MAX_TEXT_BYTES
 from syncsweep_cli.errors import FileError
 
 # UTF-32's marks come first, since one of them begins like UTF-16's.

@@ -1,1 +1,4 @@
-"""What people see: the terminal, figures, and the HTML report."""
+"""What people see.
+
+`charts` holds what is drawn. `terminal`, `figures` and `html` draw it.
+"""

@@ -11,8 +11,8 @@ import soundfile
 from kit import PROGRAM, result_json, save, table
 from servers import wait_for
 
-from syncsweep_cli.batch import folder_names
-from syncsweep_cli.dsp.inverse import design_inverse
+from syncsweep_cli.dsp.sweep.inverse import design_inverse
+from syncsweep_cli.workflows.batch import folder_names
 
 
 @pytest.fixture

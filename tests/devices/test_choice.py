@@ -10,10 +10,10 @@ from unittest.mock import Mock
 import numpy as np
 import pytest
 
+from syncsweep_cli.base.units import Time
 from syncsweep_cli.devices.choice import DeviceChoice, open_device
 from syncsweep_cli.devices.portaudio import HostSettings
 from syncsweep_cli.devices.protocol import Wiring
-from syncsweep_cli.dsp.quantities import Time
 from syncsweep_cli.errors import DeviceError, UsageError
 
 APIS = ("MME", "Windows WASAPI", "ASIO", "Core Audio")

@@ -9,9 +9,9 @@ import pytest
 import soundfile
 from kit import PROGRAM
 
-from syncsweep_cli import acquisition
-from syncsweep_cli.devices.simulator import Simulator
+from syncsweep_cli.devices.simulator.card import Simulator
 from syncsweep_cli.errors import FileError
+from syncsweep_cli.workflows import acquisition
 
 MEASURE = "measure --device sim:wire --duration 1"
 

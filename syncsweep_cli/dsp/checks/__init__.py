@@ -1,1 +1,4 @@
-"""The tests that a take must pass to be trusted. Each returns findings."""
+"""The checks of a take, each named for what it finds.
+
+A check returns findings and changes nothing. Only `dsp.pipeline` calls them.
+"""

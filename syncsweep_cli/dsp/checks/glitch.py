@@ -9,10 +9,10 @@ import math
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view as _windows
 
-from syncsweep_cli.dsp.arrays import Array, peak_of, power, runs
-from syncsweep_cli.dsp.checks.heard import Heard
-from syncsweep_cli.dsp.findings import Finding
-from syncsweep_cli.dsp.spectra import quick_rfft
+from syncsweep_cli.base.findings import Finding
+from syncsweep_cli.dsp.basics.arrays import Array, peak_of, power, runs
+from syncsweep_cli.dsp.basics.fourier import quick_rfft
+from syncsweep_cli.dsp.records.segment import Heard
 
 FRAME_S = 0.011
 # A bin has risen if it stands 10 dB over the most that it held in the frames before.

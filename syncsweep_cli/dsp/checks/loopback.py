@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from syncsweep_cli.dsp.arrays import TINY, Array, phasor, power, quantile
+from syncsweep_cli.base.findings import Finding
+from syncsweep_cli.dsp.basics.arrays import TINY, Array, phasor, power, quantile
+from syncsweep_cli.dsp.basics.smoothing import running_mean
 from syncsweep_cli.dsp.checks.glitch import DROPOUT_REMEDY, MOST_REPORTED
-from syncsweep_cli.dsp.checks.heard import Heard
-from syncsweep_cli.dsp.findings import Finding
-from syncsweep_cli.dsp.result import Response
-from syncsweep_cli.dsp.smoothing import running_mean
+from syncsweep_cli.dsp.records.result import Response
+from syncsweep_cli.dsp.records.segment import Heard
 
 # The poorest sound card stays under 0.1% THD and has no ripple; a room has several decibels.
 MOST_THD_PERCENT, MOST_RIPPLE_DB = 1.0, 0.3

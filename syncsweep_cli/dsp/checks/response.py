@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from syncsweep_cli.dsp.arrays import TINY, Array, fade_ends, power, ramp
-from syncsweep_cli.dsp.deconvolved import Deconvolved
-from syncsweep_cli.dsp.findings import Finding
-from syncsweep_cli.dsp.quantities import Time
-from syncsweep_cli.dsp.reading import Cut
-from syncsweep_cli.dsp.result import Channel, Response, Separation
-from syncsweep_cli.dsp.spectra import bins_hz, fast_size
-from syncsweep_cli.dsp.windows import SHARE_AFTER, gap_s
+from syncsweep_cli.base.findings import Finding
+from syncsweep_cli.base.units import Time
+from syncsweep_cli.dsp.basics.arrays import TINY, Array, fade_ends, power, ramp
+from syncsweep_cli.dsp.basics.fourier import bins_hz, fast_size
+from syncsweep_cli.dsp.records.deconvolved import Deconvolved
+from syncsweep_cli.dsp.records.result import Channel, Response, Separation
+from syncsweep_cli.dsp.separation.frequency_response import Cut
+from syncsweep_cli.dsp.sweep.windows import SHARE_AFTER, gap_s
 
 # Below this, noise moves the curve by a decibel.
 LEAST_SNR_DB = 20.0

@@ -1,0 +1,78 @@
+"""Compression and distortion against level, from takes of one device at several levels."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from syncsweep_cli.base.findings import Verdict
+from syncsweep_cli.dsp.basics.arrays import TINY, Array, power, quantile
+from syncsweep_cli.dsp.basics.smoothing import running_mean
+from syncsweep_cli.dsp.records.result import Response, Result
+from syncsweep_cli.dsp.separation.metrics import NOISE_MARGIN, THIRD_OCTAVE_ROWS, working_rows
+
+
+@dataclass(frozen=True)
+class Step:
+    """One channel at one level, in third octaves over the quietest take's working range.
+
+    Compression is the gain lost since that take. Each figure is a median, and then the worst
+    with its frequency. The worst THD passes over whatever noise limits.
+    """
+
+    level_dbfs: float
+    channel: int
+    verdict: Verdict
+    peak_dbfs: float | None
+    compression_db: float | None = None
+    worst_compression_db: float | None = None
+    worst_compression_hz: float | None = None
+    thd_percent: float | None = None
+    thd_noise_limited: bool | None = None
+    worst_thd_percent: float | None = None
+    worst_thd_hz: float | None = None
+
+
+def compression_db(response: Response, quietest: Response) -> Array:
+    """The gain lost at each row, over a third of an octave."""
+    now, then = (
+        running_mean(power(each.h[:, 0]), THIRD_OCTAVE_ROWS) for each in (response, quietest)
+    )
+    return np.asarray(10 * np.log10((then + TINY) / (now + TINY)))
+
+
+def steps_of(result: Result, quietest: Result) -> list[Step]:
+    """A step for each channel. A take that cannot be trusted gives no figures."""
+    steps = []
+    for channel, response, first in zip(
+        result.channels, result.responses, quietest.responses, strict=True
+    ):
+        head = (result.sweep.level_dbfs, channel.channel, result.verdict, channel.peak_dbfs)
+        hz, lost_db = response.frequency_hz, compression_db(response, first)
+        rows = working_rows(first) & np.isfinite(lost_db)
+        if result.verdict == "fail" or not rows.any():
+            steps.append(Step(*head))
+            continue
+        thd, floor = (
+            np.sqrt(running_mean(each**2, THIRD_OCTAVE_ROWS))
+            for each in (response.thd_percent, response.thd_noise_percent)
+        )
+        known = rows & np.isfinite(thd)
+        clear = known & ~(thd < NOISE_MARGIN * floor)
+        steps.append(
+            Step(
+                *head,
+                round(quantile(lost_db[rows]), 4) + 0.0,
+                *_worst(lost_db, hz, rows),
+                round(quantile(thd[known]), 6) if known.any() else None,
+                bool(2 * clear.sum() < known.sum()),
+                *_worst(thd, hz, clear),
+            )
+        )
+    return steps
+
+
+def _worst(values: Array, hz: Array, rows: Array) -> tuple[float | None, float | None]:
+    if not rows.any():
+        return None, None
+    row = int(values[rows].argmax())
+    return round(float(values[rows][row]), 6) + 0.0, float(hz[rows][row])

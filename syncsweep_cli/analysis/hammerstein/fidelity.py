@@ -1,0 +1,215 @@
+"""How well a Hammerstein model stands for its device, and what to do if it does not."""
+
+import math
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+
+from syncsweep_cli.analysis.hammerstein.model import (
+    MOST_POWERS,
+    Fidelity,
+    Model,
+    identify,
+    sine_powers,
+)
+from syncsweep_cli.analysis.hammerstein.rendering import render
+from syncsweep_cli.base.findings import Finding
+from syncsweep_cli.dsp.basics.arrays import TINY, Array, excerpt, power, ramp
+from syncsweep_cli.dsp.basics.fourier import ROWS_PER_OCTAVE, bins_hz, fast_size, transform_at
+from syncsweep_cli.dsp.basics.smoothing import running_mean
+from syncsweep_cli.dsp.records.deconvolved import Deconvolved
+from syncsweep_cli.dsp.records.result import Response, Result
+from syncsweep_cli.dsp.separation.metrics import clear_of_noise
+from syncsweep_cli.dsp.separation.orders import corrections
+from syncsweep_cli.dsp.sweep.inverse import analytic_inverse
+from syncsweep_cli.dsp.sweep.windows import SHARE_SEAM, gap_s
+from syncsweep_cli.errors import UsageError
+
+# An error under -50 dB is not heard beside the signal, and one within 6 dB of the noise is noise.
+GOOD_DB, OVER_NOISE_DB = -50.0, 6.0
+# A second take tests the model only if its level differs by this much. The model fails if it
+# then misses this share (as power) of the harmonics and the compression.
+LEAST_STEP_DB, MOST_OF_NONLINEAR = 2.0, 0.1
+# Distortion follows the input's frequency if it varies by 6 dB rms and, orders compared, fits
+# that axis four times as well as the output's.
+LEAST_SHAPE_DB, BETTER_FIT = 6.0, 0.25
+# Against H1 at the same frequency, a filter that follows cancels. Branch filters of their own
+# could make two orders vary by this much, but in a real device it is one that comes first.
+WIDEST_RANGE_DB = 40.0
+# Further under the fundamental than this, a shape may be only leakage.
+FAINTEST_DB = -100.0
+
+
+def fit_model(
+    result: Result,
+    deconvolved: Deconvolved,
+    channel: int | None = None,
+    n_powers: int | None = None,
+    other: Result | None = None,
+) -> Model:
+    """The model of one input, with its error on the take and on an `other` at another level."""
+    result.require_trusted("Measure again.")
+    model = identify(result, channel, n_powers)
+    column = result.column(channel)
+    fidelity = _on_own_take(model, result, deconvolved, column)
+    doubts, response = _own_take_doubts(fidelity, model.filters.shape[1]), result.responses[column]
+    if other:
+        error_db, counts = _on_other_take(model, response, other)
+        fidelity = replace(fidelity, other_take_db=error_db)
+        if counts and not doubts:
+            doubts["not_hammerstein"] = (
+                f"The model misses the take at the other level by {error_db:.0f} dB, which is much "
+                "of all that is nonlinear in it. The device is not of this kind: the model gives "
+                "this sweep, but not other levels or music."
+            )
+    elif _filtered_first(response):
+        doubts["not_hammerstein"] = (
+            "The distortion seems to follow the input's frequency: a filter comes before the "
+            "nonlinearity, as in a loudspeaker. Such a device is not of this kind, and the model "
+            "gives this sweep but not other levels or music. --verify settles it."
+        )
+    findings = (Finding(code, "warning", text, response.channel) for code, text in doubts.items())
+    return replace(model, fidelity=fidelity, findings=tuple(findings))
+
+
+def _db(share: float) -> float:
+    return round(10 * math.log10(share + TINY), 1)
+
+
+def _on_own_take(model: Model, result: Result, deconvolved: Deconvolved, column: int) -> Fidelity:
+    """Sweep the model, and compare it with the take as its deconvolved response holds it."""
+    sweep, rate_hz, source = result.sweep, deconvolved.clock_hz, deconvolved.inputs[column]
+    if sweep.kind == "other":
+        raise UsageError(
+            "This take's stimulus gives no harmonics. Measure with an exponential sweep."
+        )
+    assert source.band_hz is not None
+    h = deconvolved.samples[:, column].astype(float)
+    n_sweep = round(sweep.duration_s * rate_hz)
+    size = fast_size(len(h) + n_sweep + 2 * rate_hz)
+    hz = bins_hz(size, rate_hz)
+    hz[0] = hz[1] / 2
+    forward = ramp(hz, sweep.f1_hz / 2, sweep.f1_hz) / analytic_inverse(sweep, hz, rate_hz)
+    forward *= np.exp(2j * np.pi * hz * deconvolved.zero_sample / rate_hz)
+    for curve in corrections(deconvolved, source, result.separation):
+        forward /= curve.at(hz)
+    # Only the steady part counts, where every order was measured and the fades have no say.
+    low_hz = max(source.band_hz[0], sweep.frequency_at(sweep.fade_in_samples / sweep.rate_hz))
+    first_s = sweep.time_of(low_hz) + 4 * sweep.dwell_s(low_hz)
+    high_hz = min(source.band_hz[1], deconvolved.flat_hz, 0.45 * rate_hz)
+    last_s = (
+        sweep.time_of(high_hz) - sweep.fade_out_samples / sweep.rate_hz - 4 * sweep.dwell_s(high_hz)
+    )
+    first_s, last_s = min(first_s, 0.4 * last_s) + source.arrival_s, last_s + source.arrival_s
+    steady = slice(max(round(first_s * rate_hz), 0), round(last_s * rate_hz))
+
+    def swept(response: Array) -> Array:
+        return np.fft.irfft(np.fft.rfft(response, size) * forward, size)[steady]
+
+    take = swept(h)
+    time_s = np.arange(n_sweep) / rate_hz
+    played = (
+        sweep.amplitude
+        * np.sin(2 * np.pi * sweep.cycles_at(time_s))
+        * ramp(time_s, 0, max(first_s / 4, 1e-3))
+    )
+    answer = render(model, played, keep_tail=True)
+    miss = excerpt(answer, steady.start, len(take)) - take
+    n_powers = model.filters.shape[1]
+    edge_s = source.onset_s - sweep.advance_s(n_powers) - SHARE_SEAM * gap_s(sweep, n_powers + 1)
+    higher = swept(h[: max(round(deconvolved.zero_sample + edge_s * rate_hz), 1)])
+    total, noise = float(power(take).mean()) + TINY, None
+    if source.noise:
+        noise = float(source.noise.power_at(hz[hz > sweep.f1_hz]).mean())
+    higher_share = max(float(power(higher).mean()) - (noise or 0), 0) / total
+    return Fidelity(
+        _db(float(power(miss).mean()) / total),
+        noise and _db(noise / total),
+        max(_db(higher_share), -200),
+    )
+
+
+def _on_other_take(model: Model, own: Response, other: Result) -> tuple[float, bool]:
+    """The error of the harmonics that the model predicts at another level, and whether it counts.
+
+    It does if it is clear of the noise, and a good part of all that is nonlinear in that take.
+    """
+    other.require_trusted("Measure it again.")
+    if other.sweep.level_dbfs > model.level_dbfs - LEAST_STEP_DB:
+        raise UsageError(
+            f"The take to verify with is at {other.sweep.level_dbfs:g} dBFS. It must be at least "
+            f"{LEAST_STEP_DB:g} dB under the model's {model.level_dbfs:g} dBFS."
+        )
+    response, n_powers = other.response(own.channel), model.filters.shape[1]
+    hz = response.frequency_hz
+    weights = sine_powers(n_powers) * other.sweep.amplitude ** np.arange(n_powers)
+    # The filters roll off at the band's top, and at half the rate.
+    rows = (hz >= model.complete_from_hz) & (hz <= 0.97 * own.frequency_hz[-1])
+    rows &= np.isfinite(response.h[:, 0])
+    if not rows.any():
+        raise UsageError("The two takes share no band. Measure both with the same sweep.")
+    h = response.h[rows, :n_powers]
+    misses = np.zeros(h.shape)
+    for column in range(h.shape[1]):
+        cycles = (column + 1) * hz[rows] / model.rate_hz
+        predicted = transform_at(model.filters, cycles) @ weights[column]
+        predicted *= np.exp(2j * np.pi * cycles * model.zero_sample)
+        # Each take may have a time zero of its own, so only magnitudes are compared.
+        misses[:, column] = (abs(predicted) - abs(h[:, column])) ** 2 * (cycles < 0.48)
+    compression = abs(h[:, 0]) - np.interp(hz[rows], own.frequency_hz, abs(own.h[:, 0]))
+    nonlinear = np.nansum(power(h[:, 1:])) + np.nansum(compression**2)
+    miss, total = float(np.nansum(misses)), float(power(h[:, 0]).sum()) + TINY
+    noise = np.nansum(power(response.noise[rows, :n_powers]))
+    counts = miss > max(MOST_OF_NONLINEAR * nonlinear, 4 * noise) and _db(miss / total) > GOOD_DB
+    return _db(miss / total), bool(counts)
+
+
+def _own_take_doubts(fidelity: Fidelity, n_powers: int) -> dict[str, str]:
+    """Messages, by the code of their finding."""
+    if fidelity.error_db <= max(GOOD_DB, (fidelity.noise_db or -300) + OVER_NOISE_DB):
+        return {}
+    if fidelity.higher_orders_db > fidelity.error_db - 3:
+        more = min(2 * n_powers + 1, MOST_POWERS)
+        remedy = f"Use --harmonics {more}" if more > n_powers else "Measure at a lower --level"
+        message = (
+            f"The device needs more orders: those above {n_powers} hold "
+            f"{fidelity.higher_orders_db:.0f} dB of its output. {remedy}, and fit again."
+        )
+        return {"more_orders": message}
+    message = (
+        f"The model misses {fidelity.error_db:.0f} dB of the take, and more orders would not help. "
+        "The device changes with time, aliases or rattles, or its decay outlasts the windows: it "
+        "is not of this kind."
+    )
+    return {"not_hammerstein": message}
+
+
+def _filtered_first(response: Response) -> bool:
+    """Whether the orders vary widely against H1, or follow f rather than n f."""
+    x, linear = np.log(response.frequency_hz), running_mean(response.db(), 9)
+    alone, against_linear = {}, {}
+    for order in range(2, min(response.h.shape[1], 5) + 1):
+        clear = clear_of_noise(response.h[:, order - 1], response.noise[:, order - 1])
+        db = running_mean(response.db(order), 9)
+        alone[order] = np.where(clear & (db > linear + FAINTEST_DB), db, np.nan)
+        against_linear[order] = alone[order] - np.interp(
+            x + math.log(order), x, linear, right=np.nan
+        )
+    known = [db[np.isfinite(db)] for db in against_linear.values()]
+    if sum(np.ptp(db) > WIDEST_RANGE_DB for db in known if len(db)) >= 2:
+        return True
+    return _follow_the_input(x, alone) or _follow_the_input(x, against_linear)
+
+
+def _follow_the_input(x: Array, orders: dict[int, Array]) -> bool:
+    """Behind a filter, order n goes as the n-th power of that filter's gain at f."""
+    for m, n in combinations(orders, 2):
+        one, other = orders[m], orders[n]
+        at_same_output = np.interp(x + math.log(m / n), x, other, left=np.nan, right=np.nan)
+        rows = np.isfinite(one + other + at_same_output)
+        if rows.sum() >= ROWS_PER_OCTAVE and one[rows].std() >= LEAST_SHAPE_DB:
+            by_input, by_output = (one - other * m / n)[rows], (one - at_same_output)[rows]
+            if by_input.std() < BETTER_FIT * by_output.std():
+                return True
+    return False

@@ -1,0 +1,155 @@
+"""The generalized Hammerstein model: y = sum over k of g_k * x^k, identified from H1..HN."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from syncsweep_cli.base.findings import Finding
+from syncsweep_cli.dsp.basics.arrays import (
+    TINY,
+    Array,
+    Band,
+    excerpt,
+    fade_ends,
+    peak_of,
+    power,
+    ramp,
+)
+from syncsweep_cli.dsp.basics.fourier import bins_hz, fast_size
+from syncsweep_cli.dsp.records.result import Result
+from syncsweep_cli.dsp.records.take import Origin
+from syncsweep_cli.dsp.separation.metrics import clear_of_noise
+from syncsweep_cli.errors import UsageError
+
+# Powers cancel ever more with the order: past this, float32 filters keep too few digits.
+MOST_POWERS = 15
+# A filter fades out over a third of an octave beyond the band where it is clear of the noise.
+SKIRT = 2 ** (1 / 3)
+# A band narrower than this many rows is a chance peak of the noise.
+LEAST_ROWS = 12
+# Filters are cut where what is left of them is -120 dB of the output.
+NEGLIGIBLE = 1e-12
+
+
+@dataclass(frozen=True)
+class Fidelity:
+    """The model's error on its own take, in dB of the take's power, and the parts of it.
+
+    `noise_db` is the take's noise, `higher_orders_db` the harmonics that the model lacks.
+    `other_take_db` is its error on a take at another level, if one was given.
+    """
+
+    error_db: float
+    noise_db: float | None
+    higher_orders_db: float
+    other_take_db: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Column k - 1 of `filters` is g_k, for x in units of full scale; time zero is `zero_sample`.
+
+    It was measured at the peak level `level_dbfs`. Each filter is kept to the output
+    frequencies in `bands_hz`, or is zero where that is None. Order n is only measured from
+    n f1, so the model has all of its powers only above `complete_from_hz`.
+    """
+
+    filters: Array
+    rate_hz: int
+    zero_sample: int
+    level_dbfs: float
+    bands_hz: tuple[Band | None, ...]
+    complete_from_hz: float
+    origin: Origin
+    fidelity: Fidelity | None = None
+    findings: tuple[Finding, ...] = ()
+
+
+def sine_powers(n_orders: int) -> Array:
+    """Entry (n - 1, k - 1) is the n-th harmonic of sin(t)^k, with its phase against sin(n t)."""
+    matrix = np.zeros((n_orders, n_orders), complex)
+    for k in range(1, n_orders + 1):
+        for n in range(k, 0, -2):
+            matrix[n - 1, k - 1] = (-1j) ** (n - 1) * math.comb(k, (k - n) // 2) / 2 ** (k - 1)
+    return matrix
+
+
+def identify(result: Result, channel: int | None = None, n_powers: int | None = None) -> Model:
+    """One filter for each power of the input, from a result's impulse responses."""
+    column, n_orders = result.column(channel), len(result.impulse_responses)
+    n_powers = n_powers or min(n_orders, MOST_POWERS)
+    if not 1 <= n_powers <= min(n_orders, MOST_POWERS):
+        raise UsageError(
+            f"--powers {n_powers} is too many: the result has {n_orders} order(s), and a model "
+            f"at most {MOST_POWERS}. Lower it, or analyse the take with more --harmonics."
+        )
+    impulses = result.impulse_responses[:n_powers]
+    zero = max(ir.zero_sample for ir in impulses)
+    length = zero + max(len(ir.samples) - ir.zero_sample for ir in impulses)
+    size = fast_size(2 * length)
+    hz = bins_hz(size, result.rate_hz)
+    bands = [_clear_band(result, column, ir.order) for ir in impulses]
+    if bands[0] is None:
+        raise UsageError("The fundamental is nowhere above the noise. Measure at a higher level.")
+    harmonics = np.array(
+        [
+            np.fft.rfft(excerpt(ir.samples[:, column], ir.zero_sample - zero, size))
+            * _gate(hz, band, ir.band_hz)
+            for ir, band in zip(impulses, bands, strict=True)
+        ]
+    )
+    # A H_n = sum over k of A^k c_nk G_k, at each output frequency.
+    scales = result.sweep.amplitude ** np.arange(n_powers)
+    at_level = np.fft.irfft(np.linalg.solve(sine_powers(n_powers), harmonics), size)[:, :length].T
+    first, stop = _extent(power(at_level).sum(axis=1), zero)
+    taper = fade_ends(np.ones(stop - first), (zero - first) // 4, (stop - zero) // 16)
+    filters = at_level[first:stop] * taper[:, None] / scales
+    if peak_of(filters) > 1e37:
+        raise UsageError(
+            f"At {result.sweep.level_dbfs:g} dBFS the filter of power {n_powers} is too large to "
+            "store. Lower --powers, or measure at a higher --level."
+        )
+    # A power's filter also holds what it takes to cancel the higher powers' share of its order.
+    spans = tuple(_union(bands[k::2]) for k in range(n_powers))
+    lows_hz = [
+        ir.band_hz[0] for ir, band in zip(impulses, bands, strict=True) if band and ir.band_hz
+    ]
+    level_dbfs = result.sweep.level_dbfs
+    return Model(
+        filters, result.rate_hz, zero - first, level_dbfs, spans, max(lows_hz), result.origin
+    )
+
+
+def _clear_band(result: Result, column: int, order: int) -> Band | None:
+    """The output frequencies from the first to the last stretch that is above the noise."""
+    response, measured = result.responses[column], result.impulse_responses[order - 1].band_hz
+    clear = clear_of_noise(response.h[:, order - 1], response.noise[:, order - 1])
+    solid = np.flatnonzero(np.convolve(clear, np.ones(LEAST_ROWS), "valid") == LEAST_ROWS)
+    if not len(solid) or measured is None:
+        return None
+    low_hz, high_hz = order * response.frequency_hz[[solid[0], solid[-1] + LEAST_ROWS - 1]]
+    return max(round(float(low_hz), 2), measured[0]), min(round(float(high_hz), 2), measured[1])
+
+
+def _gate(hz: Array, band: Band | None, measured: Band | None) -> Array:
+    """1 over a band. Where that reaches the measurement's own edge, no second one is added."""
+    gate = np.full(len(hz), float(band is not None))
+    if band and measured:
+        if band[0] > measured[0] * 1.03:
+            gate *= ramp(hz, band[0] / SKIRT, band[0])
+        if band[1] < measured[1] / 1.03:
+            gate *= ramp(hz, band[1] * SKIRT, band[1])
+    return gate
+
+
+def _union(bands: list[Band | None]) -> Band | None:
+    found = [band for band in bands if band]
+    return (min(band[0] for band in found), max(band[1] for band in found)) if found else None
+
+
+def _extent(energy: Array, zero: int) -> tuple[int, int]:
+    """The samples worth keeping, which always include time zero."""
+    share = np.cumsum(energy) / (energy.sum() + TINY)
+    first, last = np.searchsorted(share, (NEGLIGIBLE, 1 - NEGLIGIBLE)).tolist()
+    return min(first, zero), min(max(last, zero) + 1, len(energy))

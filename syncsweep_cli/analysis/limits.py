@@ -1,0 +1,180 @@
+"""Pass or fail: a result against limits, or against a golden unit."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from syncsweep_cli.base.units import hertz
+from syncsweep_cli.dsp.basics.arrays import Array, Band, decibels, power
+from syncsweep_cli.dsp.basics.curves import Curve
+from syncsweep_cli.dsp.basics.fourier import ROWS_PER_OCTAVE
+from syncsweep_cli.dsp.basics.smoothing import running_mean
+from syncsweep_cli.dsp.records.result import Channel, Response, Result
+from syncsweep_cli.errors import UsageError
+
+# Rows stop short of f2 by up to one step, so a limit that reaches that far is covered.
+ROW_STEP = 2 ** (1 / ROWS_PER_OCTAVE) * 1.0001
+# A golden unit is compared only where its own noise takes under a tenth of the tolerance.
+NOISE_SHARE = 0.1
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Masks are straight between their points, on a logarithmic frequency axis.
+
+    `lower` and `upper` bound H1 in dB: relative to its value at `normalize_hz` if that is
+    given, or as absolute levels if `absolute`. `harmonics` and `thd` are ceilings in dB
+    relative to the fundamental.
+    """
+
+    channel: int | None = None
+    lower: Curve | None = None
+    upper: Curve | None = None
+    normalize_hz: float | None = None
+    absolute: bool = False
+    thd: Curve | None = None
+    harmonics: dict[int, Curve] = field(default_factory=dict)
+    polarity: int | None = None
+    delay_ms: Band | None = None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One limit on one channel. The worst `margin` is negative outside the limit."""
+
+    name: str
+    channel: int
+    passed: bool
+    margin: float | None = None
+    unit: str = ""
+    frequency_hz: float | None = None
+    message: str = ""
+
+
+@dataclass(frozen=True)
+class Inspection:
+    """One folder's outcomes. `message` says why it is untrusted or unreadable."""
+
+    folder: str
+    status: Literal["pass", "fail", "untrusted", "unreadable"]
+    outcomes: tuple[Outcome, ...] = ()
+    message: str = ""
+
+    @property
+    def worst(self) -> Outcome | None:
+        """A failure before a pass; then one with no margin to give; then the least in dB."""
+
+        def rank(outcome: Outcome) -> tuple[bool, bool, float]:
+            margin = -np.inf if outcome.margin is None else outcome.margin
+            return outcome.passed, outcome.passed and outcome.unit != "dB", margin
+
+        return min(self.outcomes, key=rank, default=None)
+
+
+def inspect(folder: str, result: Result, limits: list[Limits]) -> Inspection:
+    errors = [finding.message for finding in result.findings if finding.severity == "error"]
+    if errors:
+        return Inspection(folder, "untrusted", message=errors[0])
+    outcomes = tuple(outcome for each in limits for outcome in _outcomes(result, each))
+    return Inspection(folder, "pass" if all(each.passed for each in outcomes) else "fail", outcomes)
+
+
+def golden_limits(golden: Result, tolerance_db: float, band_hz: Band | None) -> list[Limits]:
+    """H1 within the tolerance of each of the golden unit's channels, and the same polarity."""
+    golden.require_trusted("Measure the golden unit again.")
+    limits = []
+    for channel, response in zip(golden.channels, golden.responses, strict=True):
+        hz, db = response.frequency_hz, response.db()
+        rows = np.isfinite(db) & (hz >= (channel.valid_from_hz or 0))
+        if band_hz:
+            if gap := _gap(hz[rows], band_hz):
+                raise UsageError(f"The golden unit {gap}. Narrow --band.")
+            rows &= (hz >= band_hz[0]) & (hz <= band_hz[1])
+        else:
+            share = response.noise[:, 0] / np.sqrt(running_mean(power(response.h[:, 0]), 17))
+            clear = np.flatnonzero(rows & ~(8.7 * share > NOISE_SHARE * tolerance_db))
+            rows &= (hz >= hz[clear].min(initial=np.inf)) & (hz <= hz[clear].max(initial=0))
+        if rows.sum() < 2:
+            raise UsageError(
+                f"The golden unit's channel {channel.channel} is nowhere clear enough of its noise "
+                f"for --tolerance {tolerance_db:g}. Raise it, or choose the frequencies "
+                "with --band."
+            )
+        lower, upper = (Curve(hz[rows], db[rows] + side * tolerance_db) for side in (-1, 1))
+        limits.append(Limits(channel.channel, lower, upper, polarity=channel.polarity))
+    return limits
+
+
+def _outcomes(result: Result, limits: Limits) -> list[Outcome]:
+    if limits.channel not in (None, *(each.channel for each in result.channels)):
+        return [
+            Outcome("channel", limits.channel or 0, False, message="the result has no such channel")
+        ]
+    channel = result.channels[result.column(limits.channel)]
+    response = result.response(limits.channel)
+    outcomes = _response_outcomes(channel, response, limits)
+    if limits.thd:
+        outcomes.append(
+            _against("THD", channel, response, decibels(response.thd_percent / 100), limits.thd, -1)
+        )
+    relative = decibels(response.relative(response.h))
+    for order, mask in limits.harmonics.items():
+        measured = (
+            relative[:, order - 2] if order - 2 < relative.shape[1] else response.db() * np.nan
+        )
+        outcomes.append(_against(f"H{order}", channel, response, measured, mask, -1))
+    if limits.polarity:
+        same = channel.polarity == limits.polarity
+        outcomes.append(
+            Outcome("polarity", channel.channel, same, message="" if same else "it is reversed")
+        )
+    if limits.delay_ms:
+        if channel.arrival_ms is None or result.timing.reference == "peak":
+            message = "the take has no time zero but its own peak; measure with --loopback"
+            outcomes.append(Outcome("delay", channel.channel, False, message=message))
+        else:
+            margin = min(
+                channel.arrival_ms - limits.delay_ms[0], limits.delay_ms[1] - channel.arrival_ms
+            )
+            outcomes.append(Outcome("delay", channel.channel, margin >= 0, round(margin, 4), "ms"))
+    return outcomes
+
+
+def _response_outcomes(channel: Channel, response: Response, limits: Limits) -> list[Outcome]:
+    db = response.db()
+    if limits.normalize_hz:
+        x = np.log(response.frequency_hz)
+        db = db - np.interp(np.log(limits.normalize_hz), x, db, left=np.nan, right=np.nan)
+    elif limits.absolute:
+        if channel.level_offset_db is None:
+            message = "the take has no absolute level; measure with --sensitivity or --calibration"
+            return [Outcome("response", channel.channel, False, message=message)]
+        db = db + channel.level_offset_db
+    masks = (("response lower", limits.lower, 1), ("response upper", limits.upper, -1))
+    return [_against(name, channel, response, db, mask, side) for name, mask, side in masks if mask]
+
+
+def _against(
+    name: str, channel: Channel, response: Response, db: Array, mask: Curve, side: int
+) -> Outcome:
+    """The worst margin of `db` above (`side` 1) or below (-1) a mask."""
+    known = np.isfinite(db) & (response.frequency_hz >= (channel.valid_from_hz or 0))
+    hz, db = response.frequency_hz[known], db[known]
+    low_hz, high_hz = mask.frequency_hz[[0, -1]].tolist()
+    if gap := _gap(hz, (low_hz, high_hz)):
+        return Outcome(name, channel.channel, False, message=f"the take {gap}")
+    # The mask's own corners count too, so that one between two rows is not missed.
+    at = np.concatenate([hz[(hz >= low_hz) & (hz <= high_hz)], mask.frequency_hz])
+    margins = side * (np.interp(np.log(at), np.log(hz), db) - mask.db_at(at))
+    worst = int(margins.argmin())
+    margin = round(float(margins[worst]), 4) + 0.0
+    return Outcome(name, channel.channel, margin >= 0, margin, "dB", float(at[worst]))
+
+
+def _gap(hz: Array, band_hz: Band) -> str | None:
+    """In words, how rows fail to cover a band."""
+    if len(hz) and hz[0] <= band_hz[0] * ROW_STEP and hz[-1] * ROW_STEP >= band_hz[1]:
+        return None
+    has = f"{hertz(hz[0])} to {hertz(hz[-1])}" if len(hz) else "nothing"
+    return f"covers {has}, not {hertz(band_hz[0])} to {hertz(band_hz[1])}"

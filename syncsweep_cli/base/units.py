@@ -1,0 +1,191 @@
+"""Values with units, as people type them."""
+
+import math
+import re
+from dataclasses import dataclass
+
+from syncsweep_cli.base import bounds
+from syncsweep_cli.errors import UsageError
+
+_QUANTITY = re.compile(r"([-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)\s*([A-Za-z%]*)")
+# A calibrator gives 94 dB SPL: this many pascals, rms.
+CALIBRATOR_PA = 20e-6 * 10 ** (94 / 20)
+
+
+@dataclass(frozen=True)
+class Time:
+    """A time in seconds, or in samples of a rate that is not known yet."""
+
+    value: float
+    in_samples: bool = False
+
+    def seconds(self, rate_hz: float) -> float:
+        return self.value / rate_hz if self.in_samples else self.value
+
+    def samples(self, rate_hz: float) -> float:
+        return self.value if self.in_samples else self.value * rate_hz
+
+    def __str__(self) -> str:
+        return f"{self.value:.15g}{'smp' if self.in_samples else ''}"
+
+
+@dataclass(frozen=True)
+class Cycles:
+    """A window that holds the same number of periods at every frequency."""
+
+    count: float
+
+    def __post_init__(self) -> None:
+        bounds.CYCLES.check("--window", self.count)
+
+    def __str__(self) -> str:
+        return f"{self.count:.15g}cycles"
+
+
+@dataclass(frozen=True)
+class Loopback:
+    """The output and the input that a cable joins."""
+
+    output: int
+    input: int
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """The peak pascals, volts or amperes that drive an input (None: any) to full scale.
+
+    One that was read from a calibrator's tone holds at that tone's frequency, `tone_hz`.
+    """
+
+    full_scale: float
+    unit: str
+    channel: int | None = None
+    tone_hz: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.unit not in ("Pa", "V", "A") or not 0 < self.full_scale < 1e9:
+            raise UsageError(
+                f"A sensitivity of {self.full_scale:g} {self.unit} is impossible. "
+                "Give a positive number of Pa, V or A."
+            )
+
+
+def _split(text: str, units: dict[str, float], wanted: str) -> tuple[float, str]:
+    """The number, scaled by its unit, and that unit in lower case."""
+    match = _QUANTITY.fullmatch(text.strip().replace("\N{MINUS SIGN}", "-"))
+    if match and (unit := match[2].lower()) in units:
+        value = float(match[1]) * units[unit]
+        if math.isfinite(value):
+            return value, unit
+    hint = " Use a point for decimals." if re.search(r"\d,\d", text) else ""
+    raise UsageError(f"{text!r} is not {wanted}.{hint}")
+
+
+def parse_number(text: str, unit: str = "") -> float:
+    """A finite number, with or without its one possible unit."""
+    return _split(text, {"": 1, unit.lower(): 1}, f"a number{f' of {unit}' if unit else ''}")[0]
+
+
+def parse_level(text: str) -> float:
+    return _split(text, {"": 1, "db": 1, "dbfs": 1}, "a level in dB, such as -20")[0]
+
+
+def parse_frequency(text: str) -> float:
+    units = {"": 1, "hz": 1, "k": 1e3, "khz": 1e3}
+    return round(_split(text, units, "a frequency, such as 440, 20k or 1.5kHz")[0], 10)
+
+
+def parse_rate(text: str) -> int:
+    rate_hz = parse_frequency(text)
+    bounds.RATE.check("A rate of", rate_hz)
+    if rate_hz != round(rate_hz):
+        raise UsageError(f"{text!r} is not a whole number of hertz, such as 48000 or 44.1k.")
+    return round(rate_hz)
+
+
+def parse_band(text: str) -> tuple[float, float]:
+    """`100:10k`."""
+    low, _, high = text.partition(":")
+    if not high or not 0 < parse_frequency(low) < parse_frequency(high):
+        raise UsageError(f"{text!r} is not a band. Write LOW:HIGH, such as 100:10k.")
+    return parse_frequency(low), parse_frequency(high)
+
+
+def parse_time(text: str) -> Time:
+    units = {"": 1, "s": 1, "ms": 1e-3, "us": 1e-6, "min": 60, "smp": 1}
+    value, unit = _split(text, units, "a time, such as 0.5, 10ms or 4800smp")
+    return Time(float(f"{value:.15g}"), unit == "smp")
+
+
+def parse_window(text: str) -> Time | Cycles | None:
+    """A time, `15cycles`, or `auto`."""
+    word = text.strip().lower()
+    if word == "auto":
+        return None
+    if word.endswith("cycles"):
+        return Cycles(parse_number(word, "cycles"))
+    return parse_time(text)
+
+
+def parse_smoothing(text: str) -> float | None:
+    """A width in octaves: `1/12`, `0.5`, or `none`."""
+    if text.strip().lower() in ("none", "0"):
+        return None
+    top, slash, bottom = text.partition("/")
+    divisor = parse_number(bottom) if slash else 1.0
+    octaves = parse_number(top) / divisor if divisor else math.inf
+    if not bounds.SMOOTHING.low <= octaves <= bounds.SMOOTHING.high:
+        raise UsageError(f"{text!r} is not a width from 1/96 to 2 octaves, such as 1/12.")
+    return octaves
+
+
+def parse_channel(text: str) -> int:
+    if not re.fullmatch(r"\s*[0-9]{1,9}\s*", text):
+        raise UsageError(f"{text!r} is not a channel number. Channels count from 1.")
+    bounds.CHANNEL.check("Channel", int(text))
+    return int(text)
+
+
+def parse_channels(text: str) -> tuple[int, ...]:
+    """`1`, `1,3` or `1-4`, in the order given."""
+    channels: list[int] = []
+    for part in text.split(","):
+        first, dash, last = part.partition("-")
+        low, high = parse_channel(first), parse_channel(last if dash else first)
+        if high < low:
+            raise UsageError(f"The range {part!r} runs backwards. Write {high}-{low}.")
+        channels += range(low, high + 1)
+    if len(set(channels)) < len(channels):
+        raise UsageError(f"{text!r} names a channel twice. Name each once.")
+    return tuple(channels)
+
+
+def parse_loopback(text: str) -> Loopback | None:
+    """`IN`, `OUT:IN`, or `none`."""
+    if text.strip().lower() == "none":
+        return None
+    first, colon, second = text.partition(":")
+    return Loopback(parse_channel(first), parse_channel(second if colon else first))
+
+
+def split_channel(text: str) -> tuple[int | None, str]:
+    """`2=rest` as (2, "rest"); anything else as (None, text)."""
+    match = re.fullmatch(r"([0-9]+)=(.+)", text, re.DOTALL)
+    return (parse_channel(match[1]), match[2]) if match else (None, text)
+
+
+def parse_sensitivity(text: str) -> Sensitivity:
+    """`[CHANNEL=]` and a full-scale peak (`20Pa`, `1.5V`, `2A`), or the dBFS at 94 dB SPL."""
+    channel, rest = split_channel(text)
+    units = {"pa": 1, "v": 1, "mv": 1e-3, "a": 1, "ma": 1e-3, "dbfs": 1}
+    value, unit = _split(rest, units, "a sensitivity, such as 20Pa, 1.5V, 2A or -18dBFS")
+    if unit == "dbfs":
+        bounds.LEVEL.check("A calibrator's reading of", value)
+        return Sensitivity(math.sqrt(2) * CALIBRATOR_PA / 10 ** (value / 20), "Pa", channel, 1000.0)
+    return Sensitivity(value, "Pa" if unit == "pa" else unit[-1].upper(), channel)
+
+
+def hertz(frequency_hz: float) -> str:
+    """A frequency for a sentence: `47.3 Hz`, `1.2 kHz`."""
+    rounded = float(f"{frequency_hz:.3g}")
+    return f"{rounded / 1000:g} kHz" if rounded >= 1000 else f"{rounded:g} Hz"

@@ -1,0 +1,101 @@
+"""A sound card with a device under test and a loopback cable, all computed."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from threading import Event
+
+import numpy as np
+
+from syncsweep_cli.base.units import CALIBRATOR_PA, Loopback
+from syncsweep_cli.devices.protocol import Capture, Progress, Wiring, check_channels
+from syncsweep_cli.devices.simulator.faults import FAULTS, Scene
+from syncsweep_cli.devices.simulator.models import MODELS, Model, filtered
+from syncsweep_cli.dsp.basics.arrays import Array, excerpt, runs
+from syncsweep_cli.errors import UsageError
+
+N_CHANNELS = 3
+LATENCY_S, OVERRUN_S = 0.0123456, 1.1
+NOISE = 3e-6
+# The reference loudspeaker on output 3, as the microphone on input 1 hears it.
+REFERENCE_GAIN, REFERENCE_DELAY_S = 0.2, 0.002
+# With nothing played, input 1 hears a calibrator: 1 Pa rms, where 20 Pa is full scale.
+CALIBRATOR_PEAK = CALIBRATOR_PA * 2**0.5 / 20
+
+
+def is_simulator(name: str | None) -> bool:
+    return name is not None and name.partition(":")[0].lower() == "sim"
+
+
+def model_named(name: str) -> tuple[str, Model]:
+    """The model that `sim` or `sim:MODEL` stands for, and its full name."""
+    key = name.partition(":")[2].lower() or "woofer"
+    if key not in MODELS:
+        raise UsageError(f"There is no {name}. Choose from sim:{', sim:'.join(MODELS)}.")
+    return f"sim:{key}", MODELS[key]
+
+
+class Simulator:
+    """Output 1 drives the model, which inputs 1 and 3 hear. Output 2 is wired to input 2."""
+
+    simulated = True
+    default_rate_hz = 48000
+    default_loopback: Loopback | None = Loopback(2, 2)
+
+    def __init__(self, name: str = "sim", faults: tuple[str, ...] = (), seed: int = 0) -> None:
+        self.name, self._model = model_named(name)
+        for fault in faults:
+            if fault not in FAULTS:
+                raise UsageError(
+                    f"--sim-fault {fault!r} is unknown. Choose from {', '.join(FAULTS)}."
+                )
+        self._faults, self._noise = faults, np.random.default_rng(seed)
+        self.has_two_clocks = "drift" in faults
+
+    def check(self, wiring: Wiring) -> None:
+        check_channels(self.name, "input", wiring.n_inputs, N_CHANNELS, "--channels and --loopback")
+        check_channels(self.name, "output", wiring.n_outputs, N_CHANNELS, "--play and --loopback")
+
+    @contextmanager
+    def record(
+        self, frames: Array, wiring: Wiring, stop: Event, progress: Progress
+    ) -> Iterator[Capture]:
+        rate_hz = wiring.rate_hz
+        progress(0, [0.0] * wiring.n_inputs)
+        samples = self._heard(frames, rate_hz)
+        samples += NOISE * self._noise.standard_normal(samples.shape)
+        capture = Capture(samples)
+        scene = Scene(rate_hz, _in_first_sweep(frames) + round(LATENCY_S * rate_hz), self._noise)
+        for fault in self._faults:
+            capture = FAULTS[fault](capture, scene)
+        self._faults = tuple(fault for fault in self._faults if not fault.endswith("-once"))
+        samples = np.clip(capture.samples[:, : wiring.n_inputs], -1, 1).astype(np.float32)
+        progress(1, abs(samples).max(axis=0).tolist())
+        yield replace(
+            capture, samples=samples, ending="interrupted" if stop.is_set() else capture.ending
+        )
+
+    def _heard(self, frames: Array, rate_hz: int) -> Array:
+        if not frames.shape[1]:
+            tone = CALIBRATOR_PEAK * np.sin(2 * np.pi * 1000 * np.arange(len(frames)) / rate_hz)
+            return np.column_stack([tone, 0 * tone, 0 * tone])
+        played = np.zeros((len(frames) + round(OVERRUN_S * rate_hz), N_CHANNELS))
+        played[:, : frames.shape[1]] = excerpt(frames, 0, len(played))
+        first, third = self._model(played[:, 0], rate_hz)
+        if played[:, 2].any():
+            first = first + filtered(
+                played[:, 2], rate_hz, lambda s: REFERENCE_GAIN * np.exp(-s * REFERENCE_DELAY_S)
+            )
+        inputs = (first, played[:, 1], third)
+        return np.column_stack(
+            [filtered(y, rate_hz, lambda s: np.exp(-s * LATENCY_S)) for y in inputs]
+        )
+
+
+def _in_first_sweep(frames: Array) -> int:
+    """The frame 60% of the way through the longest sound, or the first of several."""
+    sounds = runs(np.convolve(frames.any(axis=1), np.ones(8), "same") > 0)
+    if not len(sounds):
+        return len(frames) // 2
+    start, stop = sounds[np.diff(sounds)[:, 0].argmax()].tolist()
+    return int(start + 0.6 * (stop - start))

@@ -1,0 +1,102 @@
+"""What the simulator can do to a take: the faults, and the oddities that are no faults."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from syncsweep_cli.devices.protocol import Capture
+from syncsweep_cli.dsp.basics.arrays import Array, peak_of
+from syncsweep_cli.dsp.basics.resampling import resampled
+from syncsweep_cli.dsp.records.take import Xrun
+
+DRIFT_PPM, LOST_FRAMES = 80.0, 64
+
+
+@dataclass(frozen=True)
+class Scene:
+    """A fault strikes at `frame`, in the first sweep. Input 1 is the device, 2 the loopback."""
+
+    rate_hz: int
+    frame: int
+    noise: np.random.Generator
+
+
+def _on_input(
+    column: int, change: Callable[[Array, Scene], Array]
+) -> Callable[[Capture, Scene], Capture]:
+    def fault(capture: Capture, scene: Scene) -> Capture:
+        samples = capture.samples.copy()
+        samples[:, column] = change(samples[:, column], scene)
+        return replace(capture, samples=samples)
+
+    return fault
+
+
+def _hiss(y: Array, scene: Scene) -> Array:
+    return 1e-4 * scene.noise.standard_normal(len(y))
+
+
+def _click(y: Array, scene: Scene) -> Array:
+    age = np.arange(len(y)) - scene.frame
+    burst: Array = (age >= 0) * np.exp(-abs(age) / (0.002 * scene.rate_hz))
+    clicked: Array = y + 0.5 * peak_of(y) * burst * scene.noise.standard_normal(len(y))
+    return clicked
+
+
+def _hum(y: Array, scene: Scene) -> Array:
+    mains = 2 * np.pi * 50 * np.arange(len(y)) / scene.rate_hz
+    hummed: Array = y + 0.02 * peak_of(y) * (np.sin(mains) + 0.3 * np.sin(3 * mains))
+    return hummed
+
+
+def _dropout(capture: Capture, scene: Scene) -> Capture:
+    return replace(
+        capture,
+        samples=np.delete(capture.samples, np.s_[scene.frame : scene.frame + LOST_FRAMES], 0),
+    )
+
+
+def _insertion(capture: Capture, scene: Scene) -> Capture:
+    return replace(
+        capture, samples=np.insert(capture.samples, [scene.frame] * LOST_FRAMES, 0, axis=0)
+    )
+
+
+def _drift(capture: Capture, scene: Scene) -> Capture:
+    columns = [
+        resampled(y, scene.rate_hz, scene.rate_hz * (1 + DRIFT_PPM * 1e-6))
+        for y in capture.samples.T
+    ]
+    return replace(capture, samples=np.column_stack(columns))
+
+
+FAULTS: dict[str, Callable[[Capture, Scene], Capture]] = {
+    "clipping": _on_input(0, lambda y, _: y * 1.5 / peak_of(y)),
+    "hot": _on_input(0, lambda y, _: y * 0.95 / peak_of(y)),
+    "silence": _on_input(0, lambda y, _: 0 * y),
+    "no-sweep": _on_input(0, _hiss),
+    "no-loopback": _on_input(1, _hiss),
+    "distorted-loopback": _on_input(1, lambda y, _: np.clip(y, -peak_of(y) / 2, peak_of(y) / 2)),
+    "dropout": _dropout,
+    "dropout-once": _dropout,
+    "insertion": _insertion,
+    "xrun": lambda capture, scene: replace(
+        capture, xruns=(Xrun("input overflow", scene.frame, 512),)
+    ),
+    "click": _on_input(0, _click),
+    "late-start": lambda capture, scene: replace(
+        capture, samples=capture.samples[scene.frame // 2 :]
+    ),
+    "early-end": lambda capture, scene: replace(
+        capture, samples=capture.samples[: scene.frame * 5 // 4]
+    ),
+    "stall": lambda capture, scene: Capture(capture.samples[: scene.frame], ending="stalled"),
+    "noise": _on_input(
+        0, lambda y, scene: y + 0.6 * peak_of(y) * scene.noise.standard_normal(len(y))
+    ),
+    "hum": _on_input(0, _hum),
+    "inverted": _on_input(0, lambda y, _: -y),
+    "wireless": _on_input(0, lambda y, scene: np.roll(y, scene.rate_hz)),
+    "drift": _drift,
+}

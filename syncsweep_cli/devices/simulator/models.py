@@ -1,0 +1,124 @@
+"""The devices that the simulator can measure."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from syncsweep_cli.dsp.basics.arrays import Array
+from syncsweep_cli.dsp.basics.fourier import bins_hz, fast_size
+
+# From 1-D samples at the card's output, and their rate, to what two inputs hear.
+Model = Callable[[Array, int], tuple[Array, Array]]
+AIR_KG_M3, SOUND_M_S = 1.2, 343.0
+
+
+@dataclass(frozen=True)
+class Woofer:
+    """A 16 cm woofer in a closed box, behind an amplifier, with a microphone at 1 m.
+
+    u = Re i + d(Le(x) i)/dt + Bl(x) v
+    Bl(x) i + Le'(x) i^2 / 2 = M dv/dt + R v + K(x) x
+    """
+
+    volts_full_scale: float = 40.0
+    pascals_full_scale: float = 20.0
+    amperes_full_scale: float = 10.0
+    re_ohm: float = 6.0
+    le_henry: float = 0.4e-3
+    bl_tesla_m: float = 7.0
+    mass_kg: float = 0.015
+    damping_kg_s: float = 1.2
+    stiffness_n_m: float = 1800.0
+    area_m2: float = 0.013
+    # Bl has halved this far from its peak, which lies off centre.
+    bl_reach_m: float = 6e-3
+    bl_offset_m: float = 0.4e-3
+    # The suspension is twice as stiff this far out, and a little more so on one side.
+    stiffness_reach_m: float = 7e-3
+    stiffness_skew: float = 0.15
+    # Le falls by this share as the coil leaves the gap, over about this distance.
+    le_swing: float = 0.3
+    le_reach_m: float = 5e-3
+
+    def __call__(self, samples: Array, rate_hz: int) -> tuple[Array, Array]:
+        """Pressure and current, by the trapezoidal rule with the parameters at mid-step."""
+        h = 0.5 / rate_hz
+        re, mass, damping = self.re_ohm, self.mass_kg, self.damping_kg_s
+        le0, swing, le_reach = self.le_henry, self.le_swing, self.le_reach_m
+        bl0, offset, bl_reach = self.bl_tesla_m, self.bl_offset_m, self.bl_reach_m
+        k0, skew, k_reach = self.stiffness_n_m, self.stiffness_skew, self.stiffness_reach_m
+        x = v = flux = 0.0
+        accelerations, currents = [], []
+        for u in (samples * self.volts_full_scale).tolist():
+            middle = x + h * v
+            b, s, g = (middle - offset) / bl_reach, middle / k_reach, middle / le_reach
+            bl, k, root = bl0 / (1 + b * b), k0 * (1 + skew * s + s * s), math.sqrt(1 + g * g)
+            le = le0 * (1 - swing * g / root)
+            coil, cone = le + h * re, mass + h * damping + h * h * k
+            push = flux + h * u
+            guess = (push - h * bl * v) / coil
+            reluctance = -0.5 * le0 * swing / (le_reach * root * root * root) * guess * guess
+            v_middle = (mass * v + h * (reluctance - k * x + bl * push / coil)) / (
+                cone + h * h * bl * bl / coil
+            )
+            current = (push - h * bl * v_middle) / coil
+            accelerations.append((v_middle - v) / h)
+            currents.append(current)
+            x, v, flux = x + 2 * h * v_middle, 2 * v_middle - v, 2 * le * current - flux
+        pascals = np.array(accelerations) * (AIR_KG_M3 * self.area_m2 / (2 * math.pi))
+        heard = filtered(pascals, rate_hz, lambda s: np.exp(-s / SOUND_M_S))
+        return heard / self.pascals_full_scale, np.array(currents) / self.amperes_full_scale
+
+
+def filtered(samples: Array, rate_hz: int, response: Callable[[Array], Array]) -> Array:
+    """Samples through an analogue filter, given as a function of s. Its decay is under 2 s."""
+    size = fast_size(len(samples) + 2 * rate_hz)
+    gain = response(2j * np.pi * bins_hz(size, rate_hz))
+    return np.fft.irfft(np.fft.rfft(samples, size) * gain, size)[: len(samples)]
+
+
+def _band(low_hz: float, high_hz: float) -> Callable[[Array], Array]:
+    """Second-order Butterworth slopes at both ends."""
+
+    def response(s: Array) -> Array:
+        low, high = s / (2 * np.pi * low_hz), s / (2 * np.pi * high_hz)
+        gain: Array = low**2 / (low**2 + 2**0.5 * low + 1) / (high**2 + 2**0.5 * high + 1)
+        return gain
+
+    return response
+
+
+def wire(samples: Array, rate_hz: int) -> tuple[Array, Array]:
+    return samples, samples
+
+
+def amplifier(samples: Array, rate_hz: int) -> tuple[Array, Array]:
+    """A gain of 2 into an oversampled, lopsided soft clipper, then 30 Hz to 15 kHz."""
+    size, factor, bias = fast_size(len(samples) + 1024), 6, 0.1
+    fine = factor * np.fft.irfft(np.fft.rfft(samples, size), factor * size)
+    clipped = 0.6 * (np.tanh(fine * 2 / 0.6 + bias) - math.tanh(bias))
+    coarse = np.fft.irfft(np.fft.rfft(clipped)[: size // 2 + 1], size)[: len(samples)] / factor
+    return filtered(coarse, rate_hz, _band(30, 15000)), samples
+
+
+def room(samples: Array, rate_hz: int) -> tuple[Array, Array]:
+    """A clean loudspeaker at 2 m, with a floor reflection and 0.35 s of reverberation."""
+    time_s = np.arange(round(0.5 * rate_hz)) / rate_hz
+    diffuse = np.random.default_rng(1).standard_normal(len(time_s)) * 10 ** (-3 * time_s / 0.35)
+    echoes = diffuse * (time_s > 0.007) * 4.5 / math.sqrt(rate_hz)
+
+    def response(s: Array) -> Array:
+        walls = np.fft.rfft(echoes, 2 * (len(s) - 1)) / (1 + s / (2 * np.pi * 5000))
+        gain: Array = (
+            _band(45, 18000)(s)
+            * np.exp(-2 * s / SOUND_M_S)
+            * (1 + 0.35 * np.exp(-0.004 * s) + walls)
+        )
+        return gain
+
+    return 0.3 * filtered(samples, rate_hz, response), samples
+
+
+MODELS: dict[str, Model] = {"woofer": Woofer(), "wire": wire, "amp": amplifier, "room": room}

@@ -1,0 +1,5 @@
+"""General signal processing that knows nothing of sweeps.
+
+It holds array helpers, tabulated curves, Fourier transforms, smoothing, resampling, noise
+spectra and interpolated peaks.
+"""

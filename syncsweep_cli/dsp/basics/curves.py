@@ -1,0 +1,45 @@
+"""A response given as a table: a microphone's, a sound card's, or a noise spectrum."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from syncsweep_cli.dsp.basics.arrays import Array
+from syncsweep_cli.errors import UsageError
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """Decibels, and perhaps degrees, at rising frequencies.
+
+    Between rows it is straight on a logarithmic axis; past its ends it holds its last value.
+    """
+
+    frequency_hz: Array
+    db: Array
+    deg: Array | None = None
+
+    def __post_init__(self) -> None:
+        hz = self.frequency_hz
+        columns = [hz, self.db] if self.deg is None else [hz, self.db, self.deg]
+        if hz.ndim != 1 or not len(hz) or any(column.shape != hz.shape for column in columns):
+            raise UsageError("A curve needs one value for each of its frequencies.")
+        if not (np.isfinite(columns).all() and hz[0] > 0 and (np.diff(hz) > 0).all()):
+            raise UsageError("A curve needs finite values at positive, rising frequencies.")
+
+    def _between(self, values: Array, hz: Array | float) -> Array:
+        at = np.log(np.maximum(hz, self.frequency_hz[0]))
+        return np.asarray(np.interp(at, np.log(self.frequency_hz), values))
+
+    def db_at(self, hz: Array | float) -> Array:
+        return self._between(self.db, hz)
+
+    def power_at(self, hz: Array) -> Array:
+        return 10 ** (self.db_at(hz) / 10)
+
+    def at(self, hz: Array) -> Array:
+        """The complex gain."""
+        gain: Array = 10 ** (self.db_at(hz) / 20) + 0j
+        if self.deg is not None:
+            gain *= np.exp(1j * self._between(np.unwrap(np.radians(self.deg)), hz))
+        return gain

@@ -1,0 +1,94 @@
+"""Fourier transforms: on the FFT's bins, on a stretched grid, and at any frequencies."""
+
+import math
+
+import numpy as np
+
+from syncsweep_cli.dsp.basics.arrays import Array, phasor
+
+ROWS_PER_OCTAVE = 48
+FREQUENCY_DECIMALS = 4
+
+
+def fast_size(at_least: float) -> int:
+    """The next even size that the FFT is quick at. Few enough that similar takes share one."""
+    return min(
+        factor << max(1, math.ceil(math.log2(max(at_least, 1) / factor)))
+        for factor in (1, 3, 5, 9, 15, 25, 27, 45, 75)
+    )
+
+
+def quick_rfft(samples: Array, size: int | None = None) -> Array:
+    """`rfft` in single precision, for searching and not for measuring.
+
+    numpy takes its float32 path, which is three times faster, only when it also normalises.
+    """
+    spectrum = np.fft.rfft(samples.astype(np.float32, copy=False), size, norm="forward")
+    spectrum *= size or samples.shape[-1]
+    return spectrum
+
+
+def bins_hz(size: int, rate_hz: float) -> Array:
+    return np.arange(size // 2 + 1) * (rate_hz / size)
+
+
+def log_grid(low_hz: float, high_hz: float) -> Array:
+    """48 frequencies to the octave from `low_hz`, rounded to the decimals that get printed."""
+    count = int(ROWS_PER_OCTAVE * math.log2(high_hz / low_hz) + 1e-6) + 1
+    return np.round(low_hz * 2 ** (np.arange(count) / ROWS_PER_OCTAVE), FREQUENCY_DECIMALS)
+
+
+def transform_at(samples: Array, cycles_per_sample: Array) -> Array:
+    """sum(samples[n] exp(-2j pi f n)) for each f: (frames, columns) to (frequencies, columns).
+
+    With n = b M + m the sum is a matrix product over m, and then a short sum over b.
+    """
+    n_frames, n_columns = samples.shape
+    width = math.isqrt(n_frames) + 1
+    n_blocks = -(-n_frames // width)
+    padded = np.zeros((n_columns, n_blocks * width))
+    padded[:, :n_frames] = samples.T
+    within = _powers(np.exp(-2j * np.pi * cycles_per_sample), width)
+    between = _powers(np.exp(-2j * np.pi * cycles_per_sample * width), n_blocks)
+    blocks = (padded.reshape(-1, width) @ within.view(float)).view(complex)
+    summed: Array = np.einsum("cbf,bf->fc", blocks.reshape(n_columns, n_blocks, -1), between)
+    return summed
+
+
+def _powers(base: Array, count: int) -> Array:
+    """base**0 ... base**(count - 1), one to a row."""
+    rows = np.empty((count, len(base)), complex)
+    rows[0], rows[1:] = 1, base
+    return np.cumprod(rows, axis=0, out=rows)
+
+
+def resampled_spectrum(samples: Array, from_hz: float, to_hz: float, size: int) -> Array:
+    """The `rfft`, of length `size`, that 1-D `samples` would have if sampled at `to_hz`.
+
+    A chirp-z transform evaluates the spectrum on the other rate's bins, so the ratio need not
+    be rational and no interpolation filter colours the result. float32 samples may get
+    single precision.
+    """
+    if from_hz == to_hz:
+        return (quick_rfft if samples.dtype == np.float32 else np.fft.rfft)(samples, size)
+    step = to_hz / size / from_hz
+    n_in, n_out = len(samples), min(size // 2, int(0.5 / step)) + 1
+    chirp = phasor(-0.5 * step * np.arange(max(n_in, n_out), dtype=float) ** 2)
+    length = fast_size(n_in + n_out)
+    kernel = np.zeros(length, complex)
+    kernel[:n_out] = chirp[:n_out].conj()
+    kernel[length - n_in + 1 :] = chirp[n_in - 1 : 0 : -1].conj()
+    np.fft.fft(kernel, out=kernel)
+    kernel *= np.fft.fft(samples.astype(float) * chirp[:n_in], length)
+    spectrum = np.zeros(size // 2 + 1, complex)
+    spectrum[:n_out] = np.fft.ifft(kernel, out=kernel)[:n_out] * chirp[:n_out] * (to_hz / from_hz)
+    return spectrum
+
+
+def band_means(values: Array, step_hz: float, low_hz: Array, high_hz: Array) -> Array:
+    """The mean of a spectrum's bins from each `low_hz` to its `high_hz`; at least one bin."""
+    first = np.clip(np.rint(low_hz / step_hz).astype(int), 0, len(values) - 1)
+    stop = np.clip(np.rint(high_hz / step_hz).astype(int) + 1, first + 1, len(values))
+    sums = np.add.reduceat(np.append(values, 0), np.column_stack([first, stop]).ravel())[::2]
+    means: Array = sums / (stop - first)
+    return means

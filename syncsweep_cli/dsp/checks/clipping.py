@@ -1,0 +1,37 @@
+"""Clipping and headroom."""
+
+import numpy as np
+
+from syncsweep_cli.base.findings import Finding
+from syncsweep_cli.dsp.basics.arrays import decibels, peak_of
+from syncsweep_cli.dsp.records.segment import Heard
+
+# A 16-bit converter's largest code is 0.99997, whatever format it is then stored in.
+FULL_SCALE = 0.9999
+# Converters compress before they clip, and a peak between samples can be 1 dB higher.
+LOW_HEADROOM_DBFS = -1.0
+# A float recording may pass full scale unharmed. It has clipped if its peak is held flat.
+FLAT_TOP_SAMPLES = 16
+
+
+def judge_level(heard: Heard, resolution: float) -> list[Finding]:
+    during = heard.samples[heard.span]
+    peak = peak_of(during)
+    if decibels(peak) < LOW_HEADROOM_DBFS:
+        return []
+    height = abs(during)
+    full = np.flatnonzero(height >= min(FULL_SCALE, 1 - resolution))
+    unharmed = peak > 2 - FULL_SCALE and np.count_nonzero(height == peak) < FLAT_TOP_SAMPLES
+    if len(full) and not unharmed:
+        frame = heard.span.start + int(full[0])
+        message = (
+            f"Input {heard.channel} reached full scale in {len(full)} samples, first at "
+            f"{heard.where(frame)}. Lower the input gain or --level, and measure again."
+        )
+        return [heard.finding("clipping", "error", frame, message)]
+    frame = heard.span.start + int(height.argmax())
+    message = (
+        f"Input {heard.channel} peaks at {decibels(peak):+.1f} dBFS at {heard.where(frame)}, "
+        "where the converter may add distortion of its own. Lower the input gain by 6 dB."
+    )
+    return [heard.finding("low_headroom", "warning", frame, message)]

@@ -1,0 +1,273 @@
+"""Finds the sweep in a recording, to a few milliseconds, or finds that it is not there.
+
+The recording is correlated with the stimulus in octave bands. The sweep shows as an onset at
+the same time in every band that the device passes; noise, clicks and music do not line up, and
+another sweep lines up along a slope.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from syncsweep_cli.dsp.basics.arrays import TINY, Array, power, quantile
+from syncsweep_cli.dsp.basics.fourier import fast_size, quick_rfft, resampled_spectrum
+from syncsweep_cli.dsp.sweep.design import Sweep
+from syncsweep_cli.dsp.sweep.stimulus import Stimulus
+
+CELL_S = 0.006
+# More bandwidth than this only costs time.
+MAX_BAND_HZ = 3000.0
+# Noise alone peaks some 25 times over its lower quartile.
+LIVE_OVER_FLOOR = 30.0
+# Bands over 30 dB under the strongest get no vote: they may hold only artefacts.
+VOTING_RANGE = 1e-3
+# Onsets agree if they are this close, plus the band's own resolution.
+ONSET_TOLERANCE_S = 0.025
+# The sweep is there if this share of the voters agree, or this many: a dropout splits them.
+# If the strongest band is not among them, three quarters must.
+LEAST_AGREEMENT, SURE_BANDS = 0.6, 5
+# An onset rises by 20 dB, or out of the noise, whose mean is under this many lower quartiles.
+SUDDEN_RISE, NOISE_OVER_FLOOR = 100.0, 6.0
+# A further sweep in the file counts if it scores this share of the best one.
+RIVAL_SCORE = 0.4
+MAX_SIGHTINGS = 64
+
+
+@dataclass(frozen=True)
+class Sighting:
+    """The frame where the first repeat starts, the top of the band heard, and its |H|^2."""
+
+    frame: int
+    top_hz: float
+    level: float
+
+
+@dataclass(frozen=True)
+class Search:
+    """Every run of the stimulus, by time; or the length of the other sweep that is there."""
+
+    sightings: tuple[Sighting, ...] = ()
+    other_duration_s: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class _Scan:
+    """The correlation's envelope, as |H|^2, of shape (bands, cells)."""
+
+    sweep: Sweep
+    envelopes: Array
+    bands_hz: Array
+    cell_s: float
+    zero_cell: int
+    n_recorded: int
+
+    def cells(self, time_s: float) -> int:
+        return round(time_s / self.cell_s)
+
+    @property
+    def reach(self) -> int:
+        """How many cells an onset may lie before its peak, and stay clear of the harmonics."""
+        return self.cells(min(0.45 * self.sweep.advance_s(2), 0.5)) + 1
+
+    def floors(self, first: int, stop: int) -> Array:
+        """Each band's lower quartile, over the cells of first..stop that the recording covers."""
+        floors = np.full(len(self.envelopes), np.inf)
+        for band, (low_hz, high_hz) in enumerate(self.bands_hz):
+            heard_s = self.sweep.time_of(math.sqrt(low_hz * high_hz))
+            start = self.zero_cell - self.cells(heard_s)
+            covered = self.envelopes[
+                band, max(first, start, 0) : min(stop, start + self.n_recorded)
+            ]
+            if len(covered) > 3:
+                floors[band] = quantile(covered, 0.25)
+        return np.asarray(np.maximum(floors, 1e-9 * self.envelopes.max() + TINY))
+
+
+def find_sweeps(samples: Array, stimulus: Stimulus, rate_hz: int) -> Search:
+    """Search one input, shape (frames,), for the stimulus."""
+    scan = _scan(samples, stimulus, rate_hz)
+    sweep = stimulus.sweep
+    floors = scan.floors(0, scan.envelopes.shape[1])
+    score = np.log1p(scan.envelopes / (LIVE_OVER_FLOOR * floors[:, None])).sum(axis=0)
+    length = scan.cells(sweep.duration_s)
+    period = sweep.period_samples / sweep.rate_hz / scan.cell_s
+    # One run of the stimulus claims a sweep's length on each side, and its markers.
+    ahead = behind = length
+    if stimulus.markers:
+        before, after = (at - sweep.start_sample for at in stimulus.markers.starts)
+        ahead += scan.cells(-before / sweep.rate_hz)
+        behind = max(
+            scan.cells(after / sweep.rate_hz) - round(period * (sweep.repeats - 1)), length
+        )
+        behind += scan.cells(len(stimulus.markers.samples) / sweep.rate_hz)
+    found: list[Sighting] = []
+    left, least, other_s = score.copy(), 0.0, None
+    for attempt in range(MAX_SIGHTINGS):
+        cell = int(np.argmax(left))
+        if left[cell] <= least or (attempt >= 8 and not found):
+            break
+        slope_s = _other_sweep(scan, cell)
+        if slope_s and not (found or other_s):
+            other_s, least = slope_s, RIVAL_SCORE * float(left[cell])
+        # In a hall, the strongest moment can come well after the onset.
+        judged = None if slope_s else _judge(scan, cell) or _judge(scan, max(cell - scan.reach, 0))
+        # The fringe of something much stronger can line up in a few bands by chance.
+        fringe = score[cell] < RIVAL_SCORE * score[max(cell - length, 0) : cell + length].max()
+        if judged is None or fringe or (found and not _is_onset(scan, score, judged[0])):
+            reach = length if slope_s else length // 4
+            left[max(cell - reach, 0) : cell + reach + 1] = 0
+            continue
+        least = least or RIVAL_SCORE * float(left[cell])
+        onset, top_hz, level = _fundamental(scan, judged)
+        first = onset - period * _repeat_index(score, onset, period, sweep.repeats)
+        last = first + period * (sweep.repeats - 1)
+        left[max(round(first) - ahead, 0) : round(last) + behind] = left[cell] = 0
+        found.append(
+            Sighting(round((first - scan.zero_cell) * scan.cell_s * rate_hz), top_hz, level)
+        )
+    if found:
+        return Search(tuple(sorted(found, key=lambda sighting: sighting.frame)))
+    return Search(other_duration_s=other_s)
+
+
+@lru_cache(maxsize=2)
+def _templates(
+    stimulus: Stimulus, rate_hz: int, size: int
+) -> tuple[Array, list[tuple[int, Array]]]:
+    """The bands, and for each its first bin and matched filter."""
+    sweep = stimulus.sweep
+    spectrum = resampled_spectrum(stimulus.samples.astype(np.float32), sweep.rate_hz, rate_hz, size)
+    top_hz = min(sweep.f2_hz, rate_hz / 2)
+    count = min(max(round(math.log2(top_hz / sweep.f1_hz)), 4), 14)
+    edges = sweep.f1_hz * (top_hz / sweep.f1_hz) ** (np.arange(count + 1) / count)
+    bands_hz = np.column_stack([edges[:-1], np.minimum(edges[1:], edges[:-1] + MAX_BAND_HZ)])
+    filters = []
+    for first, stop in (bands_hz * size / rate_hz).astype(int):
+        part = spectrum[first : max(stop, first + 1)]
+        taper = np.sin(np.pi * (np.arange(len(part), dtype=np.float32) + 0.5) / len(part))
+        filters.append(
+            (int(first), part.conj() * (taper / float((power(part) * taper).sum() + TINY)))
+        )
+    return bands_hz, filters
+
+
+def _scan(samples: Array, stimulus: Stimulus, rate_hz: int) -> _Scan:
+    sweep = stimulus.sweep
+    cell = 1 << max(0, int(math.log2(rate_hz * min(CELL_S, sweep.l_s / 40))))
+    zero_cell = math.ceil(sweep.duration_s * rate_hz / cell)
+    n_cells = fast_size(zero_cell + len(samples) / cell + 1)
+    bands_hz, filters = _templates(stimulus, rate_hz, n_cells * cell)
+    centred = np.zeros(n_cells * cell, np.float32)
+    np.subtract(samples, samples.mean(), out=centred[: len(samples)], casting="same_kind")
+    spectrum = quick_rfft(centred)
+    envelopes = np.empty((len(filters), n_cells))
+    for band, (first, matched) in enumerate(filters):
+        per_cell = 1 << max(0, math.ceil(math.log2(len(matched) / n_cells)))
+        product = spectrum[first : first + len(matched)] * matched
+        envelope = power(np.fft.ifft(product * (n_cells * per_cell), n_cells * per_cell))
+        while len(envelope) > n_cells:
+            envelope = np.maximum(envelope[::2], envelope[1::2])
+        envelopes[band] = np.roll(envelope, zero_cell)
+    return _Scan(sweep, envelopes, bands_hz, cell / rate_hz, zero_cell, len(samples) // cell)
+
+
+def _strongest(scan: _Scan, cell: int, before: int) -> tuple[Array, Array, Array, Array]:
+    """Near a cell: each band's peak cell, peak and floor, and the bands that may vote."""
+    length = scan.cells(scan.sweep.duration_s)
+    first = max(cell - before, 0)
+    near = scan.envelopes[:, first : cell + length]
+    peaks, floors = near.max(axis=1), scan.floors(cell - length, cell + 2 * length)
+    live = peaks > LIVE_OVER_FLOOR * floors
+    voters = np.flatnonzero(live & (peaks >= VOTING_RANGE * peaks[live].max(initial=0)))
+    return first + near.argmax(axis=1), peaks, floors, voters
+
+
+def _judge(scan: _Scan, cell: int) -> tuple[int, float, float] | None:
+    """The common onset near a cell, the top of its band and its level, if the bands agree."""
+    at, peaks, floors, voters = _strongest(scan, cell, scan.reach)
+    if len(voters) < 2:
+        return None
+    first = max(cell - scan.reach, 0)
+    loud = np.maximum(peaks / 8, LIVE_OVER_FLOOR * floors)[voters, None]
+    onsets = first + (scan.envelopes[voters, first : at.max() + 1] >= loud).argmax(axis=1)
+    widths_hz = np.diff(scan.bands_hz[voters])[:, 0]
+    tolerance = (min(ONSET_TOLERANCE_S, scan.sweep.l_s / 20) + 1.5 / widths_hz) / scan.cell_s + 1
+    # A response is sudden: just before its onset a band holds next to nothing, or only noise.
+    # Other sounds swell, since correlating with a sweep smears them.
+    steps = np.rint(onsets[:, None] - tolerance[:, None] * np.linspace(1, 1.5, 4)).astype(int)
+    just_before = scan.envelopes[voters[:, None], np.maximum(steps, 0)].mean(axis=1)
+    quiet = np.maximum(peaks / SUDDEN_RISE, np.minimum(NOISE_OVER_FLOOR * floors, peaks / 8))
+    # A band that is too narrow to show an onset between the harmonics is taken on trust.
+    sudden = (just_before < quiet[voters]) | (tolerance > scan.reach)
+    agree = sudden & (abs(onsets[:, None] - onsets) <= tolerance)
+    # Among equals the highest band decides, as its timing is the sharpest.
+    best = len(voters) - 1 - int(agree.sum(axis=1)[::-1].argmax())
+    count = int(agree[best].sum())
+    with_strongest = agree[best, peaks[voters].argmax()]
+    enough = (
+        min(SURE_BANDS, LEAST_AGREEMENT * len(voters)) if with_strongest else 0.75 * len(voters)
+    )
+    if count < max(enough, 2):
+        return None
+    agreed = voters[agree[best]]
+    # A narrow band's envelope rises early, by about half of its resolution.
+    onset = min(onsets[best] + round(0.5 / widths_hz[best] / scan.cell_s), at[voters[best]])
+    above = scan.bands_hz[agreed[-1] + 1 :, 0]
+    top_hz = 2 * float(above[0]) if len(above) else math.inf
+    return int(onset), top_hz, float(peaks[agreed].max())
+
+
+def _is_onset(scan: _Scan, score: Array, cell: int) -> bool:
+    """Whether the score leaps at a cell, as it does not within an earlier sweep's decay."""
+    before = score[max(cell - 2 * scan.reach, 0) : max(cell - scan.reach // 2, 1)]
+    return bool(score[cell : cell + scan.reach].max() > 1.5 * before.min())
+
+
+def _fundamental(scan: _Scan, judged: tuple[int, float, float]) -> tuple[int, float, float]:
+    """The linear response, where a harmonic outdoes it as an octave fuzz's does."""
+    onset = judged[0]
+    for order in (2, 3) if scan.sweep.kind != "other" else ():
+        cell = onset + scan.cells(scan.sweep.advance_s(order))
+        later = _judge(scan, cell) if cell < scan.envelopes.shape[1] - 2 else None
+        # An echo repeats the lowest octave more weakly; a harmonic has none of it.
+        if (
+            later
+            and abs(later[0] - cell) <= 2
+            and scan.envelopes[0, cell] > scan.envelopes[0, onset]
+        ):
+            return later
+    return judged
+
+
+def _other_sweep(scan: _Scan, cell: int) -> float | None:
+    """The duration of a sweep with another slope, if the bands' peaks lie on one."""
+    sweep = scan.sweep
+    at, _, _, voters = _strongest(scan, cell, scan.cells(sweep.duration_s))
+    # A loudspeaker's own group delay slopes too, but only in the bass.
+    if (upper := voters[scan.bands_hz[voters, 0] > 150]).size >= 4:
+        voters = upper
+    if len(voters) < 4 or sweep.kind == "other":
+        return None
+    # In a room a band's peak wanders, and its onset does not.
+    cells = np.maximum(at[voters, None] + np.arange(-scan.reach, 1), 0)
+    rising = scan.envelopes[voters[:, None], cells]
+    onsets = at[voters] - scan.reach + (rising >= rising[:, -1:] / 8).argmax(axis=1)
+    x, time_s = np.log(scan.bands_hz[voters].mean(axis=1)), onsets * scan.cell_s
+    slope = quantile(np.diff(time_s) / np.diff(x))
+    misses = time_s - slope * x
+    on_line = abs(misses - quantile(misses)) < 0.3 * abs(slope) * np.diff(x).min() + scan.cell_s
+    allowance_s = 0.04 + 4 / np.diff(scan.bands_hz[voters[0]])[0]
+    if on_line.sum() < max(4, 0.7 * len(voters)) or abs(slope) * np.ptp(x) < allowance_s:
+        return None
+    return max(sweep.duration_s * (1 + slope / sweep.l_s), 1e-3)
+
+
+def _repeat_index(score: Array, cell: int, period: float, repeats: int) -> int:
+    """Which repeat lies at a cell: the one that lets the others land on peaks too."""
+    heights = []
+    for distance in range(1 - repeats, repeats):
+        at, slack = round(cell + distance * period), 8 + round(abs(distance) * period * 2e-3)
+        heights.append(score[max(at - slack, 0) : max(at + slack, 0)].max(initial=0))
+    return int(np.convolve(heights, np.ones(repeats), "valid")[::-1].argmax())

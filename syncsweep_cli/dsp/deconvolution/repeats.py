@@ -1,0 +1,104 @@
+"""Lines up the repeats of a sweep, finds the odd ones out, and measures drift between them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from syncsweep_cli.base import bounds
+from syncsweep_cli.dsp.basics.arrays import TINY, Array, excerpt, fade_ends, phasor, quantile, ramp
+from syncsweep_cli.dsp.basics.fourier import bins_hz, fast_size
+from syncsweep_cli.dsp.basics.peaks import delay_between
+from syncsweep_cli.dsp.deconvolution.locate import Sighting
+from syncsweep_cli.dsp.deconvolution.single_input import (
+    Geometry,
+    dc_offset,
+    peak_near,
+    silences,
+    spectrum_of,
+)
+from syncsweep_cli.dsp.sweep.inverse import design_inverse
+from syncsweep_cli.dsp.sweep.stimulus import Stimulus
+
+# Repeats are compared over this much of their linear response.
+BEFORE_S, AFTER_S = 0.1, 0.4
+# An odd repeat differs from the typical one ten times more than the others do (as power), and
+# by more than -50 dB of the response, which a warming voice coil does not reach.
+ODD_OVER_USUAL, LEAST_ODD = 10.0, 1e-5
+# Steps between repeats that differ by more than this many samples hold a slip, not drift.
+SAME_STEP = 0.75
+
+
+@dataclass(frozen=True)
+class Repeats:
+    """For one input: the frame of each repeat's peak, and the repeats unlike the rest."""
+
+    peaks: tuple[float, ...]
+    odd: frozenset[int]
+
+
+def compare_repeats(
+    samples: Array, stimulus: Stimulus, sighting: Sighting, geometry: Geometry
+) -> Repeats:
+    sweep, clock_hz = stimulus.sweep, geometry.clock_hz
+    inverse = design_inverse(stimulus, clock_hz, geometry.size)
+    offset = dc_offset(samples, silences(samples, stimulus, sighting.frame, geometry))
+    hz = bins_hz(geometry.size, clock_hz)
+    top_hz = min(sighting.top_hz, inverse.flat_hz)
+    # Weighted so that the recording's noise keeps its colour, and no band's is lifted.
+    weighted = inverse.linear * ramp(hz, sweep.f1_hz / 2, sweep.f1_hz) / np.sqrt(hz + sweep.f1_hz)
+    weighted *= ramp(hz, top_hz, 0.9 * top_hz)
+    before = round(min(BEFORE_S, sweep.advance_s(2) / 2) * clock_hz)
+    length = before + round(max(AFTER_S, 20 / top_hz) * clock_hz)
+    period = sweep.period_samples * clock_hz / sweep.rate_hz
+    starts, sketches, expected = [], [], float(sighting.frame)
+    for _ in range(sweep.repeats):
+        start = round(expected)
+        spectrum = spectrum_of(samples, [start], geometry, offset)
+        response = np.roll(
+            np.fft.irfft(spectrum * weighted, geometry.size), before - geometry.margin
+        )
+        sketches.append(fade_ends(excerpt(response, 0, length), before // 2, length // 4))
+        starts.append(start)
+        # Each repeat is sought from the one before, so drift cannot add up to a miss.
+        lag, likeness = delay_between(sketches[0], sketches[-1])
+        expected += period + (start + lag - expected if likeness > 0.5 else 0)
+    sizes = np.array([sketch @ sketch for sketch in sketches])
+    model = int(np.argsort(sizes)[len(sizes) // 2])
+    lags = np.array([delay_between(sketches[model], sketch)[0] for sketch in sketches])
+    spectrum = spectrum_of(samples, [starts[model]], geometry, offset) * inverse.linear
+    response = np.roll(np.fft.irfft(spectrum, geometry.size), geometry.ahead - geometry.margin)
+    peak = (
+        peak_near(response, geometry.ahead, sweep, inverse, sighting.top_hz).position
+        - geometry.ahead
+    )
+    return Repeats(tuple((np.array(starts) + lags + peak).tolist()), _odd_ones(sketches, lags))
+
+
+def _odd_ones(sketches: list[Array], lags: Array) -> frozenset[int]:
+    if len(sketches) < 3:
+        return frozenset()
+    size = fast_size(len(sketches[0]))
+    cycles = np.arange(size // 2 + 1) / size
+    aligned = np.array(
+        [
+            np.fft.irfft(np.fft.rfft(sketch, size) * phasor(cycles * lag), size)
+            for sketch, lag in zip(sketches, lags, strict=True)
+        ]
+    )
+    typical = np.median(aligned, axis=0)
+    misses = ((aligned - typical) ** 2).sum(axis=1)
+    least = max(ODD_OVER_USUAL * float(np.median(misses)), LEAST_ODD * (typical @ typical), TINY)
+    return frozenset(np.flatnonzero(misses > least).tolist())
+
+
+def drift_between(peaks: Sequence[float], usable: Sequence[int], period: float) -> float | None:
+    """The drift in ppm, from the steps between usable neighbours that are `period` apart."""
+    steps = np.array([peaks[b] - peaks[a] for a, b in pairwise(usable) if b == a + 1])
+    if not len(steps):
+        return None
+    # Of two steps that disagree, the one nearer to no drift is the likelier.
+    usual = steps[abs(steps - period).argmin()] if len(steps) == 2 else quantile(steps)
+    drift_ppm = (float(steps[abs(steps - usual) <= SAME_STEP].mean()) / period - 1) * 1e6
+    return drift_ppm if abs(drift_ppm) <= bounds.DRIFT.high else None

@@ -1,0 +1,102 @@
+"""What can be known about a sound card ahead of a take."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from syncsweep_cli.base.findings import Finding
+from syncsweep_cli.base.units import Sensitivity, hertz
+from syncsweep_cli.dsp.basics.arrays import TINY, Array, decibels, peak_of, power
+from syncsweep_cli.dsp.basics.curves import Curve
+from syncsweep_cli.dsp.checks.clipping import FULL_SCALE
+from syncsweep_cli.dsp.records.result import Response
+from syncsweep_cli.errors import UntrustedError, UsageError
+
+# A calibrator's tone is pure and steady: IEC 60942 allows 3% distortion and 0.15 dB of wander.
+LEAST_PURITY, MOST_WANDER_DB = 0.98, 0.5
+TONE_BAND_HZ = (100.0, 2000.0)
+# A steady card repeats its latency to well within a sample.
+STEADY_SAMPLES = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Card:
+    """A stored loopback: its mean latency, how far that varied between streams, its response."""
+
+    latency_samples: float
+    spread_samples: float
+    n_streams: int
+    response: Curve
+
+    def doubts(self, rate_hz: int) -> list[Finding]:
+        if self.spread_samples <= STEADY_SAMPLES:
+            return []
+        message = (
+            f"This card's latency varied by {self.spread_samples:.1f} samples between streams, so "
+            f"a stored one leaves the phase above {hertz(rate_hz / self.spread_samples / 36)} more "
+            "than 10 degrees in doubt. Use --loopback or --marker-output if phase matters."
+        )
+        return [Finding("unsteady_latency", "warning", message)]
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """A card's loopback, its inputs' sensitivities, or both, for one device at one rate."""
+
+    device: str | None
+    rate_hz: int
+    card: Card | None = None
+    sensitivities: tuple[Sensitivity, ...] = ()
+
+    def require_match(self, device: str | None, rate_hz: int) -> None:
+        """Refuse another device, or another rate for a loopback. A file's device is unknown."""
+        if device and self.device and device != self.device:
+            raise UsageError(
+                f"The calibration is for {self.device!r}, not {device!r}. Calibrate this device."
+            )
+        if self.card and rate_hz != self.rate_hz:
+            raise UsageError(
+                f"The calibration is for {self.rate_hz} Hz, not {rate_hz} Hz, and latency changes "
+                f"with the rate. Use --rate {self.rate_hz}, or calibrate at {rate_hz} Hz."
+            )
+
+
+def curve_of(response: Response) -> Curve | None:
+    """H1 as a curve, over the rows that were measured."""
+    rows = np.isfinite(response.h[:, 0])
+    if not rows.any():
+        return None
+    degrees = np.round(np.angle(response.h[rows, 0], deg=True), 5)
+    return Curve(response.frequency_hz[rows], np.round(response.db()[rows], 5), degrees)
+
+
+def calibrator_tone(samples: Array, rate_hz: int, spl_db: float) -> tuple[float, float, float]:
+    """From a 1-D take of a calibrator: its frequency, its peak dBFS, and full scale in pascals."""
+    n_block = rate_hz // 4
+    # The first quarter second is left out, since a stream may open with silence.
+    blocks = samples[n_block : len(samples) // n_block * n_block].reshape(-1, n_block).astype(float)
+    if len(blocks) < 2:
+        raise UsageError(f"The tone lasts {len(samples) / rate_hz:.2f} s. Record at least 1 s.")
+    if peak_of(blocks) >= FULL_SCALE:
+        raise UntrustedError("The calibrator's tone clips. Lower the input gain and try again.")
+    window = np.blackman(n_block)
+    spectra = power(np.fft.rfft(blocks * window)) * 2 / (n_block * (window @ window))
+    hz = np.fft.rfftfreq(n_block, 1 / rate_hz)
+    # Handling rumble gets into a calibrator's cavity, and is no fault of the tone.
+    spectra[:, hz < TONE_BAND_HZ[0] / 2] = 0
+    top = int(spectra.sum(axis=0).argmax())
+    tone = spectra[:, max(top - 5, 0) : top + 6].sum(axis=1)
+    purity = tone.sum() / (spectra.sum() + TINY)
+    if purity < LEAST_PURITY or not TONE_BAND_HZ[0] <= hz[top] <= TONE_BAND_HZ[1]:
+        raise UntrustedError(
+            f"There is no calibrator's tone: the strongest, at {hertz(hz[top])}, is {purity:.0%} "
+            "of the signal. Seat the microphone, switch the calibrator on, and check --channels."
+        )
+    if (wander_db := float(np.ptp(decibels(np.sqrt(tone))))) > MOST_WANDER_DB:
+        raise UntrustedError(
+            f"The tone's level wanders by {wander_db:.1f} dB; the limit is {MOST_WANDER_DB} dB. "
+            "Let the calibrator settle, and switch off any automatic gain."
+        )
+    rms = math.sqrt(tone.mean())
+    return float(hz[top]), float(decibels(rms * math.sqrt(2))), 20e-6 * 10 ** (spl_db / 20) / rms

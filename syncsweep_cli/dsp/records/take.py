@@ -1,0 +1,76 @@
+"""A recording, with what is known about how it was made."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from syncsweep_cli.base import bounds
+from syncsweep_cli.base.findings import Finding
+from syncsweep_cli.dsp.basics.arrays import Array, peak_of
+from syncsweep_cli.errors import UsageError
+
+
+@dataclass(frozen=True)
+class Xrun:
+    """PortAudio's report of an underflow or overflow, and the block that carried it."""
+
+    flag: str
+    frame: int
+    n_frames: int
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a take came from.
+
+    `checksum` tells whether the file at `source` is still that take. `command` makes the
+    result again. `fingerprint` stands for a batch's input and settings.
+    """
+
+    source: str = ""
+    checksum: int = 0
+    created: str = ""
+    device: str | None = None
+    simulated: bool = False
+    note: str = ""
+    tags: dict[str, str] = field(default_factory=dict)
+    command: str = ""
+    fingerprint: str = ""
+
+    def followed_by(self, command: str) -> "Origin":
+        return replace(self, command=f"{self.command}\n{command}".strip())
+
+
+@dataclass(frozen=True, eq=False)
+class Take:
+    """`samples` has shape (frames, inputs), with full scale at 1.
+
+    They may be float32, which halves the memory of a long take; every stage computes in
+    float64. `resolution` is the step between integer sample values, and 0 for floats.
+    """
+
+    samples: Array
+    rate_hz: int
+    resolution: float = 0.0
+    xruns: tuple[Xrun, ...] = ()
+    findings: tuple[Finding, ...] = ()
+    origin: Origin = field(default_factory=Origin)
+
+    def __post_init__(self) -> None:
+        bounds.RATE.check("The recording's rate of", self.rate_hz)
+        if self.samples.ndim != 2 or not self.samples.size:
+            raise UsageError(
+                f"A take needs samples of shape (frames, inputs), not {self.samples.shape}."
+            )
+        bounds.CHANNEL.check("The recording's channel count of", self.samples.shape[1])
+        if not np.isfinite(peak_of(self.samples)):
+            raise UsageError("The take holds NaN or infinite samples. Record it again.")
+
+    def input(self, channel: int) -> Array:
+        """One input, counted from 1. Shape (frames,)."""
+        if not 1 <= channel <= self.samples.shape[1]:
+            raise UsageError(
+                f"There is no channel {channel}: the recording has {self.samples.shape[1]}. "
+                "Check --channels and --loopback."
+            )
+        return self.samples[:, channel - 1]

@@ -1,0 +1,70 @@
+"""The impulse responses that are written out."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from syncsweep_cli.base.units import Time
+from syncsweep_cli.dsp.basics.arrays import Array, Band, phasor, ramp
+from syncsweep_cli.dsp.basics.fourier import bins_hz, fast_size
+from syncsweep_cli.dsp.records.deconvolved import Deconvolved
+from syncsweep_cli.dsp.records.result import ImpulseResponse, Separation
+from syncsweep_cli.dsp.separation.orders import Order
+from syncsweep_cli.dsp.sweep.inverse import bottom_edge_hz
+from syncsweep_cli.dsp.sweep.windows import Window
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """One input's impulse response, starting `first` samples after time zero."""
+
+    samples: Array
+    first: int
+    band_hz: Band
+    window: Window
+
+
+def impulse_piece(deconvolved: Deconvolved, order: Order, settings: Separation) -> Piece:
+    """The windowed response, moved onto whole samples and rid of what lies outside its band."""
+    sweep, cut = deconvolved.sweep, order.cut
+    low_hz, stop_hz = order.band_hz
+    if order.number == 1:
+        # Division by a fading sweep lifts the noise at f2, so this ends where the fade begins.
+        high_hz = max(min(deconvolved.flat_hz, stop_hz * 0.998), (low_hz + stop_hz) / 2)
+    else:
+        high_hz, stop_hz = stop_hz, stop_hz * 1.05
+    start_hz = bottom_edge_hz(sweep, low_hz)
+    # The high-pass rings, and needs room for it. A gate is to stay as short as it was asked.
+    gated = isinstance(settings.window, Time)
+    margin = 0 if gated else round(cut.clock_hz * min(1.5 / (low_hz - start_hz), 1.0))
+    length = len(cut.samples) + 2 * margin + 1
+    size = fast_size(length + 512)
+    hz = bins_hz(size, cut.clock_hz)
+    first = math.floor(cut.first_s * cut.clock_hz) - margin
+    spectrum = np.fft.rfft(cut.samples * cut.window.weights(cut.time_s, settings.taper), size)
+    spectrum *= phasor(hz * (first / cut.clock_hz - cut.first_s))
+    spectrum *= ramp(hz, stop_hz, high_hz) / order.turn
+    if not gated:
+        spectrum *= ramp(hz, start_hz, low_hz)
+    if order.corrections:
+        spectrum /= order.correction(hz)
+    samples = np.fft.irfft(spectrum, size)[:length].astype(np.float32)
+    return Piece(samples, first, (low_hz, high_hz), cut.window)
+
+
+def stacked(number: int, row: list[Piece | None]) -> ImpulseResponse:
+    """Every input's piece on one time axis, which includes time zero."""
+    found = [piece for piece in row if piece]
+    first = min([0, *(piece.first for piece in found)])
+    stop = max([1, *(piece.first + len(piece.samples) for piece in found)])
+    samples = np.zeros((stop - first, len(row)), np.float32)
+    for column, piece in enumerate(row):
+        if piece:
+            samples[piece.first - first :][: len(piece.samples), column] = piece.samples
+    band_hz = None
+    if found:
+        lows, highs = zip(*(piece.band_hz for piece in found), strict=True)
+        band_hz = (round(max(lows), 4), round(min(highs), 4))
+    windows = tuple(piece.window if piece else None for piece in row)
+    return ImpulseResponse(number, samples, -first, band_hz, windows)

@@ -1,0 +1,29 @@
+"""The responses as the paper shows them."""
+
+import numpy as np
+
+from syncsweep_cli.dsp.basics.arrays import Array, excerpt
+from syncsweep_cli.dsp.basics.fourier import bins_hz, fast_size
+from syncsweep_cli.dsp.records.result import Result
+
+
+def output_spectra(result: Result) -> tuple[Array, Array]:
+    """The paper's view: H_n at the output frequency, on the bins of one FFT.
+
+    Returns the frequencies, and complex values of shape (bins, inputs, orders) that are NaN
+    outside each order's band. Only the bins that some order covers are given.
+    """
+    size = fast_size(max(len(ir.samples) for ir in result.impulse_responses))
+    hz = bins_hz(size, result.rate_hz)
+    shape = (len(hz), len(result.channels), len(result.impulse_responses))
+    spectra = np.full(shape, np.nan, complex)
+    for ir in result.impulse_responses:
+        if ir.band_hz:
+            inside = np.ix_(
+                (hz >= ir.band_hz[0]) & (hz <= ir.band_hz[1]),
+                np.array([w is not None for w in ir.windows]),
+            )
+            centred = np.roll(excerpt(ir.samples, 0, size), -ir.zero_sample, axis=0)
+            spectra[:, :, ir.order - 1][inside] = np.fft.rfft(centred, axis=0)[inside]
+    covered = np.isfinite(spectra).any(axis=(1, 2))
+    return hz[covered], spectra[covered]

@@ -1,0 +1,146 @@
+"""Cuts the deconvolved response into one impulse response and frequency response per order."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from syncsweep_cli.base.units import Time
+from syncsweep_cli.dsp.basics.arrays import Array, decibels
+from syncsweep_cli.dsp.basics.curves import Curve
+from syncsweep_cli.dsp.basics.fourier import bins_hz, fast_size, log_grid
+from syncsweep_cli.dsp.checks.response import judge_response
+from syncsweep_cli.dsp.records.deconvolved import Deconvolved, Input
+from syncsweep_cli.dsp.records.result import Channel, Response, Result, Separation
+from syncsweep_cli.dsp.separation import metrics
+from syncsweep_cli.dsp.separation.frequency_response import noise_floor, read, read_against_wire
+from syncsweep_cli.dsp.separation.impulse_response import Piece, impulse_piece, stacked
+from syncsweep_cli.dsp.separation.orders import Order, cut_order, for_input
+from syncsweep_cli.dsp.sweep.inverse import EDGE_WIDTH, analytic_gain, top_edge
+
+# The unit of absolute levels for each kind of sensitivity, and the rms value of its 0 dB.
+LEVEL_UNITS = {"Pa": ("dB SPL", 20e-6), "V": ("dBV", 1.0), "A": ("dB re 1 A", 1.0)}
+
+
+def separate(deconvolved: Deconvolved, settings: Separation | None = None) -> Result:
+    """H1..HN of every input, 48 rows to the octave; see `Response` for the conventions."""
+    settings = settings or Separation()
+    sweep = deconvolved.sweep
+    n_orders = 1 if sweep.kind == "other" else settings.harmonics
+    hz = log_grid(sweep.f1_hz, sweep.f2_hz)
+    findings = list(deconvolved.findings)
+    responses, channels = [], []
+    pieces: list[list[Piece | None]] = [[] for _ in range(n_orders)]
+    for column, source in enumerate(deconvolved.inputs):
+        orders = [cut_order(deconvolved, column, n + 1, settings) for n in range(n_orders)]
+        response = _response(deconvolved, source, orders, hz, settings)
+        channel = _channel(deconvolved, source, response, orders[0], settings)
+        for row, order in zip(pieces, orders, strict=True):
+            row.append(impulse_piece(deconvolved, order, settings) if order else None)
+        if orders[0]:
+            findings += judge_response(deconvolved, channel, response, orders[0].cut, settings)
+        responses.append(response)
+        channels.append(channel)
+    return Result(
+        rate_hz=deconvolved.rate_hz,
+        sweep=sweep,
+        timing=deconvolved.timing,
+        separation=settings,
+        channels=tuple(channels),
+        responses=tuple(responses),
+        impulse_responses=tuple(stacked(n + 1, row) for n, row in enumerate(pieces)),
+        findings=tuple(findings),
+        origin=deconvolved.origin,
+    )
+
+
+def plain_response(deconvolved: Deconvolved, n_orders: int) -> Response:
+    """The first input's responses under the automatic windows, and nothing else."""
+    sweep, settings = deconvolved.sweep, Separation()
+    n_orders = 1 if sweep.kind == "other" else n_orders
+    orders = [cut_order(deconvolved, 0, n + 1, settings) for n in range(n_orders)]
+    hz = log_grid(sweep.f1_hz, sweep.f2_hz)
+    return _response(deconvolved, deconvolved.inputs[0], orders, hz, settings)
+
+
+def _noise_density(deconvolved: Deconvolved, noise: Curve, order: int, hz: Array) -> Array:
+    """An input's noise after an order's inverse filter."""
+    density: Array = noise.power_at(hz)
+    if order == 1:
+        density *= deconvolved.linear_gain.power_at(hz)
+    else:
+        density *= analytic_gain(deconvolved.sweep, hz, deconvolved.clock_hz) ** 2
+    return density
+
+
+def _response(
+    deconvolved: Deconvolved,
+    source: Input,
+    orders: list[Order | None],
+    hz: Array,
+    settings: Separation,
+) -> Response:
+    sweep, clock_hz = deconvolved.sweep, deconvolved.clock_hz
+    h = np.full((len(hz), len(orders)), np.nan, complex)
+    noise, delay_ms = np.full(h.shape, np.nan), np.full(len(hz), np.nan)
+    for order in filter(None, orders):
+        low_hz, high_hz = order.band_hz
+        rows = (order.number * hz > low_hz - 1e-4) & (order.number * hz < high_hz + 1e-4)
+        out_hz = order.number * hz[rows]
+        if not len(out_hz):
+            continue
+        if order.number == 1 and settings.window is not None:
+            size = fast_size(2 * len(order.cut.samples) + 20 * clock_hz * sweep.l_s / EDGE_WIDTH)
+            edge = top_edge(sweep, high_hz, bins_hz(size, clock_hz))
+            reading = read_against_wire(order.cut, edge, out_hz, order.band_hz, settings)
+        else:
+            reading = read(order.cut, out_hz, order.band_hz, settings)
+        correction = order.correction(out_hz)
+        h[rows, order.number - 1] = reading.h / correction / order.turn
+        if order.number == 1:
+            turn = np.angle(order.correction(out_hz * 1.005) / order.correction(out_hz * 0.995))
+            delay_ms[rows] = 1000 * (reading.delay_s + turn / (2 * np.pi * 0.01 * out_hz))
+        if source.noise is not None:
+            density = partial(_noise_density, deconvolved, source.noise, order.number)
+            floor = noise_floor(order.cut, density, out_hz, reading, settings)
+            noise[rows, order.number - 1] = floor / abs(correction)
+    return Response(source.channel, hz, h, noise, delay_ms, settings.thd_reference)
+
+
+def _channel(
+    deconvolved: Deconvolved,
+    source: Input,
+    response: Response,
+    linear: Order | None,
+    settings: Separation,
+) -> Channel:
+    if linear is None:
+        return Channel(source.channel, peak_dbfs=source.peak_dbfs)
+    valid_from_hz = offset_db = unit = None
+    if isinstance(settings.window, Time):
+        valid_from_hz = round(1 / (linear.cut.window.end_s - source.arrival_s), 2)
+    passband_hz, passband_db = metrics.passband(response, valid_from_hz or 0) or (None, None)
+    # A card's gain and polarity are taken where it is surely flat: mid-band.
+    middle_hz = np.array([math.sqrt(math.prod(linear.band_hz))])
+    card = deconvolved.card.at(middle_hz)[0] if deconvolved.card else 1 + 0j
+    if sensitivity := for_input(settings.sensitivities, source.channel):
+        unit, zero_db = LEVEL_UNITS[sensitivity.unit]
+        rms = deconvolved.sweep.amplitude * abs(card) * sensitivity.full_scale / math.sqrt(2)
+        microphone = for_input(settings.microphones, source.channel)
+        if microphone and sensitivity.tone_hz:
+            # The tone came through the microphone too, so its curve must not count twice there.
+            rms *= 10 ** (float(microphone.curve.db_at(sensitivity.tone_hz)) / 20)
+        offset_db = round(float(decibels(rms / zero_db)), 5)
+    return Channel(
+        channel=source.channel,
+        arrival_ms=round(1000 * source.arrival_s, 6),
+        polarity=source.polarity and source.polarity * (1 if card.real >= 0 else -1),
+        peak_dbfs=source.peak_dbfs,
+        snr_db=metrics.snr_db(response),
+        passband_hz=passband_hz,
+        passband_db=passband_db,
+        thd=metrics.thd_spots(response, valid_from_hz or 0),
+        valid_from_hz=valid_from_hz,
+        level_offset_db=offset_db,
+        level_unit=unit,
+    )

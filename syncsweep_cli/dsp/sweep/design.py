@@ -1,0 +1,208 @@
+"""The synchronized sweep of Novak, Lotton and Simon (2015), and its place in a stimulus."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from syncsweep_cli.base import bounds
+from syncsweep_cli.dsp.basics.arrays import Array, ramp
+from syncsweep_cli.errors import UsageError
+
+# Under a third of an octave, the orders lie many sweep lengths apart and nothing is gained.
+MIN_SPAN = 1.25
+# With less duration times bandwidth than this, a sweep is all edges.
+MIN_TIME_BANDWIDTH = 60
+# A marker is an exponential chirp over the top of the band, long enough to carry energy.
+# It is at most a quarter as long as the sweep, for which it must never be taken.
+MARKER_S = 0.25
+MARKER_PERIODS = 60
+MARKER_SPAN = 200
+MIN_MARKER_GAP_S, MIN_GAP_S = 0.5, 0.1
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """x(t) = A sin(2 pi f1 L exp(t / L) + phase_rad), and where it lies in its file.
+
+    The first sweep starts at `start_sample`; `tail_samples` of silence follow each repeat.
+    `kind` is "synchronized" for a sweep made here and "exponential" for one found in a file.
+    "other" is any other signal: f1..f2 is then its band, and `l_s` only a time scale.
+    """
+
+    f1_hz: float
+    f2_hz: float
+    l_s: float
+    rate_hz: int
+    level_dbfs: float
+    n_samples: int
+    fade_in_samples: int = 0
+    fade_out_samples: int = 0
+    start_sample: int = 0
+    tail_samples: int = 0
+    repeats: int = 1
+    markers: bool = False
+    phase_rad: float = 0.0
+    kind: Literal["synchronized", "exponential", "other"] = "synchronized"
+
+    def __post_init__(self) -> None:
+        bounds.RATE.check("--rate", self.rate_hz)
+        bounds.REPEATS.check("--repeats", self.repeats)
+        counts = (self.fade_in_samples, self.fade_out_samples, self.start_sample, self.tail_samples)
+        if not (0 < self.f1_hz < self.f2_hz and 0 < self.l_s < 1e5 and self.level_dbfs < 200):
+            raise UsageError("A sweep needs 0 < f1 < f2, a positive L and a level in dBFS.")
+        if not 0 < self.n_samples <= bounds.MAX_SWEEP_SAMPLES or min(counts) < 0:
+            raise UsageError(
+                f"A sweep of {self.n_samples:,} samples is outside the limit of "
+                f"{bounds.MAX_SWEEP_SAMPLES:,}. Lower --duration or --rate."
+            )
+        if self.fade_in_samples + self.fade_out_samples > self.n_samples:
+            raise UsageError(
+                f"The fades last {sum(counts[:2]) / self.rate_hz:.3g} s, and the sweep only "
+                f"{self.duration_s:.3g} s. Shorten --fade-in or --fade-out."
+            )
+        bounds.check_size("The stimulus", self.n_frames, 1, "Lower --repeats or --duration.")
+
+    @property
+    def amplitude(self) -> float:
+        return float(10 ** (self.level_dbfs / 20))
+
+    @property
+    def duration_s(self) -> float:
+        return self.n_samples / self.rate_hz
+
+    @property
+    def period_samples(self) -> int:
+        """From the start of one repeat to the start of the next."""
+        return self.n_samples + self.tail_samples
+
+    @property
+    def marker_samples(self) -> int:
+        wanted = round(self.rate_hz * max(MARKER_S, MARKER_PERIODS / self.f2_hz))
+        return min(wanted, self.n_samples // 4)
+
+    @property
+    def marker_room(self) -> int:
+        """The samples that each marker adds: itself, and silence for its decay."""
+        gap = max(self.tail_samples, round(MIN_MARKER_GAP_S * self.rate_hz))
+        return self.marker_samples + gap if self.markers else 0
+
+    @property
+    def n_frames(self) -> int:
+        """The length of the whole stimulus."""
+        return self.start_sample + self.repeats * self.period_samples + self.marker_room
+
+    def cycles_at(self, time_s: Array) -> Array:
+        """The phase, in cycles, at times from the sweep's start."""
+        return self.f1_hz * self.l_s * np.exp(time_s / self.l_s) + self.phase_rad / (2 * np.pi)
+
+    def frequency_at(self, time_s: float) -> float:
+        """The instantaneous frequency, held at f1 before the sweep and at f2 after it."""
+        inside_s = min(max(time_s, 0), self.duration_s)
+        return min(self.f1_hz * math.exp(inside_s / self.l_s), self.f2_hz)
+
+    def time_of(self, frequency_hz: float) -> float:
+        return self.l_s * math.log(frequency_hz / self.f1_hz)
+
+    def advance_s(self, order: int) -> float:
+        """How far an order's impulse response lies ahead of the linear one: L ln(n)."""
+        return self.l_s * math.log(order)
+
+    def dwell_s(self, frequency_hz: float) -> float:
+        """sqrt(L / f): the stretch of the sweep that makes its spectrum at f."""
+        return math.sqrt(self.l_s / frequency_hz)
+
+    def samples(self, step: int = 1) -> Array:
+        """One sweep with its fades, or every `step`-th sample of it. Shape (frames,)."""
+        index = np.arange(0, self.n_samples, step)
+        x: Array = self.amplitude * np.sin(2 * np.pi * self.cycles_at(index / self.rate_hz))
+        if self.fade_in_samples:
+            x *= ramp(index, 0, self.fade_in_samples)
+        if self.fade_out_samples:
+            x *= ramp(index, self.n_samples - 1, self.n_samples - 1 - self.fade_out_samples)
+        return x
+
+    def marker(self) -> Array:
+        """The timing chirp: inside f1..f2, and at the sweep's level. Shape (frames,)."""
+        low_hz, length = max(self.f1_hz, self.f2_hz / MARKER_SPAN), self.marker_samples
+        l_s = length / self.rate_hz / math.log(self.f2_hz / low_hz)
+        fades: dict[str, Any] = {"fade_in_samples": length // 4, "fade_out_samples": length // 8}
+        return replace(self, f1_hz=low_hz, l_s=l_s, n_samples=length, **fades).samples()
+
+
+def design_sweep(
+    f1_hz: float = 20,
+    f2_hz: float = 20000,
+    duration_s: float = 5,
+    *,
+    rate_hz: int = 48000,
+    level_dbfs: float = -20,
+    fade_in_s: float | None = None,
+    fade_out_s: float | None = None,
+    lead_s: float = 0.5,
+    tail_s: float = 1,
+    exact_duration: bool = False,
+    repeats: int = 1,
+    markers: bool = False,
+) -> Sweep:
+    """A synchronized sweep of about `duration_s`, at a peak level in dBFS.
+
+    L is rounded so that f1 L is whole and the sweep starts at a zero crossing, unless
+    `exact_duration` is set. The default fades are short enough that H1 is still measured at f1
+    and f2.
+    """
+    bounds.RATE.check("--rate", rate_hz)
+    _check_band(f1_hz, f2_hz, rate_hz)
+    bounds.DURATION.check("--duration", duration_s)
+    bounds.LEVEL.check("--level", level_dbfs)
+    times = {"--lead": lead_s, "--tail": tail_s, "--fade-in": fade_in_s, "--fade-out": fade_out_s}
+    for name, time_s in times.items():
+        bounds.SILENCE.check(name, time_s or 0)
+    span = math.log(f2_hz / f1_hz)
+    l_s = duration_s / span
+    if not exact_duration:
+        l_s = max(1, math.floor(f1_hz * l_s + 0.5)) / f1_hz
+    if l_s * span * (f2_hz - f1_hz) < MIN_TIME_BANDWIDTH:
+        raise UsageError(
+            f"--duration {duration_s:g} s is too short to resolve {f1_hz:g} to {f2_hz:g} Hz. "
+            f"Use {1.5 * MIN_TIME_BANDWIDTH / (f2_hz - f1_hz):.2g} s or more, or a wider band."
+        )
+    if (repeats > 1 or markers) and tail_s < MIN_GAP_S:
+        raise UsageError(
+            f"--tail {tail_s:g} s is too short to keep --repeats or --markers apart. "
+            f"Use {MIN_GAP_S:g} s or more."
+        )
+    if fade_in_s is None:
+        fade_in_s = min(0.5 * math.sqrt(l_s / f1_hz), l_s * span / 10)
+    if fade_out_s is None:
+        fade_out_s = min(math.sqrt(l_s / f2_hz), l_s * span / 10)
+    sweep = Sweep(
+        f1_hz=float(f1_hz),
+        f2_hz=float(f2_hz),
+        l_s=l_s,
+        rate_hz=rate_hz,
+        level_dbfs=float(level_dbfs),
+        # The margin keeps a rounding error from adding a sample to an exact duration.
+        n_samples=math.ceil(rate_hz * l_s * span - 1e-6),
+        fade_in_samples=round(fade_in_s * rate_hz),
+        fade_out_samples=round(fade_out_s * rate_hz),
+        tail_samples=round(tail_s * rate_hz),
+        repeats=repeats,
+        markers=markers,
+    )
+    return replace(sweep, start_sample=round(lead_s * rate_hz) + sweep.marker_room)
+
+
+def _check_band(f1_hz: float, f2_hz: float, rate_hz: int) -> None:
+    bounds.FREQUENCY.check("--f1", f1_hz)
+    if f2_hz > rate_hz / 2:
+        raise UsageError(
+            f"--f2 {f2_hz:g} Hz is above {rate_hz / 2:g} Hz, half the sample rate. "
+            "Lower it or raise --rate."
+        )
+    if not f2_hz >= MIN_SPAN * f1_hz:
+        raise UsageError(
+            f"--f2 {f2_hz:g} Hz is below {MIN_SPAN * f1_hz:g} Hz, a third of an octave above "
+            f"--f1 {f1_hz:g} Hz. The sweep rises: raise --f2 or lower --f1."
+        )

@@ -1,0 +1,173 @@
+"""Makes a stimulus of a file that came without a description."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from syncsweep_cli.base.findings import Finding
+from syncsweep_cli.dsp.basics.arrays import (
+    TINY,
+    Array,
+    Band,
+    decibels,
+    excerpt,
+    peak_of,
+    power,
+    runs,
+)
+from syncsweep_cli.dsp.basics.fourier import band_means, fast_size, log_grid
+from syncsweep_cli.dsp.sweep.design import Sweep
+from syncsweep_cli.dsp.sweep.fitting import Fit, fit_sweep
+from syncsweep_cli.dsp.sweep.stimulus import Markers, Stimulus
+from syncsweep_cli.errors import UsageError
+
+# Sounds are louder than -40 dB of the peak, and are set apart by pauses of at least this long.
+SOUND, PAUSE_S = 0.01, 0.05
+LEAST_SOUND_S = 0.02
+# Two sounds are the same if they differ by less than -30 dB; dither is far below that.
+SAME_SOUND = 1e-3
+# Another stimulus's band is where it is within 30 dB of its best, as white or as pink noise.
+BAND_RANGE = 1e-3
+
+
+@dataclass(frozen=True)
+class Discovery:
+    """The stimulus, and how far it is from an exact sweep: 0 dB if it is none."""
+
+    stimulus: Stimulus
+    misfit_db: float
+
+
+def discover(frames: Array, rate_hz: int) -> Discovery:
+    """Find the sweep in `frames`, shape (frames, channels), with its repeats and markers."""
+    # One threshold serves all channels, so that a dead one's dither is no sound.
+    sounds = [_sounds(samples, rate_hz, SOUND * peak_of(frames)) for samples in frames.T]
+    lengths = [max((stop - start for start, stop in each), default=0) for each in sounds]
+    column = int(np.argmax(lengths))
+    if lengths[column] < LEAST_SOUND_S * rate_hz:
+        raise UsageError("It holds no sound of 20 ms or more. Give the sweep that was played.")
+    samples, own = frames[:, column], sounds[column]
+    start, stop = next(each for each in own if each[1] - each[0] > 0.98 * lengths[column])
+    fit = fit_sweep(samples[start:stop].astype(float), rate_hz)
+    if fit.sweep is None:
+        return Discovery(_other(samples, own[0][0], own[-1][1], rate_hz, fit), 0.0)
+    start = stop - fit.sweep.n_samples
+    one = excerpt(samples, start, stop - start)
+    period, repeats = _repeats(samples, own, start, one)
+    # A sweep that begins before its file does keeps its place, with zeros in front.
+    if start < 0:
+        f1_hz = fit.sweep.frequency_at(-start / rate_hz)
+        fit = replace(fit, sweep=replace(fit.sweep, f1_hz=f1_hz, n_samples=stop))
+        start, one = 0, one[-start:]
+    assert fit.sweep is not None
+    end = stop + (repeats - 1) * period
+    later = [first for first, _ in own if first > end]
+    tail = period - len(one) if repeats > 1 else min([len(samples), *later]) - end
+    markers = None
+    for index in sorted(range(len(sounds)), key=lambda index: index != column):
+        markers = markers or _markers(
+            frames[:, index], sounds[index], (start, end), index != column
+        )
+    sweep = replace(fit.sweep, start_sample=start, tail_samples=tail, repeats=repeats)
+    return Discovery(Stimulus(replace(sweep, markers=bool(markers)), one, markers), fit.misfit_db)
+
+
+def _sounds(samples: Array, rate_hz: int, least: float) -> list[tuple[int, int]]:
+    """(start, stop) of each sound, out to where its fades sink into the file's own noise."""
+    height = abs(samples)
+    loud = runs(height > least)
+    if not len(loud):
+        return []
+    pause = round(PAUSE_S * rate_hz)
+    breaks = np.flatnonzero(loud[1:, 0] - loud[:-1, 1] > pause)
+    starts, stops = loud[np.append(0, breaks + 1), 0], loud[np.append(breaks, -1), 1]
+    # The quietest block's peak is the file's noise: dither, or nothing.
+    block = max(pause // 5, 1)
+    blocks = height[: len(height) // block * block].reshape(-1, block).max(axis=1, initial=0)
+    floor = 2.5 * float(blocks.min(initial=np.inf))
+    audible = runs(height > (floor if floor < least / 2 else 0))
+    breaks = np.flatnonzero(audible[1:, 0] - audible[:-1, 1] > block)
+    firsts, lasts = audible[np.append(0, breaks + 1), 0], audible[np.append(breaks, -1), 1]
+    sounds: list[tuple[int, int]] = []
+    for start, stop in zip(starts.tolist(), stops.tolist(), strict=True):
+        first = int(firsts[np.searchsorted(firsts, start, "right") - 1])
+        last = int(lasts[np.searchsorted(lasts, stop)])
+        if sounds and first < sounds[-1][1]:
+            first = sounds.pop()[0]
+        sounds.append((first, last))
+    return sounds
+
+
+def _copy_at(samples: Array, model: Array, near: int, slack: int) -> int | None:
+    """Where, within `slack` of `near`, the samples hold `model` again."""
+    around = excerpt(samples, near - slack, len(model) + 2 * slack)
+    size = fast_size(len(around))
+    likeness = np.fft.irfft(np.fft.rfft(around, size) * np.fft.rfft(model, size).conj(), size)
+    lag = int(likeness[: 2 * slack + 1].argmax())
+    miss = around[lag : lag + len(model)] - model
+    return near - slack + lag if miss @ miss < SAME_SOUND * (model @ model) else None
+
+
+def _repeats(
+    samples: Array, sounds: list[tuple[int, int]], start: int, one: Array
+) -> tuple[int, int]:
+    """The period and the count of the evenly spaced copies of a sweep."""
+    later = [stop for first, stop in sounds if first >= start + len(one)]
+    second = _copy_at(samples, one, later[0] - len(one), len(one) // 20) if later else None
+    # A short sound just after the sweep makes the search find the sweep itself.
+    if second is None or second < start + len(one):
+        return len(one), 1
+    period, count = second - start, 2
+    while _copy_at(samples, one, start + count * period, 0) is not None:
+        count += 1
+    return period, count
+
+
+def _markers(
+    samples: Array, sounds: list[tuple[int, int]], sweeps: tuple[int, int], elsewhere: bool
+) -> Markers | None:
+    """The last sound before the sweeps, if it comes again after them."""
+    before = [sound for sound in sounds if sound[1] <= sweeps[0]]
+    if before:
+        first, stop = before[-1]
+        model = samples[first:stop].astype(float)
+        for start, _ in (sound for sound in sounds if sound[0] >= sweeps[1]):
+            if (second := _copy_at(samples, model, start, len(model) // 4)) is not None:
+                return Markers(model, (first, second), elsewhere)
+    return None
+
+
+def _other(samples: Array, start: int, stop: int, rate_hz: int, fit: Fit) -> Stimulus:
+    one = samples[start:stop].astype(float)
+    f1_hz, f2_hz = _band_of(one, rate_hz)
+    sweep = Sweep(
+        f1_hz=f1_hz,
+        f2_hz=f2_hz,
+        l_s=max(len(one) / rate_hz / math.log(f2_hz / f1_hz), 0.5),
+        rate_hz=rate_hz,
+        level_dbfs=round(float(decibels(peak_of(one))), 7),
+        n_samples=len(one),
+        start_sample=start,
+        tail_samples=len(samples) - stop,
+        kind="other",
+    )
+    message = (
+        f"The stimulus is not an exponential sweep: {fit.reason}. Only such a sweep moves each "
+        "harmonic to a time of its own, so this is the linear response alone, with any "
+        "distortion left in it. `syncsweep generate` makes one."
+    )
+    return Stimulus(sweep, one, findings=(Finding("not_exponential", "warning", message),))
+
+
+def _band_of(samples: Array, rate_hz: int) -> Band:
+    size = fast_size(len(samples))
+    grid = log_grid(max(10.0, 10 * rate_hz / len(samples)), max(rate_hz / 2, 600))
+    white = band_means(power(np.fft.rfft(samples, size)), rate_hz / size, grid / 1.02, grid * 1.02)
+    strength = np.maximum(
+        white / (white.max() + TINY), white * grid / ((white * grid).max() + TINY)
+    )
+    inside = grid[(strength > BAND_RANGE) & (grid < rate_hz / 2)]
+    if len(inside) < 24:
+        raise UsageError("It covers less than half an octave. Give a sweep, or broadband noise.")
+    return float(f"{inside[0]:.3g}"), min(float(f"{inside[-1]:.3g}"), rate_hz / 2)

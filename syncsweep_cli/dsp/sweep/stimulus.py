@@ -1,0 +1,85 @@
+"""What is played: a sweep's real samples, its markers, and the outputs that carry them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from syncsweep_cli.base import bounds
+from syncsweep_cli.base.findings import Finding
+from syncsweep_cli.dsp.basics.arrays import Array
+from syncsweep_cli.dsp.sweep.design import Sweep
+from syncsweep_cli.errors import UsageError
+
+
+@dataclass(frozen=True)
+class Routing:
+    """Which outputs get what. A `marker_output` takes the markers away from `play`."""
+
+    play: tuple[int, ...] = (1,)
+    loopback_output: int | None = None
+    marker_output: int | None = None
+
+    def __post_init__(self) -> None:
+        if not self.play:
+            raise UsageError("--play names no output. Name at least one.")
+        for output in self.outputs:
+            bounds.CHANNEL.check("Output", output)
+
+    @property
+    def outputs(self) -> tuple[int, ...]:
+        return (*self.play, *filter(None, (self.loopback_output, self.marker_output)))
+
+
+@dataclass(frozen=True, eq=False)
+class Markers:
+    """One chirp, played twice. If it has an output of its own it also gives time zero."""
+
+    samples: Array
+    starts: tuple[int, int]
+    is_reference: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Stimulus:
+    """`samples` is one repeat of `sweep` as it was really played, shape (frames,)."""
+
+    sweep: Sweep
+    samples: Array
+    markers: Markers | None = None
+    findings: tuple[Finding, ...] = ()
+
+
+def own_markers(sweep: Sweep, routing: Routing) -> Markers | None:
+    """The markers of a sweep from `design_sweep`."""
+    if not sweep.markers:
+        return None
+    starts = (sweep.start_sample - sweep.marker_room, sweep.n_frames - sweep.marker_room)
+    return Markers(sweep.marker(), starts, routing.marker_output is not None)
+
+
+def stimulus_of(sweep: Sweep, routing: Routing | None = None) -> Stimulus:
+    """The stimulus as a 32-bit float file or stream carries it."""
+    samples = sweep.samples().astype(np.float32)
+    return Stimulus(sweep, samples, own_markers(sweep, routing or Routing()))
+
+
+def stimulus_frames(sweep: Sweep, routing: Routing | None = None) -> Array:
+    """The whole stimulus, shape (frames, outputs), with zeros on outputs that are not used."""
+    routing = routing or Routing()
+    n_outputs = max(routing.outputs)
+    bounds.check_size("The stimulus", sweep.n_frames, n_outputs, "Lower --repeats or --duration.")
+    frames = np.zeros((sweep.n_frames, n_outputs))
+
+    def place(samples: Array, start: int, outputs: tuple[int | None, ...]) -> None:
+        for output in filter(None, outputs):
+            frames[start : start + len(samples), output - 1] = samples
+
+    samples = sweep.samples()
+    for repeat in range(sweep.repeats):
+        start = sweep.start_sample + repeat * sweep.period_samples
+        place(samples, start, (*routing.play, routing.loopback_output))
+    if markers := own_markers(sweep, routing):
+        speakers = (routing.marker_output,) if routing.marker_output else routing.play
+        for start in markers.starts:
+            place(markers.samples, start, (*speakers, routing.loopback_output))
+    return frames

@@ -1,0 +1,164 @@
+"""The panels with time along the bottom."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import NullLocator
+
+from syncsweep_cli.dsp.basics.arrays import TINY, Array, decibels, excerpt, peak_of, power, quantile
+from syncsweep_cli.dsp.basics.fourier import band_means, fast_size
+from syncsweep_cli.views.charts import palette
+from syncsweep_cli.views.figures.axes import PlotSettings, Trace, legend, pens, span
+
+N_POINTS = 900
+SPECTROGRAM_RANGE_DB = 100
+
+
+def _linear(trace: Trace) -> tuple[Array, Array]:
+    """The linear impulse response, and its times in milliseconds."""
+    ir = trace.result.impulse_responses[0]
+    time_ms = (np.arange(len(ir.samples)) - ir.zero_sample) * 1000 / trace.result.rate_hz
+    return time_ms, ir.samples[:, trace.column].astype(float)
+
+
+def _peaks(x: Array, height: Array) -> tuple[Array, Array]:
+    """The largest height in each of about `N_POINTS` stretches."""
+    starts = np.arange(0, len(x), max(len(x) // N_POINTS, 1))
+    return x[starts], np.maximum.reduceat(height, starts)
+
+
+def impulse(axes: Axes, traces: Sequence[Trace], settings: PlotSettings) -> None:
+    arrivals = [trace.channel.arrival_ms or 0.0 for trace in traces]
+    tops_hz = [trace.channel.passband_hz[1] for trace in traces if trace.channel.passband_hz]
+    length_ms = max(
+        20 if any(trace.is_ragged for trace in traces) else 4, 12_000 / min(tops_hz, default=1e3)
+    )
+    first_ms, last_ms = min(arrivals) - length_ms / 8, max(arrivals) + length_ms
+    for trace, pen in zip(traces, pens(traces), strict=True):
+        time_ms, h = _linear(trace)
+        rows = (time_ms >= first_ms - 1) & (time_ms <= last_ms + 1)
+        axes.plot(time_ms[rows], h[rows], color=pen.colour, label=pen.label, linewidth=1)
+    axes.set(xlim=(first_ms, last_ms), xlabel="Time after time zero (ms)", ylabel="Amplitude")
+    legend(axes, "Impulse response")
+
+
+def energy_time(axes: Axes, traces: Sequence[Trace], settings: PlotSettings) -> None:
+    curves = []
+    for trace in traces:
+        time_ms, h = _linear(trace)
+        size = fast_size(len(h))
+        envelope = abs(np.fft.ifft(np.fft.rfft(h, size), size))[: len(h)]
+        window = trace.result.impulse_responses[0].windows[trace.column]
+        rows = time_ms <= (1000 * window.end_s if window else 0)
+        curves.append((time_ms[rows], decibels(envelope[rows] / (peak_of(envelope) + TINY))))
+    floors = [max(quantile(db[len(db) * 3 // 4 :], 0.99), -90) for _, db in curves]
+    ends = [
+        t[db >= min(floor + 6, -20)].max(initial=t[0])
+        for (t, db), floor in zip(curves, floors, strict=True)
+    ]
+    arrival_ms = min(trace.channel.arrival_ms or 0.0 for trace in traces)
+    length_ms = min(
+        max(1.5 * (max(ends) - arrival_ms), 10), max(t[-1] for t, _ in curves) - arrival_ms + 0.1
+    )
+    first_ms, last_ms = arrival_ms - length_ms / 15, arrival_ms + length_ms
+    for (time_ms, db), pen in zip(curves, pens(traces), strict=True):
+        if (rows := (time_ms >= first_ms) & (time_ms <= last_ms)).any():
+            axes.plot(
+                *_peaks(time_ms[rows], db[rows]), color=pen.colour, label=pen.label, linewidth=0.8
+            )
+    axes.set(xlim=(first_ms, last_ms), xlabel="Time after time zero (ms)", ylabel="dB re the peak")
+    axes.set_ylim(min(10 * math.floor(min(floors) / 10) - 10, -50), 5)
+    legend(axes, "Energy-time curve")
+
+
+def windows(axes: Axes, traces: Sequence[Trace], settings: PlotSettings) -> None:
+    (trace,) = traces
+    whole, sweep = trace.deconvolved, trace.result.sweep
+    assert whole is not None
+    time_s = (np.arange(len(whole.samples)) - whole.zero_sample) / whole.clock_hz
+    arrival_s = (trace.channel.arrival_ms or 0) / 1000
+    first_s = max(arrival_s - sweep.advance_s(len(trace.result.impulse_responses) + 3), time_s[0])
+    rows = (time_s >= first_s) & (time_s <= arrival_s + whole.kept_s)
+    x, height = _peaks(time_s[rows], abs(whole.samples[rows, trace.column]))
+    db = decibels(height / (height.max() + TINY))
+    bottom_db = min(span([db], 10, 60, 160)[0], -40)
+    for ir in trace.result.impulse_responses:
+        if window := ir.windows[trace.column]:
+            edges = (window.start_s, window.flat_from_s, window.flat_to_s, window.end_s)
+            at_s = np.concatenate([np.linspace(*edges[:2], 30), np.linspace(*edges[2:], 30)])
+            top = bottom_db + (3 - bottom_db) * window.weights(at_s, trace.result.separation.taper)
+            label = f"H{ir.order}" if ir.order <= 6 else None
+            colour = palette.order_colour(ir.order)
+            axes.fill_between(
+                at_s - sweep.advance_s(ir.order),
+                bottom_db,
+                top,
+                facecolor=(colour, 0.18),
+                edgecolor=colour,
+                linewidth=0.8,
+                label=label,
+            )
+    axes.plot(x, db, color=palette.THD, linewidth=0.6)
+    axes.set(
+        xlim=(x[0], x[-1]),
+        ylim=(bottom_db, 8),
+        xlabel="Time after time zero (s)",
+        ylabel="dB re the peak",
+    )
+    legend(axes, "Deconvolved response and windows")
+
+
+def spectrogram(axes: Axes, traces: Sequence[Trace], settings: PlotSettings) -> None:
+    (trace,) = traces
+    take, sweep = trace.take, trace.result.sweep
+    assert take is not None
+    samples, rate_hz = take.input(trace.channel.channel), take.rate_hz
+    start_s = (trace.result.timing.latency_samples or 0) / rate_hz + (
+        trace.channel.arrival_ms or 0
+    ) / 1000
+    length_s = (
+        replace(sweep, markers=sweep.markers and sweep.kind == "synchronized").n_frames
+        / sweep.rate_hz
+    )
+    first_s = max(start_s + max(sweep.start_sample / sweep.rate_hz - 2, 0) - 0.5, 0)
+    last_s = min(start_s + length_s + 0.5, len(samples) / rate_hz)
+    if trace.result.timing.latency_samples is None or last_s <= first_s:
+        first_s, last_s = 0, len(samples) / rate_hz
+    low_hz, high_hz = max(sweep.f1_hz, min(20, sweep.f2_hz / 20)), min(8 * sweep.f2_hz, rate_hz / 2)
+    hz, time_s = np.geomspace(low_hz, high_hz, 300), np.linspace(first_s, last_s, 500)
+    levels = np.zeros((len(hz), len(time_s)))
+    # Each band is seen through a frame that suits the sweep's speed there.
+    lengths = 2 ** np.rint(
+        np.log2(np.clip(2.5 * rate_hz * np.sqrt(sweep.l_s / hz), 128, 2**16))
+    ).astype(int)
+    for length in sorted(set(lengths.tolist())):
+        window, band_hz = np.blackman(length), hz[lengths == length]
+        reach = (hz[1] / hz[0]) ** 0.5
+        for column, centre in enumerate(time_s):
+            frame = excerpt(samples, round(centre * rate_hz) - length // 2, length)
+            spectrum = power(np.fft.rfft(frame * window, 2 * length) * (2 / window.sum()))
+            levels[lengths == length, column] = band_means(
+                spectrum, rate_hz / length / 2, band_hz / reach, band_hz * reach
+            )
+    db = 10 * np.log10(levels + TINY)
+    top_db = 10 * math.ceil(db.max() / 10)
+    mesh = axes.pcolormesh(
+        time_s,
+        hz,
+        db,
+        vmin=max(top_db - SPECTROGRAM_RANGE_DB, min(quantile(db, 0.1), top_db - 40)),
+        vmax=top_db,
+        cmap="magma",
+        rasterized=True,
+    )
+    axes.figure.colorbar(mesh, ax=axes, location="bottom", aspect=40, shrink=0.6, pad=0.01)
+    ticks = palette.frequency_ticks(low_hz, high_hz)
+    axes.set(yscale="log", xlabel="Time in the recording (s)", ylabel="Frequency (Hz)")
+    axes.set_yticks(list(ticks), list(ticks.values()))
+    axes.yaxis.set_minor_locator(NullLocator())
+    axes.set_ylim(low_hz, high_hz)
+    axes.grid(False)
+    legend(axes, "Spectrogram of the take, in dBFS")

@@ -1,0 +1,1 @@
+"""Text for a terminal or a pipe: summaries, tables, progress bars and a small chart."""

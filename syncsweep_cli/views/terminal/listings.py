@@ -1,0 +1,126 @@
+"""Tables and lines for the commands other than the main measurement."""
+
+from collections.abc import Sequence
+from xml.etree import ElementTree
+
+from syncsweep_cli.analysis.compression import Step
+from syncsweep_cli.analysis.gain_advice import Headroom
+from syncsweep_cli.analysis.hammerstein.model import Model
+from syncsweep_cli.analysis.limits import Inspection, Outcome
+from syncsweep_cli.base.units import hertz
+from syncsweep_cli.views.terminal.screen import Line, printable, status_line, table
+from syncsweep_cli.views.terminal.summary import percent
+
+
+def headroom_lines(rows: Sequence[Headroom]) -> list[Line]:
+    lines = []
+    for row in rows:
+        figures = (
+            "silent"
+            if row.peak_dbfs is None
+            else f"peak {row.peak_dbfs:.1f} dBFS, headroom {0 - row.peak_dbfs:.1f} dB"
+        )
+        figures += "" if row.noise_dbfs is None else f", noise {row.noise_dbfs:.0f} dBFS"
+        lines += [Line(f"Input {row.channel}", figures), Line(" ", row.advice)]
+    return lines
+
+
+def step_lines(steps: Sequence[Step]) -> list[Line]:
+    def cells(step: Step) -> list[str]:
+        row = [f"{step.level_dbfs:g} dBFS", str(step.channel), step.verdict, "", "", "", ""]
+        if step.compression_db is not None and step.worst_compression_hz:
+            row[3] = f"{round(step.compression_db, 2) + 0:.2f} dB"
+            row[4] = f"{step.worst_compression_db:.2f} dB {hertz(step.worst_compression_hz)}"
+        if step.thd_percent is not None:
+            row[5] = "<" * bool(step.thd_noise_limited) + percent(step.thd_percent)
+        if step.worst_thd_percent and step.worst_thd_hz:
+            row[6] = f"{percent(step.worst_thd_percent)} {hertz(step.worst_thd_hz)}"
+        return row
+
+    return table(("Level", "In", "Take", "Compression", "worst", "THD", "worst"), map(cells, steps))
+
+
+def model_lines(model: Model) -> list[Line]:
+    length_s = len(model.filters) / model.rate_hz
+    lines = [
+        Line(
+            "Model",
+            f"filters of {length_s:.2f} s at {model.rate_hz} Hz, for peaks up to "
+            f"{model.level_dbfs:g} dBFS",
+        )
+    ]
+    for power, band in enumerate(model.bands_hz, 1):
+        lines.append(
+            Line(
+                f"  x^{power}",
+                " to ".join(map(hertz, band)) if band else "not above the noise: left out",
+            )
+        )
+    lines.append(
+        Line(" ", f"complete from {hertz(model.complete_from_hz)}; a lower --f1 extends that")
+    )
+    if fidelity := model.fidelity:
+        noise = (
+            "" if fidelity.noise_db is None else f", whose noise is at {fidelity.noise_db:.0f} dB"
+        )
+        lines.append(Line("Error", f"{fidelity.error_db:.0f} dB on its own take{noise}"))
+        other = fidelity.other_take_db
+        lines.append(
+            Line(
+                " ",
+                "other levels are untested: add --verify with a quieter take"
+                if other is None
+                else f"{other:.0f} dB on the take at the other level",
+            )
+        )
+    return lines
+
+
+def outcome_text(outcome: Outcome) -> str:
+    text = f"{outcome.name}, channel {outcome.channel}"
+    if outcome.margin is None:
+        return f"{text}: {outcome.message or 'as required'}"
+    where = f" at {hertz(outcome.frequency_hz)}" if outcome.frequency_hz else ""
+    return f"{text}: margin {outcome.margin:+.2f} {outcome.unit}{where}"
+
+
+def inspection_lines(inspection: Inspection) -> list[Line]:
+    worst = inspection.worst
+    text = outcome_text(worst) if worst else f"{inspection.status}. {inspection.message}"
+    lines = [
+        status_line(
+            "pass" if inspection.status == "pass" else "fail", f"{inspection.folder}: {text}"
+        )
+    ]
+    return lines + [
+        Line(" ", outcome_text(each))
+        for each in inspection.outcomes
+        if not each.passed and each is not worst
+    ]
+
+
+def junit_xml(inspections: Sequence[Inspection]) -> str:
+    """A test suite for each folder, with a test case for each limit."""
+    root = ElementTree.Element("testsuites", name="syncsweep check")
+    for inspection in inspections:
+        name = printable(inspection.folder)
+        suite = ElementTree.SubElement(root, "testsuite", name=name)
+        for outcome in inspection.outcomes:
+            case = ElementTree.SubElement(
+                suite, "testcase", classname=name, name=f"{outcome.name}, channel {outcome.channel}"
+            )
+            if outcome.passed:
+                ElementTree.SubElement(case, "system-out").text = outcome_text(outcome)
+            else:
+                ElementTree.SubElement(case, "failure", message=outcome_text(outcome))
+        if not inspection.outcomes:
+            case = ElementTree.SubElement(suite, "testcase", classname=name, name="take")
+            ElementTree.SubElement(
+                case, "error", type=inspection.status, message=printable(inspection.message)
+            )
+    for element in (root, *root):
+        for attribute, tag in (("tests", "testcase"), ("failures", "failure"), ("errors", "error")):
+            element.set(attribute, str(len(element.findall(f".//{tag}"))))
+    ElementTree.indent(root)
+    body: bytes = ElementTree.tostring(root, "us-ascii")
+    return f'<?xml version="1.0" encoding="UTF-8"?>\n{body.decode()}\n'

@@ -1,0 +1,113 @@
+"""Results in words. The text is ASCII, so that any code page can show it."""
+
+from collections.abc import Iterable, Sequence
+
+from syncsweep_cli.base.findings import Finding, verdict_of
+from syncsweep_cli.base.units import hertz
+from syncsweep_cli.dsp.records.deconvolved import Timing
+from syncsweep_cli.dsp.records.result import Channel, Result, Thd
+from syncsweep_cli.dsp.records.take import Origin
+from syncsweep_cli.dsp.sweep.design import Sweep
+from syncsweep_cli.views.terminal.screen import Line, problem_line, status_line
+
+_REFERENCES = {
+    "given": "as given",
+    "loopback": "from the loopback",
+    "calibration": "from the calibration",
+    "marker": "from the marker",
+    "peak": "from the peak, so phase is relative",
+}
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"
+
+
+def percent(value: float) -> str:
+    """Two or three digits, never with an exponent."""
+    return (
+        f"{value:.0f}%"
+        if value >= 99.5
+        else f"{float(f'{value:.2g}'):.8f}".rstrip("0").rstrip(".") + "%"
+    )
+
+
+def sweep_line(sweep: Sweep) -> Line:
+    text = f"{hertz(sweep.f1_hz)} to {hertz(sweep.f2_hz)}, {sweep.duration_s:.2f} s at "
+    text += f"{round(sweep.level_dbfs, 2) + 0:g} dBFS, {sweep.rate_hz} Hz"
+    text += f", {sweep.repeats} repeats" * (sweep.repeats > 1) + ", markers" * sweep.markers
+    if sweep.kind == "exponential":
+        text += f"; found {sweep.start_sample / sweep.rate_hz:.3f} s into the file, with "
+        text += f"L = {sweep.l_s:.5f} s, and synchronized afterwards"
+    return Line("Stimulus" if sweep.kind == "other" else "Sweep", text)
+
+
+def timing_lines(timing: Timing, sweep: Sweep, rate_hz: int) -> list[Line]:
+    if timing.latency_samples is None:
+        return []
+    latency = (
+        f"{timing.latency_samples:.3f} samples ({1000 * timing.latency_samples / rate_hz:.2f} ms)"
+    )
+    lines = [Line("Latency", f"{latency}, {_REFERENCES[timing.reference]}")]
+    if timing.drift_ppm is not None:
+        lines.append(Line("Drift", f"{round(timing.drift_ppm, 2) + 0:+.2f} ppm, corrected"))
+    if sweep.repeats > 1:
+        lines.append(Line("Repeats", f"{timing.repeats_used} of {sweep.repeats} averaged"))
+    return lines
+
+
+def _thd(spot: Thd) -> str:
+    return f"{'<' * spot.noise_limited}{percent(spot.percent)} at {hertz(spot.frequency_hz)}"
+
+
+def channel_lines(channel: Channel) -> list[Line]:
+    label = f"Input {channel.channel}"
+    if channel.arrival_ms is None:
+        return [Line(label, "not measured")]
+    figures = [f"arrives at {round(channel.arrival_ms, 2) + 0:.2f} ms"]
+    figures += ["inverted"] * (channel.polarity == -1)
+    if channel.peak_dbfs is not None:
+        figures.append(f"headroom {0 - channel.peak_dbfs:.1f} dB")
+    figures.append(
+        "SNR unknown (no silence)" if channel.snr_db is None else f"SNR {channel.snr_db:.0f} dB"
+    )
+    lines = [Line(label, ", ".join(figures))]
+    if channel.passband_hz and channel.passband_db is not None:
+        level = round(channel.passband_db + (channel.level_offset_db or 0), 1) + 0
+        band = " to ".join(map(hertz, channel.passband_hz))
+        lines.append(Line("  -3 dB", f"{band}, around {level:.1f} {channel.level_unit or 'dB'}"))
+    if channel.valid_from_hz:
+        lines.append(Line("  Gate", f"valid from {hertz(channel.valid_from_hz)}"))
+    if channel.thd:
+        limited = " (<: limited by noise)" * any(spot.noise_limited for spot in channel.thd)
+        lines.append(Line("  THD", ", ".join(map(_thd, channel.thd)) + limited))
+    return lines
+
+
+def result_lines(result: Result) -> list[Line]:
+    """The key figures. A take that cannot be trusted shows none that could be believed."""
+    lines = [sweep_line(result.sweep)]
+    if result.verdict != "fail":
+        lines += timing_lines(result.timing, result.sweep, result.rate_hz)
+        lines += [line for channel in result.channels for line in channel_lines(channel)]
+    return lines
+
+
+def finding_lines(findings: Iterable[Finding]) -> list[Line]:
+    return [problem_line(f.severity, f"{f.message} [{f.code}]") for f in findings]
+
+
+def verdict_text(findings: Sequence[Finding], origin: Origin) -> str:
+    take = f"The simulated take ({origin.device})" if origin.simulated else "The take"
+    verdict = verdict_of(findings)
+    codes = dict.fromkeys(f.code for f in findings if verdict == "warn" or f.severity == "error")
+    if verdict == "pass":
+        return f"{take} passed every check."
+    return (
+        f"{take} {'stands, with doubts' if verdict == 'warn' else 'cannot be trusted'}: "
+        f"{', '.join(codes)}."
+    )
+
+
+def verdict_line(findings: Sequence[Finding], origin: Origin, place: object) -> Line:
+    return status_line(verdict_of(findings), f"{verdict_text(findings, origin)} Saved in {place}")

@@ -1,0 +1,152 @@
+"""A live take: checked before any sound, and on disk before anything else can fail."""
+
+import signal
+import tempfile
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from syncsweep_cli.base import bounds
+from syncsweep_cli.base.units import Time
+from syncsweep_cli.devices.protocol import Capture, Device, Progress, Wiring
+from syncsweep_cli.dsp.basics.arrays import Array
+from syncsweep_cli.dsp.deconvolution.single_input import plan as plan_geometry
+from syncsweep_cli.dsp.pipeline import Alignment, deconvolve
+from syncsweep_cli.dsp.records.result import Result, Separation
+from syncsweep_cli.dsp.records.take import Origin, Take
+from syncsweep_cli.dsp.sweep.design import Sweep
+from syncsweep_cli.dsp.sweep.stimulus import Routing, stimulus_frames, stimulus_of
+from syncsweep_cli.errors import DeviceError, FileError, Interrupted
+from syncsweep_cli.files.folder import result_files
+from syncsweep_cli.files.recording import RECORDING, SWEEP, TAKE_FILES, TakeNotes, write_recording
+from syncsweep_cli.files.stimulus import sidecar, write_stimulus
+from syncsweep_cli.files.writing import claim, remove
+from syncsweep_cli.workflows.jobs import conclude, now
+
+
+@dataclass(frozen=True)
+class Plan:
+    """All that is decided before a take. `retries` more are made if it has a dropout."""
+
+    sweep: Sweep
+    routing: Routing
+    alignment: Alignment
+    separation: Separation
+    origin: Origin
+    retries: int = 0
+    bins: bool = False
+
+    @property
+    def wiring(self) -> Wiring:
+        inputs = (*(self.alignment.channels or (1,)), self.alignment.loopback or 1)
+        return Wiring(self.sweep.rate_hz, max(self.routing.outputs), max(inputs))
+
+
+def _spoilt(folder: Path, attempt: int) -> Path:
+    return folder / f"recording_dropout{attempt}.wav"
+
+
+def prepare(device: Device, plan: Plan, folder: Path, force: bool, n_takes: int = 1) -> None:
+    """Refuse now, in silence, whatever would fail later. The disk must hold `n_takes` such."""
+    wiring, sweep = plan.wiring, plan.sweep
+    n_recorded = sweep.n_frames + 3 * sweep.rate_hz
+    bounds.check_size(
+        "The take",
+        n_recorded,
+        max(wiring.n_inputs, wiring.n_outputs),
+        "Lower --repeats or --duration.",
+    )
+    if isinstance(plan.separation.window, Time):
+        bounds.WINDOW.check("--window", plan.separation.window.seconds(sweep.rate_hz))
+    device.check(wiring)
+    geometry = plan_geometry(stimulus_of(sweep), sweep.rate_hz, 1)
+    # The impulse responses are cut from the deconvolved one, with a margin around each.
+    n_result = 2 * (geometry.ahead + geometry.kept) + plan.separation.harmonics * sweep.rate_hz
+    n_samples = (
+        n_recorded * wiring.n_inputs * (1 + plan.retries) + sweep.n_frames * wiring.n_outputs
+    )
+    n_samples += n_result * len(plan.alignment.channels or (1,))
+    spoilt = [_spoilt(folder, attempt + 1) for attempt in range(plan.retries)]
+    paths = [*(folder / name for name in TAKE_FILES), *spoilt, *map(sidecar, spoilt)]
+    paths += result_files(folder, plan.separation.harmonics, plan.bins)
+    claim(paths, force, n_bytes=n_takes * 4 * n_samples)
+
+
+@contextmanager
+def _stop_on_signals() -> Iterator[threading.Event]:
+    """Turn Ctrl-C and SIGTERM into an event, so that neither can break off the saving."""
+    stop = threading.Event()
+    wanted = (
+        (signal.SIGINT, signal.SIGTERM)
+        if threading.current_thread() is threading.main_thread()
+        else ()
+    )
+    before = {number: signal.signal(number, lambda *_: stop.set()) for number in wanted}
+    try:
+        yield stop
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def capture(
+    device: Device,
+    frames: Array,
+    wiring: Wiring,
+    progress: Progress,
+    keep: Callable[[Capture], Path] | None = None,
+) -> Take:
+    """Play and record once. `keep` saves whatever came in, and says where, before any error."""
+    with _stop_on_signals() as stop, device.record(frames, wiring, stop, progress) as heard:
+        saved = keep(heard) if keep and len(heard.samples) else None
+    length = f"{len(heard.samples) / wiring.rate_hz:.1f} s"
+    kept = f" The {length} that were recorded are in {saved}." if saved else ""
+    if stop.is_set():
+        raise Interrupted(f"Interrupted.{kept}")
+    if heard.ending != "complete":
+        raise DeviceError(
+            f"{device.name} stopped delivering sound after {length}.{kept} Check its cable and "
+            "its sound server, and measure again."
+        )
+    origin = Origin(created=now(), device=device.name, simulated=device.simulated)
+    return Take(heard.samples, wiring.rate_hz, xruns=heard.xruns, origin=origin)
+
+
+def measure(
+    device: Device, plan: Plan, folder: Path, progress: Progress, retrying: Callable[[str], None]
+) -> Result:
+    """Take, save, analyse and write one measurement that `prepare` has passed."""
+    frames = stimulus_frames(plan.sweep, plan.routing)
+    stimulus = stimulus_of(plan.sweep, plan.routing)
+    origin = replace(plan.origin, created=now(), device=device.name, simulated=device.simulated)
+
+    def save(heard: Capture, place: Path, name: str = RECORDING) -> Path:
+        notes = TakeNotes(heard.ending, origin, plan.alignment, plan.separation, heard.xruns)
+        write_recording(place / name, heard.samples, plan.sweep.rate_hz, notes)
+        write_stimulus(place / SWEEP, plan.sweep, plan.routing, frames=frames)
+        return place / name
+
+    def keep(heard: Capture) -> Path:
+        try:
+            # An earlier result, left beside this take, would pass for its analysis.
+            remove(result_files(folder, 0))
+            return save(heard, folder)
+        except FileError as error:
+            rescue = save(heard, Path(tempfile.mkdtemp(prefix="syncsweep-")))
+            raise FileError(f"{error} The take is safe in {rescue.parent}.") from error
+
+    attempt = 0
+    while True:
+        take = capture(device, frames, plan.wiring, progress, keep)
+        take = replace(take, origin=replace(origin, source=str(folder / RECORDING)))
+        deconvolved = deconvolve(take, stimulus, plan.alignment)
+        dropout = next((each for each in deconvolved.findings if each.code == "dropout"), None)
+        attempt += 1
+        if dropout is None or attempt > plan.retries:
+            return conclude(deconvolved, plan.separation, folder, plan.bins)
+        kept = save(Capture(take.samples, take.xruns), folder, _spoilt(folder, attempt).name)
+        retrying(
+            f"A dropout at {dropout.time_s:.2f} s; that take is kept as {kept}. Measuring again."
+        )

@@ -1,0 +1,179 @@
+"""Many takes, on several processes."""
+
+import hashlib
+import os
+import signal
+from collections.abc import Generator, Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures.process import BrokenProcessPool
+from dataclasses import astuple, dataclass, fields, replace
+from pathlib import Path
+
+from syncsweep_cli import __version__
+from syncsweep_cli.dsp.records.result import Result
+from syncsweep_cli.errors import SyncsweepError
+from syncsweep_cli.files import records
+from syncsweep_cli.files.folder import RESULT, read_result, result_files
+from syncsweep_cli.files.tables import write_table
+from syncsweep_cli.files.writing import claim
+from syncsweep_cli.workflows.jobs import Job, conclude, deconvolve_job, shared_stimulus
+
+SUMMARY = "summary.csv"
+
+
+@dataclass(frozen=True)
+class Row:
+    """One input's line in `summary.csv`. The figures are those of its first channel.
+
+    `verdict` is the result's; or "unreadable"; or "pending", if the run was interrupted.
+    """
+
+    input: str
+    folder: str
+    verdict: str = "pending"
+    findings: str = ""
+    latency_samples: float | None = None
+    drift_ppm: float | None = None
+    channel: int | None = None
+    arrival_ms: float | None = None
+    polarity: int | None = None
+    peak_dbfs: float | None = None
+    snr_db: float | None = None
+    passband_db: float | None = None
+    passband_low_hz: float | None = None
+    passband_high_hz: float | None = None
+    note: str = ""
+    tags: str = ""
+    message: str = ""
+
+
+@dataclass(frozen=True)
+class Task:
+    """A row to fill in. Without a job it is final already."""
+
+    row: Row
+    folder: Path
+    job: Job | None = None
+    fingerprint: str = ""
+
+
+def folder_names(inputs: Sequence[Path]) -> list[str]:
+    """Each input's stem; then `stem-2`, `stem-3`, ... where a disk could not tell them apart."""
+    stems = [
+        Path(os.path.abspath(path)).name if os.path.isdir(path) else path.stem for path in inputs
+    ]
+    stems = [stem if stem.strip(". -") else "take" for stem in stems]
+    wanted, taken, names = {stem.casefold() for stem in stems}, {SUMMARY}, []
+    for stem in stems:
+        name, count = stem, 1
+        while name.casefold() in taken or (count > 1 and name.casefold() in wanted):
+            count += 1
+            name = f"{stem}-{count}"
+        taken.add(name.casefold())
+        names.append(name)
+    return names
+
+
+def plan_task(source: Path, folder: Path, job: Job, *, force: bool, resume: bool) -> Task:
+    """Claim a job's folder. With `resume`, a whole result of the same job there is kept."""
+    row, fingerprint = Row(str(source), folder.name), _fingerprint(job)
+    if resume and os.path.isfile(folder / RESULT):
+        try:
+            done = read_result(folder)
+        except SyncsweepError:
+            force = True
+        else:
+            if done.origin.fingerprint == fingerprint:
+                return Task(_filled(row, done), folder)
+    elif resume:
+        force = True
+    claim(result_files(folder, job.separation.harmonics, job.bins), force, inputs=job.files)
+    return Task(row, folder, job, fingerprint)
+
+
+def check_stimulus(tasks: Sequence[Task]) -> None:
+    """Read a sweep file that all tasks share, so that a bad one is one error and not many."""
+    sources = {task.job.stimulus for task in tasks if task.job}
+    if len(sources) == 1 and isinstance(source := sources.pop(), Path):
+        shared_stimulus(source, 0)
+
+
+def _fingerprint(job: Job) -> str:
+    """Changes with the files that a job reads and with its settings."""
+    files = [
+        path
+        for path in (job.recording, job.stimulus)
+        if isinstance(path, Path) and os.path.isfile(path)
+    ]
+    states = [(path.name, path.stat().st_size, path.stat().st_mtime_ns) for path in files]
+    settings = records.plain(job, ("recording", "command", *["stimulus"] * (job.stimulus in files)))
+    return hashlib.sha256(ascii((__version__, states, settings)).encode()).hexdigest()[:24]
+
+
+def _filled(row: Row, result: Result) -> Row:
+    worst = sorted(result.findings, key=lambda finding: finding.severity != "error")
+    row = replace(
+        row,
+        verdict=result.verdict,
+        findings=" ".join(dict.fromkeys(finding.code for finding in worst)),
+        note=result.origin.note,
+        tags=" ".join(f"{key}={value}" for key, value in result.origin.tags.items()),
+        message=worst[0].message if worst else "",
+    )
+    if result.verdict == "fail":
+        return row
+    channel = result.channels[0]
+    low_hz, high_hz = channel.passband_hz or (None, None)
+    shared = {each.name for each in fields(Row)}
+    figures = records.plain(result.timing) | records.plain(channel)
+    figures = {name: value for name, value in figures.items() if name in shared}
+    return replace(row, passband_low_hz=low_hz, passband_high_hz=high_hz, **figures)
+
+
+def _run(task: Task) -> Row:
+    assert task.job is not None
+    try:
+        deconvolved = deconvolve_job(task.job, task.fingerprint)
+        return _filled(
+            task.row, conclude(deconvolved, task.job.separation, task.folder, task.job.bins)
+        )
+    except SyncsweepError as error:
+        message = str(error)
+    except Exception as error:  # One take's surprise must not cost the rest of a night's batch.
+        message = f"The analysis failed ({type(error).__name__}: {error})."
+    return replace(task.row, verdict="unreadable", message=message)
+
+
+def _leave_signals_to_parent() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+def run_tasks(tasks: Sequence[Task], n_jobs: int) -> Generator[tuple[int, Row], None, None]:
+    """Each task's index and row, as they finish."""
+    yield from ((index, task.row) for index, task in enumerate(tasks) if task.job is None)
+    waiting = {index: task for index, task in enumerate(tasks) if task.job}
+    if min(n_jobs, len(waiting)) < 2:
+        yield from ((index, _run(task)) for index, task in waiting.items())
+        return
+    pool = ProcessPoolExecutor(min(n_jobs, len(waiting), 60), initializer=_leave_signals_to_parent)
+    try:
+        futures = {pool.submit(_run, task): index for index, task in waiting.items()}
+        for future in as_completed(futures):
+            try:
+                yield futures[future], future.result()
+            except BrokenProcessPool:
+                message = (
+                    "A worker was killed, perhaps for lack of memory. Use --resume with "
+                    "fewer --jobs."
+                )
+                yield (
+                    futures[future],
+                    replace(waiting[futures[future]].row, verdict="unreadable", message=message),
+                )
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def write_summary(folder: Path, rows: Sequence[Row]) -> None:
+    write_table(folder / SUMMARY, [each.name for each in fields(Row)], map(astuple, rows))

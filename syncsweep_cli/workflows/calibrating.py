@@ -1,0 +1,61 @@
+"""The takes behind `calibrate`: a card's loopback, and a calibrator's tone."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from syncsweep_cli.base.units import Loopback
+from syncsweep_cli.devices.protocol import Capture, Device, Progress, Wiring
+from syncsweep_cli.dsp.pipeline import Alignment
+from syncsweep_cli.dsp.records.calibration import Card, curve_of
+from syncsweep_cli.dsp.records.result import Separation
+from syncsweep_cli.dsp.records.take import Take
+from syncsweep_cli.dsp.sweep.design import Sweep
+from syncsweep_cli.dsp.sweep.stimulus import Routing, stimulus_frames
+from syncsweep_cli.files.audio import write_audio
+from syncsweep_cli.workflows.acquisition import capture
+from syncsweep_cli.workflows.jobs import analyze
+
+TONE_S = 3
+
+
+def take_file(calibration: Path) -> Path:
+    """Where the raw take behind a calibration file is kept."""
+    return calibration.with_name(f"{calibration.stem}_take.wav")
+
+
+def _keeper(path: Path, rate_hz: int) -> Callable[[Capture], Path]:
+    def keep(heard: Capture) -> Path:
+        write_audio(path, heard.samples, rate_hz, durable=True)
+        return path
+
+    return keep
+
+
+def measure_card(
+    device: Device, sweep: Sweep, cable: Loopback, n_streams: int, path: Path, progress: Progress
+) -> Card:
+    """Sweep the cable in several streams. The last take is kept at `path`."""
+    wiring = Wiring(sweep.rate_hz, cable.output, cable.input)
+    device.check(wiring)
+    frames = stimulus_frames(sweep, Routing((cable.output,)))
+    latencies = []
+    for _ in range(n_streams):
+        take = capture(device, frames, wiring, progress, _keeper(path, sweep.rate_hz))
+        result = analyze(take, sweep, Alignment((cable.input,), cable.input), Separation(1))
+        result.require_trusted(f"Nothing was stored but the take, {path}.")
+        latencies.append(result.timing.latency_samples or 0.0)
+    response = curve_of(result.response())
+    assert response is not None
+    mean, spread = (round(float(each), 6) for each in (np.mean(latencies), np.ptp(latencies)))
+    return Card(mean, spread, n_streams, response)
+
+
+def record_tone(device: Device, rate_hz: int, channel: int, path: Path, progress: Progress) -> Take:
+    """Record a few seconds and play nothing. The take is kept at `path`."""
+    wiring = Wiring(rate_hz, 0, channel)
+    device.check(wiring)
+    return capture(
+        device, np.zeros((TONE_S * rate_hz, 0)), wiring, progress, _keeper(path, rate_hz)
+    )

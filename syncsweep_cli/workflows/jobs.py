@@ -1,0 +1,134 @@
+"""Joins the stages: sweep, take, deconvolution, harmonics, result folder."""
+
+import time
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from syncsweep_cli.base.units import Time
+from syncsweep_cli.dsp.basics.arrays import Array
+from syncsweep_cli.dsp.pipeline import Alignment, deconvolve
+from syncsweep_cli.dsp.records.calibration import Calibration
+from syncsweep_cli.dsp.records.deconvolved import Deconvolved
+from syncsweep_cli.dsp.records.result import Result, Separation
+from syncsweep_cli.dsp.records.take import Take
+from syncsweep_cli.dsp.separation.separate import separate
+from syncsweep_cli.dsp.sweep.design import Sweep, design_sweep
+from syncsweep_cli.dsp.sweep.stimulus import Routing, Stimulus, stimulus_of
+from syncsweep_cli.files.folder import write_result
+from syncsweep_cli.files.recording import TakeNotes, read_recording
+from syncsweep_cli.files.stimulus import read_stimulus, sidecar
+
+
+@dataclass(frozen=True)
+class SweepRequest:
+    """A sweep as its options give it, before a device or a recording has settled the rate."""
+
+    f1_hz: float
+    f2_hz: float
+    duration: Time
+    level_dbfs: float
+    lead: Time
+    tail: Time
+    rate_hz: int | None = None
+    fade_in: Time | None = None
+    fade_out: Time | None = None
+    exact_duration: bool = False
+    repeats: int = 1
+    markers: bool = False
+    routing: Routing = field(default_factory=Routing)
+
+    def design(self, default_rate_hz: int) -> Sweep:
+        rate_hz = self.rate_hz or default_rate_hz
+        return design_sweep(
+            self.f1_hz,
+            self.f2_hz,
+            self.duration.seconds(rate_hz),
+            rate_hz=rate_hz,
+            level_dbfs=self.level_dbfs,
+            fade_in_s=self.fade_in.seconds(rate_hz) if self.fade_in else None,
+            fade_out_s=self.fade_out.seconds(rate_hz) if self.fade_out else None,
+            lead_s=self.lead.seconds(rate_hz),
+            tail_s=self.tail.seconds(rate_hz),
+            exact_duration=self.exact_duration,
+            repeats=self.repeats,
+            markers=self.markers or self.routing.marker_output is not None,
+        )
+
+
+@dataclass(frozen=True)
+class Job:
+    """One recording on disk, and how to analyse it. `notes` are `measure`'s, if it made it."""
+
+    recording: Path
+    stimulus: Path | SweepRequest
+    alignment: Alignment
+    separation: Separation
+    notes: TakeNotes | None = None
+    calibration: Calibration | None = None
+    command: str = ""
+    bins: bool = False
+
+    @property
+    def files(self) -> list[Path]:
+        """What the job reads, and so must not be written over."""
+        audio = [path for path in (self.recording, self.stimulus) if isinstance(path, Path)]
+        return [*audio, *(sidecar(path) for path in audio if path.name)]
+
+
+def now() -> str:
+    """The local time, in ISO 8601."""
+    return time.strftime("%Y-%m-%dT%H:%M:%S%z")
+
+
+def analyze(
+    take: Take | Array,
+    stimulus: Stimulus | Sweep,
+    alignment: Alignment | None = None,
+    separation: Separation | None = None,
+) -> Result:
+    """Deconvolve and separate. A bare array, (frames, inputs), is at the sweep's own rate."""
+    if isinstance(stimulus, Sweep):
+        stimulus = stimulus_of(stimulus)
+    if not isinstance(take, Take):
+        samples = np.asarray(take, float)
+        take = Take(samples[:, None] if samples.ndim == 1 else samples, stimulus.sweep.rate_hz)
+    return separate(deconvolve(take, stimulus, alignment), separation)
+
+
+@lru_cache(maxsize=1)
+def shared_stimulus(source: Path | SweepRequest, rate_hz: int) -> Stimulus:
+    """One object for all takes of a batch, so that they share its inverse filter too."""
+    if isinstance(source, Path):
+        return read_stimulus(source)
+    return stimulus_of(source.design(rate_hz), source.routing)
+
+
+def deconvolve_job(job: Job, fingerprint: str = "") -> Deconvolved:
+    """A job with a `fingerprint` is one of a batch."""
+    take = read_recording(job.recording, job.notes)
+    if job.calibration:
+        job.calibration.require_match(take.origin.device, take.rate_hz)
+    if not isinstance(job.stimulus, Path):
+        stimulus = shared_stimulus(job.stimulus, take.rate_hz)
+    elif fingerprint:
+        stimulus = shared_stimulus(job.stimulus, 0)
+    else:
+        stimulus = read_stimulus(job.stimulus, job.recording)
+    origin = replace(
+        take.origin.followed_by(job.command),
+        created=take.origin.created or now(),
+        fingerprint=fingerprint,
+    )
+    return deconvolve(replace(take, origin=origin), stimulus, job.alignment)
+
+
+def conclude(
+    deconvolved: Deconvolved, separation: Separation, folder: Path, bins: bool = False
+) -> Result:
+    """Separate, and write the result folder."""
+    result = separate(deconvolved, separation)
+    write_result(folder, result, deconvolved, bins=bins)
+    return result

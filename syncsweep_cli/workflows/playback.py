@@ -1,0 +1,104 @@
+"""An audio file through a model, from disk to disk."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from syncsweep_cli.analysis.hammerstein.rendering import at_rate, render_blocks
+from syncsweep_cli.base.findings import Finding
+from syncsweep_cli.devices.simulator.card import is_simulator, model_named
+from syncsweep_cli.dsp.basics.arrays import TINY, Array, decibels, peak_of
+from syncsweep_cli.errors import UsageError
+from syncsweep_cli.files.audio import Reader, encoding_for, open_audio, write_blocks
+from syncsweep_cli.files.model import read_model
+
+# An input this little over the measured level is the same level, rounded.
+SAME_LEVEL_DB = 0.05
+
+
+@dataclass(frozen=True)
+class Rendering:
+    """`error_db` is the difference from the file to compare with, relative to that file."""
+
+    duration_s: float
+    input_peak_dbfs: float
+    output_peak_dbfs: float
+    error_db: float | None
+    findings: tuple[Finding, ...]
+
+
+class _Meter:
+    """Passes blocks on, and notes their length, their peak, and their distance from a file."""
+
+    def __init__(self, reference: Reader | None = None) -> None:
+        self.n_frames, self.peak, self.miss, self.wanted = 0, 0.0, 0.0, 0.0
+        self._reference = reference
+
+    def watch(self, blocks: Iterable[Array]) -> Iterator[Array]:
+        for block in blocks:
+            self.n_frames, self.peak = self.n_frames + len(block), max(self.peak, peak_of(block))
+            if self._reference:
+                wanted = self._reference.read(len(block)).astype(float)
+                self.miss += float(((block[: len(wanted)] - wanted) ** 2).sum())
+                self.wanted += float((wanted**2).sum())
+            yield block
+
+
+def _simulated(name: str, clips: Iterable[Array], rate_hz: int) -> Iterator[Array]:
+    """Whole clips through a simulated device, one channel at a time."""
+    _, device = model_named(name)
+    for clip in clips:
+        yield np.column_stack([device(each.astype(float), rate_hz)[0] for each in clip.T])
+
+
+def render_file(
+    model_path: Path,
+    source: Path,
+    target: Path,
+    *,
+    bits: str | None = None,
+    keep_tail: bool = False,
+    compare: Path | None = None,
+) -> Rendering:
+    """`model_path` may be `sim:NAME`, which holds the whole file in memory."""
+    simulated = is_simulator(str(model_path)) and not model_path.exists()
+    model = None if simulated else read_model(model_path)
+    with ExitStack() as stack:
+        audio = stack.enter_context(open_audio(source))
+        reference = stack.enter_context(open_audio(compare)) if compare else None
+        layout = (audio.rate_hz, audio.n_channels)
+        if reference and (reference.rate_hz, reference.n_channels) != layout:
+            raise UsageError(
+                f"{compare} must have the input's {audio.rate_hz} Hz and {audio.n_channels} "
+                "channel(s). Convert it."
+            )
+        going_in, coming_out = _Meter(), _Meter(reference)
+        if model:
+            blocks = render_blocks(
+                at_rate(model, audio.rate_hz), going_in.watch(audio.blocks()), keep_tail=keep_tail
+            )
+        else:
+            blocks = _simulated(
+                str(model_path), going_in.watch([audio.everything()]), audio.rate_hz
+            )
+        write_blocks(target, coming_out.watch(blocks), audio.rate_hz, audio.n_channels, bits)
+    in_db, out_db = (round(float(decibels(meter.peak)), 2) for meter in (going_in, coming_out))
+    findings = list(model.findings if model else ())
+    if model and in_db > model.level_dbfs + SAME_LEVEL_DB:
+        message = (
+            f"The input peaks at {in_db:.1f} dBFS, and the model was measured at "
+            f"{model.level_dbfs:g}. Past that it is a guess, and soon a wild one. Lower the input "
+            f"by {in_db - model.level_dbfs:.1f} dB, or measure louder."
+        )
+        findings.append(Finding("too_loud", "warning", message))
+    if out_db > 0:
+        is_float = encoding_for(target, bits)[1] == "FLOAT"
+        fate = "a player will clip it" if is_float else "it was clipped"
+        message = f"The output peaks at {out_db:+.1f} dBFS, so {fate}. Lower the input."
+        findings.append(Finding("over_full_scale", "warning", message))
+    missed = coming_out.miss / (coming_out.wanted + TINY)
+    error_db = round(10 * float(np.log10(missed + TINY)), 2) if compare else None
+    return Rendering(coming_out.n_frames / audio.rate_hz, in_db, out_db, error_db, tuple(findings))
