@@ -8,7 +8,7 @@ from syncsweep_cli.base.findings import Verdict
 from syncsweep_cli.dsp.basics.arrays import TINY, Array, power, quantile
 from syncsweep_cli.dsp.basics.smoothing import running_mean
 from syncsweep_cli.dsp.records.result import Response, Result
-from syncsweep_cli.dsp.separation.metrics import NOISE_MARGIN, THIRD_OCTAVE_ROWS, working_rows
+from syncsweep_cli.dsp.separation.metrics import NOISE_MARGIN, THIRD_OCTAVE_POINTS, working_range
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Step:
 def compression_db(response: Response, quietest: Response) -> Array:
     """The gain lost at each row, over a third of an octave."""
     now, then = (
-        running_mean(power(each.h[:, 0]), THIRD_OCTAVE_ROWS) for each in (response, quietest)
+        running_mean(power(each.h[:, 0]), THIRD_OCTAVE_POINTS) for each in (response, quietest)
     )
     return np.asarray(10 * np.log10((then + TINY) / (now + TINY)))
 
@@ -48,21 +48,21 @@ def steps_of(result: Result, quietest: Result) -> list[Step]:
     ):
         head = (result.sweep.level_dbfs, channel.channel, result.verdict, channel.peak_dbfs)
         hz, lost_db = response.frequency_hz, compression_db(response, first)
-        rows = working_rows(first) & np.isfinite(lost_db)
-        if result.verdict == "fail" or not rows.any():
+        points = working_range(first) & np.isfinite(lost_db)
+        if result.verdict == "fail" or not points.any():
             steps.append(Step(*head))
             continue
         thd, floor = (
-            np.sqrt(running_mean(each**2, THIRD_OCTAVE_ROWS))
+            np.sqrt(running_mean(each**2, THIRD_OCTAVE_POINTS))
             for each in (response.thd_percent, response.thd_noise_percent)
         )
-        known = rows & np.isfinite(thd)
+        known = points & np.isfinite(thd)
         clear = known & ~(thd < NOISE_MARGIN * floor)
         steps.append(
             Step(
                 *head,
-                round(quantile(lost_db[rows]), 4) + 0.0,
-                *_worst(lost_db, hz, rows),
+                round(quantile(lost_db[points]), 4) + 0.0,
+                *_worst(lost_db, hz, points),
                 round(quantile(thd[known]), 6) if known.any() else None,
                 bool(2 * clear.sum() < known.sum()),
                 *_worst(thd, hz, clear),
@@ -71,8 +71,8 @@ def steps_of(result: Result, quietest: Result) -> list[Step]:
     return steps
 
 
-def _worst(values: Array, hz: Array, rows: Array) -> tuple[float | None, float | None]:
-    if not rows.any():
+def _worst(values: Array, hz: Array, points: Array) -> tuple[float | None, float | None]:
+    if not points.any():
         return None, None
-    row = int(values[rows].argmax())
-    return round(float(values[rows][row]), 6) + 0.0, float(hz[rows][row])
+    point = int(values[points].argmax())
+    return round(float(values[points][point]), 6) + 0.0, float(hz[points][point])

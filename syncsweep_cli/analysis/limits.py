@@ -8,15 +8,15 @@ import numpy as np
 from syncsweep_cli.base.units import hertz
 from syncsweep_cli.dsp.basics.arrays import Array, Band, decibels, power
 from syncsweep_cli.dsp.basics.curves import Curve
-from syncsweep_cli.dsp.basics.fourier import ROWS_PER_OCTAVE
+from syncsweep_cli.dsp.basics.fourier import POINTS_PER_OCTAVE
 from syncsweep_cli.dsp.basics.smoothing import running_mean
 from syncsweep_cli.dsp.records.result import Channel, Response, Result
 from syncsweep_cli.errors import UsageError
 
 # Rows stop short of f2 by up to one step, so a limit that reaches that far is covered.
-ROW_STEP = 2 ** (1 / ROWS_PER_OCTAVE) * 1.0001
+POINT_STEP = 2 ** (1 / POINTS_PER_OCTAVE) * 1.0001
 # A golden unit is compared only where its own noise takes under a tenth of the tolerance.
-NOISE_SHARE = 0.1
+NOISE_FRACTION = 0.1
 
 
 @dataclass(frozen=True)
@@ -86,22 +86,22 @@ def golden_limits(golden: Result, tolerance_db: float, band_hz: Band | None) -> 
     limits = []
     for channel, response in zip(golden.channels, golden.responses, strict=True):
         hz, db = response.frequency_hz, response.db()
-        rows = np.isfinite(db) & (hz >= (channel.valid_from_hz or 0))
+        points = np.isfinite(db) & (hz >= (channel.valid_from_hz or 0))
         if band_hz:
-            if gap := _gap(hz[rows], band_hz):
+            if gap := _gap(hz[points], band_hz):
                 raise UsageError(f"The golden unit {gap}. Narrow --band.")
-            rows &= (hz >= band_hz[0]) & (hz <= band_hz[1])
+            points &= (hz >= band_hz[0]) & (hz <= band_hz[1])
         else:
-            share = response.noise[:, 0] / np.sqrt(running_mean(power(response.h[:, 0]), 17))
-            clear = np.flatnonzero(rows & ~(8.7 * share > NOISE_SHARE * tolerance_db))
-            rows &= (hz >= hz[clear].min(initial=np.inf)) & (hz <= hz[clear].max(initial=0))
-        if rows.sum() < 2:
+            fraction = response.noise[:, 0] / np.sqrt(running_mean(power(response.h[:, 0]), 17))
+            clear = np.flatnonzero(points & ~(8.7 * fraction > NOISE_FRACTION * tolerance_db))
+            points &= (hz >= hz[clear].min(initial=np.inf)) & (hz <= hz[clear].max(initial=0))
+        if points.sum() < 2:
             raise UsageError(
                 f"The golden unit's channel {channel.channel} is nowhere clear enough of its noise "
                 f"for --tolerance {tolerance_db:g}. Raise it, or choose the frequencies "
                 "with --band."
             )
-        lower, upper = (Curve(hz[rows], db[rows] + side * tolerance_db) for side in (-1, 1))
+        lower, upper = (Curve(hz[points], db[points] + side * tolerance_db) for side in (-1, 1))
         limits.append(Limits(channel.channel, lower, upper, polarity=channel.polarity))
     return limits
 
@@ -174,7 +174,7 @@ def _against(
 
 def _gap(hz: Array, band_hz: Band) -> str | None:
     """In words, how rows fail to cover a band."""
-    if len(hz) and hz[0] <= band_hz[0] * ROW_STEP and hz[-1] * ROW_STEP >= band_hz[1]:
+    if len(hz) and hz[0] <= band_hz[0] * POINT_STEP and hz[-1] * POINT_STEP >= band_hz[1]:
         return None
     has = f"{hertz(hz[0])} to {hertz(hz[-1])}" if len(hz) else "nothing"
     return f"covers {has}, not {hertz(band_hz[0])} to {hertz(band_hz[1])}"

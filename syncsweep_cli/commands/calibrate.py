@@ -85,7 +85,7 @@ def loopback(call: Call) -> None:
         card = measure_card(
             device, sweep, cable, call["streams"], take_file(call["output"]), progress
         )
-    call.warn(finding_lines(card.doubts(sweep.rate_hz)))
+    call.warn(finding_lines(card.warnings(sweep.rate_hz)))
     latency = (
         f"{card.latency_samples:.3f} samples; it varied by {card.spread_samples:.3f} over "
         f"{card.n_streams} streams"

@@ -12,7 +12,7 @@ from syncsweep_cli.errors import UsageError
 from syncsweep_cli.views.terminal.screen import Line, status_line
 
 if TYPE_CHECKING:
-    from syncsweep_cli.devices.protocol import Device
+    from syncsweep_cli.devices.protocol import AudioInterface
     from syncsweep_cli.dsp.records.result import Result
     from syncsweep_cli.workflows.acquisition import Plan
 
@@ -100,7 +100,7 @@ def _named_by_time() -> Path:
     return Path(next(name for name in names if not os.path.lexists(name)))
 
 
-def _plan(call: Call, device: "Device", level_dbfs: float) -> "Plan":
+def _plan(call: Call, device: "AudioInterface", level_dbfs: float) -> "Plan":
     from syncsweep_cli.commands.shared import live, settings
     from syncsweep_cli.dsp.pipeline import Alignment
     from syncsweep_cli.dsp.records.take import Origin
@@ -126,7 +126,9 @@ def _plan(call: Call, device: "Device", level_dbfs: float) -> "Plan":
     )
 
 
-def _prepare(call: Call, device: "Device", plan: "Plan", folder: Path, n_takes: int = 1) -> None:
+def _prepare(
+    call: Call, device: "AudioInterface", plan: "Plan", folder: Path, n_takes: int = 1
+) -> None:
     from syncsweep_cli.commands.shared.outcome import REPORT
     from syncsweep_cli.files.writing import claim
     from syncsweep_cli.workflows.acquisition import prepare
@@ -135,7 +137,7 @@ def _prepare(call: Call, device: "Device", plan: "Plan", folder: Path, n_takes: 
     claim([folder / REPORT] * call["report"], call["force"])
 
 
-def _take(call: Call, device: "Device", plan: "Plan", folder: Path) -> "Result":
+def _take(call: Call, device: "AudioInterface", plan: "Plan", folder: Path) -> "Result":
     from syncsweep_cli.commands.shared.outcome import REPORT
     from syncsweep_cli.views.terminal.progress import meters
     from syncsweep_cli.workflows import acquisition
@@ -155,7 +157,7 @@ def _take(call: Call, device: "Device", plan: "Plan", folder: Path) -> "Result":
     return result
 
 
-def _step_through(call: Call, device: "Device", plans: "list[Plan]", top: Path) -> int:
+def _step_through(call: Call, device: "AudioInterface", plans: "list[Plan]", top: Path) -> int:
     """From the quietest level up, until a take fails or the THD limit is passed."""
     from syncsweep_cli.analysis.compression import Step, steps_of
     from syncsweep_cli.base.findings import verdict_of

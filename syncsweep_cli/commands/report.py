@@ -17,7 +17,7 @@ PLOTS = (
     "spectrogram",
 )
 # With more folders than this, their takes are loaded only for plots that are asked for by name.
-MOST_LOADED_WHOLE = 3
+MAX_LOADED_WHOLE = 3
 
 
 def _plots(text: str) -> tuple[str, ...]:
@@ -69,7 +69,7 @@ def report(call: Call) -> None:
     from syncsweep_cli.workflows.reporting import traces_of, write_report
 
     whole = bool({"windows", "spectrogram"} & set(plots)) or (
-        not plots and len(results) <= MOST_LOADED_WHOLE
+        not plots and len(results) <= MAX_LOADED_WHOLE
     )
     traces = [
         t

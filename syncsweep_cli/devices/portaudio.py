@@ -22,7 +22,7 @@ COMMON_RATES_HZ = (8000, 16000, 22050, 32000, 44100, 48000, 88200, 96000, 176400
 # ALSA's doors to a sound server claim 44.1 kHz whatever the server runs at.
 SOUND_SERVERS, SOUND_SERVER_RATE_HZ = ("pulse", "pipewire", "default"), 48000
 # The recording outlasts the stimulus by the stream's latency and this, for a wireless link.
-OVERRUN_S, MOST_LATENCY_S = 1.0, 5.0
+OVERRUN_S, MAX_LATENCY_S = 1.0, 5.0
 # A device that delivers nothing for this long has stalled. Waking one up takes longer.
 STALL_S, FIRST_BLOCK_S = 2.5, 6.0
 # Opening may wait for a person to grant a permission; closing a stalled stream never returns.
@@ -41,7 +41,7 @@ class HostSettings:
     exclusive: bool = False
 
 
-class PortAudioDevice:
+class PortAudioInterface:
     simulated = False
     default_loopback: Loopback | None = None
 
@@ -176,16 +176,18 @@ class _Tape:
         self.position = 0
         self.muted = False
 
-    def exchange(self, heard: Array, played: Array, n_frames: int, clock: Any, status: Any) -> None:
+    def exchange(
+        self, recorded: Array, played: Array, n_frames: int, clock: Any, status: Any
+    ) -> None:
         played.fill(0)
         if not (self.muted or self._stop.is_set()):
             block = self._frames[self.position : self.position + n_frames]
             played[: len(block), : block.shape[1]] = block
-        self.listen(heard, n_frames, clock, status)
+        self.listen(recorded, n_frames, clock, status)
 
-    def listen(self, heard: Array, n_frames: int, clock: Any, status: Any) -> None:
+    def listen(self, recorded: Array, n_frames: int, clock: Any, status: Any) -> None:
         room = self.samples[self.position : self.position + n_frames]
-        room[:] = heard[: len(room), : room.shape[1]]
+        room[:] = recorded[: len(room), : room.shape[1]]
         if status and len(room):
             raised = (flag.replace("_", " ") for flag in _FLAGS if getattr(status, flag))
             self.xruns += [Xrun(flag, self.position, n_frames) for flag in raised]
@@ -194,7 +196,7 @@ class _Tape:
 
 def _latency_s(stream: Any) -> float:
     """What the stream reports, where that can be true: JACK may say a whole day."""
-    return float(sum(each for each in stream.latency if 0 < each < MOST_LATENCY_S))
+    return float(sum(each for each in stream.latency if 0 < each < MAX_LATENCY_S))
 
 
 def _wait(tape: _Tape, stop: threading.Event, progress: Progress) -> Ending:

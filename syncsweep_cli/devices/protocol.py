@@ -12,7 +12,7 @@ from syncsweep_cli.dsp.records.take import Xrun
 from syncsweep_cli.errors import UsageError
 
 Ending = Literal["complete", "interrupted", "stalled"]
-# Called with the share that is done, and each input's peak since the last call.
+# Called with the fraction that is done, and each input's peak since the last call.
 Progress = Callable[[float, Sequence[float]], None]
 
 
@@ -34,7 +34,7 @@ class Capture:
     ending: Ending = "complete"
 
 
-class Device(Protocol):
+class AudioInterface(Protocol):
     name: str
     simulated: bool
     default_rate_hz: int

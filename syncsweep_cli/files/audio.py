@@ -18,7 +18,7 @@ from syncsweep_cli.base.findings import Finding
 from syncsweep_cli.dsp.basics.arrays import Array, peak_of
 from syncsweep_cli.dsp.records.take import Origin, Take
 from syncsweep_cli.errors import FileError, UsageError
-from syncsweep_cli.files.containers import missing_share, with_length
+from syncsweep_cli.files.containers import missing_fraction, with_length
 from syncsweep_cli.files.text import unreadable
 from syncsweep_cli.files.writing import replacing, write_bytes
 
@@ -66,7 +66,7 @@ class Reader:
             bounds.CHANNEL.check("its channel count of", self.n_channels)
         except UsageError as error:
             raise FileError(f"Cannot use {path}: {error}") from error
-        if missing := missing_share(file.extra_info):
+        if missing := missing_fraction(file.extra_info):
             raise self._cut_off(f"{missing:.0%} of it is missing")
 
     def _cut_off(self, how: str) -> FileError:

@@ -10,7 +10,7 @@ _SHORT_CHUNK = re.compile(
 )
 
 
-def missing_share(log: str) -> float:
+def missing_fraction(log: str) -> float:
     """How much of a file is missing, according to libsndfile's log of its header."""
     for stated, found in ((int(a), int(b)) for a, b in _SHORT_CHUNK.findall(log)):
         streamed = stated >= 2**62 or any(low <= stated <= high for low, high in _PLACEHOLDERS)

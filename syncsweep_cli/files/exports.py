@@ -22,7 +22,7 @@ from syncsweep_cli.files.writing import write_bytes, write_text
 
 # A convolver's response starts this long before it first comes within 30 dB of its peak,
 # which keeps the ringing that a band-limited pulse has ahead of it.
-ONSET_SHARE, BEFORE_ONSET_S = 0.03, 0.001
+ONSET_FRACTION, BEFORE_ONSET_S = 0.03, 0.001
 NORMAL_PEAK_DBFS = -1.0
 
 
@@ -99,7 +99,7 @@ def _impulse(path: Path, result: Result, settings: ExportSettings) -> str:
         raise _nothing(settings)
     samples, _ = resampled_filters(samples.astype(float), 0, result.rate_hz, rate_hz)
     # One start for all channels keeps the delays between them.
-    loud = (abs(samples) > ONSET_SHARE * abs(samples).max(axis=0)).any(axis=1)
+    loud = (abs(samples) > ONSET_FRACTION * abs(samples).max(axis=0)).any(axis=1)
     before = round(BEFORE_ONSET_S * rate_hz)
     start = int(loud.argmax()) - before
     length = round(settings.length.samples(rate_hz)) if settings.length else len(samples) - start

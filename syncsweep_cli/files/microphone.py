@@ -18,8 +18,8 @@ from syncsweep_cli.errors import FileError
 from syncsweep_cli.files.text import read_text
 
 # Beyond these it is no microphone: a loudspeaker's dB SPL, or a misread decimal mark.
-MOST_DB, MOST_HZ, LEAST_TOP_HZ = 60.0, 1e6, 100.0
-LEAST_ROWS, LONGEST_LINE = 3, 300
+MAX_DB, MAX_HZ, MIN_TOP_HZ = 60.0, 1e6, 100.0
+MIN_ROWS, LONGEST_LINE = 3, 300
 SHAPE = "Rows hold hertz, decibels and perhaps degrees."
 
 _COMMENT = re.compile(
@@ -32,7 +32,7 @@ _COMMENT = re.compile(
 )
 _UNIT = re.compile(r"(?<=\d)\s*(?:hz|db|deg|\N{DEGREE SIGN})(?![a-z])", re.I)
 _STARTS_AS_ROW = re.compile(r"""[\s"',;|]*[-+]?[.,]?\d[\d.,]*(?:[eE][-+]?\d+)?["']?[\s,;|]+\S""")
-# A row whose frequency is missing or spoilt, and which must not pass for a title.
+# A row whose frequency is missing or corrupted, and which must not pass for a title.
 _LACKS_FREQUENCY = re.compile(
     r"""
     "? (?: | nan | -?inf\w* | n/?a | \#\S+ | [^\W\d]+\ [\d.,]+ | [\d.,]+[^\W\d]+ ) "?
@@ -87,17 +87,17 @@ class _Refusal(Exception):
 def read_microphone(path: Path | str) -> Curve:
     """The microphone's own response. Raises `FileError` with the line that cannot be right."""
     lines = _lines(Path(path))
-    readings, refusals = {}, []
+    tables, refusals = {}, []
     for dialect in _DIALECTS:
         rows = {number: row for number, line in lines.items() if (row := dialect.row(line))}
         try:
             rows = _checked(rows, lines, dialect)
-            readings[tuple(rows.values())] = rows
+            tables[tuple(rows.values())] = rows
         except _Refusal as refusal:
             refusals.append((len(rows), refusal))
     # A dialect that reads only a part of the rows must not win over one that refuses them all.
-    most = max([*map(len, readings), *(count for count, _ in refusals)])
-    whole = [rows for rows in readings.values() if len(rows) == most]
+    most = max([*map(len, tables), *(count for count, _ in refusals)])
+    whole = [rows for rows in tables.values() if len(rows) == most]
     if not whole:
         best = next(each for count, each in refusals if count == most)
         raise FileError(f"{path}, line {best.line}: {best.reason}")
@@ -130,8 +130,8 @@ def _checked(rows: dict[int, Row], lines: dict[int, str], dialect: _Dialect) -> 
         damaged = _LACKS_FREQUENCY.fullmatch(line) or (_STARTS_AS_ROW.match(line) and not wordy)
         if number not in rows and (first < number < last or (number >= above and damaged)):
             raise _Refusal(number, f"{line.strip()[:40]!r} is not a row of numbers. {SHAPE}")
-    if len(rows) < LEAST_ROWS:
-        reason = f"this is no calibration: it has fewer than {LEAST_ROWS} rows of numbers."
+    if len(rows) < MIN_ROWS:
+        reason = f"this is no calibration: it has fewer than {MIN_ROWS} rows of numbers."
         raise _Refusal(first or min(lines, default=1), f"{reason} {SHAPE}")
     _check_columns(rows, dialect, titles)
     rows = _by_titles(rows, dialect.cells(titles))
@@ -171,11 +171,11 @@ def _by_titles(rows: dict[int, Row], titles: list[str]) -> dict[int, Row]:
 
 def _check_values(rows: dict[int, Row]) -> None:
     for number, row in rows.items():
-        if not (0 <= row[0] <= MOST_HZ and abs(row[1]) <= MOST_DB and abs(row[-1]) < 1e9):
+        if not (0 <= row[0] <= MAX_HZ and abs(row[1]) <= MAX_DB and abs(row[-1]) < 1e9):
             raise _Refusal(
                 number,
                 f"{row[1]:g} dB at {row[0]:g} Hz is no microphone's response, which stays within "
-                f"{MOST_DB:g} dB of zero. {SHAPE}",
+                f"{MAX_DB:g} dB of zero. {SHAPE}",
             )
     rising = rows[max(rows)][0] > rows[min(rows)][0]
     for (_, before), (number, row) in pairwise(rows.items()):
@@ -186,6 +186,6 @@ def _check_values(rows: dict[int, Row]) -> None:
                 "throughout, with one row each.",
             )
     frequencies = {row[0] for row in rows.values() if row[0] > 0}
-    if len(frequencies) < 2 or max(frequencies) < LEAST_TOP_HZ:
-        reason = f"the first column does not reach {LEAST_TOP_HZ:g}, so it cannot be hertz."
+    if len(frequencies) < 2 or max(frequencies) < MIN_TOP_HZ:
+        reason = f"the first column does not reach {MIN_TOP_HZ:g}, so it cannot be hertz."
         raise _Refusal(max(rows), f"{reason} {SHAPE}")

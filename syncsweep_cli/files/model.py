@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from syncsweep_cli.analysis.hammerstein.model import MOST_POWERS, Model
+from syncsweep_cli.analysis.hammerstein.model import MAX_POWERS, Model
 from syncsweep_cli.errors import FileError
 from syncsweep_cli.files import records
 from syncsweep_cli.files.audio import read_take, write_audio
@@ -48,7 +48,7 @@ def read_model(source: Path | str) -> Model:
     # Filters are scaled by the level to their power, so a quiet take's are very large.
     takes = [
         read_take(folder / name, largest=np.inf)
-        for name in _filter_files(min(len(head.bands_hz), MOST_POWERS))
+        for name in _filter_files(min(len(head.bands_hz), MAX_POWERS))
     ]
     shapes = {(*take.samples.shape, take.rate_hz) for take in takes}
     length = len(takes[0].samples) if takes else 0

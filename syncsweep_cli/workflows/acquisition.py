@@ -10,9 +10,9 @@ from pathlib import Path
 
 from syncsweep_cli.base import bounds
 from syncsweep_cli.base.units import Time
-from syncsweep_cli.devices.protocol import Capture, Device, Progress, Wiring
+from syncsweep_cli.devices.protocol import AudioInterface, Capture, Progress, Wiring
 from syncsweep_cli.dsp.basics.arrays import Array
-from syncsweep_cli.dsp.deconvolution.single_input import plan as plan_geometry
+from syncsweep_cli.dsp.deconvolution.single_input import plan_framing
 from syncsweep_cli.dsp.pipeline import Alignment, deconvolve
 from syncsweep_cli.dsp.records.result import Result, Separation
 from syncsweep_cli.dsp.records.take import Origin, Take
@@ -44,11 +44,13 @@ class Plan:
         return Wiring(self.sweep.rate_hz, max(self.routing.outputs), max(inputs))
 
 
-def _spoilt(folder: Path, attempt: int) -> Path:
+def _corrupted_take(folder: Path, attempt: int) -> Path:
     return folder / f"recording_dropout{attempt}.wav"
 
 
-def prepare(device: Device, plan: Plan, folder: Path, force: bool, n_takes: int = 1) -> None:
+def prepare(
+    device: AudioInterface, plan: Plan, folder: Path, force: bool, n_takes: int = 1
+) -> None:
     """Refuse now, in silence, whatever would fail later. The disk must hold `n_takes` such."""
     wiring, sweep = plan.wiring, plan.sweep
     n_recorded = sweep.n_frames + 3 * sweep.rate_hz
@@ -61,15 +63,15 @@ def prepare(device: Device, plan: Plan, folder: Path, force: bool, n_takes: int 
     if isinstance(plan.separation.window, Time):
         bounds.WINDOW.check("--window", plan.separation.window.seconds(sweep.rate_hz))
     device.check(wiring)
-    geometry = plan_geometry(stimulus_of(sweep), sweep.rate_hz, 1)
+    framing = plan_framing(stimulus_of(sweep), sweep.rate_hz, 1)
     # The impulse responses are cut from the deconvolved one, with a margin around each.
-    n_result = 2 * (geometry.ahead + geometry.kept) + plan.separation.harmonics * sweep.rate_hz
+    n_result = 2 * (framing.ahead + framing.kept) + plan.separation.harmonics * sweep.rate_hz
     n_samples = (
         n_recorded * wiring.n_inputs * (1 + plan.retries) + sweep.n_frames * wiring.n_outputs
     )
     n_samples += n_result * len(plan.alignment.channels or (1,))
-    spoilt = [_spoilt(folder, attempt + 1) for attempt in range(plan.retries)]
-    paths = [*(folder / name for name in TAKE_FILES), *spoilt, *map(sidecar, spoilt)]
+    corrupted = [_corrupted_take(folder, attempt + 1) for attempt in range(plan.retries)]
+    paths = [*(folder / name for name in TAKE_FILES), *corrupted, *map(sidecar, corrupted)]
     paths += result_files(folder, plan.separation.harmonics, plan.bins)
     claim(paths, force, n_bytes=n_takes * 4 * n_samples)
 
@@ -92,49 +94,53 @@ def _stop_on_signals() -> Iterator[threading.Event]:
 
 
 def capture(
-    device: Device,
+    device: AudioInterface,
     frames: Array,
     wiring: Wiring,
     progress: Progress,
     keep: Callable[[Capture], Path] | None = None,
 ) -> Take:
     """Play and record once. `keep` saves whatever came in, and says where, before any error."""
-    with _stop_on_signals() as stop, device.record(frames, wiring, stop, progress) as heard:
-        saved = keep(heard) if keep and len(heard.samples) else None
-    length = f"{len(heard.samples) / wiring.rate_hz:.1f} s"
+    with _stop_on_signals() as stop, device.record(frames, wiring, stop, progress) as captured:
+        saved = keep(captured) if keep and len(captured.samples) else None
+    length = f"{len(captured.samples) / wiring.rate_hz:.1f} s"
     kept = f" The {length} that were recorded are in {saved}." if saved else ""
     if stop.is_set():
         raise Interrupted(f"Interrupted.{kept}")
-    if heard.ending != "complete":
+    if captured.ending != "complete":
         raise DeviceError(
             f"{device.name} stopped delivering sound after {length}.{kept} Check its cable and "
             "its sound server, and measure again."
         )
     origin = Origin(created=now(), device=device.name, simulated=device.simulated)
-    return Take(heard.samples, wiring.rate_hz, xruns=heard.xruns, origin=origin)
+    return Take(captured.samples, wiring.rate_hz, xruns=captured.xruns, origin=origin)
 
 
 def measure(
-    device: Device, plan: Plan, folder: Path, progress: Progress, retrying: Callable[[str], None]
+    device: AudioInterface,
+    plan: Plan,
+    folder: Path,
+    progress: Progress,
+    retrying: Callable[[str], None],
 ) -> Result:
     """Take, save, analyse and write one measurement that `prepare` has passed."""
     frames = stimulus_frames(plan.sweep, plan.routing)
     stimulus = stimulus_of(plan.sweep, plan.routing)
     origin = replace(plan.origin, created=now(), device=device.name, simulated=device.simulated)
 
-    def save(heard: Capture, place: Path, name: str = RECORDING) -> Path:
-        notes = TakeNotes(heard.ending, origin, plan.alignment, plan.separation, heard.xruns)
-        write_recording(place / name, heard.samples, plan.sweep.rate_hz, notes)
+    def save(captured: Capture, place: Path, name: str = RECORDING) -> Path:
+        notes = TakeNotes(captured.ending, origin, plan.alignment, plan.separation, captured.xruns)
+        write_recording(place / name, captured.samples, plan.sweep.rate_hz, notes)
         write_stimulus(place / SWEEP, plan.sweep, plan.routing, frames=frames)
         return place / name
 
-    def keep(heard: Capture) -> Path:
+    def keep(captured: Capture) -> Path:
         try:
             # An earlier result, left beside this take, would pass for its analysis.
             remove(result_files(folder, 0))
-            return save(heard, folder)
+            return save(captured, folder)
         except FileError as error:
-            rescue = save(heard, Path(tempfile.mkdtemp(prefix="syncsweep-")))
+            rescue = save(captured, Path(tempfile.mkdtemp(prefix="syncsweep-")))
             raise FileError(f"{error} The take is safe in {rescue.parent}.") from error
 
     attempt = 0
@@ -146,7 +152,9 @@ def measure(
         attempt += 1
         if dropout is None or attempt > plan.retries:
             return conclude(deconvolved, plan.separation, folder, plan.bins)
-        kept = save(Capture(take.samples, take.xruns), folder, _spoilt(folder, attempt).name)
+        kept = save(
+            Capture(take.samples, take.xruns), folder, _corrupted_take(folder, attempt).name
+        )
         retrying(
             f"A dropout at {dropout.time_s:.2f} s; that take is kept as {kept}. Measuring again."
         )

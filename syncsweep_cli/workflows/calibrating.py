@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from syncsweep_cli.base.units import Loopback
-from syncsweep_cli.devices.protocol import Capture, Device, Progress, Wiring
+from syncsweep_cli.devices.protocol import AudioInterface, Capture, Progress, Wiring
 from syncsweep_cli.dsp.pipeline import Alignment
 from syncsweep_cli.dsp.records.calibration import Card, curve_of
 from syncsweep_cli.dsp.records.result import Separation
@@ -26,15 +26,20 @@ def take_file(calibration: Path) -> Path:
 
 
 def _keeper(path: Path, rate_hz: int) -> Callable[[Capture], Path]:
-    def keep(heard: Capture) -> Path:
-        write_audio(path, heard.samples, rate_hz, durable=True)
+    def keep(captured: Capture) -> Path:
+        write_audio(path, captured.samples, rate_hz, durable=True)
         return path
 
     return keep
 
 
 def measure_card(
-    device: Device, sweep: Sweep, cable: Loopback, n_streams: int, path: Path, progress: Progress
+    device: AudioInterface,
+    sweep: Sweep,
+    cable: Loopback,
+    n_streams: int,
+    path: Path,
+    progress: Progress,
 ) -> Card:
     """Sweep the cable in several streams. The last take is kept at `path`."""
     wiring = Wiring(sweep.rate_hz, cable.output, cable.input)
@@ -52,7 +57,9 @@ def measure_card(
     return Card(mean, spread, n_streams, response)
 
 
-def record_tone(device: Device, rate_hz: int, channel: int, path: Path, progress: Progress) -> Take:
+def record_tone(
+    device: AudioInterface, rate_hz: int, channel: int, path: Path, progress: Progress
+) -> Take:
     """Record a few seconds and play nothing. The take is kept at `path`."""
     wiring = Wiring(rate_hz, 0, channel)
     device.check(wiring)

@@ -48,7 +48,7 @@ def test_the_stored_command_repeats_the_measurement(cli, monkeypatch):
 
 def test_retries_keep_the_spoilt_take(cli):
     assert "Measuring again" in cli(f"{WIRE} --sim-fault dropout-once --retries 2 -o out").err
-    assert "[dropout]" in cli("analyze out/recording_dropout1.wav -o spoilt", 3).err
+    assert "[dropout]" in cli("analyze out/recording_dropout1.wav -o corrupted", 3).err
     cli(f"{WIRE} --sim-fault dropout --retries 2 -o never", 3)
     assert len(list(Path("never").glob("recording*.wav"))) == 3
 

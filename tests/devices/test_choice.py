@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from syncsweep_cli.base.units import Time
-from syncsweep_cli.devices.choice import DeviceChoice, open_device
+from syncsweep_cli.devices.choice import InterfaceChoice, open_interface
 from syncsweep_cli.devices.portaudio import HostSettings
 from syncsweep_cli.devices.protocol import Wiring
 from syncsweep_cli.errors import DeviceError, UsageError
@@ -45,7 +45,7 @@ def stream_options(sounddevice, host, source=None):
     """Opens a stream, which is stopped at once, and returns what it was opened with."""
     stop = Event()
     stop.set()
-    device = open_device(DeviceChoice(source, None, host))
+    device = open_interface(InterfaceChoice(source, None, host))
     with device.record(np.ones((99, 1)), Wiring(48000, 1, 1), stop, print):
         return SimpleNamespace(**sounddevice.Stream.call_args.kwargs)
 
@@ -82,14 +82,16 @@ def test_asio_is_switched_on_only_when_asked_for(sounddevice):
 
 
 def test_names(sounddevice):
-    assert open_device(DeviceChoice("usb", "1")).has_two_clocks
-    assert not open_device(DeviceChoice("card", "card", HostSettings("wasapi"))).has_two_clocks
+    assert open_interface(InterfaceChoice("usb", "1")).has_two_clocks
+    assert not open_interface(
+        InterfaceChoice("card", "card", HostSettings("wasapi"))
+    ).has_two_clocks
     with pytest.raises(UsageError, match=r"several(.|\n)*2: Card \(ASIO\)"):
-        open_device(DeviceChoice("card", "card"))
+        open_interface(InterfaceChoice("card", "card"))
     with pytest.raises(UsageError, match="host APIs differ"):
-        open_device(DeviceChoice("usb", "0"))
+        open_interface(InterfaceChoice("usb", "0"))
     with pytest.raises(DeviceError, match="fits 'simon'"):
-        open_device(DeviceChoice("simon", "simon"))
+        open_interface(InterfaceChoice("simon", "simon"))
 
 
 def test_no_device_is_an_error_and_never_the_simulator(sounddevice, cli):

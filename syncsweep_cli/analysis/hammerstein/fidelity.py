@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from syncsweep_cli.analysis.hammerstein.model import (
-    MOST_POWERS,
+    MAX_POWERS,
     Fidelity,
     Model,
     identify,
@@ -16,24 +16,24 @@ from syncsweep_cli.analysis.hammerstein.model import (
 from syncsweep_cli.analysis.hammerstein.rendering import render
 from syncsweep_cli.base.findings import Finding
 from syncsweep_cli.dsp.basics.arrays import TINY, Array, excerpt, power, ramp
-from syncsweep_cli.dsp.basics.fourier import ROWS_PER_OCTAVE, bins_hz, fast_size, transform_at
+from syncsweep_cli.dsp.basics.fourier import POINTS_PER_OCTAVE, bins_hz, fast_size, transform_at
 from syncsweep_cli.dsp.basics.smoothing import running_mean
 from syncsweep_cli.dsp.records.deconvolved import Deconvolved
 from syncsweep_cli.dsp.records.result import Response, Result
 from syncsweep_cli.dsp.separation.metrics import clear_of_noise
 from syncsweep_cli.dsp.separation.orders import corrections
 from syncsweep_cli.dsp.sweep.inverse import analytic_inverse
-from syncsweep_cli.dsp.sweep.windows import SHARE_SEAM, gap_s
+from syncsweep_cli.dsp.sweep.windows import SPLICE_FRACTION, gap_s
 from syncsweep_cli.errors import UsageError
 
 # An error under -50 dB is not heard beside the signal, and one within 6 dB of the noise is noise.
 GOOD_DB, OVER_NOISE_DB = -50.0, 6.0
 # A second take tests the model only if its level differs by this much. The model fails if it
-# then misses this share (as power) of the harmonics and the compression.
-LEAST_STEP_DB, MOST_OF_NONLINEAR = 2.0, 0.1
+# then misses this fraction (as power) of the harmonics and the compression.
+MIN_STEP_DB, MAX_OF_NONLINEAR = 2.0, 0.1
 # Distortion follows the input's frequency if it varies by 6 dB rms and, orders compared, fits
 # that axis four times as well as the output's.
-LEAST_SHAPE_DB, BETTER_FIT = 6.0, 0.25
+MIN_SHAPE_DB, BETTER_FIT = 6.0, 0.25
 # Against H1 at the same frequency, a filter that follows cancels. Branch filters of their own
 # could make two orders vary by this much, but in a real device it is one that comes first.
 WIDEST_RANGE_DB = 40.0
@@ -53,28 +53,31 @@ def fit_model(
     model = identify(result, channel, n_powers)
     column = result.column(channel)
     fidelity = _on_own_take(model, result, deconvolved, column)
-    doubts, response = _own_take_doubts(fidelity, model.filters.shape[1]), result.responses[column]
+    warnings, response = (
+        _own_take_warnings(fidelity, model.filters.shape[1]),
+        result.responses[column],
+    )
     if other:
         error_db, counts = _on_other_take(model, response, other)
         fidelity = replace(fidelity, other_take_db=error_db)
-        if counts and not doubts:
-            doubts["not_hammerstein"] = (
+        if counts and not warnings:
+            warnings["not_hammerstein"] = (
                 f"The model misses the take at the other level by {error_db:.0f} dB, which is much "
                 "of all that is nonlinear in it. The device is not of this kind: the model gives "
                 "this sweep, but not other levels or music."
             )
     elif _filtered_first(response):
-        doubts["not_hammerstein"] = (
+        warnings["not_hammerstein"] = (
             "The distortion seems to follow the input's frequency: a filter comes before the "
             "nonlinearity, as in a loudspeaker. Such a device is not of this kind, and the model "
             "gives this sweep but not other levels or music. --verify settles it."
         )
-    findings = (Finding(code, "warning", text, response.channel) for code, text in doubts.items())
+    findings = (Finding(code, "warning", text, response.channel) for code, text in warnings.items())
     return replace(model, fidelity=fidelity, findings=tuple(findings))
 
 
-def _db(share: float) -> float:
-    return round(10 * math.log10(share + TINY), 1)
+def _db(fraction: float) -> float:
+    return round(10 * math.log10(fraction + TINY), 1)
 
 
 def _on_own_take(model: Model, result: Result, deconvolved: Deconvolved, column: int) -> Fidelity:
@@ -117,16 +120,18 @@ def _on_own_take(model: Model, result: Result, deconvolved: Deconvolved, column:
     answer = render(model, played, keep_tail=True)
     miss = excerpt(answer, steady.start, len(take)) - take
     n_powers = model.filters.shape[1]
-    edge_s = source.onset_s - sweep.advance_s(n_powers) - SHARE_SEAM * gap_s(sweep, n_powers + 1)
+    edge_s = (
+        source.onset_s - sweep.advance_s(n_powers) - SPLICE_FRACTION * gap_s(sweep, n_powers + 1)
+    )
     higher = swept(h[: max(round(deconvolved.zero_sample + edge_s * rate_hz), 1)])
     total, noise = float(power(take).mean()) + TINY, None
     if source.noise:
         noise = float(source.noise.power_at(hz[hz > sweep.f1_hz]).mean())
-    higher_share = max(float(power(higher).mean()) - (noise or 0), 0) / total
+    higher_fraction = max(float(power(higher).mean()) - (noise or 0), 0) / total
     return Fidelity(
         _db(float(power(miss).mean()) / total),
         noise and _db(noise / total),
-        max(_db(higher_share), -200),
+        max(_db(higher_fraction), -200),
     )
 
 
@@ -136,41 +141,41 @@ def _on_other_take(model: Model, own: Response, other: Result) -> tuple[float, b
     It does if it is clear of the noise, and a good part of all that is nonlinear in that take.
     """
     other.require_trusted("Measure it again.")
-    if other.sweep.level_dbfs > model.level_dbfs - LEAST_STEP_DB:
+    if other.sweep.level_dbfs > model.level_dbfs - MIN_STEP_DB:
         raise UsageError(
             f"The take to verify with is at {other.sweep.level_dbfs:g} dBFS. It must be at least "
-            f"{LEAST_STEP_DB:g} dB under the model's {model.level_dbfs:g} dBFS."
+            f"{MIN_STEP_DB:g} dB under the model's {model.level_dbfs:g} dBFS."
         )
     response, n_powers = other.response(own.channel), model.filters.shape[1]
     hz = response.frequency_hz
     weights = sine_powers(n_powers) * other.sweep.amplitude ** np.arange(n_powers)
     # The filters roll off at the band's top, and at half the rate.
-    rows = (hz >= model.complete_from_hz) & (hz <= 0.97 * own.frequency_hz[-1])
-    rows &= np.isfinite(response.h[:, 0])
-    if not rows.any():
+    points = (hz >= model.complete_from_hz) & (hz <= 0.97 * own.frequency_hz[-1])
+    points &= np.isfinite(response.h[:, 0])
+    if not points.any():
         raise UsageError("The two takes share no band. Measure both with the same sweep.")
-    h = response.h[rows, :n_powers]
+    h = response.h[points, :n_powers]
     misses = np.zeros(h.shape)
     for column in range(h.shape[1]):
-        cycles = (column + 1) * hz[rows] / model.rate_hz
+        cycles = (column + 1) * hz[points] / model.rate_hz
         predicted = transform_at(model.filters, cycles) @ weights[column]
         predicted *= np.exp(2j * np.pi * cycles * model.zero_sample)
         # Each take may have a time zero of its own, so only magnitudes are compared.
         misses[:, column] = (abs(predicted) - abs(h[:, column])) ** 2 * (cycles < 0.48)
-    compression = abs(h[:, 0]) - np.interp(hz[rows], own.frequency_hz, abs(own.h[:, 0]))
+    compression = abs(h[:, 0]) - np.interp(hz[points], own.frequency_hz, abs(own.h[:, 0]))
     nonlinear = np.nansum(power(h[:, 1:])) + np.nansum(compression**2)
     miss, total = float(np.nansum(misses)), float(power(h[:, 0]).sum()) + TINY
-    noise = np.nansum(power(response.noise[rows, :n_powers]))
-    counts = miss > max(MOST_OF_NONLINEAR * nonlinear, 4 * noise) and _db(miss / total) > GOOD_DB
+    noise = np.nansum(power(response.noise[points, :n_powers]))
+    counts = miss > max(MAX_OF_NONLINEAR * nonlinear, 4 * noise) and _db(miss / total) > GOOD_DB
     return _db(miss / total), bool(counts)
 
 
-def _own_take_doubts(fidelity: Fidelity, n_powers: int) -> dict[str, str]:
+def _own_take_warnings(fidelity: Fidelity, n_powers: int) -> dict[str, str]:
     """Messages, by the code of their finding."""
     if fidelity.error_db <= max(GOOD_DB, (fidelity.noise_db or -300) + OVER_NOISE_DB):
         return {}
     if fidelity.higher_orders_db > fidelity.error_db - 3:
-        more = min(2 * n_powers + 1, MOST_POWERS)
+        more = min(2 * n_powers + 1, MAX_POWERS)
         remedy = f"Use --harmonics {more}" if more > n_powers else "Measure at a lower --level"
         message = (
             f"The device needs more orders: those above {n_powers} hold "
@@ -207,9 +212,9 @@ def _follow_the_input(x: Array, orders: dict[int, Array]) -> bool:
     for m, n in combinations(orders, 2):
         one, other = orders[m], orders[n]
         at_same_output = np.interp(x + math.log(m / n), x, other, left=np.nan, right=np.nan)
-        rows = np.isfinite(one + other + at_same_output)
-        if rows.sum() >= ROWS_PER_OCTAVE and one[rows].std() >= LEAST_SHAPE_DB:
-            by_input, by_output = (one - other * m / n)[rows], (one - at_same_output)[rows]
+        points = np.isfinite(one + other + at_same_output)
+        if points.sum() >= POINTS_PER_OCTAVE and one[points].std() >= MIN_SHAPE_DB:
+            by_input, by_output = (one - other * m / n)[points], (one - at_same_output)[points]
             if by_input.std() < BETTER_FIT * by_output.std():
                 return True
     return False

@@ -23,11 +23,11 @@ from syncsweep_cli.dsp.separation.metrics import clear_of_noise
 from syncsweep_cli.errors import UsageError
 
 # Powers cancel ever more with the order: past this, float32 filters keep too few digits.
-MOST_POWERS = 15
+MAX_POWERS = 15
 # A filter fades out over a third of an octave beyond the band where it is clear of the noise.
 SKIRT = 2 ** (1 / 3)
 # A band narrower than this many rows is a chance peak of the noise.
-LEAST_ROWS = 12
+MIN_POINTS = 12
 # Filters are cut where what is left of them is -120 dB of the output.
 NEGLIGIBLE = 1e-12
 
@@ -78,11 +78,11 @@ def sine_powers(n_orders: int) -> Array:
 def identify(result: Result, channel: int | None = None, n_powers: int | None = None) -> Model:
     """One filter for each power of the input, from a result's impulse responses."""
     column, n_orders = result.column(channel), len(result.impulse_responses)
-    n_powers = n_powers or min(n_orders, MOST_POWERS)
-    if not 1 <= n_powers <= min(n_orders, MOST_POWERS):
+    n_powers = n_powers or min(n_orders, MAX_POWERS)
+    if not 1 <= n_powers <= min(n_orders, MAX_POWERS):
         raise UsageError(
             f"--powers {n_powers} is too many: the result has {n_orders} order(s), and a model "
-            f"at most {MOST_POWERS}. Lower it, or analyse the take with more --harmonics."
+            f"at most {MAX_POWERS}. Lower it, or analyse the take with more --harmonics."
         )
     impulses = result.impulse_responses[:n_powers]
     zero = max(ir.zero_sample for ir in impulses)
@@ -110,7 +110,7 @@ def identify(result: Result, channel: int | None = None, n_powers: int | None = 
             f"At {result.sweep.level_dbfs:g} dBFS the filter of power {n_powers} is too large to "
             "store. Lower --powers, or measure at a higher --level."
         )
-    # A power's filter also holds what it takes to cancel the higher powers' share of its order.
+    # A power's filter also holds what it takes to cancel the higher powers' part of its order.
     spans = tuple(_union(bands[k::2]) for k in range(n_powers))
     lows_hz = [
         ir.band_hz[0] for ir, band in zip(impulses, bands, strict=True) if band and ir.band_hz
@@ -125,10 +125,10 @@ def _clear_band(result: Result, column: int, order: int) -> Band | None:
     """The output frequencies from the first to the last stretch that is above the noise."""
     response, measured = result.responses[column], result.impulse_responses[order - 1].band_hz
     clear = clear_of_noise(response.h[:, order - 1], response.noise[:, order - 1])
-    solid = np.flatnonzero(np.convolve(clear, np.ones(LEAST_ROWS), "valid") == LEAST_ROWS)
+    solid = np.flatnonzero(np.convolve(clear, np.ones(MIN_POINTS), "valid") == MIN_POINTS)
     if not len(solid) or measured is None:
         return None
-    low_hz, high_hz = order * response.frequency_hz[[solid[0], solid[-1] + LEAST_ROWS - 1]]
+    low_hz, high_hz = order * response.frequency_hz[[solid[0], solid[-1] + MIN_POINTS - 1]]
     return max(round(float(low_hz), 2), measured[0]), min(round(float(high_hz), 2), measured[1])
 
 
@@ -150,6 +150,6 @@ def _union(bands: list[Band | None]) -> Band | None:
 
 def _extent(energy: Array, zero: int) -> tuple[int, int]:
     """The samples worth keeping, which always include time zero."""
-    share = np.cumsum(energy) / (energy.sum() + TINY)
-    first, last = np.searchsorted(share, (NEGLIGIBLE, 1 - NEGLIGIBLE)).tolist()
+    fraction = np.cumsum(energy) / (energy.sum() + TINY)
+    first, last = np.searchsorted(fraction, (NEGLIGIBLE, 1 - NEGLIGIBLE)).tolist()
     return min(first, zero), min(max(last, zero) + 1, len(energy))

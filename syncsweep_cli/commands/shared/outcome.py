@@ -13,7 +13,7 @@ from syncsweep_cli.views.terminal import summary
 from syncsweep_cli.views.terminal.screen import problem_line
 
 REPORT = "report.html"
-MOST_CHARTS = 2
+MAX_CHARTS = 2
 
 
 def exit_code(findings: Sequence[Finding]) -> int:
@@ -37,7 +37,7 @@ def show_result(call: Call, result: Result, folder: Path) -> int:
 
         screen = call.out
         dots = screen.has_colour and screen.can_show(BLANK_BRAILLE)
-        for response, channel in zip(result.responses[:MOST_CHARTS], result.channels, strict=False):
+        for response, channel in zip(result.responses[:MAX_CHARTS], result.channels, strict=False):
             for line in chart(response, channel, screen.console.width, dots):
                 screen.console.print(line, no_wrap=True, overflow="crop")
     call.say(summary.result_lines(result))

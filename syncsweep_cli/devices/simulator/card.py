@@ -62,7 +62,7 @@ class Simulator:
     ) -> Iterator[Capture]:
         rate_hz = wiring.rate_hz
         progress(0, [0.0] * wiring.n_inputs)
-        samples = self._heard(frames, rate_hz)
+        samples = self._recorded(frames, rate_hz)
         samples += NOISE * self._noise.standard_normal(samples.shape)
         capture = Capture(samples)
         scene = Scene(rate_hz, _in_first_sweep(frames) + round(LATENCY_S * rate_hz), self._noise)
@@ -75,7 +75,7 @@ class Simulator:
             capture, samples=samples, ending="interrupted" if stop.is_set() else capture.ending
         )
 
-    def _heard(self, frames: Array, rate_hz: int) -> Array:
+    def _recorded(self, frames: Array, rate_hz: int) -> Array:
         if not frames.shape[1]:
             tone = CALIBRATOR_PEAK * np.sin(2 * np.pi * 1000 * np.arange(len(frames)) / rate_hz)
             return np.column_stack([tone, 0 * tone, 0 * tone])

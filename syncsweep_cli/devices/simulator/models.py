@@ -38,7 +38,7 @@ class Woofer:
     # The suspension is twice as stiff this far out, and a little more so on one side.
     stiffness_reach_m: float = 7e-3
     stiffness_skew: float = 0.15
-    # Le falls by this share as the coil leaves the gap, over about this distance.
+    # Le falls by this fraction as the coil leaves the gap, over about this distance.
     le_swing: float = 0.3
     le_reach_m: float = 5e-3
 
@@ -68,8 +68,8 @@ class Woofer:
             currents.append(current)
             x, v, flux = x + 2 * h * v_middle, 2 * v_middle - v, 2 * le * current - flux
         pascals = np.array(accelerations) * (AIR_KG_M3 * self.area_m2 / (2 * math.pi))
-        heard = filtered(pascals, rate_hz, lambda s: np.exp(-s / SOUND_M_S))
-        return heard / self.pascals_full_scale, np.array(currents) / self.amperes_full_scale
+        pressure = filtered(pascals, rate_hz, lambda s: np.exp(-s / SOUND_M_S))
+        return pressure / self.pascals_full_scale, np.array(currents) / self.amperes_full_scale
 
 
 def filtered(samples: Array, rate_hz: int, response: Callable[[Array], Array]) -> Array:

@@ -34,24 +34,24 @@ def ramp(x: Array, zero_at: float, one_at: float) -> Array:
 def phasor(cycles: Array) -> Array:
     """exp(2j pi cycles) to 7 digits, however many cycles: ten times faster than `np.exp`."""
     angle = (2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)
-    turned = np.empty(angle.shape, np.complex64)
-    turned.real, turned.imag = np.cos(angle), np.sin(angle)
-    return turned
+    rotated = np.empty(angle.shape, np.complex64)
+    rotated.real, rotated.imag = np.cos(angle), np.sin(angle)
+    return rotated
 
 
-def quantile(values: Array, share: float = 0.5) -> float:
+def quantile(values: Array, fraction: float = 0.5) -> float:
     """The nearest-rank quantile. numpy's own would import `numpy.ma`, at 20 ms a run."""
-    rank = round(share * (values.size - 1))
+    rank = round(fraction * (values.size - 1))
     return float(np.partition(values, rank, axis=None)[rank])
 
 
 def excerpt(samples: Array, start: int, length: int) -> Array:
     """A float64 copy of `samples[start : start + length]`, with zeros where there are none."""
-    cut = np.zeros((length, *samples.shape[1:]))
+    part = np.zeros((length, *samples.shape[1:]))
     low, high = max(start, 0), min(start + length, len(samples))
     if high > low:
-        cut[low - start : high - start] = samples[low:high]
-    return cut
+        part[low - start : high - start] = samples[low:high]
+    return part
 
 
 def fade_ends(samples: Array, n_in: int, n_out: int) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 
 from syncsweep_cli.dsp.basics.arrays import Array, phasor
 
-ROWS_PER_OCTAVE = 48
+POINTS_PER_OCTAVE = 48
 FREQUENCY_DECIMALS = 4
 
 
@@ -34,8 +34,8 @@ def bins_hz(size: int, rate_hz: float) -> Array:
 
 def log_grid(low_hz: float, high_hz: float) -> Array:
     """48 frequencies to the octave from `low_hz`, rounded to the decimals that get printed."""
-    count = int(ROWS_PER_OCTAVE * math.log2(high_hz / low_hz) + 1e-6) + 1
-    return np.round(low_hz * 2 ** (np.arange(count) / ROWS_PER_OCTAVE), FREQUENCY_DECIMALS)
+    count = int(POINTS_PER_OCTAVE * math.log2(high_hz / low_hz) + 1e-6) + 1
+    return np.round(low_hz * 2 ** (np.arange(count) / POINTS_PER_OCTAVE), FREQUENCY_DECIMALS)
 
 
 def transform_at(samples: Array, cycles_per_sample: Array) -> Array:

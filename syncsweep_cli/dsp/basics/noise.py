@@ -31,12 +31,12 @@ def noise_density(
     if not silences:
         return None
     # A stream often opens with exact zeros, before any of the room has come through.
-    heard = [part[int((part != 0).argmax()) :] for part in silences if part.any()]
-    heard = [part for part in heard if len(part) >= least]
+    audible = [part[int((part != 0).argmax()) :] for part in silences if part.any()]
+    audible = [part for part in audible if len(part) >= least]
     density = np.zeros(len(grid))
-    if heard and (len(heard) == len(silences) or after.any()):
-        each = np.array([_density(part, rate_hz, grid) for part in heard])
-        weights = (each <= SAME_NOISE * each.min(axis=0)) * [[len(part)] for part in heard]
+    if audible and (len(audible) == len(silences) or after.any()):
+        each = np.array([_density(part, rate_hz, grid) for part in audible])
+        weights = (each <= SAME_NOISE * each.min(axis=0)) * [[len(part)] for part in audible]
         density = (each * weights).sum(axis=0) / weights.sum(axis=0)
     return Curve(grid, np.round(10 * np.log10(np.maximum(density, step**2 / 12 + TINY)), 2))
 

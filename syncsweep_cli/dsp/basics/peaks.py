@@ -10,7 +10,7 @@ from syncsweep_cli.dsp.basics.fourier import bins_hz, fast_size
 # A pulse between two samples loses 4 dB; on a grid four times finer, 0.2 dB.
 OVERSAMPLING = 4
 # The response begins where it first comes within 12 dB of its peak, clear of the noise.
-ONSET_SHARE = 0.25
+ONSET_FRACTION = 0.25
 ONSET_OVER_NOISE = 8.0
 
 
@@ -34,9 +34,9 @@ def find_peak(samples: Array, rate_hz: float, band_hz: Band) -> Peak:
     height = abs(fine)
     index = int(height.argmax())
     noise = quantile(height[: index + 1 : OVERSAMPLING])
-    least = min(max(ONSET_SHARE * height[index], ONSET_OVER_NOISE * noise), height[index])
+    least = min(max(ONSET_FRACTION * height[index], ONSET_OVER_NOISE * noise), height[index])
     onset = int((height[: index + 1] >= least).argmax()) / OVERSAMPLING
-    position = _summit(spectrum, size, index / OVERSAMPLING)
+    position = _interpolated_peak(spectrum, size, index / OVERSAMPLING)
     return Peak(position, min(onset, position), 1 if fine[index] >= 0 else -1)
 
 
@@ -46,19 +46,19 @@ def delay_between(first: Array, second: Array) -> tuple[float, float]:
     cross = np.fft.rfft(second, size) * np.fft.rfft(first, size).conj()
     fine = np.fft.irfft(cross, OVERSAMPLING * size)
     index = int(fine.argmax())
-    lag = _summit(cross, size, index / OVERSAMPLING)
+    lag = _interpolated_peak(cross, size, index / OVERSAMPLING)
     scale = float(np.sqrt((first @ first) * (second @ second)))
-    likeness = OVERSAMPLING * float(fine[index]) / scale if scale else 0.0
-    return lag - size * (lag > len(second)), likeness
+    correlation = OVERSAMPLING * float(fine[index]) / scale if scale else 0.0
+    return lag - size * (lag > len(second)), correlation
 
 
-def _summit(spectrum: Array, size: int, position: float) -> float:
+def _interpolated_peak(spectrum: Array, size: int, position: float) -> float:
     """Newton's method, for the extremum of the interpolated signal next to `position`."""
     cycles = np.arange(len(spectrum)) / size
     omega = 2 * np.pi * cycles
     for _ in range(3):
-        turned = spectrum * phasor(cycles * position)
-        curvature = float(turned.real @ omega**2)
+        rotated = spectrum * phasor(cycles * position)
+        curvature = float(rotated.real @ omega**2)
         if curvature:
-            position -= min(max(float(turned.imag @ omega) / curvature, -0.25), 0.25)
+            position -= min(max(float(rotated.imag @ omega) / curvature, -0.25), 0.25)
     return position

@@ -17,17 +17,17 @@ def smoothed(hz: Array, values: Array, at_hz: Array, octaves: float, band_hz: Ba
     # Each row stands for the stretch from halfway to its lower neighbour to halfway to its upper.
     fences = np.concatenate([[x[0] - 1], (x[1:] + x[:-1]) / 2, [x[-1] + 1]])
     means = np.empty((len(centres), *values.shape[1:]), values.dtype)
-    for row, (low, high) in enumerate(zip(centres - reach, centres + reach, strict=True)):
+    for point, (low, high) in enumerate(zip(centres - reach, centres + reach, strict=True)):
         first, stop = np.searchsorted(fences[1:-1], (low, high))
         weights = np.diff(np.clip(fences[first : stop + 2], low, high))
-        means[row] = weights @ values[first : stop + 1] / weights.sum()
+        means[point] = weights @ values[first : stop + 1] / weights.sum()
     return means
 
 
-def running_mean(values: Array, n_rows: int) -> Array:
-    """The mean over `n_rows` neighbouring rows of a 1-D array, passing over NaN."""
-    known, box = np.isfinite(values), np.ones(n_rows)
-    centred = slice(n_rows // 2, n_rows // 2 + len(values))
+def running_mean(values: Array, n_points: int) -> Array:
+    """The mean over `n_points` neighbouring rows of a 1-D array, passing over NaN."""
+    known, box = np.isfinite(values), np.ones(n_points)
+    centred = slice(n_points // 2, n_points // 2 + len(values))
     counts = np.convolve(known, box)[centred]
     sums = np.convolve(np.where(known, values, 0), box)[centred]
     return np.where(known, sums / np.maximum(counts, 1), np.nan)

@@ -4,7 +4,7 @@ import numpy as np
 
 from syncsweep_cli.base.findings import Finding
 from syncsweep_cli.dsp.basics.arrays import decibels, peak_of
-from syncsweep_cli.dsp.records.segment import Heard
+from syncsweep_cli.dsp.records.segment import Segment
 
 # A 16-bit converter's largest code is 0.99997, whatever format it is then stored in.
 FULL_SCALE = 0.9999
@@ -14,8 +14,8 @@ LOW_HEADROOM_DBFS = -1.0
 FLAT_TOP_SAMPLES = 16
 
 
-def judge_level(heard: Heard, resolution: float) -> list[Finding]:
-    during = heard.samples[heard.span]
+def check_clipping(segment: Segment, resolution: float) -> list[Finding]:
+    during = segment.samples[segment.span]
     peak = peak_of(during)
     if decibels(peak) < LOW_HEADROOM_DBFS:
         return []
@@ -23,15 +23,15 @@ def judge_level(heard: Heard, resolution: float) -> list[Finding]:
     full = np.flatnonzero(height >= min(FULL_SCALE, 1 - resolution))
     unharmed = peak > 2 - FULL_SCALE and np.count_nonzero(height == peak) < FLAT_TOP_SAMPLES
     if len(full) and not unharmed:
-        frame = heard.span.start + int(full[0])
+        frame = segment.span.start + int(full[0])
         message = (
-            f"Input {heard.channel} reached full scale in {len(full)} samples, first at "
-            f"{heard.where(frame)}. Lower the input gain or --level, and measure again."
+            f"Input {segment.channel} reached full scale in {len(full)} samples, first at "
+            f"{segment.where(frame)}. Lower the input gain or --level, and measure again."
         )
-        return [heard.finding("clipping", "error", frame, message)]
-    frame = heard.span.start + int(height.argmax())
+        return [segment.finding("clipping", "error", frame, message)]
+    frame = segment.span.start + int(height.argmax())
     message = (
-        f"Input {heard.channel} peaks at {decibels(peak):+.1f} dBFS at {heard.where(frame)}, "
+        f"Input {segment.channel} peaks at {decibels(peak):+.1f} dBFS at {segment.where(frame)}, "
         "where the converter may add distortion of its own. Lower the input gain by 6 dB."
     )
-    return [heard.finding("low_headroom", "warning", frame, message)]
+    return [segment.finding("low_headroom", "warning", frame, message)]

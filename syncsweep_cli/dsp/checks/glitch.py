@@ -12,33 +12,33 @@ from numpy.lib.stride_tricks import sliding_window_view as _windows
 from syncsweep_cli.base.findings import Finding
 from syncsweep_cli.dsp.basics.arrays import Array, peak_of, power, runs
 from syncsweep_cli.dsp.basics.fourier import quick_rfft
-from syncsweep_cli.dsp.records.segment import Heard
+from syncsweep_cli.dsp.records.segment import Segment
 
 FRAME_S = 0.011
 # A bin has risen if it stands 10 dB over the most that it held in the frames before.
 RISE, HISTORY = 10.0, 16
 # A click raises most of a stretch of bins: 1 kHz of them, or two spacings of the harmonics.
-# Most of those hold at least this share of their mean, which a comb's gaps do not.
-LEAST_WIDTH, RISEN_SHARE, EVENNESS = 12, 0.7, 0.1
+# Most of those hold at least this fraction of their mean, which a comb's gaps do not.
+MIN_WIDTH, RISEN_FRACTION, EVENNESS = 12, 0.7, 0.1
 FASTEST_ORDER = 12
 # A click comes within 6 dB of its full strength in its first frames.
-SUDDEN_FRAMES, SUDDEN_SHARE = 3, 0.25
+SUDDEN_FRAMES, SUDDEN_FRACTION = 3, 0.25
 # Under -50 dB of the loudest frame, a tick is part of any room's noise; under -25 dB, a thump is.
-LEAST_ENERGY, DULL_OVER_LEAST = 1e-5, 300.0
+MIN_ENERGY, DULL_OVER_LEAST = 1e-5, 300.0
 # A knock has died down by 10 dB after this long; distortion that sets in has not.
 FADED_S = 0.2
 # Rounding alone makes short runs of zeros in a quiet signal; a gate or a dead zone makes many.
-GAP_SAMPLES, GAP_EDGE_STEPS, MOST_GAPS = 8, 32, 12
-MOST_REPORTED = 5
+GAP_SAMPLES, GAP_EDGE_STEPS, MAX_GAPS = 8, 32, 12
+MAX_REPORTED = 5
 DROPOUT_REMEDY = "Close other programs, raise --buffer, and measure again; --retries does so."
 
 
-def judge_gaps(heard: Heard) -> list[Finding]:
+def check_gaps(segment: Segment) -> list[Finding]:
     """Exact zeros in the middle of the sweep: a buffer that was never filled."""
-    margin = round(0.02 * (heard.end - heard.start))
-    first = max(round(heard.start) + margin, 0)
-    during = heard.samples[first : max(round(heard.end) - margin, first)]
-    if heard.sweep.kind == "other" or np.count_nonzero(during) > len(during) - GAP_SAMPLES:
+    margin = round(0.02 * (segment.end - segment.start))
+    first = max(round(segment.start) + margin, 0)
+    during = segment.samples[first : max(round(segment.end) - margin, first)]
+    if segment.sweep.kind == "other" or np.count_nonzero(during) > len(during) - GAP_SAMPLES:
         return []
     zeros = runs(during == 0)
     zeros = zeros[zeros[:, 1] - zeros[:, 0] >= GAP_SAMPLES]
@@ -46,56 +46,60 @@ def judge_gaps(heard: Heard) -> list[Finding]:
     step = float(abs(during[during != 0]).min(initial=1))
     edge = max(GAP_EDGE_STEPS * step, 1e-3 * peak_of(during))
     findings = []
-    for start, stop in zeros.tolist() if len(zeros) <= MOST_GAPS else ():
+    for start, stop in zeros.tolist() if len(zeros) <= MAX_GAPS else ():
         sides = during[max(start - 32, 0) : start], during[stop : stop + 32]
         if min(map(peak_of, sides)) > edge and max(abs(sides[0][-1]), abs(sides[1][0])) > edge:
             message = (
-                f"Input {heard.channel} holds {stop - start} zeros in place of the signal at "
-                f"{heard.where(first + start)}. {DROPOUT_REMEDY}"
+                f"Input {segment.channel} holds {stop - start} zeros in place of the signal at "
+                f"{segment.where(first + start)}. {DROPOUT_REMEDY}"
             )
-            findings.append(heard.finding("dropout", "error", first + start, message))
-    return findings[:MOST_REPORTED]
+            findings.append(segment.finding("dropout", "error", first + start, message))
+    return findings[:MAX_REPORTED]
 
 
-def judge_clicks(heard: Heard) -> list[Finding]:
-    if heard.sweep.kind == "other":
+def check_clicks(segment: Segment) -> list[Finding]:
+    if segment.sweep.kind == "other":
         return []
-    hop = 1 << max(4, round(math.log2(FRAME_S * heard.clock_hz / 2)))
-    hop_s = hop / heard.clock_hz
-    first = max(heard.span.start - (HISTORY + 2) * hop, 0)
-    stop = heard.span.stop + round(2 * FADED_S * heard.clock_hz)
-    levels = _spectrogram(heard.samples[first:stop], hop)
+    hop = 1 << max(4, round(math.log2(FRAME_S * segment.clock_hz / 2)))
+    hop_s = hop / segment.clock_hz
+    first = max(segment.span.start - (HISTORY + 2) * hop, 0)
+    stop = segment.span.stop + round(2 * FADED_S * segment.clock_hz)
+    levels = _spectrogram(segment.samples[first:stop], hop)
     if len(levels) < 2 * HISTORY:
         return []
-    least = LEAST_ENERGY * levels.sum(axis=1).max()
+    least = MIN_ENERGY * levels.sum(axis=1).max()
     most = levels
     for shift in (1 << k for k in range(int(math.log2(HISTORY)))):
         most = np.maximum(most[shift:], most[:-shift])
     # Frames overlap, so the one just before a click may hold some of it and is passed over.
     risen = levels[HISTORY + 1 :] > RISE * most[:-2]
     # Most frames are ruled out here, all at once; `_is_click` looks closely at the rest.
-    time_s = (first + hop * np.arange(HISTORY + 2, len(levels) + 1) - heard.start) / heard.clock_hz
-    swept = 2 * hop_s * heard.sweep.f1_hz * np.exp(np.minimum(time_s / heard.sweep.l_s, 30))
-    under = risen[:, :LEAST_WIDTH] & (np.arange(1, LEAST_WIDTH + 1) <= swept[:, None] / 2)
-    low = (levels[HISTORY + 1 :, :LEAST_WIDTH] * under).sum(axis=1)
-    suspect = (risen.sum(axis=1) >= RISEN_SHARE * LEAST_WIDTH) | (low > DULL_OVER_LEAST * least)
+    time_s = (
+        first + hop * np.arange(HISTORY + 2, len(levels) + 1) - segment.start
+    ) / segment.clock_hz
+    swept = 2 * hop_s * segment.sweep.f1_hz * np.exp(np.minimum(time_s / segment.sweep.l_s, 30))
+    under = risen[:, :MIN_WIDTH] & (np.arange(1, MIN_WIDTH + 1) <= swept[:, None] / 2)
+    low = (levels[HISTORY + 1 :, :MIN_WIDTH] * under).sum(axis=1)
+    suspect = (risen.sum(axis=1) >= RISEN_FRACTION * MIN_WIDTH) | (low > DULL_OVER_LEAST * least)
     findings: list[Finding] = []
     quiet_until = 0
     for row in np.flatnonzero(suspect) + HISTORY + 1:
         frame = first + (int(row) + 1) * hop
         # A sweep without fades clicks at its own ends.
-        at_an_end = min(abs(frame - heard.start), abs(frame - heard.end)) < 5 * hop
-        if row < quiet_until or at_an_end or not heard.start < frame < heard.span.stop:
+        at_an_end = min(abs(frame - segment.start), abs(frame - segment.end)) < 5 * hop
+        if row < quiet_until or at_an_end or not segment.start < frame < segment.span.stop:
             continue
-        if _is_click(levels, int(row), heard.frequency_at(frame), heard.sweep.l_s, hop_s, least):
+        if _is_click(
+            levels, int(row), segment.frequency_at(frame), segment.sweep.l_s, hop_s, least
+        ):
             quiet_until = int(row + FADED_S / hop_s)
             message = (
-                f"Input {heard.channel} has a click or knock at {heard.where(frame)}. Distrust the "
-                "curves there, the harmonics most of all. Measure again, or use --repeats. Lost "
-                "samples sound the same; --loopback tells them apart."
+                f"Input {segment.channel} has a click or knock at {segment.where(frame)}. "
+                "Distrust the curves there, the harmonics most of all. Measure again, or use "
+                "--repeats. Lost samples sound the same; --loopback tells them apart."
             )
-            findings.append(heard.finding("glitch", "warning", frame, message))
-    return findings[:MOST_REPORTED]
+            findings.append(segment.finding("glitch", "warning", frame, message))
+    return findings[:MAX_REPORTED]
 
 
 def _spectrogram(samples: Array, hop: int) -> Array:
@@ -126,9 +130,9 @@ def _is_click(levels: Array, row: int, hz: float, l_s: float, hop_s: float, leas
     # Distortion that comes and goes with a resonance swells, and is a comb once it has set in.
     energy = excess.sum(axis=1)
     loudest = excess[energy[:SUDDEN_FRAMES].argmax()]
-    width = min(max(LEAST_WIDTH, round(2.2 * spacing)), len(around) // 4)
+    width = min(max(MIN_WIDTH, round(2.2 * spacing)), len(around) // 4)
     stretches = np.sort(_windows(loudest, width))
-    even = stretches[:, int((1 - RISEN_SHARE) * width)] > EVENNESS * stretches.mean(axis=1)
+    even = stretches[:, int((1 - RISEN_FRACTION) * width)] > EVENNESS * stretches.mean(axis=1)
     # A dull knock is not broad, but it lies under the sweep, where no harmonic can be.
-    dull = loudest[: min(int(spacing / 2), LEAST_WIDTH)].sum() > DULL_OVER_LEAST * least
-    return bool((dull or even.any()) and loudest.sum() > max(least, SUDDEN_SHARE * energy.max()))
+    dull = loudest[: min(int(spacing / 2), MIN_WIDTH)].sum() > DULL_OVER_LEAST * least
+    return bool((dull or even.any()) and loudest.sum() > max(least, SUDDEN_FRACTION * energy.max()))

@@ -5,41 +5,41 @@ import numpy as np
 from syncsweep_cli.base.findings import Finding
 from syncsweep_cli.dsp.basics.arrays import TINY, Array, phasor, power, quantile
 from syncsweep_cli.dsp.basics.smoothing import running_mean
-from syncsweep_cli.dsp.checks.glitch import DROPOUT_REMEDY, MOST_REPORTED
+from syncsweep_cli.dsp.checks.glitch import DROPOUT_REMEDY, MAX_REPORTED
 from syncsweep_cli.dsp.records.result import Response
-from syncsweep_cli.dsp.records.segment import Heard
+from syncsweep_cli.dsp.records.segment import Segment
 
 # The poorest sound card stays under 0.1% THD and has no ripple; a room has several decibels.
-MOST_THD_PERCENT, MOST_RIPPLE_DB = 1.0, 0.3
+MAX_THD_PERCENT, MAX_RIPPLE_DB = 1.0, 0.3
 # Over the middle of the band, a cable's gain varies by far less than this.
-MOST_SPREAD_DB = 6.0
+MAX_SPREAD_DB = 6.0
 # The gain is tracked in blocks of at least this long, and of at least this many periods.
 BLOCK_S, BLOCK_PERIODS = 0.004, 1.0
 # A break moves the gain by this many times its usual wander, and by 1% or more: a real
 # card's gain has been seen to twitch by 0.3%.
-LEAST_JUMP, JUMP_OVER_WANDER, JUMP_OVER_NEAREST = 0.01, 10.0, 4.0
+MIN_JUMP, JUMP_OVER_WANDER, JUMP_OVER_NEAREST = 0.01, 10.0, 4.0
 # The wander is taken over this many blocks, on whichever side is the calmer.
 CALM_BLOCKS = 15
 # With more wander than this the input is no cable, and a jump says nothing of the stream.
-MOST_WANDER = 0.05
+MAX_WANDER = 0.05
 REMEDY = "Check the cable and the channel given to --loopback."
 
 
-def _middle_rows(response: Response) -> Array:
+def _middle_points(response: Response) -> Array:
     """The measured rows, without the eighth at each end where a card rolls off."""
-    rows = np.flatnonzero(np.isfinite(response.h[:, 0]))
-    return rows[len(rows) // 8 : len(rows) - len(rows) // 8]
+    points = np.flatnonzero(np.isfinite(response.h[:, 0]))
+    return points[len(points) // 8 : len(points) - len(points) // 8]
 
 
-def judge_flatness(response: Response) -> Finding | None:
+def check_flatness(response: Response) -> Finding | None:
     """A finding if the loopback's magnitude, noise allowed for, is not a cable's."""
-    rows, db = _middle_rows(response), response.db()
-    if len(rows) < 4:
+    points, db = _middle_points(response), response.db()
+    if len(points) < 4:
         return None
-    noise = np.nan_to_num(response.noise[rows, 0] / (abs(response.h[rows, 0]) + TINY))
-    ripple_db = quantile(abs(db - running_mean(db, 9))[rows] - 8.7 * noise)
-    spread_db = quantile(db[rows], 0.9) - quantile(db[rows], 0.1)
-    if ripple_db <= MOST_RIPPLE_DB and spread_db <= MOST_SPREAD_DB + 26 * quantile(noise, 0.9):
+    noise = np.nan_to_num(response.noise[points, 0] / (abs(response.h[points, 0]) + TINY))
+    ripple_db = quantile(abs(db - running_mean(db, 9))[points] - 8.7 * noise)
+    spread_db = quantile(db[points], 0.9) - quantile(db[points], 0.1)
+    if ripple_db <= MAX_RIPPLE_DB and spread_db <= MAX_SPREAD_DB + 26 * quantile(noise, 0.9):
         return None
     message = (
         f"The loopback on input {response.channel} is not flat (it varies by {spread_db:.0f} dB), "
@@ -48,11 +48,11 @@ def judge_flatness(response: Response) -> Finding | None:
     return Finding("no_loopback", "error", message, response.channel)
 
 
-def judge_distortion(response: Response) -> Finding | None:
+def check_distortion(response: Response) -> Finding | None:
     """A finding if the loopback's THD, noise allowed for, is not a cable's."""
-    rows = _middle_rows(response)
+    points = _middle_points(response)
     thd = np.nan_to_num(response.thd_percent - 2 * np.nan_to_num(response.thd_noise_percent))
-    if len(rows) < 4 or (percent := quantile(thd[rows], 0.6)) <= MOST_THD_PERCENT:
+    if len(points) < 4 or (percent := quantile(thd[points], 0.6)) <= MAX_THD_PERCENT:
         return None
     message = (
         f"The loopback on input {response.channel} is distorted ({percent:.1f}% THD). Lower that "
@@ -61,17 +61,17 @@ def judge_distortion(response: Response) -> Finding | None:
     return Finding("no_loopback", "error", message, response.channel)
 
 
-def judge_breaks(heard: Heard) -> list[Finding]:
+def check_breaks(segment: Segment) -> list[Finding]:
     """Lost or inserted samples, as jumps in a gain that a cable keeps smooth."""
-    edges = _block_edges(heard)
-    if heard.sweep.kind == "other" or len(edges) < 2 * CALM_BLOCKS:
+    edges = _block_edges(segment)
+    if segment.sweep.kind == "other" or len(edges) < 2 * CALM_BLOCKS:
         return []
-    gain = _gain_by_block(heard, edges)
+    gain = _gain_by_block(segment, edges)
     gain /= quantile(abs(gain), 0.75) + TINY
     bend = abs(np.diff(gain, 2))
-    # A coupling capacitor bends the gain too, by up to the square of a block's share of L.
-    smooth = (np.diff(edges)[1:-1] / heard.clock_hz / heard.sweep.l_s) ** 2
-    least = np.maximum(LEAST_JUMP + smooth, _threshold(bend))
+    # A coupling capacitor bends the gain too, by up to the square of a block's fraction of L.
+    smooth = (np.diff(edges)[1:-1] / segment.clock_hz / segment.sweep.l_s) ** 2
+    least = np.maximum(MIN_JUMP + smooth, _threshold(bend))
     findings: list[Finding] = []
     last = -2 * CALM_BLOCKS
     for block in np.flatnonzero(bend > least).tolist():
@@ -79,19 +79,19 @@ def judge_breaks(heard: Heard) -> list[Finding]:
             near = bend[block:][:CALM_BLOCKS]
             frame = int(edges[block + int((near >= near.max() / 3).argmax()) + 2])
             message = (
-                f"Samples were lost or inserted at {heard.where(frame)}: the loopback on input "
-                f"{heard.channel} jumps there. {DROPOUT_REMEDY}"
+                f"Samples were lost or inserted at {segment.where(frame)}: the loopback on input "
+                f"{segment.channel} jumps there. {DROPOUT_REMEDY}"
             )
-            findings.append(heard.finding("dropout", "error", frame, message))
+            findings.append(segment.finding("dropout", "error", frame, message))
         last = block
-    return findings[:MOST_REPORTED]
+    return findings[:MAX_REPORTED]
 
 
 def _threshold(bend: Array) -> Array:
     """What a bend must pass to stand out from the blocks on its calmer side."""
     blocks = np.lib.stride_tricks.sliding_window_view(bend, CALM_BLOCKS)
     usual = JUMP_OVER_WANDER * np.sort(blocks)[:, CALM_BLOCKS // 2]
-    usual[usual > JUMP_OVER_WANDER * MOST_WANDER] = np.inf
+    usual[usual > JUMP_OVER_WANDER * MAX_WANDER] = np.inf
     # A filter's roll-off sets in gradually, so the nearest blocks count by themselves too.
     before = np.maximum(usual, JUMP_OVER_NEAREST * blocks[:, -2:].max(axis=1))[:-3]
     after = np.maximum(usual, JUMP_OVER_NEAREST * blocks[:, :2].max(axis=1))[3:]
@@ -99,31 +99,31 @@ def _threshold(bend: Array) -> Array:
     return np.asarray(np.minimum(np.append(missing, before), np.append(after, missing)))
 
 
-def _block_edges(heard: Heard) -> Array:
+def _block_edges(segment: Segment) -> Array:
     """Frames that cut the sweep's steady part, below the converters' roll-off, into blocks."""
-    sweep = heard.sweep
+    sweep = segment.sweep
     # A coupling capacitor takes a few periods to settle after the start.
     time_s = max(
-        sweep.fade_in_samples / sweep.rate_hz, 2 / sweep.f1_hz, -heard.start / heard.clock_hz
+        sweep.fade_in_samples / sweep.rate_hz, 2 / sweep.f1_hz, -segment.start / segment.clock_hz
     )
     end_s = min(
         (sweep.n_samples - sweep.fade_out_samples) / sweep.rate_hz - BLOCK_S,
-        sweep.time_of(0.42 * min(heard.clock_hz, sweep.rate_hz)),
-        (len(heard.samples) - 1 - heard.start) / heard.clock_hz,
+        sweep.time_of(0.42 * min(segment.clock_hz, sweep.rate_hz)),
+        (len(segment.samples) - 1 - segment.start) / segment.clock_hz,
     )
     times = []
     while time_s < end_s:
         times.append(time_s)
         time_s += max(BLOCK_S, BLOCK_PERIODS / sweep.frequency_at(time_s))
-    edges: Array = np.rint(heard.start + np.array(times) * heard.clock_hz).astype(int)
+    edges: Array = np.rint(segment.start + np.array(times) * segment.clock_hz).astype(int)
     return edges
 
 
-def _gain_by_block(heard: Heard, edges: Array) -> Array:
+def _gain_by_block(segment: Segment, edges: Array) -> Array:
     """The least-squares complex gain from the sweep to the input, in each block."""
     frames = np.arange(edges[0], edges[-1])
-    carrier = phasor(heard.sweep.cycles_at((frames - heard.start) / heard.clock_hz))
-    samples = heard.samples[edges[0] : edges[-1]]
+    carrier = phasor(segment.sweep.cycles_at((frames - segment.start) / segment.clock_hz))
+    samples = segment.samples[edges[0] : edges[-1]]
     starts, lengths = edges[:-1] - edges[0], np.diff(edges)
 
     def mean(values: Array) -> Array:

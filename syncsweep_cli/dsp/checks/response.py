@@ -10,33 +10,33 @@ from syncsweep_cli.dsp.basics.arrays import TINY, Array, fade_ends, power, ramp
 from syncsweep_cli.dsp.basics.fourier import bins_hz, fast_size
 from syncsweep_cli.dsp.records.deconvolved import Deconvolved
 from syncsweep_cli.dsp.records.result import Channel, Response, Separation
-from syncsweep_cli.dsp.separation.frequency_response import Cut
-from syncsweep_cli.dsp.sweep.windows import SHARE_AFTER, gap_s
+from syncsweep_cli.dsp.separation.frequency_response import WindowedIR
+from syncsweep_cli.dsp.sweep.windows import FRACTION_AFTER, gap_s
 
 # Below this, noise moves the curve by a decibel.
-LEAST_SNR_DB = 20.0
+MIN_SNR_DB = 20.0
 # Sound takes time. A response this far ahead of time zero means that time zero is wrong.
 EARLIEST_MS = -2.0
 # An order matters if it is 10 dB above its noise, and above -80 dB of the fundamental,
 # in at least a quarter of its rows.
-OVER_NOISE, OVER_FUNDAMENTAL, SHARE_OF_ROWS = 3.16, 1e-4, 0.25
+OVER_NOISE, OVER_FUNDAMENTAL, MIN_FRACTION_OF_POINTS = 3.16, 1e-4, 0.25
 # An order that loses a tenth of its energy reads 0.5 dB low. The advice aims at a hundredth.
-MOST_LOST, ADVISED_LOST = 0.1, 0.01
+MAX_LOST, ADVISED_LOST = 0.1, 0.01
 # The tail is cut if the last quarter of its window holds 1% of its energy, noise apart.
-MOST_LEFT_IN_TAIL = 0.01
+MAX_LEFT_IN_TAIL = 0.01
 
 
-def judge_response(
+def check_response(
     deconvolved: Deconvolved,
     channel: Channel,
     response: Response,
-    linear: Cut,
+    linear: WindowedIR,
     settings: Separation,
 ) -> list[Finding]:
     number, findings = channel.channel, []
-    if channel.snr_db is not None and channel.snr_db < LEAST_SNR_DB:
+    if channel.snr_db is not None and channel.snr_db < MIN_SNR_DB:
         message = (
-            f"Input {number} is only {channel.snr_db:.0f} dB above its noise; {LEAST_SNR_DB:.0f} "
+            f"Input {number} is only {channel.snr_db:.0f} dB above its noise; {MIN_SNR_DB:.0f} "
             "dB is the least for a steady curve. Raise --level, or gain 3 dB from each doubling of "
             "--duration or --repeats."
         )
@@ -51,17 +51,21 @@ def judge_response(
         findings.append(Finding("early_arrival", "warning", message, number))
     # A window of the user's choosing cuts the decay on purpose.
     if settings.window is None or isinstance(settings.window, Time):
-        findings += _judge_decay(deconvolved, channel, response, linear, settings.window is None)
+        findings += _check_decay(deconvolved, channel, response, linear, settings.window is None)
     return findings
 
 
-def _judge_decay(
-    deconvolved: Deconvolved, channel: Channel, response: Response, linear: Cut, automatic: bool
+def _check_decay(
+    deconvolved: Deconvolved,
+    channel: Channel,
+    response: Response,
+    linear: WindowedIR,
+    automatic: bool,
 ) -> list[Finding]:
     sweep, number = deconvolved.sweep, channel.channel
-    time_s, left, late_share = _energy_left(linear, channel)
+    time_s, left, late_fraction = _energy_left(linear, channel)
     findings = []
-    if automatic and late_share > MOST_LEFT_IN_TAIL + _noise_share(response):
+    if automatic and late_fraction > MAX_LEFT_IN_TAIL + _noise_fraction(response):
         message = (
             f"Input {number} still decays {time_s[-1]:.1f} s after its arrival, where the window "
             "ends. Raise --tail, or --window if the recording goes on."
@@ -69,10 +73,10 @@ def _judge_decay(
         findings.append(Finding("truncated", "warning", message, number))
     orders = [n for n in range(2, response.h.shape[1] + 1) if _matters(response, n)]
     for order in orders:
-        room_s = SHARE_AFTER * gap_s(sweep, order)
-        if room_s < time_s[-1] and (lost := float(np.interp(room_s, time_s, left))) > MOST_LOST:
+        room_s = FRACTION_AFTER * gap_s(sweep, order)
+        if room_s < time_s[-1] and (lost := float(np.interp(room_s, time_s, left))) > MAX_LOST:
             needed_s = float(time_s[int(((left < ADVISED_LOST) & (time_s > 0)).argmax()) or -1])
-            duration_s = sweep.duration_s * needed_s / (SHARE_AFTER * gap_s(sweep, orders[-1]))
+            duration_s = sweep.duration_s * needed_s / (FRACTION_AFTER * gap_s(sweep, orders[-1]))
             message = (
                 f"On input {number}, {lost:.0%} of H{order}'s decay lies past its window of "
                 f"{1000 * room_s:.0f} ms and runs into H{order - 1}'s. "
@@ -87,20 +91,20 @@ def _matters(response: Response, order: int) -> bool:
     least = np.fmax(
         OVER_NOISE * response.noise[:, order - 1], OVER_FUNDAMENTAL * abs(response.h[:, 0])
     )
-    return bool((size > least).sum() > SHARE_OF_ROWS * np.isfinite(size).sum())
+    return bool((size > least).sum() > MIN_FRACTION_OF_POINTS * np.isfinite(size).sum())
 
 
-def _noise_share(response: Response) -> float:
-    """The share of H1's energy that noise could account for."""
+def _noise_fraction(response: Response) -> float:
+    """The fraction of H1's energy that noise could account for."""
     return float(
         np.nansum(power(response.noise[:, 0])) / (np.nansum(power(response.h[:, 0])) + TINY)
     )
 
 
-def _energy_left(linear: Cut, channel: Channel) -> tuple[Array, Array, float]:
+def _energy_left(linear: WindowedIR, channel: Channel) -> tuple[Array, Array, float]:
     """Schroeder's integral of the passband, with equal weight to each octave.
 
-    Returns times from the arrival, the share of the energy that comes after each, and the
+    Returns times from the arrival, the fraction of the energy that comes after each, and the
     share that the window's last quarter holds. Noise and aliases are no decay: they are there
     before the arrival too, and that level is taken off.
     """

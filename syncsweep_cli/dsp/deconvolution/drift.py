@@ -3,11 +3,11 @@
 from dataclasses import dataclass, field, replace
 
 from syncsweep_cli.base.findings import Finding
-from syncsweep_cli.dsp.checks.repeat import judge_repeat
-from syncsweep_cli.dsp.deconvolution.locate import Sighting
+from syncsweep_cli.dsp.checks.repeat import check_repeat
+from syncsweep_cli.dsp.deconvolution.locate import Detection
 from syncsweep_cli.dsp.deconvolution.markers import MarkerTimes, time_markers
-from syncsweep_cli.dsp.deconvolution.single_input import plan
-from syncsweep_cli.dsp.records.segment import Heard
+from syncsweep_cli.dsp.deconvolution.single_input import plan_framing
+from syncsweep_cli.dsp.records.segment import Segment
 from syncsweep_cli.dsp.records.take import Take
 from syncsweep_cli.dsp.sweep.stimulus import Stimulus
 
@@ -16,7 +16,7 @@ NEGLIGIBLE_SAMPLES = 0.002
 # A subwoofer cannot play the markers, and in its band drift does no harm.
 DRIFT_MATTERS_HZ = 2000.0
 # These say that a repeat is damaged. The others would hold for every repeat alike.
-SPOILING = ("clipping", "dropout", "glitch", "truncated")
+CORRUPTING = ("clipping", "dropout", "glitch", "truncated")
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Clock:
 def find_clock(
     take: Take,
     stimulus: Stimulus,
-    sightings: dict[int, Sighting],
+    detections: dict[int, Detection],
     loopback: int | None,
     given_ppm: float | None,
 ) -> Clock:
@@ -47,13 +47,13 @@ def find_clock(
     drift. With repeats, the findings include those of the repeats that are kept.
     """
     sweep, clock = stimulus.sweep, Clock(take.rate_hz)
-    if not sightings:
+    if not detections:
         return clock
     if sweep.repeats > 1:
-        clock = _from_repeats(take, stimulus, sightings, loopback)
+        clock = _from_repeats(take, stimulus, detections, loopback)
     if stimulus.markers:
-        times = _marker_times(take, stimulus, sightings, loopback)
-        matters = max(each.top_hz for each in sightings.values()) > DRIFT_MATTERS_HZ
+        times = _marker_times(take, stimulus, detections, loopback)
+        matters = max(each.top_hz for each in detections.values()) > DRIFT_MATTERS_HZ
         if times is None and (matters or stimulus.markers.is_reference):
             message = (
                 "The timing markers were not heard, so they give neither the clock drift nor "
@@ -88,34 +88,34 @@ def _slips_between(take: Take, times: MarkerTimes) -> list[Finding]:
 
 
 def _marker_times(
-    take: Take, stimulus: Stimulus, sightings: dict[int, Sighting], loopback: int | None
+    take: Take, stimulus: Stimulus, detections: dict[int, Detection], loopback: int | None
 ) -> MarkerTimes | None:
-    for channel, sighting in sightings.items():
-        times = time_markers(take.input(channel), stimulus, take.rate_hz, sighting.frame)
+    for channel, detection in detections.items():
+        times = time_markers(take.input(channel), stimulus, take.rate_hz, detection.frame)
         if times or channel != loopback:
             return times
     return None
 
 
 def _from_repeats(
-    take: Take, stimulus: Stimulus, sightings: dict[int, Sighting], loopback: int | None
+    take: Take, stimulus: Stimulus, detections: dict[int, Detection], loopback: int | None
 ) -> Clock:
     # Repeats are off the common path, and so is their import.
     from syncsweep_cli.dsp.deconvolution.repeats import compare_repeats, drift_between
 
-    sweep, geometry = stimulus.sweep, plan(stimulus, take.rate_hz, 0)
+    sweep, framing = stimulus.sweep, plan_framing(stimulus, take.rate_hz, 0)
     compared = {
-        channel: compare_repeats(take.input(channel), stimulus, sighting, geometry)
-        for channel, sighting in sightings.items()
+        channel: compare_repeats(take.input(channel), stimulus, detection, framing)
+        for channel, detection in detections.items()
     }
-    judged, reasons = [], {}
+    checked, reasons = [], {}
     for index in range(sweep.repeats):
         inputs = [
-            Heard(take.input(channel), channel, repeats.peaks[index], take.rate_hz, sweep)
+            Segment(take.input(channel), channel, repeats.peaks[index], take.rate_hz, sweep)
             for channel, repeats in compared.items()
         ]
-        judged.append(judge_repeat(take, inputs, loopback, index))
-        if faults := [each for each in judged[index] if each.code in SPOILING]:
+        checked.append(check_repeat(take, inputs, loopback, index))
+        if faults := [each for each in checked[index] if each.code in CORRUPTING]:
             reasons[index] = min(faults, key=lambda each: each.severity != "error")
         elif odd := [channel for channel, each in compared.items() if index in each.odd]:
             time_s = round(compared[odd[0]].peaks[index] / take.rate_hz, 3)
@@ -128,7 +128,7 @@ def _from_repeats(
         or list(everything)
     )
     findings = list(
-        {(f.code, f.channel): f for index in kept[::-1] for f in judged[index]}.values()
+        {(f.code, f.channel): f for index in kept[::-1] for f in checked[index]}.values()
     )
     for index, reason in reasons.items():
         if index not in kept:

@@ -25,18 +25,18 @@ LIVE_OVER_FLOOR = 30.0
 VOTING_RANGE = 1e-3
 # Onsets agree if they are this close, plus the band's own resolution.
 ONSET_TOLERANCE_S = 0.025
-# The sweep is there if this share of the voters agree, or this many: a dropout splits them.
+# The sweep is there if this fraction of the voters agree, or this many: a dropout splits them.
 # If the strongest band is not among them, three quarters must.
-LEAST_AGREEMENT, SURE_BANDS = 0.6, 5
+MIN_AGREEMENT, SURE_BANDS = 0.6, 5
 # An onset rises by 20 dB, or out of the noise, whose mean is under this many lower quartiles.
 SUDDEN_RISE, NOISE_OVER_FLOOR = 100.0, 6.0
-# A further sweep in the file counts if it scores this share of the best one.
+# A further sweep in the file counts if it scores this fraction of the best one.
 RIVAL_SCORE = 0.4
-MAX_SIGHTINGS = 64
+MAX_DETECTIONS = 64
 
 
 @dataclass(frozen=True)
-class Sighting:
+class Detection:
     """The frame where the first repeat starts, the top of the band heard, and its |H|^2."""
 
     frame: int
@@ -48,7 +48,7 @@ class Sighting:
 class Search:
     """Every run of the stimulus, by time; or the length of the other sweep that is there."""
 
-    sightings: tuple[Sighting, ...] = ()
+    detections: tuple[Detection, ...] = ()
     other_duration_s: float | None = None
 
 
@@ -102,9 +102,9 @@ def find_sweeps(samples: Array, stimulus: Stimulus, rate_hz: int) -> Search:
             scan.cells(after / sweep.rate_hz) - round(period * (sweep.repeats - 1)), length
         )
         behind += scan.cells(len(stimulus.markers.samples) / sweep.rate_hz)
-    found: list[Sighting] = []
+    found: list[Detection] = []
     left, least, other_s = score.copy(), 0.0, None
-    for attempt in range(MAX_SIGHTINGS):
+    for attempt in range(MAX_DETECTIONS):
         cell = int(np.argmax(left))
         if left[cell] <= least or (attempt >= 8 and not found):
             break
@@ -112,23 +112,27 @@ def find_sweeps(samples: Array, stimulus: Stimulus, rate_hz: int) -> Search:
         if slope_s and not (found or other_s):
             other_s, least = slope_s, RIVAL_SCORE * float(left[cell])
         # In a hall, the strongest moment can come well after the onset.
-        judged = None if slope_s else _judge(scan, cell) or _judge(scan, max(cell - scan.reach, 0))
+        checked = (
+            None
+            if slope_s
+            else _common_onset(scan, cell) or _common_onset(scan, max(cell - scan.reach, 0))
+        )
         # The fringe of something much stronger can line up in a few bands by chance.
         fringe = score[cell] < RIVAL_SCORE * score[max(cell - length, 0) : cell + length].max()
-        if judged is None or fringe or (found and not _is_onset(scan, score, judged[0])):
+        if checked is None or fringe or (found and not _is_onset(scan, score, checked[0])):
             reach = length if slope_s else length // 4
             left[max(cell - reach, 0) : cell + reach + 1] = 0
             continue
         least = least or RIVAL_SCORE * float(left[cell])
-        onset, top_hz, level = _fundamental(scan, judged)
+        onset, top_hz, level = _fundamental(scan, checked)
         first = onset - period * _repeat_index(score, onset, period, sweep.repeats)
         last = first + period * (sweep.repeats - 1)
         left[max(round(first) - ahead, 0) : round(last) + behind] = left[cell] = 0
         found.append(
-            Sighting(round((first - scan.zero_cell) * scan.cell_s * rate_hz), top_hz, level)
+            Detection(round((first - scan.zero_cell) * scan.cell_s * rate_hz), top_hz, level)
         )
     if found:
-        return Search(tuple(sorted(found, key=lambda sighting: sighting.frame)))
+        return Search(tuple(sorted(found, key=lambda detection: detection.frame)))
     return Search(other_duration_s=other_s)
 
 
@@ -184,7 +188,7 @@ def _strongest(scan: _Scan, cell: int, before: int) -> tuple[Array, Array, Array
     return first + near.argmax(axis=1), peaks, floors, voters
 
 
-def _judge(scan: _Scan, cell: int) -> tuple[int, float, float] | None:
+def _common_onset(scan: _Scan, cell: int) -> tuple[int, float, float] | None:
     """The common onset near a cell, the top of its band and its level, if the bands agree."""
     at, peaks, floors, voters = _strongest(scan, cell, scan.reach)
     if len(voters) < 2:
@@ -206,9 +210,7 @@ def _judge(scan: _Scan, cell: int) -> tuple[int, float, float] | None:
     best = len(voters) - 1 - int(agree.sum(axis=1)[::-1].argmax())
     count = int(agree[best].sum())
     with_strongest = agree[best, peaks[voters].argmax()]
-    enough = (
-        min(SURE_BANDS, LEAST_AGREEMENT * len(voters)) if with_strongest else 0.75 * len(voters)
-    )
+    enough = min(SURE_BANDS, MIN_AGREEMENT * len(voters)) if with_strongest else 0.75 * len(voters)
     if count < max(enough, 2):
         return None
     agreed = voters[agree[best]]
@@ -225,12 +227,12 @@ def _is_onset(scan: _Scan, score: Array, cell: int) -> bool:
     return bool(score[cell : cell + scan.reach].max() > 1.5 * before.min())
 
 
-def _fundamental(scan: _Scan, judged: tuple[int, float, float]) -> tuple[int, float, float]:
+def _fundamental(scan: _Scan, checked: tuple[int, float, float]) -> tuple[int, float, float]:
     """The linear response, where a harmonic outdoes it as an octave fuzz's does."""
-    onset = judged[0]
+    onset = checked[0]
     for order in (2, 3) if scan.sweep.kind != "other" else ():
         cell = onset + scan.cells(scan.sweep.advance_s(order))
-        later = _judge(scan, cell) if cell < scan.envelopes.shape[1] - 2 else None
+        later = _common_onset(scan, cell) if cell < scan.envelopes.shape[1] - 2 else None
         # An echo repeats the lowest octave more weakly; a harmonic has none of it.
         if (
             later
@@ -238,7 +240,7 @@ def _fundamental(scan: _Scan, judged: tuple[int, float, float]) -> tuple[int, fl
             and scan.envelopes[0, cell] > scan.envelopes[0, onset]
         ):
             return later
-    return judged
+    return checked
 
 
 def _other_sweep(scan: _Scan, cell: int) -> float | None:

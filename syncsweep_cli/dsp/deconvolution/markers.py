@@ -15,7 +15,7 @@ REFERENCE_REACH_S, OWN_REACH_S = 1.3, 0.15
 # The two are compared over this much of the device's response to them.
 COMPARED_S = 0.1
 # Noise alone peaks some 7 times over its median, and correlates far less than this.
-OVER_NOISE, LEAST_LIKENESS = 12.0, 0.6
+OVER_NOISE, MIN_CORRELATION = 12.0, 0.6
 
 
 @dataclass(frozen=True)
@@ -57,10 +57,10 @@ def time_markers(
         )
         for at in (first, second)
     ]
-    lag, likeness = delay_between(*pair)
+    lag, correlation = delay_between(*pair)
     drift_ppm = ((second + lag - first) / spacing - 1) * 1e6
-    heard = abs(near).max() > OVER_NOISE * noise and likeness > LEAST_LIKENESS
-    if not heard or abs(drift_ppm) > bounds.DRIFT.high:
+    detected = abs(near).max() > OVER_NOISE * noise and correlation > MIN_CORRELATION
+    if not detected or abs(drift_ppm) > bounds.DRIFT.high:
         return None
     # Drift stretches the chirp too. Compressing it at the true rate keeps its peak in place.
     clock_hz = rate_hz * (1 + drift_ppm * 1e-6)
@@ -81,7 +81,7 @@ def _compressed(
     spectrum = resampled_spectrum(marker, from_hz, rate_hz, size)
     # Undoing the chirp's pink spectrum sharpens the pulse, and keeps hum from leading it.
     matched = spectrum.conj() * bins_hz(size, rate_hz) / (power(spectrum).sum() + TINY)
-    cut = excerpt(samples, first, length + n_marker)
-    recorded = cut[max(-first, 0) : max(len(samples) - first, 0)]
+    part = excerpt(samples, first, length + n_marker)
+    recorded = part[max(-first, 0) : max(len(samples) - first, 0)]
     recorded -= recorded.mean() if len(recorded) else 0
-    return np.fft.irfft(np.fft.rfft(cut, size) * matched, size)[:length]
+    return np.fft.irfft(np.fft.rfft(part, size) * matched, size)[:length]

@@ -10,9 +10,9 @@ from syncsweep_cli.base import bounds
 from syncsweep_cli.dsp.basics.arrays import TINY, Array, excerpt, fade_ends, phasor, quantile, ramp
 from syncsweep_cli.dsp.basics.fourier import bins_hz, fast_size
 from syncsweep_cli.dsp.basics.peaks import delay_between
-from syncsweep_cli.dsp.deconvolution.locate import Sighting
+from syncsweep_cli.dsp.deconvolution.locate import Detection
 from syncsweep_cli.dsp.deconvolution.single_input import (
-    Geometry,
+    Framing,
     dc_offset,
     peak_near,
     silences,
@@ -25,7 +25,7 @@ from syncsweep_cli.dsp.sweep.stimulus import Stimulus
 BEFORE_S, AFTER_S = 0.1, 0.4
 # An odd repeat differs from the typical one ten times more than the others do (as power), and
 # by more than -50 dB of the response, which a warming voice coil does not reach.
-ODD_OVER_USUAL, LEAST_ODD = 10.0, 1e-5
+ODD_OVER_USUAL, MIN_ODD = 10.0, 1e-5
 # Steps between repeats that differ by more than this many samples hold a slip, not drift.
 SAME_STEP = 0.75
 
@@ -39,39 +39,37 @@ class Repeats:
 
 
 def compare_repeats(
-    samples: Array, stimulus: Stimulus, sighting: Sighting, geometry: Geometry
+    samples: Array, stimulus: Stimulus, detection: Detection, framing: Framing
 ) -> Repeats:
-    sweep, clock_hz = stimulus.sweep, geometry.clock_hz
-    inverse = design_inverse(stimulus, clock_hz, geometry.size)
-    offset = dc_offset(samples, silences(samples, stimulus, sighting.frame, geometry))
-    hz = bins_hz(geometry.size, clock_hz)
-    top_hz = min(sighting.top_hz, inverse.flat_hz)
+    sweep, clock_hz = stimulus.sweep, framing.clock_hz
+    inverse = design_inverse(stimulus, clock_hz, framing.size)
+    offset = dc_offset(samples, silences(samples, stimulus, detection.frame, framing))
+    hz = bins_hz(framing.size, clock_hz)
+    top_hz = min(detection.top_hz, inverse.flat_hz)
     # Weighted so that the recording's noise keeps its colour, and no band's is lifted.
     weighted = inverse.linear * ramp(hz, sweep.f1_hz / 2, sweep.f1_hz) / np.sqrt(hz + sweep.f1_hz)
     weighted *= ramp(hz, top_hz, 0.9 * top_hz)
     before = round(min(BEFORE_S, sweep.advance_s(2) / 2) * clock_hz)
     length = before + round(max(AFTER_S, 20 / top_hz) * clock_hz)
     period = sweep.period_samples * clock_hz / sweep.rate_hz
-    starts, sketches, expected = [], [], float(sighting.frame)
+    starts, sketches, expected = [], [], float(detection.frame)
     for _ in range(sweep.repeats):
         start = round(expected)
-        spectrum = spectrum_of(samples, [start], geometry, offset)
-        response = np.roll(
-            np.fft.irfft(spectrum * weighted, geometry.size), before - geometry.margin
-        )
+        spectrum = spectrum_of(samples, [start], framing, offset)
+        response = np.roll(np.fft.irfft(spectrum * weighted, framing.size), before - framing.margin)
         sketches.append(fade_ends(excerpt(response, 0, length), before // 2, length // 4))
         starts.append(start)
         # Each repeat is sought from the one before, so drift cannot add up to a miss.
-        lag, likeness = delay_between(sketches[0], sketches[-1])
-        expected += period + (start + lag - expected if likeness > 0.5 else 0)
+        lag, correlation = delay_between(sketches[0], sketches[-1])
+        expected += period + (start + lag - expected if correlation > 0.5 else 0)
     sizes = np.array([sketch @ sketch for sketch in sketches])
     model = int(np.argsort(sizes)[len(sizes) // 2])
     lags = np.array([delay_between(sketches[model], sketch)[0] for sketch in sketches])
-    spectrum = spectrum_of(samples, [starts[model]], geometry, offset) * inverse.linear
-    response = np.roll(np.fft.irfft(spectrum, geometry.size), geometry.ahead - geometry.margin)
+    spectrum = spectrum_of(samples, [starts[model]], framing, offset) * inverse.linear
+    response = np.roll(np.fft.irfft(spectrum, framing.size), framing.ahead - framing.margin)
     peak = (
-        peak_near(response, geometry.ahead, sweep, inverse, sighting.top_hz).position
-        - geometry.ahead
+        peak_near(response, framing.ahead, sweep, inverse, detection.top_hz).position
+        - framing.ahead
     )
     return Repeats(tuple((np.array(starts) + lags + peak).tolist()), _odd_ones(sketches, lags))
 
@@ -89,7 +87,7 @@ def _odd_ones(sketches: list[Array], lags: Array) -> frozenset[int]:
     )
     typical = np.median(aligned, axis=0)
     misses = ((aligned - typical) ** 2).sum(axis=1)
-    least = max(ODD_OVER_USUAL * float(np.median(misses)), LEAST_ODD * (typical @ typical), TINY)
+    least = max(ODD_OVER_USUAL * float(np.median(misses)), MIN_ODD * (typical @ typical), TINY)
     return frozenset(np.flatnonzero(misses > least).tolist())
 
 

@@ -4,32 +4,32 @@ from dataclasses import dataclass
 
 from syncsweep_cli.base.findings import Finding
 from syncsweep_cli.dsp.checks.loopback import REMEDY as LOOPBACK_REMEDY
-from syncsweep_cli.dsp.deconvolution.locate import Search, Sighting, find_sweeps
+from syncsweep_cli.dsp.deconvolution.locate import Detection, Search, find_sweeps
 from syncsweep_cli.dsp.records.take import Take
 from syncsweep_cli.dsp.sweep.stimulus import Stimulus
 from syncsweep_cli.errors import UsageError
 
 # No path through the air or a wireless link is this much longer than another.
-MOST_APART_S = 10.0
+MAX_APART_S = 10.0
 
 
 @dataclass(frozen=True)
-class Survey:
-    """Sightings by input. The next run of the sweep, if any, starts at frame `next_frame`."""
+class Selection:
+    """Detections by input. The next run of the sweep, if any, starts at frame `next_frame`."""
 
-    sightings: dict[int, Sighting]
+    detections: dict[int, Detection]
     next_frame: int | None
     findings: tuple[Finding, ...]
 
 
-def survey(
+def select_sweep(
     take: Take,
     stimulus: Stimulus,
     inputs: tuple[int, ...],
     loopback: int | None,
     pick: int | None,
     expected: float | None,
-) -> Survey:
+) -> Selection:
     """Find one run of the stimulus on all `inputs`.
 
     The run is number `pick`; or else the one nearest the `expected` frame; or else the first.
@@ -39,8 +39,8 @@ def survey(
         for channel in inputs
         if take.input(channel).any()
     }
-    runs = next((search.sightings for search in searches.values() if search.sightings), ())
-    findings, sightings, next_frame = [], {}, None
+    runs = next((search.detections for search in searches.values() if search.detections), ())
+    findings, detections, next_frame = [], {}, None
     if runs:
         if pick is not None and pick > len(runs):
             raise UsageError(
@@ -58,20 +58,20 @@ def survey(
             findings.append(Finding("several_sweeps", "warning", message))
         centre = chosen.frame if expected is None else expected
         for channel, search in searches.items():
-            if search.sightings:
-                sighting = _nearest(search.sightings, chosen.frame)
-                if abs(sighting.frame - centre) <= MOST_APART_S * take.rate_hz:
-                    sightings[channel] = sighting
+            if search.detections:
+                detection = _nearest(search.detections, chosen.frame)
+                if abs(detection.frame - centre) <= MAX_APART_S * take.rate_hz:
+                    detections[channel] = detection
     for channel in inputs:
-        if channel not in sightings:
+        if channel not in detections:
             findings += _absence(
                 channel, searches.get(channel), channel == loopback, take, stimulus
             )
-    return Survey(sightings, next_frame, tuple(findings))
+    return Selection(detections, next_frame, tuple(findings))
 
 
-def _nearest(sightings: tuple[Sighting, ...], frame: float) -> Sighting:
-    return min(sightings, key=lambda sighting: abs(sighting.frame - frame))
+def _nearest(detections: tuple[Detection, ...], frame: float) -> Detection:
+    return min(detections, key=lambda detection: abs(detection.frame - frame))
 
 
 def _absence(
@@ -83,9 +83,9 @@ def _absence(
             "Unmute it, or leave it out of --channels. On macOS, give the terminal the microphone "
             "permission in System Settings > Privacy & Security > Microphone."
         )
-    elif search.sightings:
-        start_s = search.sightings[0].frame / take.rate_hz
-        what = f"holds the sweep at {start_s:.1f} s, over {MOST_APART_S:.0f} s from time zero"
+    elif search.detections:
+        start_s = search.detections[0].frame / take.rate_hz
+        what = f"holds the sweep at {start_s:.1f} s, over {MAX_APART_S:.0f} s from time zero"
         remedy = "Check --latency, which counts from the start of the stimulus file."
     elif search.other_duration_s:
         what = (
@@ -100,7 +100,7 @@ def _absence(
             "one played."
         )
     if is_loopback:
-        if search is None or not (search.sightings or search.other_duration_s):
+        if search is None or not (search.detections or search.other_duration_s):
             remedy = LOOPBACK_REMEDY
         message = f"The loopback on input {channel} {what}. {remedy}"
         return [Finding("no_loopback", "error", message, channel)]

@@ -14,7 +14,7 @@ from syncsweep_cli.dsp.records.result import Response
 from syncsweep_cli.errors import UntrustedError, UsageError
 
 # A calibrator's tone is pure and steady: IEC 60942 allows 3% distortion and 0.15 dB of wander.
-LEAST_PURITY, MOST_WANDER_DB = 0.98, 0.5
+MIN_PURITY, MAX_WANDER_DB = 0.98, 0.5
 TONE_BAND_HZ = (100.0, 2000.0)
 # A steady card repeats its latency to well within a sample.
 STEADY_SAMPLES = 0.5
@@ -29,7 +29,7 @@ class Card:
     n_streams: int
     response: Curve
 
-    def doubts(self, rate_hz: int) -> list[Finding]:
+    def warnings(self, rate_hz: int) -> list[Finding]:
         if self.spread_samples <= STEADY_SAMPLES:
             return []
         message = (
@@ -64,11 +64,11 @@ class Calibration:
 
 def curve_of(response: Response) -> Curve | None:
     """H1 as a curve, over the rows that were measured."""
-    rows = np.isfinite(response.h[:, 0])
-    if not rows.any():
+    points = np.isfinite(response.h[:, 0])
+    if not points.any():
         return None
-    degrees = np.round(np.angle(response.h[rows, 0], deg=True), 5)
-    return Curve(response.frequency_hz[rows], np.round(response.db()[rows], 5), degrees)
+    degrees = np.round(np.angle(response.h[points, 0], deg=True), 5)
+    return Curve(response.frequency_hz[points], np.round(response.db()[points], 5), degrees)
 
 
 def calibrator_tone(samples: Array, rate_hz: int, spl_db: float) -> tuple[float, float, float]:
@@ -88,14 +88,14 @@ def calibrator_tone(samples: Array, rate_hz: int, spl_db: float) -> tuple[float,
     top = int(spectra.sum(axis=0).argmax())
     tone = spectra[:, max(top - 5, 0) : top + 6].sum(axis=1)
     purity = tone.sum() / (spectra.sum() + TINY)
-    if purity < LEAST_PURITY or not TONE_BAND_HZ[0] <= hz[top] <= TONE_BAND_HZ[1]:
+    if purity < MIN_PURITY or not TONE_BAND_HZ[0] <= hz[top] <= TONE_BAND_HZ[1]:
         raise UntrustedError(
             f"There is no calibrator's tone: the strongest, at {hertz(hz[top])}, is {purity:.0%} "
             "of the signal. Seat the microphone, switch the calibrator on, and check --channels."
         )
-    if (wander_db := float(np.ptp(decibels(np.sqrt(tone))))) > MOST_WANDER_DB:
+    if (wander_db := float(np.ptp(decibels(np.sqrt(tone))))) > MAX_WANDER_DB:
         raise UntrustedError(
-            f"The tone's level wanders by {wander_db:.1f} dB; the limit is {MOST_WANDER_DB} dB. "
+            f"The tone's level wanders by {wander_db:.1f} dB; the limit is {MAX_WANDER_DB} dB. "
             "Let the calibrator settle, and switch off any automatic gain."
         )
     rms = math.sqrt(tone.mean())

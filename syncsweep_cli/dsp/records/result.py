@@ -103,19 +103,19 @@ class Response:
         return np.asarray(decibels(self.h[:, order - 1]))
 
     def relative(self, values: Array) -> Array:
-        """The harmonics' columns of `h` or `noise`, as shares of H1 at f, or at n f."""
+        """The harmonics' columns of `h` or `noise`, as fractions of H1 at f, or at n f."""
         reference = np.repeat(self.db()[:, None], values.shape[1] - 1, axis=1)
         if self.thd_reference == "harmonic":
             x = np.log(self.frequency_hz)
             for column in range(reference.shape[1]):
                 reference[:, column] = np.interp(x + np.log(column + 2), x, self.db(), right=np.nan)
-        shares: Array = abs(values[:, 1:]) / 10 ** (reference / 20)
-        return shares
+        fractions: Array = abs(values[:, 1:]) / 10 ** (reference / 20)
+        return fractions
 
     def _total_percent(self, values: Array) -> Array:
-        shares = self.relative(values)
-        total = 100 * np.sqrt(np.nansum(power(shares), axis=1))
-        return np.where(np.isfinite(shares).any(axis=1), total, np.nan)
+        fractions = self.relative(values)
+        total = 100 * np.sqrt(np.nansum(power(fractions), axis=1))
+        return np.where(np.isfinite(fractions).any(axis=1), total, np.nan)
 
     @property
     def thd_percent(self) -> Array:

@@ -13,7 +13,7 @@ DECAY_S = 0.3
 
 
 @dataclass(frozen=True, eq=False)
-class Heard:
+class Segment:
     """`samples` is the whole input, and the sweep arrives at frame `start`."""
 
     samples: Array

@@ -17,7 +17,7 @@ HUM_RATE_HZ = 4000
 
 
 @dataclass(frozen=True, eq=False)
-class Cut:
+class WindowedIR:
     """The 1-D samples under a window, not yet weighted. Times count from the order's zero."""
 
     samples: Array
@@ -32,7 +32,7 @@ class Cut:
 
 
 @dataclass(frozen=True, eq=False)
-class Reading:
+class Spectrum:
     """At each frequency: the complex response, its group delay, and the window's energy."""
 
     h: Array
@@ -40,49 +40,60 @@ class Reading:
     energy: Array
 
 
-def read(cut: Cut, hz: Array, band_hz: Band, settings: Separation) -> Reading:
+def spectrum_at(windowed: WindowedIR, hz: Array, band_hz: Band, settings: Separation) -> Spectrum:
     """The response at the output frequencies `hz`, windowed and smoothed as asked."""
     octaves = settings.smooth_octaves
     if isinstance(settings.window, Cycles):
-        at_hz, (pair, energy) = hz, _by_cycles(cut, hz, settings.window.count, settings.taper)
+        at_hz, (pair, energy) = hz, _by_cycles(windowed, hz, settings.window.count, settings.taper)
     else:
-        weights = cut.window.weights(cut.time_s, settings.taper)
-        columns = np.column_stack([cut.samples * weights, cut.samples * weights * cut.time_s])
+        weights = windowed.window.weights(windowed.time_s, settings.taper)
+        columns = np.column_stack(
+            [windowed.samples * weights, windowed.samples * weights * windowed.time_s]
+        )
         energy = np.full(len(hz), weights @ weights)
         if octaves:
             # Four bins to the window's resolution, and eight to the narrowest average.
-            finest = 8 * cut.clock_hz / (hz[0] * octaves * math.log(2))
+            finest = 8 * windowed.clock_hz / (hz[0] * octaves * math.log(2))
             size = fast_size(max(4 * len(columns), min(finest, 2**20)))
-            at_hz, pair = bins_hz(size, cut.clock_hz)[1:], np.fft.rfft(columns, size, axis=0)[1:]
+            at_hz, pair = (
+                bins_hz(size, windowed.clock_hz)[1:],
+                np.fft.rfft(columns, size, axis=0)[1:],
+            )
         else:
-            at_hz, pair = hz, transform_at(columns, hz / cut.clock_hz)
-    h = pair[:, 0] * np.exp(-2j * np.pi * at_hz * cut.first_s)
+            at_hz, pair = hz, transform_at(columns, hz / windowed.clock_hz)
+    h = pair[:, 0] * np.exp(-2j * np.pi * at_hz * windowed.first_s)
     # The transform of t h(t), against that of h(t), is the group delay without any unwrapping.
     moment, level = (pair[:, 1] * pair[:, 0].conj()).real, power(h)
     if octaves:
         # Power is averaged for the magnitude; the phase is that of the complex mean, taken
         # with the arrival's delay out of the way.
-        still = h * np.exp(2j * np.pi * at_hz * cut.arrival_s)
+        still = h * np.exp(2j * np.pi * at_hz * windowed.arrival_s)
         means = smoothed(at_hz, np.column_stack([still, moment, level]), hz, octaves, band_hz)
         moment, level = means[:, 1].real, means[:, 2].real
-        h = np.sqrt(level) * np.exp(1j * (np.angle(means[:, 0]) - 2 * np.pi * hz * cut.arrival_s))
-    return Reading(h, moment / (level + TINY), energy)
+        h = np.sqrt(level) * np.exp(
+            1j * (np.angle(means[:, 0]) - 2 * np.pi * hz * windowed.arrival_s)
+        )
+    return Spectrum(h, moment / (level + TINY), energy)
 
 
 def noise_floor(
-    cut: Cut, density: Callable[[Array], Array], hz: Array, reading: Reading, settings: Separation
+    windowed: WindowedIR,
+    density: Callable[[Array], Array],
+    hz: Array,
+    spectrum: Spectrum,
+    settings: Separation,
 ) -> Array:
     """The rms size of a reading of noise alone: its density times the window's energy.
 
     A window also spreads hum and rumble to the frequencies around them. That is a convolution
     with its spectrum, done at a lower rate where the window is long, since hum is low.
     """
-    floor = density(hz) * reading.energy
+    floor = density(hz) * spectrum.energy
     if not isinstance(settings.window, Cycles):
-        step = max(min(len(cut.samples) // 2048, int(cut.clock_hz / HUM_RATE_HZ)), 1)
-        weights = cut.window.weights(cut.time_s[::step], settings.taper)
-        size = fast_size(max(2 * len(weights), cut.clock_hz / step / 2))
-        bins = bins_hz(size, cut.clock_hz / step)
+        step = max(min(len(windowed.samples) // 2048, int(windowed.clock_hz / HUM_RATE_HZ)), 1)
+        weights = windowed.window.weights(windowed.time_s[::step], settings.taper)
+        size = fast_size(max(2 * len(weights), windowed.clock_hz / step / 2))
+        bins = bins_hz(size, windowed.clock_hz / step)
         lags = np.fft.irfft(density(bins)) * np.fft.irfft(power(np.fft.rfft(weights, size)))
         spread = step * np.fft.rfft(lags).real
         low = hz < 0.8 * bins[-1]
@@ -90,34 +101,38 @@ def noise_floor(
     return np.asarray(np.sqrt(floor))
 
 
-def _by_cycles(cut: Cut, hz: Array, count: float, taper: str) -> tuple[Array, Array]:
+def _by_cycles(windowed: WindowedIR, hz: Array, count: float, taper: str) -> tuple[Array, Array]:
     """Transforms of h and t h under a window of `count` periods each side of the arrival."""
-    time_s = cut.time_s
-    outer = cut.window.weights(time_s, taper)
+    time_s = windowed.time_s
+    outer = windowed.window.weights(time_s, taper)
     pair, energy = np.empty((len(hz), 2), complex), np.empty(len(hz))
     for row, frequency_hz in enumerate(hz):
         window = window_around(
-            cut.arrival_s, count / frequency_hz, count / frequency_hz, FALL_OF_TAIL
+            windowed.arrival_s, count / frequency_hz, count / frequency_hz, FALL_OF_TAIL
         )
         first, stop = np.searchsorted(time_s, (window.start_s, window.end_s))
         weights = np.minimum(window.weights(time_s[first:stop], taper), outer[first:stop])
-        turned = np.exp(-2j * np.pi * frequency_hz / cut.clock_hz * np.arange(first, stop))
-        turned *= cut.samples[first:stop] * weights
-        pair[row], energy[row] = (turned.sum(), turned @ time_s[first:stop]), weights @ weights
+        rotated = np.exp(-2j * np.pi * frequency_hz / windowed.clock_hz * np.arange(first, stop))
+        rotated *= windowed.samples[first:stop] * weights
+        pair[row], energy[row] = (rotated.sum(), rotated @ time_s[first:stop]), weights @ weights
     return pair, energy
 
 
-def read_against_wire(
-    cut: Cut, edge: Array, hz: Array, band_hz: Band, settings: Separation
-) -> Reading:
-    """`read`, relative to a wire that is band-limited by the `rfft` bins `edge`.
+def spectrum_against_wire(
+    windowed: WindowedIR, edge: Array, hz: Array, band_hz: Band, settings: Separation
+) -> Spectrum:
+    """`spectrum_at`, relative to a wire that is band-limited by the `rfft` bins `edge`.
 
     A short window spreads the band's top edge down into the band. It does so for a wire just
     the same, so dividing by the wire's reading takes the droop out.
     """
     size = 2 * (len(edge) - 1)
-    late = np.exp(-2j * np.pi * bins_hz(size, cut.clock_hz) * (cut.arrival_s - cut.first_s))
-    wire = replace(cut, samples=np.fft.irfft(edge * late)[: len(cut.samples)])
-    found, ideal = (read(each, hz, band_hz, settings) for each in (cut, wire))
-    droop = ideal.h * np.exp(2j * np.pi * hz * cut.arrival_s)
-    return Reading(found.h / droop, found.delay_s - ideal.delay_s + cut.arrival_s, found.energy)
+    late = np.exp(
+        -2j * np.pi * bins_hz(size, windowed.clock_hz) * (windowed.arrival_s - windowed.first_s)
+    )
+    wire = replace(windowed, samples=np.fft.irfft(edge * late)[: len(windowed.samples)])
+    found, ideal = (spectrum_at(each, hz, band_hz, settings) for each in (windowed, wire))
+    droop = ideal.h * np.exp(2j * np.pi * hz * windowed.arrival_s)
+    return Spectrum(
+        found.h / droop, found.delay_s - ideal.delay_s + windowed.arrival_s, found.energy
+    )

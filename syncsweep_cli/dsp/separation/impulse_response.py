@@ -16,7 +16,7 @@ from syncsweep_cli.dsp.sweep.windows import Window
 
 
 @dataclass(frozen=True, eq=False)
-class Piece:
+class ChannelIR:
     """One input's impulse response, starting `first` samples after time zero."""
 
     samples: Array
@@ -25,9 +25,9 @@ class Piece:
     window: Window
 
 
-def impulse_piece(deconvolved: Deconvolved, order: Order, settings: Separation) -> Piece:
+def channel_ir(deconvolved: Deconvolved, order: Order, settings: Separation) -> ChannelIR:
     """The windowed response, moved onto whole samples and rid of what lies outside its band."""
-    sweep, cut = deconvolved.sweep, order.cut
+    sweep, windowed = deconvolved.sweep, order.windowed
     low_hz, stop_hz = order.band_hz
     if order.number == 1:
         # Division by a fading sweep lifts the noise at f2, so this ends where the fade begins.
@@ -37,34 +37,36 @@ def impulse_piece(deconvolved: Deconvolved, order: Order, settings: Separation) 
     start_hz = bottom_edge_hz(sweep, low_hz)
     # The high-pass rings, and needs room for it. A gate is to stay as short as it was asked.
     gated = isinstance(settings.window, Time)
-    margin = 0 if gated else round(cut.clock_hz * min(1.5 / (low_hz - start_hz), 1.0))
-    length = len(cut.samples) + 2 * margin + 1
+    margin = 0 if gated else round(windowed.clock_hz * min(1.5 / (low_hz - start_hz), 1.0))
+    length = len(windowed.samples) + 2 * margin + 1
     size = fast_size(length + 512)
-    hz = bins_hz(size, cut.clock_hz)
-    first = math.floor(cut.first_s * cut.clock_hz) - margin
-    spectrum = np.fft.rfft(cut.samples * cut.window.weights(cut.time_s, settings.taper), size)
-    spectrum *= phasor(hz * (first / cut.clock_hz - cut.first_s))
-    spectrum *= ramp(hz, stop_hz, high_hz) / order.turn
+    hz = bins_hz(size, windowed.clock_hz)
+    first = math.floor(windowed.first_s * windowed.clock_hz) - margin
+    spectrum = np.fft.rfft(
+        windowed.samples * windowed.window.weights(windowed.time_s, settings.taper), size
+    )
+    spectrum *= phasor(hz * (first / windowed.clock_hz - windowed.first_s))
+    spectrum *= ramp(hz, stop_hz, high_hz) / order.phase_correction
     if not gated:
         spectrum *= ramp(hz, start_hz, low_hz)
     if order.corrections:
         spectrum /= order.correction(hz)
     samples = np.fft.irfft(spectrum, size)[:length].astype(np.float32)
-    return Piece(samples, first, (low_hz, high_hz), cut.window)
+    return ChannelIR(samples, first, (low_hz, high_hz), windowed.window)
 
 
-def stacked(number: int, row: list[Piece | None]) -> ImpulseResponse:
+def stacked(number: int, row: list[ChannelIR | None]) -> ImpulseResponse:
     """Every input's piece on one time axis, which includes time zero."""
-    found = [piece for piece in row if piece]
-    first = min([0, *(piece.first for piece in found)])
-    stop = max([1, *(piece.first + len(piece.samples) for piece in found)])
+    found = [ir for ir in row if ir]
+    first = min([0, *(ir.first for ir in found)])
+    stop = max([1, *(ir.first + len(ir.samples) for ir in found)])
     samples = np.zeros((stop - first, len(row)), np.float32)
-    for column, piece in enumerate(row):
-        if piece:
-            samples[piece.first - first :][: len(piece.samples), column] = piece.samples
+    for column, ir in enumerate(row):
+        if ir:
+            samples[ir.first - first :][: len(ir.samples), column] = ir.samples
     band_hz = None
     if found:
-        lows, highs = zip(*(piece.band_hz for piece in found), strict=True)
+        lows, highs = zip(*(ir.band_hz for ir in found), strict=True)
         band_hz = (round(max(lows), 4), round(min(highs), 4))
-    windows = tuple(piece.window if piece else None for piece in row)
+    windows = tuple(ir.window if ir else None for ir in row)
     return ImpulseResponse(number, samples, -first, band_hz, windows)

@@ -6,62 +6,62 @@ from syncsweep_cli.dsp.basics.arrays import TINY, Array, Band, power, quantile
 from syncsweep_cli.dsp.basics.smoothing import running_mean
 from syncsweep_cli.dsp.records.result import Response, Thd
 
-THIRD_OCTAVE_ROWS = 17
+THIRD_OCTAVE_POINTS = 17
 # Noise alone stays within 6 dB of its floor in 98 rows of 100.
 NOISE_MARGIN = 2.0
 # The device's working range, for the SNR and the reference level: down to 10 dB under its top.
 WORKING_RANGE = 0.1
 # A dip narrower than an octave is the room's or a resonance's, and does not end the passband.
-WIDEST_DIP_ROWS = 48
+MAX_DIP_POINTS = 48
 
 
 def clear_of_noise(values: Array, noise: Array) -> Array:
     """Which rows, over a third of an octave, stand above their noise. Unknown noise is none."""
-    signal, floor = (running_mean(power(part), THIRD_OCTAVE_ROWS) for part in (values, noise))
+    signal, floor = (running_mean(power(part), THIRD_OCTAVE_POINTS) for part in (values, noise))
     clear: Array = np.isfinite(signal) & ~(signal < NOISE_MARGIN**2 * floor)
     return clear
 
 
-def working_rows(response: Response) -> Array:
+def working_range(response: Response) -> Array:
     """The rows where the device, and not the noise, gives nearly its full output."""
-    level = running_mean(power(response.h[:, 0]), THIRD_OCTAVE_ROWS)
+    level = running_mean(power(response.h[:, 0]), THIRD_OCTAVE_POINTS)
     clear = clear_of_noise(response.h[:, 0], response.noise[:, 0])
-    rows = clear if clear.any() else np.isfinite(level)
-    return np.where(rows, level >= WORKING_RANGE * level[rows].max(initial=0), False)
+    points = clear if clear.any() else np.isfinite(level)
+    return np.where(points, level >= WORKING_RANGE * level[points].max(initial=0), False)
 
 
 def snr_db(response: Response) -> float | None:
     """The median of H1 over its noise floor, across the working range."""
-    level = running_mean(power(response.h[:, 0]), THIRD_OCTAVE_ROWS)
-    ratios = (level / (power(response.noise[:, 0]) + TINY))[working_rows(response)]
+    level = running_mean(power(response.h[:, 0]), THIRD_OCTAVE_POINTS)
+    ratios = (level / (power(response.noise[:, 0]) + TINY))[working_range(response)]
     ratios = ratios[np.isfinite(ratios)]
     return round(10 * float(np.log10(quantile(ratios) + TINY)), 2) if len(ratios) else None
 
 
 def passband(response: Response, from_hz: float) -> tuple[Band, float] | None:
     """Where H1 is within 3 dB of its median over the working range, and that median in dB."""
-    working = working_rows(response) & (response.frequency_hz >= from_hz)
+    working = working_range(response) & (response.frequency_hz >= from_hz)
     if not working.any():
         return None
     level = 10 * np.log10(running_mean(power(response.h[:, 0]), 9) + TINY)
     reference = quantile(level[working])
-    rows = np.flatnonzero(working & (level >= reference - 3))
-    rows = max(np.split(rows, np.flatnonzero(np.diff(rows) > WIDEST_DIP_ROWS) + 1), key=len)
-    low_hz, high_hz = response.frequency_hz[rows[[0, -1]]]
+    points = np.flatnonzero(working & (level >= reference - 3))
+    points = max(np.split(points, np.flatnonzero(np.diff(points) > MAX_DIP_POINTS) + 1), key=len)
+    low_hz, high_hz = response.frequency_hz[points[[0, -1]]]
     return (float(low_hz), float(high_hz)), round(reference, 2)
 
 
 def thd_spots(response: Response, from_hz: float) -> tuple[Thd, ...]:
     """THD at up to three round frequencies, each the rms over a twelfth of an octave."""
     hz, percent = response.frequency_hz, response.thd_percent
-    heard = np.isfinite(percent) & clear_of_noise(response.h[:, 0], response.noise[:, 0])
+    measured = np.isfinite(percent) & clear_of_noise(response.h[:, 0], response.noise[:, 0])
     level = np.sqrt(running_mean(percent**2, 5))
     floor = np.sqrt(running_mean(response.thd_noise_percent**2, 5))
     clear = clear_of_noise(percent, response.thd_noise_percent)
     spots: list[Thd] = []
     for spot_hz in (100, 1000, 5000, 50, 200, 20, 10, 500, 2000, 10000, 20000):
-        row = int(abs(np.log(hz / spot_hz)).argmin())
-        if len(spots) < 3 and heard[row] and max(hz[0], from_hz) <= spot_hz <= hz[-1]:
-            limited = bool(level[row] < NOISE_MARGIN * floor[row] or not clear[row])
-            spots.append(Thd(float(spot_hz), float(f"{level[row]:.4g}"), limited))
+        point = int(abs(np.log(hz / spot_hz)).argmin())
+        if len(spots) < 3 and measured[point] and max(hz[0], from_hz) <= spot_hz <= hz[-1]:
+            limited = bool(level[point] < NOISE_MARGIN * floor[point] or not clear[point])
+            spots.append(Thd(float(spot_hz), float(f"{level[point]:.4g}"), limited))
     return tuple(sorted(spots, key=lambda spot: spot.frequency_hz))

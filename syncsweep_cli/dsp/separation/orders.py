@@ -12,7 +12,7 @@ from syncsweep_cli.dsp.basics.arrays import Array, Band, excerpt
 from syncsweep_cli.dsp.basics.curves import Curve
 from syncsweep_cli.dsp.records.deconvolved import Deconvolved, Input
 from syncsweep_cli.dsp.records.result import Microphone, Separation
-from syncsweep_cli.dsp.separation.frequency_response import Cut
+from syncsweep_cli.dsp.separation.frequency_response import WindowedIR
 from syncsweep_cli.dsp.sweep.windows import order_window
 from syncsweep_cli.errors import UsageError
 
@@ -23,14 +23,14 @@ PerInput = TypeVar("PerInput", Microphone, Sensitivity)
 class Order:
     """One order on one input, and the output frequencies over which it was measured.
 
-    `turn` is the phase that the sweep's own start gives it, beyond what that gives the first.
+    `phase_correction` is exp(j (n - 1) phi0), for a sweep with the start phase phi0.
     """
 
     number: int
-    cut: Cut
+    windowed: WindowedIR
     band_hz: Band
     corrections: tuple[Curve, ...]
-    turn: complex
+    phase_correction: complex
 
     def correction(self, hz: Array) -> Array:
         """What the microphone and the card did to it."""
@@ -51,7 +51,7 @@ def corrections(deconvolved: Deconvolved, source: Input, settings: Separation) -
     return tuple(filter(None, (deconvolved.card, microphone.curve if microphone else None)))
 
 
-def cut_order(
+def window_order(
     deconvolved: Deconvolved, column: int, number: int, settings: Separation
 ) -> Order | None:
     source, sweep, clock_hz = deconvolved.inputs[column], deconvolved.sweep, deconvolved.clock_hz
@@ -74,9 +74,15 @@ def cut_order(
     zero = deconvolved.zero_sample - sweep.advance_s(number) * clock_hz
     first, last = math.ceil(zero + window.start_s * clock_hz), int(zero + window.end_s * clock_hz)
     samples = excerpt(deconvolved.samples[:, column], first, max(last - first, 0) + 1)
-    cut = Cut(samples, (first - zero) / clock_hz, clock_hz, window, source.arrival_s)
-    turn = complex(np.exp(1j * (number - 1) * sweep.phase_rad))
-    return Order(number, cut, (low_hz, high_hz), corrections(deconvolved, source, settings), turn)
+    windowed = WindowedIR(samples, (first - zero) / clock_hz, clock_hz, window, source.arrival_s)
+    phase_correction = complex(np.exp(1j * (number - 1) * sweep.phase_rad))
+    return Order(
+        number,
+        windowed,
+        (low_hz, high_hz),
+        corrections(deconvolved, source, settings),
+        phase_correction,
+    )
 
 
 def _gate_s(deconvolved: Deconvolved, source: Input, settings: Separation) -> float | None:

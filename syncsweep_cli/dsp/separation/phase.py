@@ -9,7 +9,7 @@ from syncsweep_cli.errors import UsageError
 
 KINDS = ("wrapped", "unwrapped", "minimum", "excess")
 # Past the band's ends the magnitude goes on with the slope of its outermost rows ...
-SLOPE_ROWS = 8
+SLOPE_POINTS = 8
 # ... kept between flat and an eighth-order roll-off, in decibels per e-fold.
 STEEPEST = 8 * 20 / np.log(10)
 
@@ -23,11 +23,11 @@ def phase_deg(result: Result, channel: int | None = None, kind: str = "wrapped")
     if kind not in KINDS:
         raise UsageError(f"--phase {kind!r} is unknown. Choose from {', '.join(KINDS)}.")
     response = result.response(channel)
-    rows = np.isfinite(response.h[:, 0])
-    hz, h = response.frequency_hz[rows], response.h[rows, 0]
-    degrees: Array = np.full(len(rows), np.nan)
+    points = np.isfinite(response.h[:, 0])
+    hz, h = response.frequency_hz[points], response.h[points, 0]
+    degrees: Array = np.full(len(points), np.nan)
     if kind == "wrapped" or len(hz) < 2:
-        degrees[rows] = np.angle(h, deg=True)
+        degrees[points] = np.angle(h, deg=True)
         return degrees
     # Rows lie too far apart in the treble to follow a delay, so it is set aside meanwhile.
     delay = 2 * np.pi * hz * (result.channels[result.column(channel)].arrival_ms or 0) / 1000
@@ -35,10 +35,10 @@ def phase_deg(result: Result, channel: int | None = None, kind: str = "wrapped")
     # Whole turns are counted from the loudest row; at the band's ends there may be only noise.
     unwrapped -= 2 * np.pi * np.rint(unwrapped[abs(h).argmax()] / (2 * np.pi)) + delay
     if kind == "unwrapped":
-        degrees[rows] = np.degrees(unwrapped)
+        degrees[points] = np.degrees(unwrapped)
     else:
-        minimum = minimum_phase(hz, response.db()[rows], result.rate_hz)
-        degrees[rows] = np.degrees(minimum if kind == "minimum" else unwrapped - minimum)
+        minimum = minimum_phase(hz, response.db()[points], result.rate_hz)
+        degrees[points] = np.degrees(minimum if kind == "minimum" else unwrapped - minimum)
     return degrees
 
 
@@ -48,7 +48,7 @@ def minimum_phase(hz: Array, db: Array, rate_hz: float) -> Array:
     bins = bins_hz(size, rate_hz)
     # At a sixth of a bin, a slope's logarithm has the mean that it has over the DC bin.
     x, known = np.log(np.maximum(bins, bins[1] / (2 * np.pi))), np.log(hz)
-    n = min(SLOPE_ROWS, len(hz))
+    n = min(SLOPE_POINTS, len(hz))
     low_slope = np.clip(np.polyfit(known[:n], db[:n], 1)[0], 0, STEEPEST)
     high_slope = np.clip(np.polyfit(known[-n:], db[-n:], 1)[0], -STEEPEST, 0)
     dense = np.interp(x, known, db)

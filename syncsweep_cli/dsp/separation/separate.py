@@ -9,13 +9,17 @@ from syncsweep_cli.base.units import Time
 from syncsweep_cli.dsp.basics.arrays import Array, decibels
 from syncsweep_cli.dsp.basics.curves import Curve
 from syncsweep_cli.dsp.basics.fourier import bins_hz, fast_size, log_grid
-from syncsweep_cli.dsp.checks.response import judge_response
+from syncsweep_cli.dsp.checks.response import check_response
 from syncsweep_cli.dsp.records.deconvolved import Deconvolved, Input
 from syncsweep_cli.dsp.records.result import Channel, Response, Result, Separation
 from syncsweep_cli.dsp.separation import metrics
-from syncsweep_cli.dsp.separation.frequency_response import noise_floor, read, read_against_wire
-from syncsweep_cli.dsp.separation.impulse_response import Piece, impulse_piece, stacked
-from syncsweep_cli.dsp.separation.orders import Order, cut_order, for_input
+from syncsweep_cli.dsp.separation.frequency_response import (
+    noise_floor,
+    spectrum_against_wire,
+    spectrum_at,
+)
+from syncsweep_cli.dsp.separation.impulse_response import ChannelIR, channel_ir, stacked
+from syncsweep_cli.dsp.separation.orders import Order, for_input, window_order
 from syncsweep_cli.dsp.sweep.inverse import EDGE_WIDTH, analytic_gain, top_edge
 
 # The unit of absolute levels for each kind of sensitivity, and the rms value of its 0 dB.
@@ -30,15 +34,15 @@ def separate(deconvolved: Deconvolved, settings: Separation | None = None) -> Re
     hz = log_grid(sweep.f1_hz, sweep.f2_hz)
     findings = list(deconvolved.findings)
     responses, channels = [], []
-    pieces: list[list[Piece | None]] = [[] for _ in range(n_orders)]
+    irs: list[list[ChannelIR | None]] = [[] for _ in range(n_orders)]
     for column, source in enumerate(deconvolved.inputs):
-        orders = [cut_order(deconvolved, column, n + 1, settings) for n in range(n_orders)]
+        orders = [window_order(deconvolved, column, n + 1, settings) for n in range(n_orders)]
         response = _response(deconvolved, source, orders, hz, settings)
         channel = _channel(deconvolved, source, response, orders[0], settings)
-        for row, order in zip(pieces, orders, strict=True):
-            row.append(impulse_piece(deconvolved, order, settings) if order else None)
+        for row, order in zip(irs, orders, strict=True):
+            row.append(channel_ir(deconvolved, order, settings) if order else None)
         if orders[0]:
-            findings += judge_response(deconvolved, channel, response, orders[0].cut, settings)
+            findings += check_response(deconvolved, channel, response, orders[0].windowed, settings)
         responses.append(response)
         channels.append(channel)
     return Result(
@@ -48,7 +52,7 @@ def separate(deconvolved: Deconvolved, settings: Separation | None = None) -> Re
         separation=settings,
         channels=tuple(channels),
         responses=tuple(responses),
-        impulse_responses=tuple(stacked(n + 1, row) for n, row in enumerate(pieces)),
+        impulse_responses=tuple(stacked(n + 1, row) for n, row in enumerate(irs)),
         findings=tuple(findings),
         origin=deconvolved.origin,
     )
@@ -58,7 +62,7 @@ def plain_response(deconvolved: Deconvolved, n_orders: int) -> Response:
     """The first input's responses under the automatic windows, and nothing else."""
     sweep, settings = deconvolved.sweep, Separation()
     n_orders = 1 if sweep.kind == "other" else n_orders
-    orders = [cut_order(deconvolved, 0, n + 1, settings) for n in range(n_orders)]
+    orders = [window_order(deconvolved, 0, n + 1, settings) for n in range(n_orders)]
     hz = log_grid(sweep.f1_hz, sweep.f2_hz)
     return _response(deconvolved, deconvolved.inputs[0], orders, hz, settings)
 
@@ -85,25 +89,27 @@ def _response(
     noise, delay_ms = np.full(h.shape, np.nan), np.full(len(hz), np.nan)
     for order in filter(None, orders):
         low_hz, high_hz = order.band_hz
-        rows = (order.number * hz > low_hz - 1e-4) & (order.number * hz < high_hz + 1e-4)
-        out_hz = order.number * hz[rows]
+        points = (order.number * hz > low_hz - 1e-4) & (order.number * hz < high_hz + 1e-4)
+        out_hz = order.number * hz[points]
         if not len(out_hz):
             continue
         if order.number == 1 and settings.window is not None:
-            size = fast_size(2 * len(order.cut.samples) + 20 * clock_hz * sweep.l_s / EDGE_WIDTH)
+            size = fast_size(
+                2 * len(order.windowed.samples) + 20 * clock_hz * sweep.l_s / EDGE_WIDTH
+            )
             edge = top_edge(sweep, high_hz, bins_hz(size, clock_hz))
-            reading = read_against_wire(order.cut, edge, out_hz, order.band_hz, settings)
+            spectrum = spectrum_against_wire(order.windowed, edge, out_hz, order.band_hz, settings)
         else:
-            reading = read(order.cut, out_hz, order.band_hz, settings)
+            spectrum = spectrum_at(order.windowed, out_hz, order.band_hz, settings)
         correction = order.correction(out_hz)
-        h[rows, order.number - 1] = reading.h / correction / order.turn
+        h[points, order.number - 1] = spectrum.h / correction / order.phase_correction
         if order.number == 1:
-            turn = np.angle(order.correction(out_hz * 1.005) / order.correction(out_hz * 0.995))
-            delay_ms[rows] = 1000 * (reading.delay_s + turn / (2 * np.pi * 0.01 * out_hz))
+            step_rad = np.angle(order.correction(out_hz * 1.005) / order.correction(out_hz * 0.995))
+            delay_ms[points] = 1000 * (spectrum.delay_s + step_rad / (2 * np.pi * 0.01 * out_hz))
         if source.noise is not None:
             density = partial(_noise_density, deconvolved, source.noise, order.number)
-            floor = noise_floor(order.cut, density, out_hz, reading, settings)
-            noise[rows, order.number - 1] = floor / abs(correction)
+            floor = noise_floor(order.windowed, density, out_hz, spectrum, settings)
+            noise[points, order.number - 1] = floor / abs(correction)
     return Response(source.channel, hz, h, noise, delay_ms, settings.thd_reference)
 
 
@@ -118,7 +124,7 @@ def _channel(
         return Channel(source.channel, peak_dbfs=source.peak_dbfs)
     valid_from_hz = offset_db = unit = None
     if isinstance(settings.window, Time):
-        valid_from_hz = round(1 / (linear.cut.window.end_s - source.arrival_s), 2)
+        valid_from_hz = round(1 / (linear.windowed.window.end_s - source.arrival_s), 2)
     passband_hz, passband_db = metrics.passband(response, valid_from_hz or 0) or (None, None)
     # A card's gain and polarity are taken where it is surely flat: mid-band.
     middle_hz = np.array([math.sqrt(math.prod(linear.band_hz))])

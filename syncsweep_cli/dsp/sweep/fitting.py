@@ -10,10 +10,10 @@ from syncsweep_cli.dsp.basics.fourier import fast_size, quick_rfft
 from syncsweep_cli.dsp.sweep.design import MIN_SPAN, Sweep
 
 # A sweep made in the frequency domain misses the formula by about -40 dB; a linear one by 0 dB.
-MOST_MISFIT_DB = -26.0
+MAX_MISFIT_DB = -26.0
 # The steady part is within 1 dB of the typical level, and is at least a third of the whole.
-STEADY_RATIO, LEAST_STEADY = 1.12, 1 / 3
-MOST_POINTS = 60_000
+STEADY_RATIO, MIN_STEADY = 1.12, 1 / 3
+MAX_POINTS = 60_000
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ def fit_sweep(samples: Array, rate_hz: int) -> Fit:
     """Fit A sin(a exp(t/L) + c) to 1-D samples that hold one sweep and no silence."""
     analytic = _analytic(samples)
     steady = _steady_part(abs(analytic))
-    if steady.stop - steady.start < max(LEAST_STEADY * len(samples), 64):
+    if steady.stop - steady.start < max(MIN_STEADY * len(samples), 64):
         return Fit(reason="its level is not constant")
     phase = np.unwrap(np.angle(analytic[steady]).astype(float))
     # Near Nyquist a step of the phase is too close to half a turn to be followed.
@@ -43,11 +43,11 @@ def fit_sweep(samples: Array, rate_hz: int) -> Fit:
     # Time counts from the steady part's end, so that the exponential cannot overflow.
     middles = ((knots[1:] + knots[:-1]) / 2 - len(phase)) / rate_hz
     slope = float(np.polyfit(middles, np.log(omega), 1, w=np.sqrt(omega))[0])
-    index = np.unique(np.linspace(0, len(phase) - 1, min(len(phase), MOST_POINTS)).astype(int))
+    index = np.unique(np.linspace(0, len(phase) - 1, min(len(phase), MAX_POINTS)).astype(int))
     time_s = (index - len(phase)) / rate_hz
     start = _fit_phase(time_s, phase[index] + np.pi / 2, max(slope, 1e-3))
     (amplitude, a, slope, c), misfit = _fit_wave(time_s, samples[steady][index], start)
-    if not (misfit < 10 ** (MOST_MISFIT_DB / 20) and a > 0 and slope > 0):
+    if not (misfit < 10 ** (MAX_MISFIT_DB / 20) and a > 0 and slope > 0):
         return Fit(reason="its frequency does not rise exponentially")
     f1_hz = a * slope / (2 * np.pi) * math.exp(-slope * steady.stop / rate_hz)
     f2_hz = min(f1_hz * math.exp(slope * len(samples) / rate_hz), rate_hz / 2)
@@ -99,8 +99,10 @@ def _fit_wave(time_s: Array, samples: Array, start: Array) -> tuple[list[float],
         if not 0 < slope < 1e4:
             return values.tolist(), math.inf
         growth = np.exp(slope * time_s)
-        wave, turn = np.sin(a * growth + c), amplitude * np.cos(a * growth + c)
-        columns = np.column_stack([wave, turn * growth, turn * a * growth * time_s, turn])
+        wave, quadrature = np.sin(a * growth + c), amplitude * np.cos(a * growth + c)
+        columns = np.column_stack(
+            [wave, quadrature * growth, quadrature * a * growth * time_s, quadrature]
+        )
         scale, miss = np.linalg.norm(columns, axis=0) + TINY, samples - amplitude * wave
         values += np.linalg.lstsq(columns / scale, miss)[0] / scale
     return values.tolist(), float(miss.std() / (samples.std() + TINY))

@@ -24,7 +24,7 @@ from syncsweep_cli.errors import UsageError
 
 # Sounds are louder than -40 dB of the peak, and are set apart by pauses of at least this long.
 SOUND, PAUSE_S = 0.01, 0.05
-LEAST_SOUND_S = 0.02
+MIN_SOUND_S = 0.02
 # Two sounds are the same if they differ by less than -30 dB; dither is far below that.
 SAME_SOUND = 1e-3
 # Another stimulus's band is where it is within 30 dB of its best, as white or as pink noise.
@@ -45,7 +45,7 @@ def discover(frames: Array, rate_hz: int) -> Discovery:
     sounds = [_sounds(samples, rate_hz, SOUND * peak_of(frames)) for samples in frames.T]
     lengths = [max((stop - start for start, stop in each), default=0) for each in sounds]
     column = int(np.argmax(lengths))
-    if lengths[column] < LEAST_SOUND_S * rate_hz:
+    if lengths[column] < MIN_SOUND_S * rate_hz:
         raise UsageError("It holds no sound of 20 ms or more. Give the sweep that was played.")
     samples, own = frames[:, column], sounds[column]
     start, stop = next(each for each in own if each[1] - each[0] > 0.98 * lengths[column])
@@ -103,8 +103,8 @@ def _copy_at(samples: Array, model: Array, near: int, slack: int) -> int | None:
     """Where, within `slack` of `near`, the samples hold `model` again."""
     around = excerpt(samples, near - slack, len(model) + 2 * slack)
     size = fast_size(len(around))
-    likeness = np.fft.irfft(np.fft.rfft(around, size) * np.fft.rfft(model, size).conj(), size)
-    lag = int(likeness[: 2 * slack + 1].argmax())
+    correlation = np.fft.irfft(np.fft.rfft(around, size) * np.fft.rfft(model, size).conj(), size)
+    lag = int(correlation[: 2 * slack + 1].argmax())
     miss = around[lag : lag + len(model)] - model
     return near - slack + lag if miss @ miss < SAME_SOUND * (model @ model) else None
 

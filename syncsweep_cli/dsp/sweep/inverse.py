@@ -12,7 +12,7 @@ from syncsweep_cli.dsp.basics.fourier import band_means, bins_hz, log_grid, resa
 from syncsweep_cli.dsp.sweep.design import Sweep
 from syncsweep_cli.dsp.sweep.stimulus import Stimulus
 
-# Division is regularised at this share of an unfaded sweep's power: gain stops at 54 dB.
+# Division is regularised at this fraction of an unfaded sweep's power: gain stops at 54 dB.
 REGULARISATION = 1e-6
 # Where a fade has taken the drive below -28 dB, little but noise is left: not measured.
 MIN_DRIVE = 10**-2.8
@@ -21,7 +21,7 @@ EDGE_WIDTH = 100.0
 # Below f1, the linear response is kept where it stands this far (as power) above the noise.
 MIN_SNR_BELOW_BAND = 100.0
 # ... and where it is not this much stronger than within the band.
-MOST_OVER_LEVEL = 2.0
+MAX_OVER_LEVEL = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,14 +123,14 @@ def _blended(sweep: Sweep, divided: Array, hz: Array, rate_hz: float) -> Array:
     bass, low, high = np.searchsorted(hz, [3 * sweep.f1_hz, middle_hz / ratio, middle_hz * ratio])
     blended = divided.copy()
     blended[low:] = analytic_inverse(sweep, hz[low:], rate_hz)
-    share = ramp(hz[low:high], middle_hz * ratio, middle_hz / ratio)
-    blended[low:high] += share * (divided[low:high] - blended[low:high])
+    fraction = ramp(hz[low:high], middle_hz * ratio, middle_hz / ratio)
+    blended[low:high] += fraction * (divided[low:high] - blended[low:high])
     # This high-pass is within 1e-7 of 1 at 2 f1, where H2 begins, and hardly rings.
     blended[:bass] *= -np.expm1(-((hz[:bass] / sweep.f1_hz) ** 4))
     return blended
 
 
-def tame_below_band(
+def regularise_below_band(
     divided: Array, sweep: Sweep, inverse: Inverse, level: float, noise: Curve | None
 ) -> None:
     """Turn down, in place, what a linear response of power `level` cannot be under its band.
@@ -146,5 +146,5 @@ def tame_below_band(
         in_one_second = noise.power_at(hz) * power(inverse.linear[: len(hz)]) * inverse.rate_hz
         trust = level / (level + MIN_SNR_BELOW_BAND * in_one_second + TINY)
     highest = np.maximum.accumulate(power(below)[::-1])[::-1]
-    trust *= np.minimum(MOST_OVER_LEVEL * level / (highest + TINY), 1)
+    trust *= np.minimum(MAX_OVER_LEVEL * level / (highest + TINY), 1)
     below *= 1 - (1 - trust) * ramp(hz, low_hz, bottom_edge_hz(sweep, low_hz))

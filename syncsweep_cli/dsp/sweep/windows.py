@@ -8,12 +8,12 @@ import numpy as np
 from syncsweep_cli.dsp.basics.arrays import Array
 from syncsweep_cli.dsp.sweep.design import Sweep
 
-# An order's window takes these shares of the gaps to its neighbours. The part before the
+# An order's window takes these fractions of the gaps to its neighbours. The part before the
 # onset matters because the band's edges ring on both sides of it.
-SHARE_BEFORE, SHARE_AFTER = 0.35, 0.6
-# Between the second order's window and the first's, as a share of their gap.
-SHARE_SEAM = (SHARE_BEFORE + 1 - SHARE_AFTER) / 2
-# The shares of each side that are tapered. A gate or a room's tail keeps more at full weight.
+FRACTION_BEFORE, FRACTION_AFTER = 0.35, 0.6
+# Between the second order's window and the first's, as a fraction of their gap.
+SPLICE_FRACTION = (FRACTION_BEFORE + 1 - FRACTION_AFTER) / 2
+# The fractions of each side that are tapered. A gate or a room's tail keeps more at full weight.
 RISE, FALL, FALL_OF_TAIL = 0.8, 0.4, 0.25
 KAISER_BETA = 8.0
 
@@ -59,9 +59,9 @@ def order_window(
     The linear response keeps `tail_s` after its onset. A gate ends the window `gate_s` after
     time zero, unless the next order comes first, and makes it no longer before the onset.
     """
-    before_s = SHARE_BEFORE * gap_s(sweep, order + 1)
+    before_s = FRACTION_BEFORE * gap_s(sweep, order + 1)
     after_s, fall = (
-        (tail_s, FALL_OF_TAIL) if order == 1 else (SHARE_AFTER * gap_s(sweep, order), FALL)
+        (tail_s, FALL_OF_TAIL) if order == 1 else (FRACTION_AFTER * gap_s(sweep, order), FALL)
     )
     if gate_s is not None and gate_s - onset_s <= after_s:
         after_s, fall = gate_s - onset_s, FALL_OF_TAIL

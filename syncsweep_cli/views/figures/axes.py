@@ -19,7 +19,7 @@ from syncsweep_cli.views.charts.palette import frequency_ticks, order_colour, ov
 from syncsweep_cli.views.terminal.screen import printable
 
 # Rows that jump by more than this are a room's comb, and are drawn as a mean over 1/6 octave.
-RAGGED_DB, MEAN_ROWS = 0.5, 9
+RAGGED_DB, MEAN_POINTS = 0.5, 9
 FADED = 0.25
 # Noise is left off the axis only below this.
 AUDIBLE_FROM_HZ = 20
@@ -71,7 +71,7 @@ class Trace:
 
     def steady(self, values: Array) -> Array:
         """Magnitudes as they are best read: as a mean if the response is ragged."""
-        return np.sqrt(running_mean(power(values), MEAN_ROWS)) if self.is_ragged else abs(values)
+        return np.sqrt(running_mean(power(values), MEAN_POINTS)) if self.is_ragged else abs(values)
 
     def valid(self, order: int = 1) -> Array:
         """The rows where an order is above its noise and within what a gate resolves."""

@@ -9,11 +9,11 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
 
 from syncsweep_cli.dsp.basics.arrays import Array, decibels, power, quantile
 from syncsweep_cli.dsp.basics.smoothing import running_mean
-from syncsweep_cli.dsp.separation.metrics import THIRD_OCTAVE_ROWS, clear_of_noise
+from syncsweep_cli.dsp.separation.metrics import THIRD_OCTAVE_POINTS, clear_of_noise
 from syncsweep_cli.dsp.separation.phase import phase_deg
 from syncsweep_cli.views.charts import palette
 from syncsweep_cli.views.figures.axes import (
-    MEAN_ROWS,
+    MEAN_POINTS,
     Pen,
     PlotSettings,
     Trace,
@@ -28,7 +28,7 @@ from syncsweep_cli.views.terminal.summary import percent
 EXCITATION = "Excitation frequency (Hz)"
 # Delays under this are part of the device's own phase; arrivals this close share one delay.
 SHORT_DELAY_MS, SAME_ARRIVAL_MS = 0.2, 1.0
-MOST_LABELLED = 6
+MAX_LABELLED = 6
 MAGNITUDE_RANGE_DB = 40
 MEAN_TITLE = ", 1/6-octave mean"
 
@@ -49,8 +49,8 @@ def _unit(trace: Trace) -> str:
 
 def _order_pen(order: int) -> Pen:
     colour = palette.order_colour(order)
-    if order > MOST_LABELLED:
-        return Pen(colour, f"H{order}+" if order == MOST_LABELLED + 1 else None, width=0.5)
+    if order > MAX_LABELLED:
+        return Pen(colour, f"H{order}+" if order == MAX_LABELLED + 1 else None, width=0.5)
     return Pen(colour, f"H{order}", width=1.6 if order == 1 else 1.1)
 
 
@@ -120,7 +120,8 @@ def _draw_wrapped(axes: Axes, trace: Trace, degrees: Array, valid: Array, pen: P
         dots = trace.hz[valid], wrapped(degrees[valid])
         axes.plot(*dots, ".", color=pen.colour, markersize=2.5, alpha=0.4, markeredgewidth=0)
         x, y = (
-            running_mean(part(np.radians(degrees)), THIRD_OCTAVE_ROWS) for part in (np.cos, np.sin)
+            running_mean(part(np.radians(degrees)), THIRD_OCTAVE_POINTS)
+            for part in (np.cos, np.sin)
         )
         degrees, valid = np.degrees(np.arctan2(y, x)), valid & (np.hypot(x, y) > 0.45)
     wraps = np.flatnonzero(abs(np.diff(wrapped(degrees))) > 180) + 1
@@ -166,7 +167,7 @@ def harmonics(axes: Axes, traces: Sequence[Trace], settings: PlotSettings) -> No
 def _mean_in_noise(trace: Trace, values: Array, order: int) -> Array:
     """`steady`, and a mean too where only noise is left, so that it does not fill the plot."""
     return np.where(
-        trace.valid(order), trace.steady(values), np.sqrt(running_mean(power(values), MEAN_ROWS))
+        trace.valid(order), trace.steady(values), np.sqrt(running_mean(power(values), MEAN_POINTS))
     )
 
 
@@ -176,23 +177,29 @@ def distortion(axes: Axes, traces: Sequence[Trace], settings: PlotSettings) -> N
         # The mean is taken before dividing, or each of a room's dips would become a peak.
         sizes = [_mean_in_noise(trace, h, order) for order, h in enumerate(trace.response.h.T, 1)]
         response = replace(trace.response, h=np.column_stack(sizes))
-        heard = trace.valid()
+        audible = trace.valid()
         if len(traces) == 1:
             pen = Pen(palette.THD, "THD")
-            for order, share in enumerate(response.relative(response.h).T, 2):
-                draw(axes, trace.hz, decibels(share), heard & trace.valid(order), _order_pen(order))
-                shown.append(decibels(share)[heard & trace.valid(order)])
+            for order, fraction in enumerate(response.relative(response.h).T, 2):
+                draw(
+                    axes,
+                    trace.hz,
+                    decibels(fraction),
+                    audible & trace.valid(order),
+                    _order_pen(order),
+                )
+                shown.append(decibels(fraction)[audible & trace.valid(order)])
             floor_db = _shade(axes, trace.hz, decibels(response.relative(response.noise)))
-            shown.append(floor_db[heard] - 5)
+            shown.append(floor_db[audible] - 5)
         thd = response.thd_percent / 100
         draw(
             axes,
             trace.hz,
             decibels(thd),
-            heard & clear_of_noise(thd, response.thd_noise_percent / 100),
+            audible & clear_of_noise(thd, response.thd_noise_percent / 100),
             pen,
         )
-        shown.append(np.minimum(decibels(thd)[heard], 0))
+        shown.append(np.minimum(decibels(thd)[audible], 0))
     axes.set_ylim(span(shown, 20 if settings.percent else 10, 60, 120))
     axes.yaxis.set_major_locator(MultipleLocator(20))
     at = "n f" if traces[0].response.thd_reference == "harmonic" else "f"
@@ -207,7 +214,7 @@ def harmonic_phase(axes: Axes, traces: Sequence[Trace], settings: PlotSettings) 
     (trace,), (delay_ms,) = traces, _delays_ms(traces)
     orders = [
         n
-        for n in range(2, min(trace.response.h.shape[1], MOST_LABELLED) + 1)
+        for n in range(2, min(trace.response.h.shape[1], MAX_LABELLED) + 1)
         if trace.valid(n).any()
     ]
     for order in orders:
@@ -227,7 +234,9 @@ def group_delay(axes: Axes, traces: Sequence[Trace], settings: PlotSettings) -> 
     for trace, pen in zip(traces, pens(traces), strict=True):
         delay_ms, weights = trace.response.group_delay_ms, power(trace.response.h[:, 0])
         # A derivative lifts the noise, so even a smooth response is drawn as a mean.
-        delay_ms = running_mean(delay_ms * weights, MEAN_ROWS) / running_mean(weights, MEAN_ROWS)
+        delay_ms = running_mean(delay_ms * weights, MEAN_POINTS) / running_mean(
+            weights, MEAN_POINTS
+        )
         draw(axes, trace.hz, delay_ms, trace.valid(), pen)
         shown.append(delay_ms[trace.valid() & np.isfinite(delay_ms)])
     known = np.concatenate(shown)

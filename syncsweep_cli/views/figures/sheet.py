@@ -32,8 +32,8 @@ PAINTERS: dict[str, Painter] = {
     "spectrogram": time_plots.spectrogram,
 }
 # These show one trace each, and past this many traces only if they are asked for.
-_SINGLE, MOST_SINGLES = ("harmonics", "harmonic-phase", "windows", "spectrogram"), 3
-MOST_PANELS = 60
+_SINGLE, MAX_SINGLES = ("harmonics", "harmonic-phase", "windows", "spectrogram"), 3
+MAX_PANELS = 60
 PANEL_INCHES, WINDOW_PIXELS = (5.6, 3.7), (1500, 850)
 _STYLE: Any = {
     "font.size": 9.5,
@@ -93,12 +93,12 @@ def panels_of(traces: Sequence[Trace], settings: PlotSettings) -> list[Panel]:
         able = [trace for trace in traces if _can_show(trace, name)]
         if name not in _SINGLE:
             panels += [Panel(name, able)] * bool(able)
-        elif settings.plots or len(traces) <= MOST_SINGLES:
+        elif settings.plots or len(traces) <= MAX_SINGLES:
             panels += [Panel(name, [trace], trace.label * (len(traces) > 1)) for trace in able]
     panels.sort(key=lambda panel: bool(panel.caption))
-    if len(panels) > MOST_PANELS:
+    if len(panels) > MAX_PANELS:
         raise UsageError(
-            f"That makes {len(panels)} plots; the limit is {MOST_PANELS}. Choose fewer --plots or "
+            f"That makes {len(panels)} plots; the limit is {MAX_PANELS}. Choose fewer --plots or "
             "folders."
         )
     return panels
@@ -133,7 +133,7 @@ def draw_sheet(
     traces: Sequence[Trace],
     settings: PlotSettings,
     new_figure: Callable[[float, float], Figure] = lambda *inches: Figure(inches),
-    most_rows: int = MOST_PANELS,
+    max_rows: int = MAX_PANELS,
 ) -> Figure:
     """Every panel on one figure, under a heading with the verdict."""
     panels = panels_of(traces, settings)
@@ -141,7 +141,7 @@ def draw_sheet(
         raise UsageError(
             "The result has nothing for these plots to show. An .html report lists its findings."
         )
-    n_columns = max(min(2, len(panels)), math.ceil(len(panels) / most_rows))
+    n_columns = max(min(2, len(panels)), math.ceil(len(panels) / max_rows))
     n_rows = math.ceil(len(panels) / n_columns)
     figure = new_figure(max(PANEL_INCHES[0] * n_columns, 7.5), PANEL_INCHES[1] * n_rows + 0.55)
     figure.set_layout_engine("constrained", h_pad=0.08, w_pad=0.1)
@@ -197,5 +197,5 @@ def show(traces: Sequence[Trace], settings: PlotSettings) -> None:
         return figure
 
     with styled():
-        draw_sheet(traces, settings, window, most_rows=3)
+        draw_sheet(traces, settings, window, max_rows=3)
         pyplot.show()

@@ -10,7 +10,7 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 from syncsweep_cli.analysis.compression import Step, compression_db
 from syncsweep_cli.dsp.basics.smoothing import running_mean
 from syncsweep_cli.dsp.records.result import Result
-from syncsweep_cli.dsp.separation.metrics import THIRD_OCTAVE_ROWS, clear_of_noise
+from syncsweep_cli.dsp.separation.metrics import THIRD_OCTAVE_POINTS, clear_of_noise
 from syncsweep_cli.views.charts.palette import overlay_colour
 from syncsweep_cli.views.figures.axes import Pen, Trace, draw, frequency_axis, legend
 from syncsweep_cli.views.figures.sheet import PANEL_INCHES, styled, to_bytes
@@ -47,7 +47,7 @@ def steps_png(steps: Sequence[Step], results: Sequence[Result]) -> bytes:
                 traces[0].valid(),
                 pen,
             )
-            mean = np.sqrt(running_mean(response.thd_percent**2, THIRD_OCTAVE_ROWS // 2))
+            mean = np.sqrt(running_mean(response.thd_percent**2, THIRD_OCTAVE_POINTS // 2))
             draw(
                 thd_by_hz,
                 trace.hz,

@@ -12,7 +12,7 @@ from syncsweep_cli.dsp.records.result import Channel, Response
 from syncsweep_cli.dsp.separation.metrics import clear_of_noise
 from syncsweep_cli.views.charts.palette import frequency_ticks, order_colour
 
-HEIGHT, GUTTER, WIDEST, MOST_ORDERS = 13, 6, 110, 5
+HEIGHT, GUTTER, WIDEST, MAX_ORDERS = 13, 6, 110, 5
 BLANK_BRAILLE = "\u2800"
 
 
@@ -22,7 +22,7 @@ def chart(response: Response, channel: Channel, width: int, dots: bool) -> list[
     A harmonic is drawn only where it stands above the noise.
     """
     x, curves = np.log(response.frequency_hz), {}
-    for order in range(1, min(response.h.shape[1], MOST_ORDERS) + 1):
+    for order in range(1, min(response.h.shape[1], MAX_ORDERS) + 1):
         h = response.h[:, order - 1]
         db = 10 * np.log10(running_mean(power(h), 9) + TINY) + (channel.level_offset_db or 0)
         shown = np.isfinite(db) if order == 1 else clear_of_noise(h, response.noise[:, order - 1])

@@ -10,7 +10,7 @@ from syncsweep_cli.views.terminal.screen import Screen
 if TYPE_CHECKING:
     from rich.progress import Progress
 
-METER_RANGE_DB, HOT_DBFS, MOST_METERS = 60.0, -1.0, 16
+METER_RANGE_DB, HOT_DBFS, MAX_METERS = 60.0, -1.0, 16
 
 
 def _bars(screen: Screen) -> "Progress":
@@ -32,14 +32,14 @@ def _bars(screen: Screen) -> "Progress":
 def meters(screen: Screen | None, title: str) -> Iterator[Callable[[float, Sequence[float]], None]]:
     """A bar for the take, and a meter with a peak hold for each input."""
     if screen is None or not screen.is_terminal:
-        yield lambda share, peaks: None
+        yield lambda fraction, peaks: None
         return
     with _bars(screen) as bars:
         tasks, held = [bars.add_task(title, total=1, text="")], dict[int, float]()
 
-        def update(share: float, peaks: Sequence[float]) -> None:
-            bars.update(tasks[0], completed=share, text=f"{share:4.0%}")
-            for number, peak in enumerate(peaks[:MOST_METERS], 1):
+        def update(fraction: float, peaks: Sequence[float]) -> None:
+            bars.update(tasks[0], completed=fraction, text=f"{fraction:4.0%}")
+            for number, peak in enumerate(peaks[:MAX_METERS], 1):
                 if number == len(tasks):
                     tasks.append(bars.add_task(f"Input {number}", total=METER_RANGE_DB, text=""))
                 db = 20 * math.log10(max(peak, 1e-7)) if math.isfinite(peak) else 0.0

@@ -104,7 +104,7 @@ def verdict_text(findings: Sequence[Finding], origin: Origin) -> str:
     if verdict == "pass":
         return f"{take} passed every check."
     return (
-        f"{take} {'stands, with doubts' if verdict == 'warn' else 'cannot be trusted'}: "
+        f"{take} {'is usable, with warnings' if verdict == 'warn' else 'cannot be trusted'}: "
         f"{', '.join(codes)}."
     )
 
