@@ -16,24 +16,32 @@ def imports(path):
     return names | {f"{node.module}.{alias.name}" for node in froms for alias in node.names}
 
 
-def test_each_part_imports_only_what_lies_below_it():
+# A part may import only those before it, in its own list.
+LAYERS = {
+    "": "errors base dsp analysis devices files views workflows api commands __init__ __main__",
+    "dsp": "basics sweep records deconvolution separation checks pipeline",
+    "views": "charts terminal figures html",
+}
+
+
+@pytest.mark.parametrize("package", LAYERS)
+def test_each_part_imports_only_what_comes_before_it(package):
+    order, prefix = LAYERS[package].split(), f"syncsweep_cli.{package}".strip(".") + "."
+    for path in set((PACKAGE / package).rglob("*.py")) - {PACKAGE / package / "__init__.py"}:
+        part = path.relative_to(PACKAGE / package).parts[0].removesuffix(".py")
+        inside = {n.removeprefix(prefix).split(".")[0] for n in imports(path) if prefix in n}
+        assert inside - {"__version__"} <= set(order[: order.index(part) + 1]), path
+
+
+def test_each_part_keeps_to_its_own_libraries():
     for path in PACKAGE.rglob("*.py"):
-        part, names = path.relative_to(PACKAGE).parts[0], imports(path)
-        outside = {name.split(".")[0] for name in names}
-        inside = {name.split(".")[1] for name in names if name.startswith("syncsweep_cli.")}
-        if part in ("dsp", "devices", "files", "views"):
-            assert inside <= {part, "base", "dsp", "analysis", "errors", "__version__"}, path
-        if part not in ("commands", "__main__.py"):
-            assert "click" not in outside and "commands" not in inside, path
-        if part == "dsp":
-            assert not outside & {
-                "os",
-                "pathlib",
-                "soundfile",
-                "sounddevice",
-                "rich",
-                "matplotlib",
-            }, path
+        part = path.relative_to(PACKAGE).parts[0]
+        outside = {name.split(".")[0] for name in imports(path)}
+        assert part == "commands" or "click" not in outside, path
+        assert part != "base" or "numpy" not in outside, path
+        if part in ("dsp", "analysis"):
+            others = {"os", "pathlib", "soundfile", "sounddevice", "rich", "matplotlib"}
+            assert not outside & others, path
 
 
 @pytest.mark.parametrize(

@@ -60,7 +60,7 @@ def analyze(call: Call) -> int:
 
 def _many(call: Call) -> int:
     from syncsweep_cli.commands.shared import outcome, settings
-    from syncsweep_cli.dsp.pipeline import Alignment
+    from syncsweep_cli.dsp.records.alignment import Alignment
     from syncsweep_cli.files.folder import RESULT
     from syncsweep_cli.files.records import document
     from syncsweep_cli.files.writing import claim

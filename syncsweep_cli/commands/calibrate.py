@@ -73,6 +73,7 @@ def loopback(call: Call) -> None:
       syncsweep calibrate loopback --device sim -o card.json
     """
     from syncsweep_cli.commands.shared import live, settings
+    from syncsweep_cli.dsp.checks.timing import check_latency_spread
     from syncsweep_cli.views.terminal.progress import meters
     from syncsweep_cli.views.terminal.summary import finding_lines
     from syncsweep_cli.workflows.calibrating import measure_card, take_file
@@ -85,7 +86,7 @@ def loopback(call: Call) -> None:
         card = measure_card(
             device, sweep, cable, call["streams"], take_file(call["output"]), progress
         )
-    call.warn(finding_lines(card.warnings(sweep.rate_hz)))
+    call.warn(finding_lines(check_latency_spread(card, sweep.rate_hz)))
     latency = (
         f"{card.latency_samples:.3f} samples; it varied by {card.spread_samples:.3f} over "
         f"{card.n_streams} streams"

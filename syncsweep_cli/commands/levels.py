@@ -35,7 +35,8 @@ def levels(call: Call) -> int:
     from syncsweep_cli.analysis.gain_advice import headroom_of
     from syncsweep_cli.commands.shared import live, settings
     from syncsweep_cli.devices.protocol import Wiring
-    from syncsweep_cli.dsp.pipeline import Alignment, deconvolve
+    from syncsweep_cli.dsp.pipeline import deconvolve
+    from syncsweep_cli.dsp.records.alignment import Alignment
     from syncsweep_cli.dsp.sweep.design import MIN_TIME_BANDWIDTH
     from syncsweep_cli.dsp.sweep.stimulus import stimulus_frames, stimulus_of
     from syncsweep_cli.files.records import document

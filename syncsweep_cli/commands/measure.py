@@ -102,7 +102,7 @@ def _named_by_time() -> Path:
 
 def _plan(call: Call, device: "AudioInterface", level_dbfs: float) -> "Plan":
     from syncsweep_cli.commands.shared import live, settings
-    from syncsweep_cli.dsp.pipeline import Alignment
+    from syncsweep_cli.dsp.records.alignment import Alignment
     from syncsweep_cli.dsp.records.take import Origin
     from syncsweep_cli.workflows.acquisition import Plan
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from syncsweep_cli.dsp.basics.arrays import Array
-from syncsweep_cli.dsp.pipeline import Alignment
+from syncsweep_cli.dsp.records.alignment import Alignment
 from syncsweep_cli.dsp.records.result import Separation
 from syncsweep_cli.dsp.records.take import Origin, Take, Xrun
 from syncsweep_cli.errors import FileError

@@ -13,7 +13,8 @@ from syncsweep_cli.base.units import Time
 from syncsweep_cli.devices.protocol import AudioInterface, Capture, Progress, Wiring
 from syncsweep_cli.dsp.basics.arrays import Array
 from syncsweep_cli.dsp.deconvolution.single_input import plan_framing
-from syncsweep_cli.dsp.pipeline import Alignment, deconvolve
+from syncsweep_cli.dsp.pipeline import deconvolve
+from syncsweep_cli.dsp.records.alignment import Alignment
 from syncsweep_cli.dsp.records.result import Result, Separation
 from syncsweep_cli.dsp.records.take import Origin, Take
 from syncsweep_cli.dsp.sweep.design import Sweep

@@ -7,7 +7,8 @@ import numpy as np
 
 from syncsweep_cli.base.units import Loopback
 from syncsweep_cli.devices.protocol import AudioInterface, Capture, Progress, Wiring
-from syncsweep_cli.dsp.pipeline import Alignment
+from syncsweep_cli.dsp.pipeline import analyze
+from syncsweep_cli.dsp.records.alignment import Alignment
 from syncsweep_cli.dsp.records.calibration import Card, curve_of
 from syncsweep_cli.dsp.records.result import Separation
 from syncsweep_cli.dsp.records.take import Take
@@ -15,7 +16,6 @@ from syncsweep_cli.dsp.sweep.design import Sweep
 from syncsweep_cli.dsp.sweep.stimulus import Routing, stimulus_frames
 from syncsweep_cli.files.audio import write_audio
 from syncsweep_cli.workflows.acquisition import capture
-from syncsweep_cli.workflows.jobs import analyze
 
 TONE_S = 3
 

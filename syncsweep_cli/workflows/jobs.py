@@ -1,20 +1,16 @@
-"""Joins the stages: sweep, take, deconvolution, harmonics, result folder."""
+"""A recording on disk, from its file to its result folder."""
 
 import time
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
 
-import numpy as np
-
 from syncsweep_cli.base.units import Time
-from syncsweep_cli.dsp.basics.arrays import Array
-from syncsweep_cli.dsp.pipeline import Alignment, deconvolve
+from syncsweep_cli.dsp.pipeline import deconvolve, separate
+from syncsweep_cli.dsp.records.alignment import Alignment
 from syncsweep_cli.dsp.records.calibration import Calibration
 from syncsweep_cli.dsp.records.deconvolved import Deconvolved
 from syncsweep_cli.dsp.records.result import Result, Separation
-from syncsweep_cli.dsp.records.take import Take
-from syncsweep_cli.dsp.separation.separate import separate
 from syncsweep_cli.dsp.sweep.design import Sweep, design_sweep
 from syncsweep_cli.dsp.sweep.stimulus import Routing, Stimulus, stimulus_of
 from syncsweep_cli.files.folder import write_result
@@ -81,21 +77,6 @@ class Job:
 def now() -> str:
     """The local time, in ISO 8601."""
     return time.strftime("%Y-%m-%dT%H:%M:%S%z")
-
-
-def analyze(
-    take: Take | Array,
-    stimulus: Stimulus | Sweep,
-    alignment: Alignment | None = None,
-    separation: Separation | None = None,
-) -> Result:
-    """Deconvolve and separate. A bare array, (frames, inputs), is at the sweep's own rate."""
-    if isinstance(stimulus, Sweep):
-        stimulus = stimulus_of(stimulus)
-    if not isinstance(take, Take):
-        samples = np.asarray(take, float)
-        take = Take(samples[:, None] if samples.ndim == 1 else samples, stimulus.sweep.rate_hz)
-    return separate(deconvolve(take, stimulus, alignment), separation)
 
 
 @lru_cache(maxsize=1)

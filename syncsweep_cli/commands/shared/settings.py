@@ -8,10 +8,10 @@ from pathlib import Path
 from syncsweep_cli.base.units import Loopback
 from syncsweep_cli.commands.shared import options
 from syncsweep_cli.commands.shared.framework import FLAG, Call
-from syncsweep_cli.dsp.pipeline import Alignment
+from syncsweep_cli.dsp.pipeline import separate
+from syncsweep_cli.dsp.records.alignment import Alignment
 from syncsweep_cli.dsp.records.calibration import Calibration
 from syncsweep_cli.dsp.records.result import Microphone, Result, Separation
-from syncsweep_cli.dsp.separation.separate import separate
 from syncsweep_cli.dsp.sweep.stimulus import Routing
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.files.calibration import read_calibration

@@ -5,9 +5,8 @@ import numpy as np
 from syncsweep_cli.base.findings import Finding
 from syncsweep_cli.dsp.basics.arrays import decibels, peak_of
 from syncsweep_cli.dsp.records.segment import Segment
+from syncsweep_cli.dsp.records.take import FULL_SCALE
 
-# A 16-bit converter's largest code is 0.99997, whatever format it is then stored in.
-FULL_SCALE = 0.9999
 # Converters compress before they clip, and a peak between samples can be 1 dB higher.
 LOW_HEADROOM_DBFS = -1.0
 # A float recording may pass full scale unharmed. It has clipped if its peak is held flat.

@@ -1,13 +1,20 @@
 """Whether the loopback holds a clean, unbroken copy of the sweep."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from syncsweep_cli.base.findings import Finding
 from syncsweep_cli.dsp.basics.arrays import TINY, Array, phasor, power, quantile
+from syncsweep_cli.dsp.basics.curves import Curve
 from syncsweep_cli.dsp.basics.smoothing import running_mean
 from syncsweep_cli.dsp.checks.glitch import DROPOUT_REMEDY, MAX_REPORTED
+from syncsweep_cli.dsp.deconvolution.all_inputs import DeconvolvedInputs
+from syncsweep_cli.dsp.records.calibration import curve_of
+from syncsweep_cli.dsp.records.deconvolved import Timing
 from syncsweep_cli.dsp.records.result import Response
 from syncsweep_cli.dsp.records.segment import Segment
+from syncsweep_cli.dsp.separation.separate import plain_response
 
 # The poorest sound card stays under 0.1% THD and has no ripple; a room has several decibels.
 MAX_THD_PERCENT, MAX_RIPPLE_DB = 1.0, 0.3
@@ -22,7 +29,36 @@ MIN_JUMP, JUMP_OVER_WANDER, JUMP_OVER_NEAREST = 0.01, 10.0, 4.0
 CALM_BLOCKS = 15
 # With more wander than this the input is no cable, and a jump says nothing of the stream.
 MAX_WANDER = 0.05
-REMEDY = "Check the cable and the channel given to --loopback."
+LOOPBACK_REMEDY = "Check the cable and the channel given to --loopback."
+
+
+@dataclass(frozen=True)
+class LoopbackCheck:
+    """The loopback's response if it is a cable's, or else the finding that says why not."""
+
+    cable: Curve | None = None
+    fault: Finding | None = None
+    is_distorted: bool = False
+
+    def added_to(self, findings: list[Finding]) -> list[Finding]:
+        """Add the fault. Distortion makes a loopback's gain jump too, which is then no dropout."""
+        if self.fault is None:
+            return findings
+        false_dropout = ("dropout", self.fault.channel) if self.is_distorted else None
+        return [*(f for f in findings if (f.code, f.channel) != false_dropout), self.fault]
+
+
+def check_loopback(inputs: DeconvolvedInputs, channel: int | None) -> LoopbackCheck:
+    """Check that the loopback's input is as flat and as clean as a cable."""
+    if channel is None or channel not in inputs.responses:
+        return LoopbackCheck()
+    zero = inputs.responses[channel].peak.position
+    response = plain_response(inputs.assemble((channel,), zero, Timing("peak")), n_orders=3)
+    if fault := check_distortion(response):
+        return LoopbackCheck(fault=fault, is_distorted=True)
+    if fault := check_flatness(response):
+        return LoopbackCheck(fault=fault)
+    return LoopbackCheck(curve_of(response))
 
 
 def _middle_points(response: Response) -> Array:
@@ -43,7 +79,7 @@ def check_flatness(response: Response) -> Finding | None:
         return None
     message = (
         f"The loopback on input {response.channel} is not flat (it varies by {spread_db:.0f} dB), "
-        f"as if a device were in its path. {REMEDY}"
+        f"as if a device were in its path. {LOOPBACK_REMEDY}"
     )
     return Finding("no_loopback", "error", message, response.channel)
 

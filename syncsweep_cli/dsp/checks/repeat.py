@@ -1,4 +1,4 @@
-"""Runs every check on one repeat of the sweep, across its inputs."""
+"""Runs every check on each repeat of the sweep, and chooses the repeats to average."""
 
 from collections.abc import Sequence
 
@@ -8,11 +8,70 @@ from syncsweep_cli.dsp.checks.glitch import check_clicks, check_gaps
 from syncsweep_cli.dsp.checks.loopback import check_breaks
 from syncsweep_cli.dsp.checks.truncation import check_truncation
 from syncsweep_cli.dsp.checks.xruns import check_xruns
+from syncsweep_cli.dsp.deconvolution.all_inputs import DeconvolvedInputs
+from syncsweep_cli.dsp.deconvolution.repeats import Repeats
 from syncsweep_cli.dsp.records.segment import Segment
 from syncsweep_cli.dsp.records.take import Take
+from syncsweep_cli.dsp.sweep.stimulus import Stimulus
 
 # A click this near a dropout is that dropout, heard a little later.
 SAME_EVENT_S = 0.25
+# The findings that corrupt one repeat, in words. Any other would hold for every repeat alike.
+CORRUPTING = {
+    "clipping": "clips",
+    "dropout": "has a dropout",
+    "glitch": "has a click or knock",
+    "truncated": "lacks a part of it",
+    "unlike": "differs from the other repeats",
+}
+
+
+def check_single_sweep(inputs: DeconvolvedInputs, loopback: int | None) -> list[Finding]:
+    """The findings of a stimulus with no repeats, which are checked once it is deconvolved."""
+    if inputs.stimulus.sweep.repeats > 1:
+        return []
+    segments = [inputs.segment(channel) for channel in inputs.responses]
+    return check_repeat(inputs.take, segments, loopback, 0)
+
+
+def check_repeats(
+    take: Take, stimulus: Stimulus, repeats: dict[int, Repeats], loopback: int | None
+) -> tuple[list[int], list[Finding]]:
+    """The repeats that are fit to average, and the findings of those and of the others."""
+    if not repeats:
+        return [0], []
+    sweep, checked, faults = stimulus.sweep, [], {}
+    everything = range(sweep.repeats)
+    for index in everything:
+        segments = [
+            Segment(take.input(channel), channel, each.peaks[index], take.rate_hz, sweep)
+            for channel, each in repeats.items()
+        ]
+        checked.append(check_repeat(take, segments, loopback, index))
+        own = [each for each in checked[index] if each.code in CORRUPTING] + [
+            each.finding("unlike", "warning", each.start, "")
+            for each in segments
+            if index in repeats[each.channel].odd
+        ]
+        if own:
+            faults[index] = min(own, key=lambda each: each.severity != "error")
+    kept = (
+        [index for index in everything if index not in faults]
+        or [index for index in everything if faults[index].severity != "error"]
+        or list(everything)
+    )
+    findings = {(f.code, f.channel): f for index in kept[::-1] for f in checked[index]}
+    left_out = [_left_out(n, sweep.repeats, fault) for n, fault in faults.items() if n not in kept]
+    return kept, [*findings.values(), *left_out]
+
+
+def _left_out(index: int, n_repeats: int, fault: Finding) -> Finding:
+    where = "The stream" if fault.channel is None else f"Input {fault.channel}"
+    message = (
+        f"Repeat {index + 1} of {n_repeats} was left out. {where} {CORRUPTING[fault.code]} "
+        f"at {fault.time_s:.2f} s."
+    )
+    return Finding("repeat_left_out", "warning", message, fault.channel, fault.time_s)
 
 
 def check_repeat(

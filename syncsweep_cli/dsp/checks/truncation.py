@@ -4,49 +4,21 @@ import math
 
 from syncsweep_cli.base.findings import Finding
 from syncsweep_cli.base.units import hertz
-from syncsweep_cli.dsp.basics.arrays import Band, peak_of
+from syncsweep_cli.dsp.basics.arrays import peak_of
 from syncsweep_cli.dsp.records.segment import DECAY_S, Segment
 
-# Less than this is the uncertainty of the arrival, not a loss.
-SLACK_S = 0.002
-# A cut rings through the spectrum. This many dwell times away, that is under 0.3 dB.
-GUARD_DWELLS = 5.0
 # With less than this fraction of its octaves, a take is no longer the one that was asked for.
 MIN_FRACTION = 0.5
 # A decay is cut if its last 10 ms are within 40 dB of the peak, and 12 dB above the noise.
 LAST_S, AUDIBLE, OVER_NOISE = 0.01, 0.01, 4.0
 
 
-def missing_s(segment: Segment) -> tuple[float, float]:
-    """How much of the sweep's start and of its end the recording lacks."""
-    early, late = (
-        -segment.start / segment.clock_hz,
-        (segment.end - len(segment.samples)) / segment.clock_hz,
-    )
-    return early * (early > SLACK_S), late * (late > SLACK_S)
-
-
-def recorded_band(segment: Segment) -> Band:
-    """The excitation frequencies that the recording holds."""
-    sweep, (early_s, late_s) = segment.sweep, missing_s(segment)
-    low_hz, high_hz = sweep.f1_hz, sweep.f2_hz
-    if early_s and sweep.kind != "other":
-        low_hz = sweep.frequency_at(
-            early_s + GUARD_DWELLS * sweep.dwell_s(sweep.frequency_at(early_s))
-        )
-    if late_s and sweep.kind != "other":
-        last_s = sweep.duration_s - late_s
-        high_hz = sweep.frequency_at(
-            last_s - GUARD_DWELLS * sweep.dwell_s(sweep.frequency_at(last_s))
-        )
-    return low_hz, high_hz
-
-
 def check_truncation(segment: Segment) -> list[Finding]:
-    sweep, (early_s, late_s) = segment.sweep, missing_s(segment)
+    """Report a recording that starts after the sweep does, or ends before its decay does."""
+    sweep, (early_s, late_s) = segment.sweep, segment.missing_s
     if not (early_s or late_s):
         return _check_decay(segment)
-    low_hz, high_hz = recorded_band(segment)
+    low_hz, high_hz = segment.recorded_band_hz
     lacks = [f"the {end} {s:.2f} s" for end, s in (("first", early_s), ("last", late_s)) if s]
     if sweep.kind == "other":
         # Any part of such a stimulus may hold any frequency, so no band is safe.

@@ -11,13 +11,16 @@ from syncsweep_cli.dsp.basics.arrays import TINY, Array, excerpt, fade_ends, pha
 from syncsweep_cli.dsp.basics.fourier import bins_hz, fast_size
 from syncsweep_cli.dsp.basics.peaks import delay_between
 from syncsweep_cli.dsp.deconvolution.locate import Detection
+from syncsweep_cli.dsp.deconvolution.select_sweep import Selection
 from syncsweep_cli.dsp.deconvolution.single_input import (
     Framing,
     dc_offset,
     peak_near,
+    plan_framing,
     silences,
     spectrum_of,
 )
+from syncsweep_cli.dsp.records.take import Take
 from syncsweep_cli.dsp.sweep.inverse import design_inverse
 from syncsweep_cli.dsp.sweep.stimulus import Stimulus
 
@@ -38,7 +41,18 @@ class Repeats:
     odd: frozenset[int]
 
 
-def compare_repeats(
+def align_repeats(take: Take, stimulus: Stimulus, selection: Selection) -> dict[int, Repeats]:
+    """Line up the repeats on each input that holds the sweep. A single sweep gives nothing."""
+    if stimulus.sweep.repeats == 1:
+        return {}
+    framing = plan_framing(stimulus, take.rate_hz, 0)
+    return {
+        channel: _compare_repeats(take.input(channel), stimulus, detection, framing)
+        for channel, detection in selection.detections.items()
+    }
+
+
+def _compare_repeats(
     samples: Array, stimulus: Stimulus, detection: Detection, framing: Framing
 ) -> Repeats:
     sweep, clock_hz = stimulus.sweep, framing.clock_hz

@@ -5,39 +5,33 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from syncsweep_cli.base.findings import Finding
 from syncsweep_cli.base.units import Sensitivity, hertz
 from syncsweep_cli.dsp.basics.arrays import TINY, Array, decibels, peak_of, power
 from syncsweep_cli.dsp.basics.curves import Curve
-from syncsweep_cli.dsp.checks.clipping import FULL_SCALE
 from syncsweep_cli.dsp.records.result import Response
+from syncsweep_cli.dsp.records.take import FULL_SCALE
 from syncsweep_cli.errors import UntrustedError, UsageError
 
 # A calibrator's tone is pure and steady: IEC 60942 allows 3% distortion and 0.15 dB of wander.
 MIN_PURITY, MAX_WANDER_DB = 0.98, 0.5
 TONE_BAND_HZ = (100.0, 2000.0)
-# A steady card repeats its latency to well within a sample.
-STEADY_SAMPLES = 0.5
 
 
 @dataclass(frozen=True, eq=False)
 class Card:
-    """A stored loopback: its mean latency, how far that varied between streams, its response."""
+    """An audio interface's own latency and response, from a stored loopback.
+
+    Attributes:
+        latency_samples: The mean latency from output to input.
+        spread_samples: How far the latency varied between streams.
+        n_streams: How many streams were measured.
+        response: The gain from output to input, with that latency removed.
+    """
 
     latency_samples: float
     spread_samples: float
     n_streams: int
     response: Curve
-
-    def warnings(self, rate_hz: int) -> list[Finding]:
-        if self.spread_samples <= STEADY_SAMPLES:
-            return []
-        message = (
-            f"This card's latency varied by {self.spread_samples:.1f} samples between streams, so "
-            f"a stored one leaves the phase above {hertz(rate_hz / self.spread_samples / 36)} more "
-            "than 10 degrees in doubt. Use --loopback or --marker-output if phase matters."
-        )
-        return [Finding("unsteady_latency", "warning", message)]
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,6 +10,7 @@ from syncsweep_cli.dsp.records.take import Origin
 from syncsweep_cli.dsp.sweep.design import Sweep
 
 Reference = Literal["given", "loopback", "calibration", "marker", "peak"]
+DriftSource = Literal["given", "repeats", "markers"]
 
 
 @dataclass(frozen=True)
@@ -40,12 +41,23 @@ class Input:
 
 @dataclass(frozen=True, eq=False)
 class Deconvolved:
-    """`samples` is float32 of shape (frames, inputs). Order n lies L ln(n) ahead of order 1.
+    """The whole deconvolved response of a take. Order n lies L ln(n) ahead of order 1.
 
-    `zero_sample` is time zero, fraction included. `clock_hz` is the number of samples to a
-    second of the player's clock: `rate_hz`, corrected for drift. The linear response's
-    automatic window keeps `tail_s`, of the `kept_s` that follow each arrival. `flat_hz` and
-    `linear_gain` describe its inverse filter. `card` is a response still to be divided out.
+    Attributes:
+        samples: float32 of shape (frames, inputs). A wire gives a pulse of area 1.
+        rate_hz: The recording's nominal sample rate.
+        clock_hz: The samples in one of the player's seconds: `rate_hz`, corrected for drift.
+        zero_sample: The frame of time zero, with its fraction.
+        sweep: The sweep that was played.
+        timing: Where time zero came from, and the latency and drift.
+        inputs: For each column, its channel, band, arrival and noise.
+        tail_s: How much decay the linear response's automatic window keeps.
+        kept_s: How much of the response follows each arrival.
+        flat_hz: The frequency up to which the fade-out has not raised the inverse filter.
+        linear_gain: The magnitude of the linear response's inverse filter.
+        card: An audio interface's response that is still to be divided out.
+        findings: What the checks have found so far.
+        origin: Where the take came from.
     """
 
     samples: Array

@@ -1,15 +1,19 @@
-"""One repeat of the sweep, as one input heard it."""
+"""The part of one input that holds one repeat of the sweep."""
 
 from dataclasses import dataclass
 from typing import Literal
 
 from syncsweep_cli.base.findings import Finding
 from syncsweep_cli.base.units import hertz
-from syncsweep_cli.dsp.basics.arrays import Array
+from syncsweep_cli.dsp.basics.arrays import Array, Band
 from syncsweep_cli.dsp.sweep.design import Sweep
 
 # A fault this soon after the sweep's end still lands on the decay of its top octave.
 DECAY_S = 0.3
+# Less than this is the uncertainty of the arrival, not a missing part of the sweep.
+SLACK_S = 0.002
+# A truncation rings through the spectrum. This many dwell times away, that is under 0.3 dB.
+GUARD_DWELLS = 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +37,26 @@ class Segment:
         stop = min(round(self.end + decay_s * self.clock_hz), len(self.samples))
         first = max(round(self.start), 0)
         return slice(first, max(stop, first))
+
+    @property
+    def missing_s(self) -> tuple[float, float]:
+        """How much of the sweep's start and of its end the recording lacks."""
+        early, late = -self.start / self.clock_hz, (self.end - len(self.samples)) / self.clock_hz
+        return early if early > SLACK_S else 0.0, late if late > SLACK_S else 0.0
+
+    @property
+    def recorded_band_hz(self) -> Band:
+        """The excitation frequencies that the recording holds."""
+        sweep, (early_s, late_s) = self.sweep, self.missing_s
+        low_hz, high_hz = sweep.f1_hz, sweep.f2_hz
+        if early_s and sweep.kind != "other":
+            guard_s = GUARD_DWELLS * sweep.dwell_s(sweep.frequency_at(early_s))
+            low_hz = sweep.frequency_at(early_s + guard_s)
+        if late_s and sweep.kind != "other":
+            last_s = sweep.duration_s - late_s
+            guard_s = GUARD_DWELLS * sweep.dwell_s(sweep.frequency_at(last_s))
+            high_hz = sweep.frequency_at(last_s - guard_s)
+        return low_hz, high_hz
 
     def frequency_at(self, frame: float) -> float:
         return self.sweep.frequency_at((frame - self.start) / self.clock_hz)

@@ -9,6 +9,9 @@ from syncsweep_cli.base.findings import Finding
 from syncsweep_cli.dsp.basics.arrays import Array, peak_of
 from syncsweep_cli.errors import UsageError
 
+# A 16-bit converter's largest code is 0.99997, whatever format it is then stored in.
+FULL_SCALE = 0.9999
+
 
 @dataclass(frozen=True)
 class Xrun:
@@ -43,10 +46,17 @@ class Origin:
 
 @dataclass(frozen=True, eq=False)
 class Take:
-    """`samples` has shape (frames, inputs), with full scale at 1.
+    """A recording, with what is known about how it was made.
 
-    They may be float32, which halves the memory of a long take; every stage computes in
-    float64. `resolution` is the step between integer sample values, and 0 for floats.
+    Attributes:
+        samples: Shape (frames, inputs), with full scale at 1. float32 halves the memory of a
+            long take. The deconvolution's transforms are in float64 either way; the search for
+            the sweep, the inverse filter and the stored response are in single precision.
+        rate_hz: The sample rate.
+        resolution: The step between integer sample values, or 0 for floating-point samples.
+        xruns: PortAudio's reports of underflows and overflows.
+        findings: Problems that are known already, such as a lossy file format.
+        origin: The file or audio interface that it came from, with the user's note and tags.
     """
 
     samples: Array

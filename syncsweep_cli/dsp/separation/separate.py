@@ -9,7 +9,6 @@ from syncsweep_cli.base.units import Time
 from syncsweep_cli.dsp.basics.arrays import Array, decibels
 from syncsweep_cli.dsp.basics.curves import Curve
 from syncsweep_cli.dsp.basics.fourier import bins_hz, fast_size, log_grid
-from syncsweep_cli.dsp.checks.response import check_response
 from syncsweep_cli.dsp.records.deconvolved import Deconvolved, Input
 from syncsweep_cli.dsp.records.result import Channel, Response, Result, Separation
 from syncsweep_cli.dsp.separation import metrics
@@ -26,13 +25,11 @@ from syncsweep_cli.dsp.sweep.inverse import EDGE_WIDTH, analytic_gain, top_edge
 LEVEL_UNITS = {"Pa": ("dB SPL", 20e-6), "V": ("dBV", 1.0), "A": ("dB re 1 A", 1.0)}
 
 
-def separate(deconvolved: Deconvolved, settings: Separation | None = None) -> Result:
-    """H1..HN of every input, 48 rows to the octave; see `Response` for the conventions."""
-    settings = settings or Separation()
+def separate_orders(deconvolved: Deconvolved, settings: Separation) -> Result:
+    """H1 to HN of every input, with the findings that the deconvolved response already has."""
     sweep = deconvolved.sweep
     n_orders = 1 if sweep.kind == "other" else settings.harmonics
     hz = log_grid(sweep.f1_hz, sweep.f2_hz)
-    findings = list(deconvolved.findings)
     responses, channels = [], []
     irs: list[list[ChannelIR | None]] = [[] for _ in range(n_orders)]
     for column, source in enumerate(deconvolved.inputs):
@@ -41,8 +38,6 @@ def separate(deconvolved: Deconvolved, settings: Separation | None = None) -> Re
         channel = _channel(deconvolved, source, response, orders[0], settings)
         for row, order in zip(irs, orders, strict=True):
             row.append(channel_ir(deconvolved, order, settings) if order else None)
-        if orders[0]:
-            findings += check_response(deconvolved, channel, response, orders[0].windowed, settings)
         responses.append(response)
         channels.append(channel)
     return Result(
@@ -53,7 +48,7 @@ def separate(deconvolved: Deconvolved, settings: Separation | None = None) -> Re
         channels=tuple(channels),
         responses=tuple(responses),
         impulse_responses=tuple(stacked(n + 1, row) for n, row in enumerate(irs)),
-        findings=tuple(findings),
+        findings=deconvolved.findings,
         origin=deconvolved.origin,
     )
 

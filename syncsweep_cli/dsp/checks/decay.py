@@ -1,22 +1,19 @@
-"""Doubts that only the separated response shows: noise, and decays that outlast a window."""
+"""Decays that outlast their window."""
 
 import math
 
 import numpy as np
 
 from syncsweep_cli.base.findings import Finding
-from syncsweep_cli.base.units import Time
+from syncsweep_cli.base.units import Cycles
 from syncsweep_cli.dsp.basics.arrays import TINY, Array, fade_ends, power, ramp
 from syncsweep_cli.dsp.basics.fourier import bins_hz, fast_size
 from syncsweep_cli.dsp.records.deconvolved import Deconvolved
-from syncsweep_cli.dsp.records.result import Channel, Response, Separation
+from syncsweep_cli.dsp.records.result import Channel, Response, Result
 from syncsweep_cli.dsp.separation.frequency_response import WindowedIR
+from syncsweep_cli.dsp.separation.orders import window_order
 from syncsweep_cli.dsp.sweep.windows import FRACTION_AFTER, gap_s
 
-# Below this, noise moves the curve by a decibel.
-MIN_SNR_DB = 20.0
-# Sound takes time. A response this far ahead of time zero means that time zero is wrong.
-EARLIEST_MS = -2.0
 # An order matters if it is 10 dB above its noise, and above -80 dB of the fundamental,
 # in at least a quarter of its rows.
 OVER_NOISE, OVER_FUNDAMENTAL, MIN_FRACTION_OF_POINTS = 3.16, 1e-4, 0.25
@@ -26,42 +23,18 @@ MAX_LOST, ADVISED_LOST = 0.1, 0.01
 MAX_LEFT_IN_TAIL = 0.01
 
 
-def check_response(
-    deconvolved: Deconvolved,
-    channel: Channel,
-    response: Response,
-    linear: WindowedIR,
-    settings: Separation,
-) -> list[Finding]:
-    number, findings = channel.channel, []
-    if channel.snr_db is not None and channel.snr_db < MIN_SNR_DB:
-        message = (
-            f"Input {number} is only {channel.snr_db:.0f} dB above its noise; {MIN_SNR_DB:.0f} "
-            "dB is the least for a steady curve. Raise --level, or gain 3 dB from each doubling of "
-            "--duration or --repeats."
-        )
-        return [Finding("low_snr", "warning", message, number)]
-    arrival_ms, top_hz = 1000 * linear.arrival_s, (channel.passband_hz or (0, math.inf))[1]
-    reference = deconvolved.timing.reference
-    if arrival_ms < EARLIEST_MS - 1000 / top_hz and reference not in ("peak", "marker"):
-        message = (
-            f"Input {number} responds {-arrival_ms:.1f} ms before time zero, so its phase and "
-            f"delay are wrong. Check the {reference} latency."
-        )
-        findings.append(Finding("early_arrival", "warning", message, number))
-    # A window of the user's choosing cuts the decay on purpose.
-    if settings.window is None or isinstance(settings.window, Time):
-        findings += _check_decay(deconvolved, channel, response, linear, settings.window is None)
-    return findings
-
-
-def _check_decay(
-    deconvolved: Deconvolved,
-    channel: Channel,
-    response: Response,
-    linear: WindowedIR,
-    automatic: bool,
-) -> list[Finding]:
+def check_decay(deconvolved: Deconvolved, result: Result, column: int) -> list[Finding]:
+    """Report a linear response that outlasts its window, and harmonics that overlap."""
+    settings, channel, response = (
+        result.separation,
+        result.channels[column],
+        result.responses[column],
+    )
+    order_1 = window_order(deconvolved, column, 1, settings)
+    # A window of a few cycles cuts the decay on purpose.
+    if order_1 is None or isinstance(settings.window, Cycles):
+        return []
+    linear, automatic = order_1.windowed, settings.window is None
     sweep, number = deconvolved.sweep, channel.channel
     time_s, left, late_fraction = _energy_left(linear, channel)
     findings = []

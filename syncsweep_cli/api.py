@@ -1,0 +1,67 @@
+"""The public Python API, which `syncsweep_cli` offers under its own name. See docs/python.md."""
+
+from syncsweep_cli.analysis.hammerstein.fidelity import fit_model
+from syncsweep_cli.analysis.hammerstein.model import Model
+from syncsweep_cli.analysis.hammerstein.rendering import render
+from syncsweep_cli.base.findings import Finding
+from syncsweep_cli.base.units import Cycles, Sensitivity, Time
+from syncsweep_cli.dsp.basics.curves import Curve
+from syncsweep_cli.dsp.pipeline import analyze, deconvolve, separate
+from syncsweep_cli.dsp.records.alignment import Alignment
+from syncsweep_cli.dsp.records.calibration import Calibration, Card
+from syncsweep_cli.dsp.records.deconvolved import Deconvolved
+from syncsweep_cli.dsp.records.result import Microphone, Response, Result, Separation
+from syncsweep_cli.dsp.records.take import Take
+from syncsweep_cli.dsp.separation.output_spectra import output_spectra
+from syncsweep_cli.dsp.separation.phase import phase_deg
+from syncsweep_cli.dsp.sweep.design import Sweep, design_sweep
+from syncsweep_cli.dsp.sweep.stimulus import Routing, Stimulus, stimulus_frames, stimulus_of
+from syncsweep_cli.errors import SyncsweepError
+from syncsweep_cli.files.audio import read_take
+from syncsweep_cli.files.calibration import read_calibration
+from syncsweep_cli.files.deconvolved import read_deconvolved
+from syncsweep_cli.files.folder import read_result, write_result
+from syncsweep_cli.files.microphone import read_microphone
+from syncsweep_cli.files.model import read_model, write_model
+from syncsweep_cli.files.stimulus import read_stimulus
+
+__all__ = [
+    "Alignment",
+    "Calibration",
+    "Card",
+    "Curve",
+    "Cycles",
+    "Deconvolved",
+    "Finding",
+    "Microphone",
+    "Model",
+    "Response",
+    "Result",
+    "Routing",
+    "Sensitivity",
+    "Separation",
+    "Stimulus",
+    "Sweep",
+    "SyncsweepError",
+    "Take",
+    "Time",
+    "analyze",
+    "deconvolve",
+    "design_sweep",
+    "fit_model",
+    "output_spectra",
+    "phase_deg",
+    "read_calibration",
+    "read_deconvolved",
+    "read_microphone",
+    "read_model",
+    "read_result",
+    "read_stimulus",
+    "read_take",
+    "render",
+    "separate",
+    "stimulus_frames",
+    "stimulus_of",
+    "write_model",
+    "write_result",
+]

@@ -1,0 +1,63 @@
+"""Inputs that do not hold the sweep, and recordings that hold it several times."""
+
+from syncsweep_cli.base.findings import Finding
+from syncsweep_cli.dsp.checks.loopback import LOOPBACK_REMEDY
+from syncsweep_cli.dsp.deconvolution.locate import Search
+from syncsweep_cli.dsp.deconvolution.select_sweep import MAX_APART_S, Selection
+from syncsweep_cli.dsp.records.alignment import Alignment
+from syncsweep_cli.dsp.records.take import Take
+from syncsweep_cli.dsp.sweep.stimulus import Stimulus
+
+
+def check_selection(
+    take: Take, stimulus: Stimulus, selection: Selection, alignment: Alignment
+) -> list[Finding]:
+    """Report a choice that was made unasked, and each input that lacks the sweep."""
+    findings = []
+    if len(selection.occurrences) > 1 and alignment.pick is None:
+        times = ", ".join(f"{each.frame / take.rate_hz:.1f}" for each in selection.occurrences)
+        message = (
+            f"The recording holds {len(selection.occurrences)} sweeps, at {times} s; this is "
+            f"number {selection.chosen + 1}. Choose one with --pick."
+        )
+        findings.append(Finding("several_sweeps", "warning", message))
+    return findings + [
+        _absence(channel, search, channel == alignment.loopback, take, stimulus)
+        for channel, search in selection.searches.items()
+        if channel not in selection.detections
+    ]
+
+
+def _absence(
+    channel: int, search: Search | None, is_loopback: bool, take: Take, stimulus: Stimulus
+) -> Finding:
+    """Say what an input holds in place of the sweep."""
+    if search is None:
+        what = "holds only zeros"
+        remedy = (
+            "Unmute it, or leave it out of --channels. On macOS, give the terminal the microphone "
+            "permission in System Settings > Privacy & Security > Microphone."
+        )
+    elif search.detections:
+        start_s = search.detections[0].frame / take.rate_hz
+        what = f"holds the sweep at {start_s:.1f} s, over {MAX_APART_S:.0f} s from time zero"
+        remedy = "Check --latency, which counts from the start of the stimulus file."
+    elif search.other_duration_s:
+        what = (
+            f"holds another sweep, which would cross this band in {search.other_duration_s:.2f} s "
+            f"and not {stimulus.sweep.duration_s:.2f} s"
+        )
+        remedy = "Give the file that was played as --sweep, and check the sample rates."
+    else:
+        what = "does not hold this sweep"
+        remedy = (
+            "Check the cables, --play, --channels and the gain, and that the sweep is the "
+            "one played."
+        )
+    if is_loopback:
+        if search is None or not (search.detections or search.other_duration_s):
+            remedy = LOOPBACK_REMEDY
+        message = f"The loopback on input {channel} {what}. {remedy}"
+        return Finding("no_loopback", "error", message, channel)
+    code = "silence" if search is None else "no_sweep"
+    return Finding(code, "error", f"Input {channel} {what}. {remedy}", channel)

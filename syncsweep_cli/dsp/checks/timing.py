@@ -1,0 +1,69 @@
+"""Markers that were not detected, and a time zero that a slip may have moved."""
+
+from syncsweep_cli.base.findings import Finding
+from syncsweep_cli.base.units import hertz
+from syncsweep_cli.dsp.deconvolution.drift import Clock
+from syncsweep_cli.dsp.deconvolution.select_sweep import Selection
+from syncsweep_cli.dsp.records.alignment import Alignment
+from syncsweep_cli.dsp.records.calibration import Card
+from syncsweep_cli.dsp.records.deconvolved import Deconvolved
+from syncsweep_cli.dsp.records.take import Take
+from syncsweep_cli.dsp.sweep.stimulus import Stimulus
+
+# A subwoofer cannot play the markers, and in its band drift does no harm.
+DRIFT_MATTERS_HZ = 2000.0
+# A steady card repeats its latency to well within a sample.
+STEADY_SAMPLES = 0.5
+
+
+def check_markers(
+    take: Take, stimulus: Stimulus, selection: Selection, clock: Clock
+) -> list[Finding]:
+    """Report markers that are missing, or that have a dropout between them."""
+    if not (stimulus.markers and selection.detections):
+        return []
+    if clock.markers is None:
+        top_hz = max(each.top_hz for each in selection.detections.values())
+        if top_hz <= DRIFT_MATTERS_HZ and not stimulus.markers.is_reference:
+            return []
+        message = (
+            "The timing markers were not heard, so they give neither the clock drift nor "
+            "time zero. Record from before the first chirp until after the last."
+        )
+        return [Finding("no_marker", "warning", message)]
+    # Samples that are lost between the markers, even in a silence, pass for drift.
+    for xrun in take.xruns if clock.source == "markers" else ():
+        if clock.markers.frames[0] < xrun.frame < clock.markers.frames[1]:
+            time_s = round(xrun.frame / take.rate_hz, 3)
+            message = (
+                f"PortAudio reported an {xrun.flag} at {time_s:.2f} s, between the markers, so the "
+                "drift may be wrong. Raise --buffer and measure again, or use --repeats 3."
+            )
+            return [Finding("uncertain_timing", "warning", message, None, time_s)]
+    return []
+
+
+def check_time_zero(deconvolved: Deconvolved, clock: Clock, alignment: Alignment) -> list[Finding]:
+    """Report a time zero that the take itself cannot confirm."""
+    reference, findings = deconvolved.timing.reference, []
+    if alignment.card and reference == "calibration":
+        findings += check_latency_spread(alignment.card, deconvolved.rate_hz)
+    if clock.lags[0] and reference not in ("loopback", "peak"):
+        message = (
+            "The first repeat was left out. If it lost or gained samples, time zero is off by as "
+            "many, and so are phase and delay. Measure again, or use --loopback."
+        )
+        findings.append(Finding("uncertain_timing", "warning", message))
+    return findings
+
+
+def check_latency_spread(card: Card, rate_hz: int) -> list[Finding]:
+    """Report a stored loopback whose latency varied from stream to stream."""
+    if card.spread_samples <= STEADY_SAMPLES:
+        return []
+    message = (
+        f"This card's latency varied by {card.spread_samples:.1f} samples between streams, so "
+        f"with a stored one the phase above {hertz(rate_hz / card.spread_samples / 36)} may be "
+        "more than 10 degrees off. Use --loopback or --marker-output if phase matters."
+    )
+    return [Finding("unsteady_latency", "warning", message)]

@@ -1,0 +1,46 @@
+"""The settings of the deconvolution."""
+
+from dataclasses import dataclass
+
+from syncsweep_cli.base import bounds
+from syncsweep_cli.base.units import Time
+from syncsweep_cli.dsp.records.calibration import Card
+from syncsweep_cli.errors import UsageError
+
+
+@dataclass(frozen=True)
+class Alignment:
+    """Which inputs to analyse, and what fixes their time zero.
+
+    Time zero is the first of these that the take has: `latency`, `loopback`, `card`, markers on
+    an output of their own, and the first input's arrival.
+
+    Attributes:
+        channels: The inputs to analyse, counted from 1. By default, all but the loopback.
+        loopback: The input that a cable joins to an output.
+        latency: How far the recording lags the stimulus file, if that is known.
+        card: A stored loopback, which gives the audio interface's latency and response.
+        drift_ppm: How much faster the recorder's clock is than the player's, if that is known.
+        divide_card: Whether to divide the audio interface's response out. By default a stored
+            one is divided out, and the live loopback's is not.
+        pick: Which sweep to use, counted from 1, if the recording holds several.
+    """
+
+    channels: tuple[int, ...] | None = None
+    loopback: int | None = None
+    latency: Time | None = None
+    card: Card | None = None
+    drift_ppm: float | None = None
+    divide_card: bool | None = None
+    pick: int | None = None
+
+    def __post_init__(self) -> None:
+        bounds.DRIFT.check("--drift", self.drift_ppm or 0)
+        if self.latency and not self.latency.in_samples:
+            bounds.LATENCY.check("--latency", self.latency.value)
+        if self.pick is not None and self.pick < 1:
+            raise UsageError(f"--pick {self.pick} is too low. Sweeps count from 1.")
+        if self.divide_card and not (self.loopback or self.card):
+            raise UsageError(
+                "--divide-card needs a card's response: add --loopback or --calibration."
+            )
