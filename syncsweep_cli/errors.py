@@ -10,7 +10,11 @@ EXIT_INTERRUPTED = 130
 
 
 class SyncsweepError(Exception):
-    """The root of every error that syncsweep raises. Its text is written for the user."""
+    """The root of every error that syncsweep raises.
+
+    Its text is written for the user: it gives the value, the limit and the remedy, and names a
+    Python parameter in backticks. `exit_code` is what the command line exits with.
+    """
 
     exit_code = EXIT_FAILURE
 

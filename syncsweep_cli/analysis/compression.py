@@ -33,7 +33,7 @@ class Step:
 
 
 def compression_db(response: Response, quietest: Response) -> Array:
-    """The gain lost at each row, over a third of an octave."""
+    """The gain lost at each point, over a third of an octave."""
     now, then = (
         running_mean(power(each.h[:, 0]), THIRD_OCTAVE_POINTS) for each in (response, quietest)
     )

@@ -33,7 +33,7 @@ def headroom_of(take: Take, deconvolved: Deconvolved) -> list[Headroom]:
         peak_dbfs, change_db = source.peak_dbfs, 0
         if "clipping" in own:
             change_db = -20
-            advice = "It clips. Lower the input gain or --level by 20 dB, and try again."
+            advice = "It clips. Lower the input gain or `level_dbfs` by 20 dB, and try again."
         elif absent or peak_dbfs is None:
             advice = absent or "It is silent."
         elif COLD_DBFS <= peak_dbfs <= HOT_DBFS:

@@ -51,6 +51,13 @@ class Outcome:
     frequency_hz: float | None = None
     message: str = ""
 
+    def __str__(self) -> str:
+        text = f"{self.name}, channel {self.channel}"
+        if self.margin is None:
+            return f"{text}: {self.message or 'as required'}"
+        where = f" at {hertz(self.frequency_hz)}" if self.frequency_hz else ""
+        return f"{text}: margin {self.margin:+.2f} {self.unit}{where}"
+
 
 @dataclass(frozen=True)
 class Inspection:
@@ -89,7 +96,7 @@ def golden_limits(golden: Result, tolerance_db: float, band_hz: Band | None) -> 
         points = np.isfinite(db) & (hz >= (channel.valid_from_hz or 0))
         if band_hz:
             if gap := _gap(hz[points], band_hz):
-                raise UsageError(f"The golden unit {gap}. Narrow --band.")
+                raise UsageError(f"The golden unit {gap}. Narrow `band_hz`.")
             points &= (hz >= band_hz[0]) & (hz <= band_hz[1])
         else:
             fraction = response.noise[:, 0] / np.sqrt(running_mean(power(response.h[:, 0]), 17))
@@ -98,8 +105,8 @@ def golden_limits(golden: Result, tolerance_db: float, band_hz: Band | None) -> 
         if points.sum() < 2:
             raise UsageError(
                 f"The golden unit's channel {channel.channel} is nowhere clear enough of its noise "
-                f"for --tolerance {tolerance_db:g}. Raise it, or choose the frequencies "
-                "with --band."
+                f"for `tolerance_db` {tolerance_db:g}. Raise it, or choose the frequencies "
+                "with `band_hz`."
             )
         lower, upper = (Curve(hz[points], db[points] + side * tolerance_db) for side in (-1, 1))
         limits.append(Limits(channel.channel, lower, upper, polarity=channel.polarity))
@@ -131,7 +138,7 @@ def _outcomes(result: Result, limits: Limits) -> list[Outcome]:
         )
     if limits.delay_ms:
         if channel.arrival_ms is None or result.timing.reference == "peak":
-            message = "the take has no time zero but its own peak; measure with --loopback"
+            message = "the take has no time zero but its own peak; measure with `loopback`"
             outcomes.append(Outcome("delay", channel.channel, False, message=message))
         else:
             margin = min(
@@ -148,7 +155,7 @@ def _response_outcomes(channel: Channel, response: Response, limits: Limits) -> 
         db = db - np.interp(np.log(limits.normalize_hz), x, db, left=np.nan, right=np.nan)
     elif limits.absolute:
         if channel.level_offset_db is None:
-            message = "the take has no absolute level; measure with --sensitivity or --calibration"
+            message = "the take has no absolute level; measure with `sensitivities` or `card`"
             return [Outcome("response", channel.channel, False, message=message)]
         db = db + channel.level_offset_db
     masks = (("response lower", limits.lower, 1), ("response upper", limits.upper, -1))
@@ -164,7 +171,7 @@ def _against(
     low_hz, high_hz = mask.frequency_hz[[0, -1]].tolist()
     if gap := _gap(hz, (low_hz, high_hz)):
         return Outcome(name, channel.channel, False, message=f"the take {gap}")
-    # The mask's own corners count too, so that one between two rows is not missed.
+    # The mask's own corners count too, so that one between two points is not missed.
     at = np.concatenate([hz[(hz >= low_hz) & (hz <= high_hz)], mask.frequency_hz])
     margins = side * (np.interp(np.log(at), np.log(hz), db) - mask.db_at(at))
     worst = int(margins.argmin())
@@ -173,7 +180,7 @@ def _against(
 
 
 def _gap(hz: Array, band_hz: Band) -> str | None:
-    """In words, how rows fail to cover a band."""
+    """In words, how points fail to cover a band."""
     if len(hz) and hz[0] <= band_hz[0] * POINT_STEP and hz[-1] * POINT_STEP >= band_hz[1]:
         return None
     has = f"{hertz(hz[0])} to {hertz(hz[-1])}" if len(hz) else "nothing"

@@ -9,7 +9,16 @@ Verdict = Literal["pass", "warn", "fail"]
 
 @dataclass(frozen=True)
 class Finding:
-    """One doubt or fault. `time_s` counts from the start of the recording."""
+    """One problem that a check has found.
+
+    Attributes:
+        code: Its name, such as "clipping". docs/troubleshooting.md lists them all.
+        severity: An "error" means that the take cannot be trusted, and a "warning" that it is
+            usable with care.
+        message: What happened, and what to do about it.
+        channel: The input that it concerns, if it is only one.
+        time_s: When it happened, from the start of the recording.
+    """
 
     code: str
     severity: Literal["warning", "error"]

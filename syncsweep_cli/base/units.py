@@ -2,7 +2,9 @@
 
 import math
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 
 from syncsweep_cli.base import bounds
 from syncsweep_cli.errors import UsageError
@@ -14,7 +16,12 @@ CALIBRATOR_PA = 20e-6 * 10 ** (94 / 20)
 
 @dataclass(frozen=True)
 class Time:
-    """A time in seconds, or in samples of a rate that is not known yet."""
+    """A time in seconds, or in samples of a rate that is not known yet.
+
+    Attributes:
+        value: The number of seconds, or of samples.
+        in_samples: Whether `value` counts samples.
+    """
 
     value: float
     in_samples: bool = False
@@ -31,12 +38,16 @@ class Time:
 
 @dataclass(frozen=True)
 class Cycles:
-    """A window that holds the same number of periods at every frequency."""
+    """A frequency-dependent window: long in the bass and short in the treble.
+
+    Attributes:
+        count: The number of periods that it holds on each side of the arrival.
+    """
 
     count: float
 
     def __post_init__(self) -> None:
-        bounds.CYCLES.check("--window", self.count)
+        bounds.CYCLES.check("`window`", self.count)
 
     def __str__(self) -> str:
         return f"{self.count:.15g}cycles"
@@ -52,9 +63,13 @@ class Loopback:
 
 @dataclass(frozen=True)
 class Sensitivity:
-    """The peak pascals, volts or amperes that drive an input (None: any) to full scale.
+    """What drives an input to full scale. It turns a response into absolute levels.
 
-    One that was read from a calibrator's tone holds at that tone's frequency, `tone_hz`.
+    Attributes:
+        full_scale: The peak value at full scale, in `unit`.
+        unit: "Pa", "V" or "A".
+        channel: The input that it holds for, or None for all.
+        tone_hz: The frequency of the calibrator's tone that it was read from, if any.
     """
 
     full_scale: float
@@ -84,6 +99,25 @@ def _split(text: str, units: dict[str, float], wanted: str) -> tuple[float, str]
 def parse_number(text: str, unit: str = "") -> float:
     """A finite number, with or without its one possible unit."""
     return _split(text, {"": 1, unit.lower(): 1}, f"a number{f' of {unit}' if unit else ''}")[0]
+
+
+def whole_number_in(bound: bounds.Bound) -> Callable[[str], int]:
+    """A parser of whole numbers within a bound."""
+
+    def parse(text: str) -> int:
+        value = parse_number(text)
+        bound.check("The value", value)
+        if not value.is_integer():
+            raise UsageError(f"{text!r} is not a whole number.")
+        return int(value)
+
+    return parse
+
+
+def parse_path(text: str) -> Path:
+    if not text or "\0" in text:
+        raise UsageError("The name is empty. Give a file or a folder.")
+    return Path(text)
 
 
 def parse_level(text: str) -> float:

@@ -1,6 +1,12 @@
 from syncsweep_cli.base import bounds, units
-from syncsweep_cli.commands.shared import options
-from syncsweep_cli.commands.shared.framework import FLAG, Call, command, parse_path, paths
+from syncsweep_cli.base.units import parse_path
+from syncsweep_cli.commands.shared import options as shared
+from syncsweep_cli.commands.shared.declaration import (
+    optional,
+    path_arguments,
+)
+from syncsweep_cli.commands.shared.framework import command
+from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.errors import (
     EXIT_FAILURE,
     EXIT_OUTSIDE_LIMITS,
@@ -13,32 +19,33 @@ from syncsweep_cli.errors import (
 _EXITS = {"unreadable": EXIT_FAILURE, "untrusted": EXIT_UNTRUSTED, "fail": EXIT_OUTSIDE_LIMITS}
 
 
-@command(
-    paths("folders", "DIR...", many=True),
-    options.valued("Limits", "--limits", "FILE", parse_path, "A TOML file of masks and ceilings."),
-    options.valued(
+class CheckOptions(shared.WindowOptions, shared.WritingOptions):
+    folders = path_arguments("folders", "DIR...")
+    limits = optional(
+        "Limits", "--limits", "FILE", parse_path, "A TOML file of masks and ceilings."
+    )
+    golden = optional(
         "Limits", "--golden", "DIR", parse_path, "A good unit's result, to compare with."
-    ),
-    options.valued(
+    )
+    tolerance = optional(
         "Limits",
         "--tolerance",
         "DB",
         units.parse_level,
         "How far H1 may be from the golden unit's.",
-    ),
-    options.valued(
+    )
+    band = optional(
         "Limits",
         "--band",
         "LOW:HIGH",
         units.parse_band,
         "Where to compare with it. [default: where it is clear of the noise]",
-    ),
-    options.valued("Output", "--junit", "FILE", parse_path, "Also write JUnit XML."),
-    *options.READING,
-    *options.GENERAL,
-    first="limits golden tolerance smooth",
-)
-def check(call: Call) -> int:
+    )
+    junit = optional("Output", "--junit", "FILE", parse_path, "Also write JUnit XML.")
+
+
+@command(CheckOptions, first="limits golden tolerance smooth")
+def check(options: CheckOptions, out: Output) -> int:
     """Pass or fail results, and give the worst margin and its frequency.
 
     Exits 4 if a unit is outside the limits, and 3 if its take cannot be trusted.
@@ -50,42 +57,43 @@ def check(call: Call) -> int:
     """
     from syncsweep_cli.analysis.limits import Inspection, golden_limits, inspect
     from syncsweep_cli.commands.shared import settings
+    from syncsweep_cli.files.junit import junit_xml
     from syncsweep_cli.files.limits import read_limits
     from syncsweep_cli.files.records import document, plain
     from syncsweep_cli.files.writing import claim, write_text
-    from syncsweep_cli.views.terminal.listings import inspection_lines, junit_xml
+    from syncsweep_cli.views.terminal.listings import inspection_lines
 
-    if not (call["limits"] or call["golden"]):
+    if not (options.limits or options.golden):
         raise UsageError(
             "Say what to check against: --limits FILE, or --golden DIR --tolerance DB."
         )
-    if call["golden"] and call["tolerance"] is None:
+    if options.golden and options.tolerance is None:
         raise UsageError("--golden needs a tolerance. Add one, such as --tolerance 1.5.")
-    if not call["golden"] and FLAG in (call.rank("tolerance"), call.rank("band")):
+    if not options.golden and options.flagged(CheckOptions.tolerance, CheckOptions.band):
         raise UsageError(
             "--tolerance and --band are for a golden unit. Add --golden DIR, or leave them out."
         )
     claim(
-        [call["junit"]] if call["junit"] else [],
-        call["force"],
-        inputs=[call["limits"]] if call["limits"] else [],
+        [options.junit] if options.junit else [],
+        options.force,
+        inputs=[options.limits] if options.limits else [],
     )
-    limits = [read_limits(call["limits"])] if call["limits"] else []
-    if call["golden"]:
-        bounds.Bound(0.001, 100, " dB").check("--tolerance", call["tolerance"])
+    limits = [read_limits(options.limits)] if options.limits else []
+    if options.golden and options.tolerance is not None:
+        bounds.Bound(0.001, 100, " dB").check("--tolerance", options.tolerance)
         limits += golden_limits(
-            settings.result(call, call["golden"]), call["tolerance"], call["band"]
+            settings.result(options, options.golden), options.tolerance, options.band
         )
     inspections = []
-    for folder in call["folders"]:
+    for folder in options.folders:
         try:
-            inspections.append(inspect(str(folder), settings.result(call, folder), limits))
+            inspections.append(inspect(str(folder), settings.result(options, folder), limits))
         except FileError as error:
             inspections.append(Inspection(str(folder), "unreadable", message=str(error)))
-        call.say(inspection_lines(inspections[-1]))
-    if call["junit"]:
-        write_text(call["junit"], junit_xml(inspections))
+        out.say(inspection_lines(inspections[-1]))
+    if options.junit:
+        write_text(options.junit, junit_xml(inspections))
     statuses = {inspection.status for inspection in inspections}
     units = [plain(each) | {"worst": plain(each.worst)} for each in inspections]
-    call.emit(document("check", {"passed": statuses == {"pass"}, "units": units}))
+    out.emit(document("check", {"passed": statuses == {"pass"}, "units": units}))
     return next((code for status, code in _EXITS.items() if status in statuses), 0)

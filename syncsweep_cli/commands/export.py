@@ -1,45 +1,53 @@
 from syncsweep_cli.base import bounds, units
-from syncsweep_cli.commands.shared import options
-from syncsweep_cli.commands.shared.framework import FLAG, Call, command, paths
+from syncsweep_cli.base.units import whole_number_in
+from syncsweep_cli.commands.shared import options as shared
+from syncsweep_cli.commands.shared.declaration import (
+    flag,
+    optional,
+    path_argument,
+    valued,
+)
+from syncsweep_cli.commands.shared.framework import command
+from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.views.terminal.screen import Line
 
+_WAV = "Impulse response (.wav)"
 
-@command(
-    paths("folder", "DIR"),
-    options.output("FILE", "The file to write: .frd, .txt, .wav, .mat or .npz."),
-    options.CHANNEL,
-    options.valued(
+
+class ExportOptions(
+    shared.ChannelOption,
+    shared.PhaseOption,
+    shared.BitsOption,
+    shared.WindowOptions,
+    shared.WritingOptions,
+):
+    folder = path_argument("folder", "DIR")
+    output = shared.output_option("FILE", "The file to write: .frd, .txt, .wav, .mat or .npz.")
+    order = valued(
         "Output",
         "--order",
         "N",
-        options.whole(bounds.ORDER),
+        whole_number_in(bounds.ORDER),
         "The harmonic to write as text or WAV.",
         default="1",
-    ),
-    options.PHASE,
-    options.flag("Output", "--allow-failed", "Export a take that cannot be trusted."),
-    options.valued(
-        "Impulse response (.wav)",
+    )
+    allow_failed = flag("Output", "--allow-failed", "Export a take that cannot be trusted.")
+    length = optional(
+        _WAV,
         "--length",
         "TIME",
         units.parse_time,
         "Its length from the onset. [default: all of it]",
-    ),
-    options.valued(
-        "Impulse response (.wav)",
-        "--rate",
-        "HZ",
-        units.parse_rate,
-        "Its sample rate. [default: the result's]",
-    ),
-    options.BITS,
-    options.flag("Impulse response (.wav)", "--normalize", "Scale its peak to -1 dBFS."),
-    *options.READING,
-    *options.GENERAL,
-    first="output channel smooth window",
-)
-def export(call: Call) -> None:
+    )
+    rate = optional(
+        _WAV, "--rate", "HZ", units.parse_rate, "Its sample rate. [default: the result's]"
+    )
+    normalize = flag(_WAV, "--normalize", "Scale its peak to -1 dBFS.")
+
+
+@command(ExportOptions, first="output channel smooth window")
+def export(options: ExportOptions, out: Output) -> None:
     """Write a result for another tool: FRD, text for REW, a convolver's WAV, MAT or NPZ.
 
     \b
@@ -53,32 +61,38 @@ def export(call: Call) -> None:
     from syncsweep_cli.files.writing import claim
     from syncsweep_cli.views.terminal.summary import finding_lines
 
-    path, folder = call["output"], call["folder"]
+    path, folder = options.output, options.folder
     for_wav = path.suffix.lower() == ".wav"
-    for name in ("phase",) if for_wav else ("length", "rate", "bits", "normalize"):
-        if call.rank(name) == FLAG:
-            raise UsageError(f"--{name} has no meaning for {path.name}. Leave it out.")
-    result = settings.result(call, folder)
+    wav_only = (
+        ExportOptions.length,
+        ExportOptions.rate,
+        ExportOptions.bits,
+        ExportOptions.normalize,
+    )
+    for option in (ExportOptions.phase,) if for_wav else wav_only:
+        if options.flagged(option):
+            raise UsageError(f"--{option.name} has no meaning for {path.name}. Leave it out.")
+    result = settings.result(options, folder)
     claim(
         [path],
-        call["force"],
+        options.force,
         inputs=[
             *folder.glob("ir*.wav"),
             *(folder / f"{name}.wav" for name in ("recording", "sweep", "deconvolved")),
         ],
     )
-    if not call["allow_failed"]:
+    if not options.allow_failed:
         result.require_trusted("To export it all the same, add --allow-failed.")
     wanted = exports.ExportSettings(
-        call["channel"],
-        call["order"],
-        call["phase"],
-        call["length"],
-        call["rate"],
-        call["bits"] or "float",
-        call["normalize"],
+        options.channel,
+        options.order,
+        options.phase,
+        options.length,
+        options.rate,
+        options.bits or "float",
+        options.normalize,
     )
     content = exports.export(path, result, wanted)
-    call.warn(finding_lines(result.findings))
-    call.say([Line("Wrote", f"{path}: {content}")])
-    call.emit(document("export", {"file": path, "content": content, "verdict": result.verdict}))
+    out.warn(finding_lines(result.findings))
+    out.say([Line("Wrote", f"{path}: {content}")])
+    out.emit(document("export", {"file": path, "content": content, "verdict": result.verdict}))

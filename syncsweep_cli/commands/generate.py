@@ -1,20 +1,23 @@
-from syncsweep_cli.commands.shared import options
-from syncsweep_cli.commands.shared.framework import Call, command
+from syncsweep_cli.commands.shared import options as shared
+from syncsweep_cli.commands.shared.framework import command
+from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.views.terminal.screen import Line
 
 DEFAULT_RATE_HZ = 48000
 
 
-@command(
-    options.output("FILE", "The audio file to write; its JSON goes beside it."),
-    *options.SWEEP,
-    options.PLAY,
-    options.LOOPBACK,
-    options.BITS,
-    *options.GENERAL,
-    first="output f1 f2 duration level",
-)
-def generate(call: Call) -> None:
+class GenerateOptions(
+    shared.SweepOptions,
+    shared.PlayOption,
+    shared.LoopbackOption,
+    shared.BitsOption,
+    shared.WritingOptions,
+):
+    output = shared.output_option("FILE", "The audio file to write; its JSON goes beside it.")
+
+
+@command(GenerateOptions, first="output f1 f2 duration level")
+def generate(options: GenerateOptions, out: Output) -> None:
     """Write a sweep to play with something else, and a JSON file that describes it.
 
     The file has as many channels as the highest output that is named.
@@ -30,10 +33,10 @@ def generate(call: Call) -> None:
     from syncsweep_cli.files.writing import claim
     from syncsweep_cli.views.terminal.summary import count, sweep_line
 
-    path, request = call["output"], settings.sweep_request(call, call["loopback"])
+    path, request = options.output, settings.sweep_request(options, options.play, options.loopback)
     sweep, n_outputs = request.design(DEFAULT_RATE_HZ), max(request.routing.outputs)
-    encoding_for(path, call["bits"])
-    claim([path, sidecar(path)], call["force"], n_bytes=2 * sweep.n_frames * n_outputs)
-    call.emit(write_stimulus(path, sweep, request.routing, call["bits"]))
+    encoding_for(path, options.bits)
+    claim([path, sidecar(path)], options.force, n_bytes=2 * sweep.n_frames * n_outputs)
+    out.emit(write_stimulus(path, sweep, request.routing, options.bits))
     size = f"{sweep.n_frames / sweep.rate_hz:.2f} s, {count(n_outputs, 'channel')}"
-    call.say([sweep_line(sweep), Line("Wrote", f"{path} ({size}) and {sidecar(path)}")])
+    out.say([sweep_line(sweep), Line("Wrote", f"{path} ({size}) and {sidecar(path)}")])

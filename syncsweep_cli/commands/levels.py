@@ -1,29 +1,27 @@
 from dataclasses import replace
 
 from syncsweep_cli.base.units import Time
-from syncsweep_cli.commands.shared import options
-from syncsweep_cli.commands.shared.framework import Call, command
+from syncsweep_cli.commands.shared import options as shared
+from syncsweep_cli.commands.shared.framework import command
+from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.errors import EXIT_UNTRUSTED
 from syncsweep_cli.views.terminal.screen import Line
 
 BURST_S, SILENCE_S = 1.0, 0.5
 
 
-@command(
-    *options.BAND,
-    options.LEVEL,
-    options.RATE,
-    *options.DEVICE,
-    options.PLAY,
-    options.CHANNELS,
-    options.LOOPBACK,
-    *options.HOST,
-    options.CONFIG,
-    options.JSON,
-    options.QUIET,
-    first="device level channels loopback",
-)
-def levels(call: Call) -> int:
+class LevelsOptions(
+    shared.BandOptions,
+    shared.InterfaceOptions,
+    shared.PlayOption,
+    shared.InputOptions,
+    shared.GeneralOptions,
+):
+    pass
+
+
+@command(LevelsOptions, first="device level channels loopback")
+def levels(options: LevelsOptions, out: Output) -> int:
     """Play a one-second sweep, show each input's headroom, and advise on gain.
 
     Exits 3 if an input clips or hears nothing.
@@ -42,33 +40,37 @@ def levels(call: Call) -> int:
     from syncsweep_cli.files.records import document
     from syncsweep_cli.views.terminal.listings import headroom_lines
     from syncsweep_cli.views.terminal.progress import meters
+    from syncsweep_cli.views.terminal.summary import simulated_note
     from syncsweep_cli.workflows.acquisition import capture
+    from syncsweep_cli.workflows.flags import with_flags
 
-    device = live.device(call)
-    cable = live.loopback(call, device)
-    request = settings.sweep_request(call, cable)
+    interface = live.interface(options)
+    cable = live.loopback(options, interface)
+    request = settings.sweep_request(options, options.play, cable)
     request = replace(
         request,
-        duration=Time(max(BURST_S, 1.1 * MIN_TIME_BANDWIDTH / max(call["f2"] - call["f1"], 1))),
+        duration=Time(max(BURST_S, 1.1 * MIN_TIME_BANDWIDTH / max(options.f2 - options.f1, 1))),
         lead=Time(SILENCE_S),
         tail=Time(SILENCE_S),
         exact_duration=True,
     )
-    sweep = request.design(device.default_rate_hz)
-    inputs = tuple(dict.fromkeys([*(call["channels"] or (1,)), *([cable.input] if cable else [])]))
+    sweep = request.design(interface.default_rate_hz)
+    inputs = tuple(dict.fromkeys([*(options.channels or (1,)), *([cable.input] if cable else [])]))
     wiring = Wiring(sweep.rate_hz, max(request.routing.outputs), max(inputs))
-    device.check(wiring)
-    with meters(call.progress, "Burst") as progress:
-        take = capture(device, stimulus_frames(sweep, request.routing), wiring, progress)
+    interface.check(wiring)
+    with meters(out.progress, "Burst") as progress:
+        take = capture(interface, stimulus_frames(sweep, request.routing), wiring, progress)
     rows = headroom_of(take, deconvolve(take, stimulus_of(sweep), Alignment(inputs)))
-    played = f"{sweep.level_dbfs:g} dBFS through {device.name}{' (simulated)' * device.simulated}"
-    call.say([Line("Burst", played), *headroom_lines(rows)])
-    call.emit(
+    rows = [replace(row, advice=with_flags(row.advice)) for row in rows]
+    played = f"{sweep.level_dbfs:g} dBFS through {interface.name}"
+    played += simulated_note(interface.simulated)
+    out.say([Line("Burst", played), *headroom_lines(rows)])
+    out.emit(
         document(
             "levels",
             {
-                "device": device.name,
-                "simulated": device.simulated,
+                "device": interface.name,
+                "simulated": interface.simulated,
                 "level_dbfs": sweep.level_dbfs,
                 "channels": rows,
             },

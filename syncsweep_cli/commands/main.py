@@ -48,7 +48,8 @@ class _Root(click.Group):
     def get_command(self, ctx: click.Context, name: str) -> click.Command | None:
         if name not in self.list_commands(ctx):
             return None
-        command: click.Command = getattr(import_module(f"{__package__}.{name}"), name)
+        module = name.replace("-", "_")
+        command: click.Command = getattr(import_module(f"{__package__}.{module}"), module)
         return command
 
     def resolve_command(
@@ -99,8 +100,9 @@ def run(arguments: list[str] | None = None) -> int:
     except OSError as error:
         message, code = f"Error: {error}.", EXIT_FAILURE
     from syncsweep_cli.views.terminal.screen import Line, Screen
+    from syncsweep_cli.workflows.flags import with_flags
 
-    Screen(sys.stderr).show([Line("", message)])
+    Screen(sys.stderr).show([Line("", with_flags(message))])
     return code
 
 

@@ -1,13 +1,15 @@
 import os
 import time
-from dataclasses import astuple, fields, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from syncsweep_cli.base.bounds import Bound
-from syncsweep_cli.base.units import parse_number
-from syncsweep_cli.commands.shared import options
-from syncsweep_cli.commands.shared.framework import FLAG, Call, command
+from syncsweep_cli.base.units import parse_number, whole_number_in
+from syncsweep_cli.commands.shared import options as shared
+from syncsweep_cli.commands.shared.declaration import flag, optional, repeatable, valued
+from syncsweep_cli.commands.shared.framework import command
+from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.views.terminal.screen import Line, status_line
 
@@ -15,8 +17,6 @@ if TYPE_CHECKING:
     from syncsweep_cli.devices.protocol import AudioInterface
     from syncsweep_cli.dsp.records.result import Result
     from syncsweep_cli.workflows.acquisition import Plan
-
-STEPS_TABLE, STEPS_PLOT = "levels.csv", "levels.png"
 
 
 def _tag(text: str) -> tuple[str, str]:
@@ -32,45 +32,40 @@ def _percent(text: str) -> float:
     return value
 
 
-@command(
-    options.output("DIR", "The result folder. [default: the date and time]", required=False),
-    *options.SWEEP,
-    *options.DEVICE,
-    options.PLAY,
-    options.CHANNELS,
-    options.LOOPBACK,
-    options.flag("Run", "--report", "Also write report.html."),
-    options.valued("Run", "--note", "TEXT", str, "A note to keep with the result."),
-    options.valued(
-        "Run",
-        "--tag",
-        "KEY=VALUE",
-        _tag,
-        "A tag to keep with the result. May be repeated.",
-        multiple=True,
-    ),
-    options.valued(
+class MeasureOptions(
+    shared.SweepOptions,
+    shared.InterfaceOptions,
+    shared.PlayOption,
+    shared.AlignmentOptions,
+    shared.SeparationOptions,
+    shared.WritingOptions,
+):
+    output = shared.optional_output("DIR", "The result folder. [default: the date and time]")
+    report = flag("Run", "--report", "Also write report.html.")
+    note = optional("Run", "--note", "TEXT", str, "A note to keep with the result.")
+    tag = repeatable(
+        "Run", "--tag", "KEY=VALUE", _tag, "A tag to keep with the result. May be repeated."
+    )
+    retries = valued(
         "Run",
         "--retries",
         "N",
-        options.whole(Bound(0, 100)),
+        whole_number_in(Bound(0, 100)),
         "Measure again after a dropout, up to N times.",
         default="0",
-    ),
-    options.valued(
+    )
+    thd_limit = optional(
         "Run",
         "--thd-limit",
         "PERCENT",
         _percent,
         "With several levels (--level -30,-20,-10), go no louder once THD passes this.",
-    ),
-    *options.TIMING,
-    *options.SEPARATION,
-    *options.HOST,
-    *options.GENERAL,
-    first="device output loopback level duration report",
-)
-def measure(call: Call) -> int:
+        repeated=False,
+    )
+
+
+@command(MeasureOptions, first="device output loopback level duration report")
+def measure(options: MeasureOptions, out: Output) -> int:
     """Play a sweep, record it, and write each harmonic's response.
 
     \b
@@ -81,17 +76,18 @@ def measure(call: Call) -> int:
     """
     from syncsweep_cli.commands.shared import live, outcome
 
-    device = live.device(call)
-    plans = [_plan(call, device, level) for level in call["level"]]
-    folder = call["output"] or _named_by_time()
+    interface = live.interface(options)
+    plans = [_plan(options, interface, level) for level in options.level]
+    folder = options.output or _named_by_time()
     if len(plans) > 1:
-        return _step_through(call, device, plans, folder)
-    if call.rank("thd_limit") == FLAG:
+        return _level_series(options, out, interface, plans, folder)
+    if options.flagged(MeasureOptions.thd_limit):
         raise UsageError(
             "--thd-limit stops a series of levels. Give several, as in --level -30,-20,-10."
         )
-    _prepare(call, device, plans[0], folder)
-    return outcome.show_result(call, _take(call, device, plans[0], folder), folder)
+    _prepare(options, interface, plans[0], folder)
+    result = _take(options, out, interface, plans[0], folder)
+    return outcome.show_result(out, result, folder, bins=options.bins, has_report=options.report)
 
 
 def _named_by_time() -> Path:
@@ -100,109 +96,105 @@ def _named_by_time() -> Path:
     return Path(next(name for name in names if not os.path.lexists(name)))
 
 
-def _plan(call: Call, device: "AudioInterface", level_dbfs: float) -> "Plan":
+def _plan(options: MeasureOptions, interface: "AudioInterface", level_dbfs: float) -> "Plan":
     from syncsweep_cli.commands.shared import live, settings
     from syncsweep_cli.dsp.records.alignment import Alignment
     from syncsweep_cli.dsp.records.take import Origin
     from syncsweep_cli.workflows.acquisition import Plan
 
-    cable = live.loopback(call, device)
-    if cable and cable.input == 1 and not call["channels"]:
+    cable = live.loopback(options, interface)
+    if cable and cable.input == 1 and not options.channels:
         raise UsageError(
-            "Input 1 is the loopback. Say which input hears the device, with --channels."
+            "Input 1 is the loopback. Say which input has the device under test, with --channels."
         )
-    request = settings.sweep_request(call, cable, level_dbfs)
-    if not call.rank("markers"):
-        request = replace(request, markers=device.has_two_clocks)
-    sweep = request.design(device.default_rate_hz)
-    if calibration := settings.calibration(call):
-        calibration.require_match(device.name, sweep.rate_hz)
-    alignment = settings.alignment(call, Alignment((1,), cable.input if cable else None))
-    separation = settings.separation(call, None, alignment.channels)
-    repeat = call.command_line(level=f"{level_dbfs:g}")
-    origin = Origin(note=call["note"] or "", tags=dict(call["tag"]), command=repeat)
+    request = settings.sweep_request(options, options.play, cable, level_dbfs)
+    markers = options.over(MeasureOptions.markers, interface.has_two_clocks)
+    sweep = replace(request, markers=markers).design(interface.default_rate_hz)
+    if calibration := settings.calibration(options):
+        calibration.require_match(interface.name, sweep.rate_hz)
+    alignment = settings.alignment(options, Alignment((1,), cable.input if cable else None))
+    separation = settings.separation(options, None, alignment.channels)
+    repeat = options.command_line(instead={MeasureOptions.level: f"{level_dbfs:g}"})
+    origin = Origin(note=options.note or "", tags=dict(options.tag), command=repeat)
     return Plan(
-        sweep, request.routing, alignment, separation, origin, call["retries"], call["bins"]
+        sweep, request.routing, alignment, separation, origin, options.retries, options.bins
     )
 
 
 def _prepare(
-    call: Call, device: "AudioInterface", plan: "Plan", folder: Path, n_takes: int = 1
+    options: MeasureOptions,
+    interface: "AudioInterface",
+    plan: "Plan",
+    folder: Path,
+    n_takes: int = 1,
 ) -> None:
     from syncsweep_cli.commands.shared.outcome import REPORT
     from syncsweep_cli.files.writing import claim
     from syncsweep_cli.workflows.acquisition import prepare
 
-    prepare(device, plan, folder, call["force"], n_takes)
-    claim([folder / REPORT] * call["report"], call["force"])
+    prepare(interface, plan, folder, options.force, n_takes)
+    if options.report:
+        claim([folder / REPORT], options.force)
 
 
-def _take(call: Call, device: "AudioInterface", plan: "Plan", folder: Path) -> "Result":
+def _take(
+    options: MeasureOptions, out: Output, interface: "AudioInterface", plan: "Plan", folder: Path
+) -> "Result":
     from syncsweep_cli.commands.shared.outcome import REPORT
     from syncsweep_cli.views.terminal.progress import meters
     from syncsweep_cli.workflows import acquisition
 
     retries: list[str] = []
     try:
-        with meters(call.progress, f"{plan.sweep.level_dbfs:g} dBFS") as progress:
-            result = acquisition.measure(device, plan, folder, progress, retries.append)
+        with meters(out.progress, f"{plan.sweep.level_dbfs:g} dBFS") as progress:
+            result = acquisition.measure(interface, plan, folder, progress, retries.append)
     finally:
-        call.warn(Line("Note:", text) for text in retries)
-    if call["report"]:
-        from syncsweep_cli.views.figures.axes import PlotSettings
+        for text in retries:
+            out.note(text)
+    if options.report:
+        from syncsweep_cli.views.charts.traces import PlotSettings
         from syncsweep_cli.workflows.reporting import traces_of, write_report
 
         write_report(folder / REPORT, traces_of(folder, result), PlotSettings())
-        call.say([Line("Report", str(folder / REPORT))])
+        out.say([Line("Report", str(folder / REPORT))])
     return result
 
 
-def _step_through(call: Call, device: "AudioInterface", plans: "list[Plan]", top: Path) -> int:
-    """From the quietest level up, until a take fails or the THD limit is passed."""
-    from syncsweep_cli.analysis.compression import Step, steps_of
+def _level_series(
+    options: MeasureOptions,
+    out: Output,
+    interface: "AudioInterface",
+    plans: "list[Plan]",
+    top: Path,
+) -> int:
     from syncsweep_cli.base.findings import verdict_of
-    from syncsweep_cli.commands.shared.outcome import exit_code, warn_of_leftovers
+    from syncsweep_cli.commands.shared.outcome import REPORT, exit_code, warn_of_leftovers
     from syncsweep_cli.files.records import document
-    from syncsweep_cli.files.tables import write_table
-    from syncsweep_cli.files.writing import claim, remove, write_bytes
+    from syncsweep_cli.files.writing import claim
     from syncsweep_cli.views.terminal.listings import step_lines
-    from syncsweep_cli.views.terminal.summary import finding_lines
+    from syncsweep_cli.views.terminal.summary import finding_lines, simulated_note
+    from syncsweep_cli.workflows.level_series import PLOT, TABLE, level_folder, step_through
 
-    folders = [top / f"level_{plan.sweep.level_dbfs:g}dBFS" for plan in plans]
-    for plan, folder in zip(plans, folders, strict=True):
-        _prepare(call, device, plan, folder, len(plans))
-    claim([top / STEPS_TABLE, top / STEPS_PLOT], call["force"])
-    results: list[Result] = []
-    steps: list[Step] = []
-    stopped = None
-    for plan, folder in zip(plans, folders, strict=True):
-        results.append(_take(call, device, plan, folder))
-        steps += steps_of(results[-1], results[0])
-        write_table(top / STEPS_TABLE, [each.name for each in fields(Step)], map(astuple, steps))
-        call.warn(
-            replace(line, text=f"{folder.name}: {line.text}")
-            for line in finding_lines(results[-1].findings)
-        )
-        worst = max(step.worst_thd_percent or 0 for step in steps)
-        if results[-1].verdict == "fail":
-            stopped = f"the take at {plan.sweep.level_dbfs:g} dBFS cannot be trusted"
-        elif call["thd_limit"] and worst > call["thd_limit"]:
-            stopped = (
-                f"THD reached {worst:.3g}% at {plan.sweep.level_dbfs:g} dBFS, past the limit of "
-                f"{call['thd_limit']:g}%"
-            )
-        if stopped:
-            break
-    remove([top / STEPS_PLOT])
-    if results[0].verdict != "fail":
-        from syncsweep_cli.views.figures.step_plots import steps_png
+    def take(plan: "Plan", folder: Path) -> "Result":
+        result = _take(options, out, interface, plan, folder)
+        lines = finding_lines(result.findings)
+        out.warn(replace(line, text=f"{folder.name}: {line.text}") for line in lines)
+        return result
 
-        write_bytes(top / STEPS_PLOT, steps_png(steps, results))
-    warn_of_leftovers(call, folders[: len(results)], folders[len(results) :])
-    findings = [finding for result in results for finding in result.findings]
-    done = f"{len(results)} of {len(plans)} levels{' (simulated)' * device.simulated}"
-    text = f"{done}{f': {stopped}' if stopped else ''}. Saved in {top}"
-    call.say([*step_lines(steps), status_line(verdict_of(findings), text)])
-    body = {"verdict": verdict_of(findings), "simulated": device.simulated, "stopped": stopped}
-    call.emit(document("steps", body | {"folders": folders[: len(results)], "steps": steps}))
+    folders = [level_folder(top, plan) for plan in plans]
+    for plan, folder in zip(plans, folders, strict=True):
+        _prepare(options, interface, plan, folder, len(plans))
+    claim([top / TABLE, top / PLOT], options.force)
+    series = step_through(plans, top, options.thd_limit, take)
+    done, unreached = folders[: len(series.results)], folders[len(series.results) :]
+    reports = [] if options.report else [folder / REPORT for folder in done]
+    warn_of_leftovers(out, [*reports, *unreached])
+    findings = [finding for result in series.results for finding in result.findings]
+    verdict = verdict_of(findings)
+    text = f"{len(done)} of {len(plans)} levels{simulated_note(interface.simulated)}"
+    if series.stopped:
+        text += f": {series.stopped}"
+    out.say([*step_lines(series.steps), status_line(verdict, f"{text}. Saved in {top}")])
+    body = {"verdict": verdict, "simulated": interface.simulated, "stopped": series.stopped}
+    out.emit(document("steps", body | {"folders": done, "steps": series.steps}))
     return exit_code(findings)

@@ -1,31 +1,37 @@
+from dataclasses import replace
+
 from syncsweep_cli.base import bounds
-from syncsweep_cli.commands.shared import options
-from syncsweep_cli.commands.shared.framework import Call, command, parse_path, paths
+from syncsweep_cli.base.units import parse_path, whole_number_in
+from syncsweep_cli.commands.shared import options as shared
+from syncsweep_cli.commands.shared.declaration import optional, path_argument
+from syncsweep_cli.commands.shared.framework import command
+from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.views.terminal.screen import Line
 
 
-@command(
-    paths("folder", "DIR"),
-    options.output("MODEL", "The folder to write: model.json, and a WAV file for each power."),
-    options.valued(
+class ModelOptions(shared.ChannelOption, shared.WritingOptions):
+    folder = path_argument("folder", "DIR")
+    output = shared.output_option(
+        "MODEL", "The folder to write: model.json, and a WAV file for each power."
+    )
+    powers = optional(
         "Model",
         "--powers",
         "N",
-        options.whole(bounds.ORDER),
+        whole_number_in(bounds.ORDER),
         "The highest power. [default: the result's highest order]",
-    ),
-    options.valued(
+    )
+    verify = optional(
         "Model",
         "--verify",
         "DIR",
         parse_path,
         "A quieter take of the same device, to test the model on.",
-    ),
-    options.CHANNEL,
-    *options.GENERAL,
-    first="output verify powers channel",
-)
-def model(call: Call) -> None:
+    )
+
+
+@command(ModelOptions, first="output verify powers channel")
+def model(options: ModelOptions, out: Output) -> None:
     """Fit a generalized Hammerstein model: one filter for each power of the input.
 
     \b
@@ -38,15 +44,17 @@ def model(call: Call) -> None:
     from syncsweep_cli.files.model import model_files, write_model
     from syncsweep_cli.files.writing import claim
     from syncsweep_cli.views.terminal.listings import model_lines
-    from syncsweep_cli.views.terminal.summary import finding_lines
+    from syncsweep_cli.views.terminal.summary import finding_lines, simulated_note
+    from syncsweep_cli.workflows.flags import findings_with_flags
 
-    folder, result = call["output"], read_result(call["folder"])
-    claim(model_files(folder, call["powers"] or len(result.impulse_responses)), call["force"])
-    other = read_result(call["verify"]) if call["verify"] else None
+    folder, result = options.output, read_result(options.folder)
+    claim(model_files(folder, options.powers or len(result.impulse_responses)), options.force)
+    other = read_result(options.verify) if options.verify else None
     fitted = fit_model(
-        result, read_deconvolved(call["folder"]), call["channel"], call["powers"], other
+        result, read_deconvolved(options.folder), options.channel, options.powers, other
     )
-    call.emit(write_model(folder, fitted))
-    call.say(model_lines(fitted))
-    call.warn(finding_lines([*result.findings, *fitted.findings]))
-    call.say([Line("Wrote", f"{folder}{' (of a simulated device)' * result.origin.simulated}")])
+    fitted = replace(fitted, findings=findings_with_flags(fitted.findings))
+    out.emit(write_model(folder, fitted))
+    out.say(model_lines(fitted))
+    out.warn(finding_lines([*result.findings, *fitted.findings]))
+    out.say([Line("Wrote", f"{folder}{simulated_note(result.origin.simulated)}")])

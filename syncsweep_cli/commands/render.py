@@ -1,25 +1,27 @@
-from syncsweep_cli.commands.shared import options
-from syncsweep_cli.commands.shared.framework import Call, command, parse_path, paths
+from syncsweep_cli.base.units import parse_path
+from syncsweep_cli.commands.shared import options as shared
+from syncsweep_cli.commands.shared.declaration import flag, optional, path_argument
+from syncsweep_cli.commands.shared.framework import command
+from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.views.terminal.screen import Line
 
 
-@command(
-    paths("model", "MODEL"),
-    paths("audio", "AUDIO"),
-    options.output("FILE", "The audio file to write, at the input's rate."),
-    options.flag("Output", "--keep-tail", "Let the decay ring on past the input's end."),
-    options.valued(
+class RenderOptions(shared.BitsOption, shared.WritingOptions):
+    model = path_argument("model", "MODEL")
+    audio = path_argument("audio", "AUDIO")
+    output = shared.output_option("FILE", "The audio file to write, at the input's rate.")
+    keep_tail = flag("Output", "--keep-tail", "Let the decay ring on past the input's end.")
+    compare = optional(
         "Output",
         "--compare",
         "FILE",
         parse_path,
         "The device's own output, aligned in time; gives the model's error.",
-    ),
-    options.BITS,
-    *options.GENERAL,
-    first="output keep-tail compare",
-)
-def render(call: Call) -> None:
+    )
+
+
+@command(RenderOptions, first="output keep-tail compare")
+def render(options: RenderOptions, out: Output) -> None:
     """Play an audio file through a model, aligned in time with the input.
 
     MODEL is a folder from `model`, or sim:NAME for a simulated device itself.
@@ -34,26 +36,26 @@ def render(call: Call) -> None:
     from syncsweep_cli.views.terminal.summary import finding_lines
     from syncsweep_cli.workflows.playback import render_file
 
-    path = call["output"]
-    encoding_for(path, call["bits"])
+    path = options.output
+    encoding_for(path, options.bits)
     claim(
         [path],
-        call["force"],
-        inputs=filter(None, (call["audio"], call["compare"], *call["model"].glob("*.wav"))),
+        options.force,
+        inputs=filter(None, (options.audio, options.compare, *options.model.glob("*.wav"))),
     )
     done = render_file(
-        call["model"],
-        call["audio"],
+        options.model,
+        options.audio,
         path,
-        bits=call["bits"],
-        keep_tail=call["keep_tail"],
-        compare=call["compare"],
+        bits=options.bits,
+        keep_tail=options.keep_tail,
+        compare=options.compare,
     )
-    call.warn(finding_lines(done.findings))
+    out.warn(finding_lines(done.findings))
     lines = [
         Line("Peaks", f"{done.input_peak_dbfs:.1f} dBFS in, {done.output_peak_dbfs:.1f} dBFS out")
     ]
     if done.error_db is not None:
-        lines.append(Line("Error", f"{done.error_db:.1f} dB of {call['compare']}"))
-    call.say([*lines, Line("Wrote", f"{path} ({done.duration_s:.2f} s)")])
-    call.emit(document("render", {"file": path, **plain(done)}))
+        lines.append(Line("Error", f"{done.error_db:.1f} dB of {options.compare}"))
+    out.say([*lines, Line("Wrote", f"{path} ({done.duration_s:.2f} s)")])
+    out.emit(document("render", {"file": path, **plain(done)}))

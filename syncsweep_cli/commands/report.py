@@ -1,5 +1,7 @@
-from syncsweep_cli.commands.shared import options
-from syncsweep_cli.commands.shared.framework import Call, command, paths
+from syncsweep_cli.commands.shared import options as shared
+from syncsweep_cli.commands.shared.declaration import flag, optional, path_arguments
+from syncsweep_cli.commands.shared.framework import command
+from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.errors import UsageError, unknown
 from syncsweep_cli.views.terminal.screen import Line, problem_line
 
@@ -27,21 +29,20 @@ def _plots(text: str) -> tuple[str, ...]:
     return names
 
 
-@command(
-    paths("folders", "DIR...", many=True),
-    options.output("FILE", "The file to write: .html, .png, .svg or .pdf.", required=False),
-    options.flag("Output", "--show", "Open a window to zoom in."),
-    options.valued(
+class ReportOptions(
+    shared.PhaseOption, shared.ChannelOption, shared.WindowOptions, shared.WritingOptions
+):
+    folders = path_arguments("folders", "DIR...")
+    output = shared.optional_output("FILE", "The file to write: .html, .png, .svg or .pdf.")
+    show = flag("Output", "--show", "Open a window to zoom in.")
+    plots = optional(
         "Output", "--plots", "LIST", _plots, f"Any of {', '.join(PLOTS)}. [default: all]"
-    ),
-    options.flag("Output", "--percent", "Distortion in percent, not dB."),
-    options.PHASE,
-    options.CHANNEL,
-    *options.READING,
-    *options.GENERAL,
-    first="output show plots smooth window",
-)
-def report(call: Call) -> None:
+    )
+    percent = flag("Output", "--percent", "Distortion in percent, not dB.")
+
+
+@command(ReportOptions, first="output show plots smooth window")
+def report(options: ReportOptions, out: Output) -> None:
     """Plot results. Several folders are laid over one another.
 
     \b
@@ -54,17 +55,17 @@ def report(call: Call) -> None:
     from syncsweep_cli.files.writing import claim
     from syncsweep_cli.views.terminal.summary import verdict_text
 
-    path, plots = call["output"], call["plots"] or ()
-    if not (path or call["show"]):
+    path, plots = options.output, options.plots or ()
+    if not (path or options.show):
         raise UsageError("Say where the plots go: -o FILE, or --show.")
     if path and path.suffix.lower() not in KINDS:
         raise UsageError(
             f"There is no report as {path.name}. End the name in .html, .png, .svg or .pdf."
         )
-    claim([path] if path else [], call["force"])
-    results = {folder: settings.result(call, folder) for folder in call["folders"]}
+    claim([path] if path else [], options.force)
+    results = {folder: settings.result(options, folder) for folder in options.folders}
 
-    from syncsweep_cli.views.figures.axes import PlotSettings
+    from syncsweep_cli.views.charts.traces import PlotSettings
     from syncsweep_cli.views.figures.sheet import show
     from syncsweep_cli.workflows.reporting import traces_of, write_report
 
@@ -74,24 +75,24 @@ def report(call: Call) -> None:
     traces = [
         t
         for folder, result in results.items()
-        for t in traces_of(folder, result, call["channel"], whole=whole)
+        for t in traces_of(folder, result, options.channel, whole=whole)
     ]
-    call.warn(
+    out.warn(
         problem_line("warning", f"{folder}: {verdict_text(result.findings, result.origin)}")
         for folder, result in results.items()
         if result.verdict == "fail"
     )
     if whole and any(trace.take is None for trace in traces):
         text = "A recording is no longer where it was analysed, so it has no spectrogram."
-        call.warn([Line("Note:", text)])
-    drawing = PlotSettings(plots, call["percent"], call["phase"])
+        out.note(text)
+    drawing = PlotSettings(plots, options.percent, options.phase)
     if path:
         write_report(path, traces, drawing)
-        call.say([Line("Wrote", str(path))])
-    call.emit(
+        out.say([Line("Wrote", str(path))])
+    out.emit(
         document(
             "report", {"file": path, "verdicts": {str(f): r.verdict for f, r in results.items()}}
         )
     )
-    if call["show"]:
+    if options.show:
         show(traces, drawing)

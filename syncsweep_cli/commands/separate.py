@@ -1,18 +1,20 @@
 from dataclasses import replace
 
-from syncsweep_cli.commands.shared import options
-from syncsweep_cli.commands.shared.framework import Call, command, paths
-
-
-@command(
-    paths("source", "DECONVOLVED"),
-    options.output("DIR", "The result folder to write."),
-    *options.SEPARATION,
-    options.CALIBRATION,
-    *options.GENERAL,
-    first="output harmonics window smooth mic-cal",
+from syncsweep_cli.commands.shared import options as shared
+from syncsweep_cli.commands.shared.declaration import (
+    path_argument,
 )
-def separate(call: Call) -> int:
+from syncsweep_cli.commands.shared.framework import command
+from syncsweep_cli.commands.shared.output import Output
+
+
+class SeparateOptions(shared.SeparationOptions, shared.WritingOptions):
+    deconvolved = path_argument("deconvolved", "DECONVOLVED")
+    output = shared.output_option("DIR", "The result folder to write.")
+
+
+@command(SeparateOptions, first="output harmonics window smooth mic-cal")
+def separate(options: SeparateOptions, out: Output) -> int:
     """Cut a deconvolved response into one response for each harmonic.
 
     DECONVOLVED is a file from `deconvolve`, or a result folder, whose settings become the
@@ -29,15 +31,16 @@ def separate(call: Call) -> int:
     from syncsweep_cli.files.writing import claim
     from syncsweep_cli.workflows.jobs import conclude
 
-    source, folder = call["source"], call["output"]
+    source, folder = options.deconvolved, options.output
     whole = read_deconvolved(source)
-    command_line = call.command_line(source, "-o", "again")
+    command_line = options.command_line(source, "-o", "again")
     whole = replace(whole, origin=whole.origin.followed_by(command_line))
-    if calibration := settings.calibration(call):
+    if calibration := settings.calibration(options):
         calibration.require_match(whole.origin.device, whole.rate_hz)
     channels = tuple(each.channel for each in whole.inputs)
-    separation = settings.separation(call, stored_separation(source), channels)
+    separation = settings.separation(options, stored_separation(source), channels)
     # The folder's own deconvolution may be the input: it is written back as it was.
     inputs = [] if source.name == DECONVOLVED else [source]
-    claim(result_files(folder, separation.harmonics, call["bins"]), call["force"], inputs=inputs)
-    return outcome.show_result(call, conclude(whole, separation, folder, call["bins"]), folder)
+    claim(result_files(folder, separation.harmonics, options.bins), options.force, inputs=inputs)
+    result = conclude(whole, separation, folder, options.bins)
+    return outcome.show_result(out, result, folder, bins=options.bins)

@@ -172,7 +172,15 @@ def _slurp(stream: Any, limit: int) -> bytes:
 
 
 def read_take(path: Path | str, largest: float = LARGEST) -> Take:
-    """Any audio file as a take, with a warning if its format is lossy."""
+    """Read an audio file as a take.
+
+    Args:
+        path: Any file that libsndfile reads, or "-" for standard input.
+        largest: The magnitude from which a sample counts as infinite, and the file is refused.
+
+    Returns:
+        The take. A lossy format gives it a warning.
+    """
     path = Path(path)
     with open_audio(path) as reader:
         samples = reader.everything(largest)

@@ -12,5 +12,14 @@ def write_calibration(path: Path, calibration: Calibration) -> records.Document:
     return content
 
 
-def read_calibration(path: Path) -> Calibration:
+def read_calibration(path: Path | str) -> Calibration:
+    """Read a file from `syncsweep calibrate`.
+
+    Args:
+        path: The JSON file.
+
+    Returns:
+        The calibration, with its `card` and `sensitivities`.
+    """
+    path = Path(path)
     return records.restore(Calibration, records.read_document(path, "calibration"), path)

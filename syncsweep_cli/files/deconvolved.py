@@ -23,7 +23,14 @@ def write_deconvolved(path: Path, deconvolved: Deconvolved) -> records.Document:
 
 
 def read_deconvolved(source: Path | str) -> Deconvolved:
-    """Read a file from `deconvolve`, or the one in a result folder."""
+    """Read a stored deconvolved response.
+
+    Args:
+        source: A WAV file from `syncsweep deconvolve`, with its JSON beside it, or a result folder.
+
+    Returns:
+        The response, ready for `separate`.
+    """
     path = Path(source, DECONVOLVED) if Path(source).is_dir() else Path(source)
     take = read_take(path)
     if not sidecar(path).is_file():

@@ -77,9 +77,10 @@ def _text(path: Path, result: Result, settings: ExportSettings) -> str:
     if not len(rows):
         raise _nothing(settings)
     unit = channel.level_unit or "dB re the sweep"
+    simulated = " (simulated)" if result.origin.simulated else ""
     comments = [
-        f"syncsweep H{settings.order} of channel "
-        f"{channel.channel}{' (simulated)' * result.origin.simulated}, verdict {result.verdict}",
+        f"syncsweep H{settings.order} of channel {channel.channel}{simulated}, "
+        f"verdict {result.verdict}",
         f"Level in {unit}; {settings.phase} phase with time zero from {result.timing.reference}",
         *([f"Gated: valid from {channel.valid_from_hz:g} Hz"] if channel.valid_from_hz else []),
         *([f"Note: {' '.join(result.origin.note.split())}"] if result.origin.note else []),

@@ -1,7 +1,6 @@
 """The result folder."""
 
 import os
-import re
 from pathlib import Path
 
 from syncsweep_cli import __version__
@@ -24,13 +23,15 @@ def impulse_file(order: int) -> str:
 
 def result_files(folder: Path, n_orders: int, bins: bool = False) -> list[Path]:
     """The files that writing a result here replaces: its own, and an earlier result's."""
-    names = [RESULT, RESPONSES, DECONVOLVED, "deconvolved.json", *[BINS] * bins]
-    names += map(impulse_file, range(1, n_orders + 1))
-    if os.path.isfile(folder / RESULT):
-        # Left in place, an earlier result's further orders would pass for this one's.
-        earlier = (folder / RESULT).read_text("utf-8", "replace")
-        names += re.findall(rf'"(ir_h\d+\.wav|{BINS})"', earlier)
-    return [folder / name for name in dict.fromkeys(names)]
+    # Left in place, an earlier result's further orders would pass for this one's.
+    n_orders = max(n_orders, len(records.listed_in(folder / RESULT, "impulse_responses")))
+    bins = bins or BINS in records.listed_in(folder / RESULT, "tables")
+    names = [RESULT, DECONVOLVED, "deconvolved.json", *_tables(bins)]
+    return [folder / name for name in (*names, *map(impulse_file, range(1, n_orders + 1)))]
+
+
+def _tables(bins: bool) -> list[str]:
+    return [RESPONSES, BINS] if bins else [RESPONSES]
 
 
 def result_document(result: Result, bins: bool = False) -> records.Document:
@@ -46,7 +47,7 @@ def result_document(result: Result, bins: bool = False) -> records.Document:
         **records.plain(result, ("responses", "impulse_responses")),
         "sweep": sweep_record(result.sweep),
         "impulse_responses": impulses,
-        "tables": [RESPONSES, *[BINS] * bins],
+        "tables": _tables(bins),
     }
     return records.document("result", body)
 
@@ -58,7 +59,15 @@ def write_result(
     *,
     bins: bool = False,
 ) -> None:
-    """Write a result folder. `result.json` goes first and comes last: it marks a whole result."""
+    """Write a result folder, in place of any result that is there.
+
+    Args:
+        folder: The folder, which is made if need be.
+        result: The result.
+        deconvolved: The response that it was separated from. With it, the folder can be
+            separated again, and can give a model.
+        bins: Whether to write response_bins.csv too.
+    """
     folder = Path(folder)
     stale = result_files(folder, 0)
     remove(path for path in stale if not (deconvolved and path.stem == "deconvolved"))
@@ -83,7 +92,14 @@ def stored_separation(source: Path) -> Separation | None:
 
 
 def read_result(folder: Path | str) -> Result:
-    """Read a result folder, as `measure`, `analyze` and `separate` write it."""
+    """Read a result folder.
+
+    Args:
+        folder: A folder from `write_result`, or from the commands that measure and analyse.
+
+    Returns:
+        The result, to the five decimals that its table keeps.
+    """
     folder = Path(folder)
     path = folder / RESULT
     if not os.path.isfile(path):

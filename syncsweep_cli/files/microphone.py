@@ -85,7 +85,14 @@ class _Refusal(Exception):
 
 
 def read_microphone(path: Path | str) -> Curve:
-    """The microphone's own response. Raises `FileError` with the line that cannot be right."""
+    """Read a microphone's calibration file.
+
+    Args:
+        path: A text file with rows of hertz, decibels and perhaps degrees.
+
+    Returns:
+        The microphone's own response. A line that cannot be read raises, with its number.
+    """
     lines = _lines(Path(path))
     tables, refusals = {}, []
     for dialect in _DIALECTS:

@@ -1,7 +1,6 @@
 """A Hammerstein model as a folder: `model.json`, and one WAV file for each power."""
 
 import os
-import re
 from pathlib import Path
 
 import numpy as np
@@ -21,14 +20,20 @@ def _filter_files(n_powers: int) -> list[str]:
 
 def model_files(folder: Path, n_powers: int) -> list[Path]:
     """The files that writing a model here replaces: its own, and an earlier model's."""
-    names = [MODEL, *_filter_files(n_powers)]
-    if os.path.isfile(folder / MODEL):
-        names += re.findall(r'"(power_\d+\.wav)"', (folder / MODEL).read_text("utf-8", "replace"))
-    return [folder / name for name in dict.fromkeys(names)]
+    n_powers = max(n_powers, len(records.listed_in(folder / MODEL, "files")))
+    return [folder / name for name in (MODEL, *_filter_files(n_powers))]
 
 
 def write_model(folder: Path | str, model: Model) -> records.Document:
-    """Write a model's folder, and return its JSON."""
+    """Write a model's folder, in place of any model that is there.
+
+    Args:
+        folder: The folder, which is made if need be.
+        model: The model.
+
+    Returns:
+        The content of its model.json.
+    """
     folder, names = Path(folder), _filter_files(model.filters.shape[1])
     remove(model_files(folder, 0))
     for column, name in enumerate(names):
@@ -39,7 +44,14 @@ def write_model(folder: Path | str, model: Model) -> records.Document:
 
 
 def read_model(source: Path | str) -> Model:
-    """Read a model's folder."""
+    """Read a stored model.
+
+    Args:
+        source: The model's folder, or the model.json in it.
+
+    Returns:
+        The model.
+    """
     folder = Path(source).parent if Path(source).name == MODEL else Path(source)
     if not os.path.isfile(folder / MODEL):
         raise FileError(f"{folder} holds no {MODEL}. Give a folder from `syncsweep model`.")

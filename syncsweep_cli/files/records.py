@@ -78,6 +78,15 @@ def read_document(path: Path, kind: str) -> Document:
     return content
 
 
+def listed_in(path: Path, key: str) -> list[Any]:
+    """A list in an earlier run's document. Nothing if the document is missing or damaged."""
+    try:
+        found = read_json(path).get(key) if path.is_file() else None
+    except (FileError, AttributeError):
+        return []
+    return found if isinstance(found, list) else []
+
+
 def has_key(path: Path, key: str) -> bool:
     """Whether a key stands near a file's start. It tells our damaged JSON from another's."""
     try:

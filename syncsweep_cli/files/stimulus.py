@@ -43,9 +43,15 @@ def write_stimulus(
 
 
 def read_stimulus(path: Path | str, recording: Path | None = None) -> Stimulus:
-    """The stimulus that a file holds: as its JSON describes it, or else as fitted.
+    """Read the file that was played.
 
-    With the `recording`'s name, arguments given the wrong way round are refused.
+    Args:
+        path: The audio file. The JSON beside it describes the sweep, if it still matches the
+            samples. Otherwise the sweep is found in the file and fitted.
+        recording: The recording's file. With it, two files given the wrong way round are refused.
+
+    Returns:
+        The stimulus.
     """
     path = Path(path)
     take = read_take(path)
@@ -76,7 +82,7 @@ def read_stimulus(path: Path | str, recording: Path | None = None) -> Stimulus:
         if other_db < found.misfit_db - SWAPPED_MARGIN_DB:
             raise UsageError(
                 f"{recording} is a clean sweep and {path} is not: they seem to be swapped. Give "
-                "the recording first, and the file that was played as --sweep."
+                "the recording first, and the file that was played as `stimulus`."
             )
     return replace(found.stimulus, findings=(*findings, *found.stimulus.findings))
 

@@ -16,6 +16,7 @@ from syncsweep_cli.files import records
 from syncsweep_cli.files.folder import RESULT, read_result, result_files
 from syncsweep_cli.files.tables import write_table
 from syncsweep_cli.files.writing import claim
+from syncsweep_cli.workflows.flags import with_flags
 from syncsweep_cli.workflows.jobs import Job, conclude, deconvolve_job, shared_stimulus
 
 SUMMARY = "summary.csv"
@@ -106,7 +107,10 @@ def _fingerprint(job: Job) -> str:
         if isinstance(path, Path) and os.path.isfile(path)
     ]
     states = [(path.name, path.stat().st_size, path.stat().st_mtime_ns) for path in files]
-    settings = records.plain(job, ("recording", "command", *["stimulus"] * (job.stimulus in files)))
+    omitted = (
+        ("recording", "command", "stimulus") if job.stimulus in files else ("recording", "command")
+    )
+    settings = records.plain(job, omitted)
     return hashlib.sha256(ascii((__version__, states, settings)).encode()).hexdigest()[:24]
 
 
@@ -138,7 +142,7 @@ def _run(task: Task) -> Row:
             task.row, conclude(deconvolved, task.job.separation, task.folder, task.job.bins)
         )
     except SyncsweepError as error:
-        message = str(error)
+        message = with_flags(str(error))
     except Exception as error:  # One take's surprise must not cost the rest of a night's batch.
         message = f"The analysis failed ({type(error).__name__}: {error})."
     return replace(task.row, verdict="unreadable", message=message)

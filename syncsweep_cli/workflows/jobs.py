@@ -16,6 +16,7 @@ from syncsweep_cli.dsp.sweep.stimulus import Routing, Stimulus, stimulus_of
 from syncsweep_cli.files.folder import write_result
 from syncsweep_cli.files.recording import TakeNotes, read_recording
 from syncsweep_cli.files.stimulus import read_stimulus, sidecar
+from syncsweep_cli.workflows.flags import findings_with_flags
 
 
 @dataclass(frozen=True)
@@ -24,17 +25,17 @@ class SweepRequest:
 
     f1_hz: float
     f2_hz: float
-    duration: Time
     level_dbfs: float
-    lead: Time
-    tail: Time
     rate_hz: int | None = None
+    routing: Routing = field(default_factory=Routing)
+    duration: Time = field(default=Time(5))
+    lead: Time = field(default=Time(0.5))
+    tail: Time = field(default=Time(1))
     fade_in: Time | None = None
     fade_out: Time | None = None
     exact_duration: bool = False
     repeats: int = 1
     markers: bool = False
-    routing: Routing = field(default_factory=Routing)
 
     def design(self, default_rate_hz: int) -> Sweep:
         rate_hz = self.rate_hz or default_rate_hz
@@ -103,7 +104,8 @@ def deconvolve_job(job: Job, fingerprint: str = "") -> Deconvolved:
         created=take.origin.created or now(),
         fingerprint=fingerprint,
     )
-    return deconvolve(replace(take, origin=origin), stimulus, job.alignment)
+    found = deconvolve(replace(take, origin=origin), stimulus, job.alignment)
+    return replace(found, findings=findings_with_flags(found.findings))
 
 
 def conclude(
@@ -111,5 +113,6 @@ def conclude(
 ) -> Result:
     """Separate, and write the result folder."""
     result = separate(deconvolved, separation)
+    result = replace(result, findings=findings_with_flags(result.findings))
     write_result(folder, result, deconvolved, bins=bins)
     return result

@@ -12,7 +12,7 @@ from syncsweep_cli.files.audio import read_take
 from syncsweep_cli.files.deconvolved import DECONVOLVED, read_deconvolved
 from syncsweep_cli.files.recording import RECORDING
 from syncsweep_cli.files.writing import write_bytes, write_text
-from syncsweep_cli.views.figures.axes import PlotSettings, Trace
+from syncsweep_cli.views.charts.traces import PlotSettings, Trace
 from syncsweep_cli.views.figures.sheet import sheet
 from syncsweep_cli.views.html.page import page
 

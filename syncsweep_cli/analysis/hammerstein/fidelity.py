@@ -39,6 +39,14 @@ MIN_SHAPE_DB, BETTER_FIT = 6.0, 0.25
 WIDEST_RANGE_DB = 40.0
 # Further under the fundamental than this, a shape may be only leakage.
 FAINTEST_DB = -100.0
+# The comparison keeps this many dwell times away from each fade.
+GUARD_DWELLS = 4
+# The filters roll off above this fraction of the band's top, and of the sample rate.
+USABLE_BAND, USABLE_RATE, USABLE_HARMONIC_RATE = 0.97, 0.45, 0.48
+# Missing orders explain the error if they are within 3 dB of it.
+EXPLAINED_DB = 3.0
+# Shapes are compared over a sixth of an octave, and up to the fifth order.
+SHAPE_POINTS, MAX_SHAPE_ORDER = 9, 5
 
 
 def fit_model(
@@ -48,7 +56,18 @@ def fit_model(
     n_powers: int | None = None,
     other: Result | None = None,
 ) -> Model:
-    """The model of one input, with its error on the take and on an `other` at another level."""
+    """Fit a generalized Hammerstein model to one input, and measure its error.
+
+    Args:
+        result: A result whose verdict is not "fail".
+        deconvolved: The deconvolved response that it was separated from.
+        channel: The input. By default, the first.
+        n_powers: The highest power. By default, the result's highest order.
+        other: A take of the same device at least 2 dB quieter, to test the model on.
+
+    Returns:
+        The model, with its `fidelity` and `findings`.
+    """
     result.require_trusted("Measure again.")
     model = identify(result, channel, n_powers)
     column = result.column(channel)
@@ -70,7 +89,7 @@ def fit_model(
         warnings["not_hammerstein"] = (
             "The distortion seems to follow the input's frequency: a filter comes before the "
             "nonlinearity, as in a loudspeaker. Such a device is not of this kind, and the model "
-            "gives this sweep but not other levels or music. --verify settles it."
+            "gives this sweep but not other levels or music. `other` settles it."
         )
     findings = (Finding(code, "warning", text, response.channel) for code, text in warnings.items())
     return replace(model, fidelity=fidelity, findings=tuple(findings))
@@ -99,10 +118,12 @@ def _on_own_take(model: Model, result: Result, deconvolved: Deconvolved, column:
         forward /= curve.at(hz)
     # Only the steady part counts, where every order was measured and the fades have no say.
     low_hz = max(source.band_hz[0], sweep.frequency_at(sweep.fade_in_samples / sweep.rate_hz))
-    first_s = sweep.time_of(low_hz) + 4 * sweep.dwell_s(low_hz)
-    high_hz = min(source.band_hz[1], deconvolved.flat_hz, 0.45 * rate_hz)
+    first_s = sweep.time_of(low_hz) + GUARD_DWELLS * sweep.dwell_s(low_hz)
+    high_hz = min(source.band_hz[1], deconvolved.flat_hz, USABLE_RATE * rate_hz)
     last_s = (
-        sweep.time_of(high_hz) - sweep.fade_out_samples / sweep.rate_hz - 4 * sweep.dwell_s(high_hz)
+        sweep.time_of(high_hz)
+        - sweep.fade_out_samples / sweep.rate_hz
+        - GUARD_DWELLS * sweep.dwell_s(high_hz)
     )
     first_s, last_s = min(first_s, 0.4 * last_s) + source.arrival_s, last_s + source.arrival_s
     steady = slice(max(round(first_s * rate_hz), 0), round(last_s * rate_hz))
@@ -149,8 +170,7 @@ def _on_other_take(model: Model, own: Response, other: Result) -> tuple[float, b
     response, n_powers = other.response(own.channel), model.filters.shape[1]
     hz = response.frequency_hz
     weights = sine_powers(n_powers) * other.sweep.amplitude ** np.arange(n_powers)
-    # The filters roll off at the band's top, and at half the rate.
-    points = (hz >= model.complete_from_hz) & (hz <= 0.97 * own.frequency_hz[-1])
+    points = (hz >= model.complete_from_hz) & (hz <= USABLE_BAND * own.frequency_hz[-1])
     points &= np.isfinite(response.h[:, 0])
     if not points.any():
         raise UsageError("The two takes share no band. Measure both with the same sweep.")
@@ -161,7 +181,9 @@ def _on_other_take(model: Model, own: Response, other: Result) -> tuple[float, b
         predicted = transform_at(model.filters, cycles) @ weights[column]
         predicted *= np.exp(2j * np.pi * cycles * model.zero_sample)
         # Each take may have a time zero of its own, so only magnitudes are compared.
-        misses[:, column] = (abs(predicted) - abs(h[:, column])) ** 2 * (cycles < 0.48)
+        misses[:, column] = (abs(predicted) - abs(h[:, column])) ** 2 * (
+            cycles < USABLE_HARMONIC_RATE
+        )
     compression = abs(h[:, 0]) - np.interp(hz[points], own.frequency_hz, abs(own.h[:, 0]))
     nonlinear = np.nansum(power(h[:, 1:])) + np.nansum(compression**2)
     miss, total = float(np.nansum(misses)), float(power(h[:, 0]).sum()) + TINY
@@ -174,9 +196,9 @@ def _own_take_warnings(fidelity: Fidelity, n_powers: int) -> dict[str, str]:
     """Messages, by the code of their finding."""
     if fidelity.error_db <= max(GOOD_DB, (fidelity.noise_db or -300) + OVER_NOISE_DB):
         return {}
-    if fidelity.higher_orders_db > fidelity.error_db - 3:
+    if fidelity.higher_orders_db > fidelity.error_db - EXPLAINED_DB:
         more = min(2 * n_powers + 1, MAX_POWERS)
-        remedy = f"Use --harmonics {more}" if more > n_powers else "Measure at a lower --level"
+        remedy = f"Use `harmonics` {more}" if more > n_powers else "Measure at a lower `level_dbfs`"
         message = (
             f"The device needs more orders: those above {n_powers} hold "
             f"{fidelity.higher_orders_db:.0f} dB of its output. {remedy}, and fit again."
@@ -192,11 +214,11 @@ def _own_take_warnings(fidelity: Fidelity, n_powers: int) -> dict[str, str]:
 
 def _filtered_first(response: Response) -> bool:
     """Whether the orders vary widely against H1, or follow f rather than n f."""
-    x, linear = np.log(response.frequency_hz), running_mean(response.db(), 9)
+    x, linear = np.log(response.frequency_hz), running_mean(response.db(), SHAPE_POINTS)
     alone, against_linear = {}, {}
-    for order in range(2, min(response.h.shape[1], 5) + 1):
+    for order in range(2, min(response.h.shape[1], MAX_SHAPE_ORDER) + 1):
         clear = clear_of_noise(response.h[:, order - 1], response.noise[:, order - 1])
-        db = running_mean(response.db(order), 9)
+        db = running_mean(response.db(order), SHAPE_POINTS)
         alone[order] = np.where(clear & (db > linear + FAINTEST_DB), db, np.nan)
         against_linear[order] = alone[order] - np.interp(
             x + math.log(order), x, linear, right=np.nan

@@ -26,7 +26,7 @@ from syncsweep_cli.errors import UsageError
 MAX_POWERS = 15
 # A filter fades out over a third of an octave beyond the band where it is clear of the noise.
 SKIRT = 2 ** (1 / 3)
-# A band narrower than this many rows is a chance peak of the noise.
+# A band narrower than this many points is a chance peak of the noise.
 MIN_POINTS = 12
 # Filters are cut where what is left of them is -120 dB of the output.
 NEGLIGIBLE = 1e-12
@@ -48,11 +48,18 @@ class Fidelity:
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """Column k - 1 of `filters` is g_k, for x in units of full scale; time zero is `zero_sample`.
+    """A generalized Hammerstein model: y is the sum over k of g_k convolved with x^k.
 
-    It was measured at the peak level `level_dbfs`. Each filter is kept to the output
-    frequencies in `bands_hz`, or is zero where that is None. Order n is only measured from
-    n f1, so the model has all of its powers only above `complete_from_hz`.
+    Attributes:
+        filters: Shape (frames, powers). Column k - 1 is g_k, for x in units of full scale.
+        rate_hz: The filters' sample rate.
+        zero_sample: The frame of time zero in the filters.
+        level_dbfs: The peak level at which the device under test was measured.
+        bands_hz: The output frequencies that each filter covers, or None where it is zero.
+        complete_from_hz: Order n is measured from n f1, so all powers are present only above this.
+        origin: Where the take came from.
+        fidelity: The model's error on its own take, and on one at another level.
+        findings: Signs that the model does not stand for the device.
     """
 
     filters: Array
@@ -81,8 +88,8 @@ def identify(result: Result, channel: int | None = None, n_powers: int | None = 
     n_powers = n_powers or min(n_orders, MAX_POWERS)
     if not 1 <= n_powers <= min(n_orders, MAX_POWERS):
         raise UsageError(
-            f"--powers {n_powers} is too many: the result has {n_orders} order(s), and a model "
-            f"at most {MAX_POWERS}. Lower it, or analyse the take with more --harmonics."
+            f"`n_powers` {n_powers} is too many: the result has {n_orders} order(s), and a model "
+            f"at most {MAX_POWERS}. Lower it, or analyse the take with more `harmonics`."
         )
     impulses = result.impulse_responses[:n_powers]
     zero = max(ir.zero_sample for ir in impulses)
@@ -108,7 +115,7 @@ def identify(result: Result, channel: int | None = None, n_powers: int | None = 
     if peak_of(filters) > 1e37:
         raise UsageError(
             f"At {result.sweep.level_dbfs:g} dBFS the filter of power {n_powers} is too large to "
-            "store. Lower --powers, or measure at a higher --level."
+            "store. Lower `n_powers`, or measure at a higher `level_dbfs`."
         )
     # A power's filter also holds what it takes to cancel the higher powers' part of its order.
     spans = tuple(_union(bands[k::2]) for k in range(n_powers))

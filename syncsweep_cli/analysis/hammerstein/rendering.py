@@ -39,7 +39,7 @@ def render_blocks(
         while len(pending) >= size:
             yield engine.run(pending[:size])[past : past + hop]
             pending = pending[hop:]
-    left = 0 if pending is None else len(pending) - past + after * keep_tail
+    left = 0 if pending is None else len(pending) - past + (after if keep_tail else 0)
     while pending is not None and left > 0:
         yield engine.run(pending)[past : past + min(hop, left)]
         pending, left = pending[hop:], left - hop
@@ -48,7 +48,17 @@ def render_blocks(
 def render(
     model: Model, samples: Array, rate_hz: int | None = None, *, keep_tail: bool = False
 ) -> Array:
-    """`render_blocks`, for an array of shape (frames, channels) at `rate_hz`, or the model's."""
+    """Play audio through a model.
+
+    Args:
+        model: A model from `fit_model` or `read_model`.
+        samples: Shape (frames, channels) or (frames,), with full scale at 1.
+        rate_hz: The samples' rate. By default, the model's.
+        keep_tail: Whether to let the decay ring on past the input's end.
+
+    Returns:
+        The output, in the input's shape and aligned with it in time.
+    """
     model = at_rate(model, rate_hz or model.rate_hz)
     blocks = render_blocks(model, [samples.reshape(len(samples), -1)], keep_tail=keep_tail)
     return np.concatenate(list(blocks)).reshape(-1, *samples.shape[1:])

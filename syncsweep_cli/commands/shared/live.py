@@ -1,26 +1,29 @@
-"""What the commands that use a sound device share."""
+"""From a command's options to an open audio interface."""
 
 from syncsweep_cli.base.units import Loopback
-from syncsweep_cli.commands.shared.framework import Call
+from syncsweep_cli.commands.shared.declaration import Declared
+from syncsweep_cli.commands.shared.options import InterfaceOptions, LoopbackOption
 from syncsweep_cli.devices.choice import InterfaceChoice, open_interface
 from syncsweep_cli.devices.portaudio import HostSettings
 from syncsweep_cli.devices.protocol import AudioInterface
 
 
-def device(call: Call, *, plays: bool = True) -> AudioInterface:
-    def named(side: str) -> str | None:
-        name: str | None = call[
-            side if call.rank(side) >= max(call.rank("device"), 1) else "device"
-        ]
-        return name
+def interface(options: InterfaceOptions, *, plays: bool = True) -> AudioInterface:
+    """The audio interface that the options name."""
 
-    host = HostSettings(call["host_api"], call["buffer"], call["stream_latency"], call["exclusive"])
+    def named(side: Declared[str | None], own: str | None) -> str | None:
+        return own if options.wins(side, InterfaceOptions.device) else options.device
+
     choice = InterfaceChoice(
-        named("input_device"), named("output_device"), host, call["sim_fault"], call["sim_seed"]
+        named(InterfaceOptions.input_device, options.input_device),
+        named(InterfaceOptions.output_device, options.output_device),
+        HostSettings(options.host_api, options.buffer, options.stream_latency, options.exclusive),
+        options.sim_fault,
+        options.sim_seed,
     )
     return open_interface(choice, plays=plays)
 
 
-def loopback(call: Call, opened: AudioInterface) -> Loopback | None:
-    cable: Loopback | None = call["loopback"] if call.rank("loopback") else opened.default_loopback
-    return cable
+def loopback(options: LoopbackOption, opened: AudioInterface) -> Loopback | None:
+    """The loopback that the options name, or else the interface's own."""
+    return options.over(LoopbackOption.loopback, opened.default_loopback)

@@ -1,11 +1,11 @@
 """How a command that makes a result folder ends."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from syncsweep_cli.base.findings import Finding, verdict_of
-from syncsweep_cli.commands.shared.framework import Call
+from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import EXIT_UNTRUSTED
 from syncsweep_cli.files.folder import result_document
@@ -20,30 +20,31 @@ def exit_code(findings: Sequence[Finding]) -> int:
     return EXIT_UNTRUSTED if verdict_of(findings) == "fail" else 0
 
 
-def warn_of_leftovers(call: Call, written: Sequence[Path], skipped: Sequence[Path] = ()) -> None:
+def warn_of_leftovers(out: Output, paths: Iterable[Path]) -> None:
     """Name what an earlier run left among this one's results, which --force does not replace."""
-    reports = [] if call["report"] else [folder / REPORT for folder in written]
-    call.warn(
+    out.warn(
         problem_line("warning", f"{path} is from an earlier run. Delete it, or make it again.")
-        for path in (*reports, *skipped)
+        for path in paths
         if os.path.exists(path)
     )
 
 
-def show_result(call: Call, result: Result, folder: Path) -> int:
-    """The chart, the key figures, the findings, and last the verdict. Returns the exit code."""
-    if call.wants_text and call.out.is_terminal and result.verdict != "fail":
+def show_result(
+    out: Output, result: Result, folder: Path, *, bins: bool, has_report: bool = False
+) -> int:
+    """Show the chart, the key figures, the findings and the verdict. Returns the exit code."""
+    if out.wants_text and out.stdout.is_terminal and result.verdict != "fail":
         from syncsweep_cli.views.terminal.chart import BLANK_BRAILLE, chart
 
-        screen = call.out
+        screen = out.stdout
         dots = screen.has_colour and screen.can_show(BLANK_BRAILLE)
         for response, channel in zip(result.responses[:MAX_CHARTS], result.channels, strict=False):
             for line in chart(response, channel, screen.console.width, dots):
                 screen.console.print(line, no_wrap=True, overflow="crop")
-    call.say(summary.result_lines(result))
-    call.warn(summary.finding_lines(result.findings))
-    warn_of_leftovers(call, [folder])
-    call.say([summary.verdict_line(result.findings, result.origin, folder)])
-    if call["json"]:
-        call.emit(result_document(result, call["bins"]))
+    out.say(summary.result_lines(result))
+    out.warn(summary.finding_lines(result.findings))
+    warn_of_leftovers(out, [] if has_report else [folder / REPORT])
+    out.say([summary.verdict_line(result.findings, result.origin, folder)])
+    if out.json:
+        out.emit(result_document(result, bins))
     return exit_code(result.findings)

@@ -1,13 +1,23 @@
-"""From a call's options to the library's settings."""
+"""From a command's options to the library's settings."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
-from syncsweep_cli.base.units import Loopback
-from syncsweep_cli.commands.shared import options
-from syncsweep_cli.commands.shared.framework import FLAG, Call
+from syncsweep_cli.base.units import Loopback, Sensitivity
+from syncsweep_cli.commands.shared.declaration import Source
+from syncsweep_cli.commands.shared.options import (
+    AlignmentOptions,
+    BandOptions,
+    CalibrationOption,
+    LengthOptions,
+    RecordingOptions,
+    SeparationOptions,
+    SweepOptions,
+    WindowOptions,
+)
+from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.dsp.pipeline import separate
 from syncsweep_cli.dsp.records.alignment import Alignment
 from syncsweep_cli.dsp.records.calibration import Calibration
@@ -18,133 +28,169 @@ from syncsweep_cli.files.calibration import read_calibration
 from syncsweep_cli.files.deconvolved import read_deconvolved
 from syncsweep_cli.files.folder import read_result
 from syncsweep_cli.files.recording import SWEEP, read_notes, recording_in
-from syncsweep_cli.views.terminal.screen import Line
+from syncsweep_cli.workflows.flags import findings_with_flags
 from syncsweep_cli.workflows.jobs import Job, SweepRequest
 
 
-def routing(call: Call, loopback: Loopback | None) -> Routing:
-    return Routing(
-        call["play"] or (1,), loopback.output if loopback else None, call["marker_output"]
-    )
-
-
 def sweep_request(
-    call: Call, loopback: Loopback | None = None, level_dbfs: float | None = None
+    options: BandOptions,
+    play: tuple[int, ...] = (1,),
+    loopback: Loopback | None = None,
+    level_dbfs: float | None = None,
 ) -> SweepRequest:
-    if level_dbfs is None and len(call["level"]) > 1:
+    """The sweep that the options describe, as far as the command has options for it."""
+    if level_dbfs is None and len(options.level) > 1:
         raise UsageError(
-            f"--level has {len(call['level'])} values. Only `measure` steps through levels: "
+            f"--level has {len(options.level)} values. Only `measure` steps through levels: "
             "give one."
         )
-    return SweepRequest(
-        f1_hz=call["f1"],
-        f2_hz=call["f2"],
-        duration=call["duration"],
-        level_dbfs=call["level"][0] if level_dbfs is None else level_dbfs,
-        lead=call["lead"],
-        tail=call["tail"],
-        routing=routing(call, loopback),
-        **call.given(rate_hz="rate", fade_in="fade_in", fade_out="fade_out"),
-        **call.given(exact_duration="exact_duration", repeats="repeats", markers="markers"),
+    routing = Routing(play, loopback.output if loopback else None)
+    level_dbfs = options.level[0] if level_dbfs is None else level_dbfs
+    request = SweepRequest(options.f1, options.f2, level_dbfs, options.rate, routing)
+    if isinstance(options, LengthOptions):
+        request = replace(request, duration=options.duration, lead=options.lead, tail=options.tail)
+    if isinstance(options, SweepOptions):
+        request = replace(
+            request,
+            fade_in=options.fade_in,
+            fade_out=options.fade_out,
+            exact_duration=options.exact_duration,
+            repeats=options.repeats,
+            markers=options.markers,
+            routing=replace(routing, marker_output=options.marker_output),
+        )
+    return request
+
+
+@cache
+def calibration(options: CalibrationOption) -> Calibration | None:
+    return read_calibration(options.calibration) if options.calibration else None
+
+
+def alignment(options: AlignmentOptions, stored: Alignment) -> Alignment:
+    """The `stored` alignment, with whatever the options give in its place."""
+    loopback, divide_card = stored.loopback, stored.divide_card
+    if options.given(AlignmentOptions.loopback):
+        loopback = options.loopback.input if options.loopback else None
+    if options.given(AlignmentOptions.divide_card):
+        divide_card = options.divide_card
+    calibrated = calibration(options)
+    return replace(
+        stored,
+        channels=options.over(AlignmentOptions.channels, stored.channels),
+        loopback=loopback,
+        latency=options.over(AlignmentOptions.latency, stored.latency),
+        card=calibrated.card if calibrated and calibrated.card else stored.card,
+        drift_ppm=options.over(AlignmentOptions.drift, stored.drift_ppm),
+        divide_card=divide_card,
+    )
+
+
+def windows(options: WindowOptions, stored: Separation) -> Separation:
+    """The `stored` settings, with whatever windows and smoothing the options give."""
+    return replace(
+        stored,
+        window=options.over(WindowOptions.window, stored.window),
+        taper=options.over(WindowOptions.taper, stored.taper),
+        smooth_octaves=options.over(WindowOptions.smooth, stored.smooth_octaves),
+        thd_reference=options.over(WindowOptions.thd_reference, stored.thd_reference),
     )
 
 
 @cache
-def calibration(call: Call) -> Calibration | None:
-    return read_calibration(call["calibration"]) if call["calibration"] else None
-
-
-def alignment(call: Call, base: Alignment) -> Alignment:
-    """`base`, with whatever the call gives put in its place."""
-    changes = call.given(channels="channels", latency="latency", drift_ppm="drift")
-    changes |= call.given(divide_card="divide_card", pick="pick")
-    if call.rank("loopback"):
-        changes["loopback"] = call["loopback"] and call["loopback"].input
-    if (stored := calibration(call)) and stored.card:
-        changes["card"] = stored.card
-    return replace(base, **changes)
-
-
-@cache
-def _curves(call: Call) -> tuple[Microphone, ...]:
+def _microphones(options: SeparationOptions) -> tuple[Microphone, ...]:
+    if not options.mic_cal:
+        return ()
     from syncsweep_cli.files.microphone import read_microphone
 
     return tuple(
-        Microphone(path.name, read_microphone(path), channel) for channel, path in call["mic_cal"]
+        Microphone(path.name, read_microphone(path), channel) for channel, path in options.mic_cal
     )
 
 
 def separation(
-    call: Call, base: Separation | None = None, channels: tuple[int, ...] | None = None
+    options: SeparationOptions,
+    stored: Separation | None = None,
+    channels: tuple[int, ...] | None = None,
 ) -> Separation:
-    """`base`, with whatever the call gives put in its place. `channels` are those analysed."""
-    base = base or Separation()
-    changes = call.given(harmonics="harmonics", window="window", taper="taper")
-    changes |= call.given(smooth_octaves="smooth", thd_reference="thd_reference")
-    if call["mic_cal"]:
-        changes["microphones"] = _curves(call)
-    stored = calibration(call)
-    if given := (*(stored.sensitivities if stored else ()), *(call["sensitivity"] or ())):
-        changes["sensitivities"] = given
-    for name, field in (("mic_cal", "microphones"), ("sensitivity", "sensitivities")):
-        own = changes.get(field, ())[-len(call[name]) :] if call[name] else ()
-        flag, named = "--" + name.replace("_", "-"), [each.channel for each in own]
-        if len(set(named)) < len(named):
-            raise UsageError(
-                f"{flag} is given twice for the same inputs. Say which input each is for: {flag} "
-                f"1=... {flag} 2=..."
-            )
-        if channels and call.rank(name) > 1 and (strays := set(named) - {None, *channels}):
-            raise UsageError(
-                f"{flag} names input {strays.pop()}, which is not analysed. Add it to --channels."
-            )
-    return replace(base, **changes)
-
-
-def _stimulus(call: Call, stored: Path | None) -> Path | SweepRequest:
-    """What was played. Only a flag can overrule the sweep that is `stored` with a take."""
-    described = call.highest_rank(options.SWEEP)
-    if described == FLAG and (stored or call.rank("sweep") == FLAG):
-        raise UsageError(
-            f"{stored or call['sweep']} and the sweep's options both say what was played. "
-            "Leave the options out."
-        )
-    if stored and call.rank("sweep") < FLAG:
-        return stored
-    return Path(call["sweep"]) if call.rank("sweep") >= max(described, 1) else sweep_request(call)
-
-
-def job(call: Call, source: Path) -> Job:
-    """The analysis of one input. What `measure` stored with it gives the defaults."""
-    recording = recording_in(source)
-    notes = read_notes(recording)
-    stimulus = _stimulus(call, recording.with_name(SWEEP) if notes else None)
-    aligned = alignment(call, notes.alignment if notes else Alignment())
-    separated = separation(call, notes.separation if notes else None, aligned.channels)
-    command = call.command_line(source, "-o", "again.wav" if call["harmonics"] is None else "again")
-    return Job(
-        recording,
-        stimulus,
-        aligned,
-        separated,
-        notes,
-        calibration(call),
-        command,
-        bool(call["bins"]),
+    """The `stored` settings, with whatever the options give. `channels` are those analysed."""
+    stored, calibrated = stored or Separation(), calibration(options)
+    microphones = _microphones(options)
+    _check_inputs("--mic-cal", microphones, options.source(SeparationOptions.mic_cal), channels)
+    source = options.source(SeparationOptions.sensitivity)
+    _check_inputs("--sensitivity", options.sensitivity, source, channels)
+    sensitivities = (*(calibrated.sensitivities if calibrated else ()), *options.sensitivity)
+    return replace(
+        windows(options, stored),
+        harmonics=options.over(SeparationOptions.harmonics, stored.harmonics),
+        microphones=microphones or stored.microphones,
+        sensitivities=sensitivities or stored.sensitivities,
     )
 
 
-def warn_of_default_sweep(call: Call, jobs: Sequence[Job]) -> None:
-    """A wrong level cannot be seen in a recording, and would shift every curve."""
-    described = call["sweep"] or call.highest_rank(options.SWEEP)
-    if not described and any(each.notes is None for each in jobs):
-        text = "No --sweep was given, so the default sweep at -20 dBFS is assumed."
-        call.warn([Line("Note:", text)])
+def _check_inputs(
+    flag: str,
+    values: Sequence[Microphone | Sensitivity],
+    source: Source,
+    channels: tuple[int, ...] | None,
+) -> None:
+    """Refuse two values for one input. A configuration alone may name inputs that are not used."""
+    named = [each.channel for each in values]
+    if len(set(named)) < len(named):
+        raise UsageError(
+            f"{flag} is given twice for the same inputs. Say which input each is for: {flag} "
+            f"1=... {flag} 2=..."
+        )
+    if channels and source > Source.CONFIGURATION and (strays := set(named) - {None, *channels}):
+        raise UsageError(
+            f"{flag} names input {strays.pop()}, which is not analysed. Add it to --channels."
+        )
 
 
-def result(call: Call, folder: Path) -> Result:
-    """A stored result; cut again from its deconvolution, if the call asks for other windows."""
-    stored = read_result(folder)
-    if not call.highest_rank(options.READING):
+def _stimulus(options: RecordingOptions, stored: Path | None) -> Path | SweepRequest:
+    """What was played. Only a flag can overrule the sweep that is `stored` with a take."""
+    described, file_flagged = SweepOptions.declared(), options.flagged(RecordingOptions.sweep)
+    if options.flagged(*described) and (stored or file_flagged):
+        raise UsageError(
+            f"{stored or options.sweep} and the sweep's options both say what was played. "
+            "Leave the options out."
+        )
+    if stored and not file_flagged:
         return stored
-    return separate(read_deconvolved(folder), separation(call, stored.separation))
+    if options.sweep and options.wins(RecordingOptions.sweep, *described):
+        return options.sweep
+    return sweep_request(options)
+
+
+def job(options: RecordingOptions, source: Path) -> Job:
+    """The analysis of one input. What `measure` stored with it gives the defaults."""
+    recording = recording_in(source)
+    notes = read_notes(recording)
+    stimulus = _stimulus(options, recording.with_name(SWEEP) if notes else None)
+    aligned = alignment(options, notes.alignment if notes else Alignment())
+    aligned = replace(aligned, pick=options.over(RecordingOptions.pick, aligned.pick))
+    stored = notes.separation if notes else Separation()
+    found = Job(recording, stimulus, aligned, stored, notes, calibration(options))
+    if not isinstance(options, SeparationOptions):
+        return replace(found, command=options.command_line(source, "-o", "again.wav"))
+    return replace(
+        found,
+        separation=separation(options, stored, aligned.channels),
+        command=options.command_line(source, "-o", "again"),
+        bins=options.bins,
+    )
+
+
+def warn_of_default_sweep(options: RecordingOptions, out: Output, jobs: Sequence[Job]) -> None:
+    """A wrong level cannot be seen in a recording, and would shift every curve."""
+    described = options.given(RecordingOptions.sweep, *SweepOptions.declared())
+    if not described and any(each.notes is None for each in jobs):
+        out.note("No --sweep was given, so the default sweep at -20 dBFS is assumed.")
+
+
+def result(options: WindowOptions, folder: Path) -> Result:
+    """A stored result, separated again if the options ask for other windows or smoothing."""
+    found = read_result(folder)
+    if options.given(*WindowOptions.declared()):
+        found = separate(read_deconvolved(folder), windows(options, found.separation))
+    return replace(found, findings=findings_with_flags(found.findings))

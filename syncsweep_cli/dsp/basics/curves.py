@@ -10,9 +10,15 @@ from syncsweep_cli.errors import UsageError
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """Decibels, and perhaps degrees, at rising frequencies.
+    """A response given as a table, such as a microphone's or an audio interface's.
 
-    Between rows it is straight on a logarithmic axis; past its ends it holds its last value.
+    Between its points it is straight on a logarithmic frequency axis. Past its ends it holds the
+    last value.
+
+    Attributes:
+        frequency_hz: Positive, rising frequencies, of shape (points,).
+        db: The level at each.
+        deg: The phase at each, or None for zero.
     """
 
     frequency_hz: Array
@@ -27,12 +33,12 @@ class Curve:
         if not (np.isfinite(columns).all() and hz[0] > 0 and (np.diff(hz) > 0).all()):
             raise UsageError("A curve needs finite values at positive, rising frequencies.")
 
-    def _between(self, values: Array, hz: Array | float) -> Array:
+    def _interpolated(self, values: Array, hz: Array | float) -> Array:
         at = np.log(np.maximum(hz, self.frequency_hz[0]))
         return np.asarray(np.interp(at, np.log(self.frequency_hz), values))
 
     def db_at(self, hz: Array | float) -> Array:
-        return self._between(self.db, hz)
+        return self._interpolated(self.db, hz)
 
     def power_at(self, hz: Array) -> Array:
         return 10 ** (self.db_at(hz) / 10)
@@ -41,5 +47,5 @@ class Curve:
         """The complex gain."""
         gain: Array = 10 ** (self.db_at(hz) / 20) + 0j
         if self.deg is not None:
-            gain *= np.exp(1j * self._between(np.unwrap(np.radians(self.deg)), hz))
+            gain *= np.exp(1j * self._interpolated(np.unwrap(np.radians(self.deg)), hz))
         return gain

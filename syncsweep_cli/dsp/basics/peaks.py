@@ -49,7 +49,7 @@ def delay_between(first: Array, second: Array) -> tuple[float, float]:
     lag = _interpolated_peak(cross, size, index / OVERSAMPLING)
     scale = float(np.sqrt((first @ first) * (second @ second)))
     correlation = OVERSAMPLING * float(fine[index]) / scale if scale else 0.0
-    return lag - size * (lag > len(second)), correlation
+    return lag - size if lag > len(second) else lag, correlation
 
 
 def _interpolated_peak(spectrum: Array, size: int, position: float) -> float:

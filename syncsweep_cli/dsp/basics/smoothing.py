@@ -14,7 +14,7 @@ def smoothed(hz: Array, values: Array, at_hz: Array, octaves: float, band_hz: Ba
     x, centres = np.log(hz), np.log(at_hz)
     to_edge = np.minimum(centres - np.log(band_hz[0]), np.log(band_hz[1]) - centres)
     reach = np.clip(to_edge, 1e-9, octaves * np.log(2) / 2)
-    # Each row stands for the stretch from halfway to its lower neighbour to halfway to its upper.
+    # Each point stands for the stretch from halfway to its lower neighbour to halfway to its upper.
     fences = np.concatenate([[x[0] - 1], (x[1:] + x[:-1]) / 2, [x[-1] + 1]])
     means = np.empty((len(centres), *values.shape[1:]), values.dtype)
     for point, (low, high) in enumerate(zip(centres - reach, centres + reach, strict=True)):
@@ -25,7 +25,7 @@ def smoothed(hz: Array, values: Array, at_hz: Array, octaves: float, band_hz: Ba
 
 
 def running_mean(values: Array, n_points: int) -> Array:
-    """The mean over `n_points` neighbouring rows of a 1-D array, passing over NaN."""
+    """The mean over `n_points` neighbouring points of a 1-D array, passing over NaN."""
     known, box = np.isfinite(values), np.ones(n_points)
     centred = slice(n_points // 2, n_points // 2 + len(values))
     counts = np.convolve(known, box)[centred]

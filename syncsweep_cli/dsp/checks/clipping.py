@@ -25,7 +25,7 @@ def check_clipping(segment: Segment, resolution: float) -> list[Finding]:
         frame = segment.span.start + int(full[0])
         message = (
             f"Input {segment.channel} reached full scale in {len(full)} samples, first at "
-            f"{segment.where(frame)}. Lower the input gain or --level, and measure again."
+            f"{segment.where(frame)}. Lower the input gain or `level_dbfs`, and measure again."
         )
         return [segment.finding("clipping", "error", frame, message)]
     frame = segment.span.start + int(height.argmax())

@@ -15,7 +15,7 @@ from syncsweep_cli.dsp.separation.orders import window_order
 from syncsweep_cli.dsp.sweep.windows import FRACTION_AFTER, gap_s
 
 # An order matters if it is 10 dB above its noise, and above -80 dB of the fundamental,
-# in at least a quarter of its rows.
+# in at least a quarter of its points.
 OVER_NOISE, OVER_FUNDAMENTAL, MIN_FRACTION_OF_POINTS = 3.16, 1e-4, 0.25
 # An order that loses a tenth of its energy reads 0.5 dB low. The advice aims at a hundredth.
 MAX_LOST, ADVISED_LOST = 0.1, 0.01
@@ -41,7 +41,7 @@ def check_decay(deconvolved: Deconvolved, result: Result, column: int) -> list[F
     if automatic and late_fraction > MAX_LEFT_IN_TAIL + _noise_fraction(response):
         message = (
             f"Input {number} still decays {time_s[-1]:.1f} s after its arrival, where the window "
-            "ends. Raise --tail, or --window if the recording goes on."
+            "ends. Raise `tail_s`, or `window` if the recording goes on."
         )
         findings.append(Finding("truncated", "warning", message, number))
     orders = [n for n in range(2, response.h.shape[1] + 1) if _matters(response, n)]
@@ -53,7 +53,7 @@ def check_decay(deconvolved: Deconvolved, result: Result, column: int) -> list[F
             message = (
                 f"On input {number}, {lost:.0%} of H{order}'s decay lies past its window of "
                 f"{1000 * room_s:.0f} ms and runs into H{order - 1}'s. "
-                f"Use --duration {math.ceil(duration_s)}, or fewer --harmonics."
+                f"Use `duration_s` {math.ceil(duration_s)}, or fewer `harmonics`."
             )
             return [*findings, Finding("overlap", "warning", message, number)]
     return findings

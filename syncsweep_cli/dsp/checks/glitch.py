@@ -24,18 +24,27 @@ FASTEST_ORDER = 12
 # A click comes within 6 dB of its full strength in its first frames.
 SUDDEN_FRAMES, SUDDEN_FRACTION = 3, 0.25
 # Under -50 dB of the loudest frame, a tick is part of any room's noise; under -25 dB, a thump is.
-MIN_ENERGY, DULL_OVER_LEAST = 1e-5, 300.0
+MIN_ENERGY, DULL_OVER_MIN = 1e-5, 300.0
 # A knock has died down by 10 dB after this long; distortion that sets in has not.
 FADED_S = 0.2
 # Rounding alone makes short runs of zeros in a quiet signal; a gate or a dead zone makes many.
 GAP_SAMPLES, GAP_EDGE_STEPS, MAX_GAPS = 8, 32, 12
+# Gaps are sought clear of this fraction at each end of the sweep, between this many samples on
+# each side that reach this fraction of the peak.
+GAP_MARGIN, GAP_SIDE_SAMPLES, GAP_EDGE_FRACTION = 0.02, 32, 1e-3
+# A sweep without fades clicks at its own ends, for this many hops.
+END_HOPS = 5
+# A click must stand out from this many periods, and be wider than this many harmonic spacings.
+HISTORY_PERIODS, MIN_SPACINGS = 1.3, 2.2
 MAX_REPORTED = 5
-DROPOUT_REMEDY = "Close other programs, raise --buffer, and measure again; --retries does so."
+DROPOUT_REMEDY = (
+    "Close other programs, raise `buffer_frames`, and measure again; `retries` does so."
+)
 
 
 def check_gaps(segment: Segment) -> list[Finding]:
     """Exact zeros in the middle of the sweep: a buffer that was never filled."""
-    margin = round(0.02 * (segment.end - segment.start))
+    margin = round(GAP_MARGIN * (segment.end - segment.start))
     first = max(round(segment.start) + margin, 0)
     during = segment.samples[first : max(round(segment.end) - margin, first)]
     if segment.sweep.kind == "other" or np.count_nonzero(during) > len(during) - GAP_SAMPLES:
@@ -44,10 +53,10 @@ def check_gaps(segment: Segment) -> list[Finding]:
     zeros = zeros[zeros[:, 1] - zeros[:, 0] >= GAP_SAMPLES]
     # The samples themselves give the step: 16 bits are often stored in a wider format.
     step = float(abs(during[during != 0]).min(initial=1))
-    edge = max(GAP_EDGE_STEPS * step, 1e-3 * peak_of(during))
+    edge = max(GAP_EDGE_STEPS * step, GAP_EDGE_FRACTION * peak_of(during))
     findings = []
     for start, stop in zeros.tolist() if len(zeros) <= MAX_GAPS else ():
-        sides = during[max(start - 32, 0) : start], during[stop : stop + 32]
+        sides = during[max(start - GAP_SIDE_SAMPLES, 0) : start], during[stop:][:GAP_SIDE_SAMPLES]
         if min(map(peak_of, sides)) > edge and max(abs(sides[0][-1]), abs(sides[1][0])) > edge:
             message = (
                 f"Input {segment.channel} holds {stop - start} zeros in place of the signal at "
@@ -80,13 +89,12 @@ def check_clicks(segment: Segment) -> list[Finding]:
     swept = 2 * hop_s * segment.sweep.f1_hz * np.exp(np.minimum(time_s / segment.sweep.l_s, 30))
     under = risen[:, :MIN_WIDTH] & (np.arange(1, MIN_WIDTH + 1) <= swept[:, None] / 2)
     low = (levels[HISTORY + 1 :, :MIN_WIDTH] * under).sum(axis=1)
-    suspect = (risen.sum(axis=1) >= RISEN_FRACTION * MIN_WIDTH) | (low > DULL_OVER_LEAST * least)
+    suspect = (risen.sum(axis=1) >= RISEN_FRACTION * MIN_WIDTH) | (low > DULL_OVER_MIN * least)
     findings: list[Finding] = []
     quiet_until = 0
     for row in np.flatnonzero(suspect) + HISTORY + 1:
         frame = first + (int(row) + 1) * hop
-        # A sweep without fades clicks at its own ends.
-        at_an_end = min(abs(frame - segment.start), abs(frame - segment.end)) < 5 * hop
+        at_an_end = min(abs(frame - segment.start), abs(frame - segment.end)) < END_HOPS * hop
         if row < quiet_until or at_an_end or not segment.start < frame < segment.span.stop:
             continue
         if _is_click(
@@ -96,7 +104,7 @@ def check_clicks(segment: Segment) -> list[Finding]:
             message = (
                 f"Input {segment.channel} has a click or knock at {segment.where(frame)}. "
                 "Distrust the curves there, the harmonics most of all. Measure again, or use "
-                "--repeats. Lost samples sound the same; --loopback tells them apart."
+                "`repeats`. Lost samples sound the same; `loopback` tells them apart."
             )
             findings.append(segment.finding("glitch", "warning", frame, message))
     return findings[:MAX_REPORTED]
@@ -117,7 +125,7 @@ def _spectrogram(samples: Array, hop: int) -> Array:
 
 def _is_click(levels: Array, row: int, hz: float, l_s: float, hop_s: float, least: float) -> bool:
     """Whether a broad, even stretch of bins stands above what came before and what follows."""
-    span, faded = max(HISTORY, math.ceil(1.3 / hz / hop_s)), round(FADED_S / hop_s)
+    span, faded = max(HISTORY, math.ceil(HISTORY_PERIODS / hz / hop_s)), round(FADED_S / hop_s)
     before, after = levels[max(row - 1 - span, 0) : row - 1], levels[row + faded :][:span]
     around = np.maximum(before.max(axis=0), after.max(axis=0, initial=0))
     # A harmonic or its alias moves on to fresh bins with each frame, and is no news there.
@@ -130,9 +138,9 @@ def _is_click(levels: Array, row: int, hz: float, l_s: float, hop_s: float, leas
     # Distortion that comes and goes with a resonance swells, and is a comb once it has set in.
     energy = excess.sum(axis=1)
     loudest = excess[energy[:SUDDEN_FRAMES].argmax()]
-    width = min(max(MIN_WIDTH, round(2.2 * spacing)), len(around) // 4)
+    width = min(max(MIN_WIDTH, round(MIN_SPACINGS * spacing)), len(around) // 4)
     stretches = np.sort(_windows(loudest, width))
     even = stretches[:, int((1 - RISEN_FRACTION) * width)] > EVENNESS * stretches.mean(axis=1)
     # A dull knock is not broad, but it lies under the sweep, where no harmonic can be.
-    dull = loudest[: min(int(spacing / 2), MIN_WIDTH)].sum() > DULL_OVER_LEAST * least
+    dull = loudest[: min(int(spacing / 2), MIN_WIDTH)].sum() > DULL_OVER_MIN * least
     return bool((dull or even.any()) and loudest.sum() > max(least, SUDDEN_FRACTION * energy.max()))

@@ -29,7 +29,7 @@ MIN_JUMP, JUMP_OVER_WANDER, JUMP_OVER_NEAREST = 0.01, 10.0, 4.0
 CALM_BLOCKS = 15
 # With more wander than this the input is no cable, and a jump says nothing of the stream.
 MAX_WANDER = 0.05
-LOOPBACK_REMEDY = "Check the cable and the channel given to --loopback."
+LOOPBACK_REMEDY = "Check the cable and the channel given to `loopback`."
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ def check_loopback(inputs: DeconvolvedInputs, channel: int | None) -> LoopbackCh
 
 
 def _middle_points(response: Response) -> Array:
-    """The measured rows, without the eighth at each end where a card rolls off."""
+    """The measured points, without the eighth at each end where a card rolls off."""
     points = np.flatnonzero(np.isfinite(response.h[:, 0]))
     return points[len(points) // 8 : len(points) - len(points) // 8]
 

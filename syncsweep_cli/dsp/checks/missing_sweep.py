@@ -18,7 +18,7 @@ def check_selection(
         times = ", ".join(f"{each.frame / take.rate_hz:.1f}" for each in selection.occurrences)
         message = (
             f"The recording holds {len(selection.occurrences)} sweeps, at {times} s; this is "
-            f"number {selection.chosen + 1}. Choose one with --pick."
+            f"number {selection.chosen + 1}. Choose one with `pick`."
         )
         findings.append(Finding("several_sweeps", "warning", message))
     return findings + [
@@ -35,23 +35,23 @@ def _absence(
     if search is None:
         what = "holds only zeros"
         remedy = (
-            "Unmute it, or leave it out of --channels. On macOS, give the terminal the microphone "
+            "Unmute it, or leave it out of `channels`. On macOS, give the terminal the microphone "
             "permission in System Settings > Privacy & Security > Microphone."
         )
     elif search.detections:
         start_s = search.detections[0].frame / take.rate_hz
         what = f"holds the sweep at {start_s:.1f} s, over {MAX_APART_S:.0f} s from time zero"
-        remedy = "Check --latency, which counts from the start of the stimulus file."
+        remedy = "Check `latency`, which counts from the start of the stimulus file."
     elif search.other_duration_s:
         what = (
             f"holds another sweep, which would cross this band in {search.other_duration_s:.2f} s "
             f"and not {stimulus.sweep.duration_s:.2f} s"
         )
-        remedy = "Give the file that was played as --sweep, and check the sample rates."
+        remedy = "Give the file that was played as `stimulus`, and check the sample rates."
     else:
         what = "does not hold this sweep"
         remedy = (
-            "Check the cables, --play, --channels and the gain, and that the sweep is the "
+            "Check the cables, `play`, `channels` and the gain, and that the sweep is the "
             "one played."
         )
     if is_loopback:

@@ -30,8 +30,8 @@ def _check_snr(channel: Channel) -> list[Finding]:
         return []
     message = (
         f"Input {channel.channel} is only {channel.snr_db:.0f} dB above its noise, and a steady "
-        f"curve needs {MIN_SNR_DB:.0f} dB. Raise --level, or gain 3 dB from each doubling of "
-        "--duration or --repeats."
+        f"curve needs {MIN_SNR_DB:.0f} dB. Raise `level_dbfs`, or gain 3 dB from each doubling of "
+        "`duration_s` or `repeats`."
     )
     return [Finding("low_snr", "warning", message, channel.channel)]
 

@@ -37,7 +37,7 @@ def check_markers(
             time_s = round(xrun.frame / take.rate_hz, 3)
             message = (
                 f"PortAudio reported an {xrun.flag} at {time_s:.2f} s, between the markers, so the "
-                "drift may be wrong. Raise --buffer and measure again, or use --repeats 3."
+                "drift may be wrong. Raise `buffer_frames` and measure again, or use `repeats` 3."
             )
             return [Finding("uncertain_timing", "warning", message, None, time_s)]
     return []
@@ -51,7 +51,7 @@ def check_time_zero(deconvolved: Deconvolved, clock: Clock, alignment: Alignment
     if clock.lags[0] and reference not in ("loopback", "peak"):
         message = (
             "The first repeat was left out. If it lost or gained samples, time zero is off by as "
-            "many, and so are phase and delay. Measure again, or use --loopback."
+            "many, and so are phase and delay. Measure again, or use `loopback`."
         )
         findings.append(Finding("uncertain_timing", "warning", message))
     return findings
@@ -64,6 +64,6 @@ def check_latency_spread(card: Card, rate_hz: int) -> list[Finding]:
     message = (
         f"This card's latency varied by {card.spread_samples:.1f} samples between streams, so "
         f"with a stored one the phase above {hertz(rate_hz / card.spread_samples / 36)} may be "
-        "more than 10 degrees off. Use --loopback or --marker-output if phase matters."
+        "more than 10 degrees off. Use `loopback` or `marker_output` if phase matters."
     )
     return [Finding("unsteady_latency", "warning", message)]

@@ -28,7 +28,7 @@ def check_truncation(segment: Segment) -> list[Finding]:
         left = (
             f"{hertz(low_hz)} to {hertz(high_hz)} is left" if high_hz > low_hz else "none is left"
         )
-    remedy = "Start the recorder earlier" if early_s else "Record for longer, or raise --tail"
+    remedy = "Start the recorder earlier" if early_s else "Record for longer, or raise `tail_s`"
     message = (
         f"Input {segment.channel} misses {' and '.join(lacks)} of the sweep: {left}. {remedy}."
     )
@@ -50,6 +50,6 @@ def _check_decay(segment: Segment) -> list[Finding]:
     message = (
         f"The recording ends {1000 * after_s:.0f} ms after the sweep, while input "
         f"{segment.channel} still decays, so the top octave is low. Record for longer, or raise "
-        "--tail."
+        "`tail_s`."
     )
     return [segment.finding("truncated", "warning", len(segment.samples), message)]

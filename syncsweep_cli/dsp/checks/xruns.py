@@ -19,7 +19,10 @@ def check_xruns(
         if segment.start < frame + xrun.n_frames and frame < segment.end:
             report = f"PortAudio reported an {xrun.flag} at {segment.where(frame)}"
             if proven:
-                message = f"{report}, but the loopback shows no break. Raise --buffer if it recurs."
+                message = (
+                    f"{report}, but the loopback shows no break. "
+                    "Raise `buffer_frames` if it recurs."
+                )
                 return [segment.finding("xrun", "warning", frame, message)]
             return [segment.finding("dropout", "error", frame, f"{report}. {DROPOUT_REMEDY}")]
     return []

@@ -51,7 +51,7 @@ class DeconvolvedInputs:
         firsts = [response.first for response in responses if response]
         first = min([math.floor(zero), *firsts])
         stop = max([math.ceil(zero) + 1, *(at + framing.ahead + framing.kept for at in firsts)])
-        bounds.check_size("The response", stop - first, len(channels), "Check --latency.")
+        bounds.check_size("The response", stop - first, len(channels), "Check `latency`.")
         samples = np.zeros((stop - first, len(channels)), np.float32)
         for column, each in enumerate(responses):
             if each:

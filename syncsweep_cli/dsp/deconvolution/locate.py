@@ -11,6 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from syncsweep_cli.base import bounds
 from syncsweep_cli.dsp.basics.arrays import TINY, Array, power, quantile
 from syncsweep_cli.dsp.basics.fourier import fast_size, quick_rfft, resampled_spectrum
 from syncsweep_cli.dsp.sweep.design import Sweep
@@ -27,12 +28,29 @@ VOTING_RANGE = 1e-3
 ONSET_TOLERANCE_S = 0.025
 # The sweep is there if this fraction of the voters agree, or this many: a dropout splits them.
 # If the strongest band is not among them, three quarters must.
-MIN_AGREEMENT, SURE_BANDS = 0.6, 5
+MIN_AGREEMENT, SURE_BANDS, MIN_AGREEMENT_OF_WEAKER = 0.6, 5, 0.75
 # An onset rises by 20 dB, or out of the noise, whose mean is under this many lower quartiles.
 SUDDEN_RISE, NOISE_OVER_FLOOR = 100.0, 6.0
 # A further sweep in the file counts if it scores this fraction of the best one.
 RIVAL_SCORE = 0.4
 MAX_DETECTIONS = 64
+# The search gives up if none of this many candidates is the sweep.
+MAX_FAILED_CANDIDATES = 8
+# The band is split into octaves, but into no fewer and no more bands than these.
+MIN_BANDS, MAX_BANDS = 4, 14
+# A band's onset is where it first comes within 9 dB of its peak.
+ONSET_FRACTION = 1 / 8
+# An onset may lie this fraction of the way from the peak to the second harmonic, or this long.
+ONSET_REACH, MAX_ONSET_REACH_S = 0.45, 0.5
+# A floor is never further under the strongest band than single precision can tell.
+MIN_FLOOR = 1e-9
+# A further sweep's score leaps by this factor, as an earlier one's decay does not.
+MIN_LEAP = 1.5
+# Under this frequency a loudspeaker's own group delay slopes like another sweep.
+GROUP_DELAY_BELOW_HZ = 150.0
+# Another sweep is named if this fraction of the bands lie on a line, each within this fraction of
+# the line's step, and the line spans more time than a device's dispersion does.
+MIN_ON_LINE, LINE_TOLERANCE, MAX_DISPERSION_S = 0.7, 0.3, 0.04
 
 
 @dataclass(frozen=True)
@@ -69,7 +87,7 @@ class _Scan:
     @property
     def reach(self) -> int:
         """How many cells an onset may lie before its peak, and stay clear of the harmonics."""
-        return self.cells(min(0.45 * self.sweep.advance_s(2), 0.5)) + 1
+        return self.cells(min(ONSET_REACH * self.sweep.advance_s(2), MAX_ONSET_REACH_S)) + 1
 
     def floors(self, first: int, stop: int) -> Array:
         """Each band's lower quartile, over the cells of first..stop that the recording covers."""
@@ -82,7 +100,7 @@ class _Scan:
             ]
             if len(covered) > 3:
                 floors[band] = quantile(covered, 0.25)
-        return np.asarray(np.maximum(floors, 1e-9 * self.envelopes.max() + TINY))
+        return np.asarray(np.maximum(floors, MIN_FLOOR * self.envelopes.max() + TINY))
 
 
 def find_sweeps(samples: Array, stimulus: Stimulus, rate_hz: int) -> Search:
@@ -106,7 +124,7 @@ def find_sweeps(samples: Array, stimulus: Stimulus, rate_hz: int) -> Search:
     left, least, other_s = score.copy(), 0.0, None
     for attempt in range(MAX_DETECTIONS):
         cell = int(np.argmax(left))
-        if left[cell] <= least or (attempt >= 8 and not found):
+        if left[cell] <= least or (attempt >= MAX_FAILED_CANDIDATES and not found):
             break
         slope_s = _other_sweep(scan, cell)
         if slope_s and not (found or other_s):
@@ -144,7 +162,7 @@ def _templates(
     sweep = stimulus.sweep
     spectrum = resampled_spectrum(stimulus.samples.astype(np.float32), sweep.rate_hz, rate_hz, size)
     top_hz = min(sweep.f2_hz, rate_hz / 2)
-    count = min(max(round(math.log2(top_hz / sweep.f1_hz)), 4), 14)
+    count = min(max(round(math.log2(top_hz / sweep.f1_hz)), MIN_BANDS), MAX_BANDS)
     edges = sweep.f1_hz * (top_hz / sweep.f1_hz) ** (np.arange(count + 1) / count)
     bands_hz = np.column_stack([edges[:-1], np.minimum(edges[1:], edges[:-1] + MAX_BAND_HZ)])
     filters = []
@@ -194,7 +212,7 @@ def _common_onset(scan: _Scan, cell: int) -> tuple[int, float, float] | None:
     if len(voters) < 2:
         return None
     first = max(cell - scan.reach, 0)
-    loud = np.maximum(peaks / 8, LIVE_OVER_FLOOR * floors)[voters, None]
+    loud = np.maximum(ONSET_FRACTION * peaks, LIVE_OVER_FLOOR * floors)[voters, None]
     onsets = first + (scan.envelopes[voters, first : at.max() + 1] >= loud).argmax(axis=1)
     widths_hz = np.diff(scan.bands_hz[voters])[:, 0]
     tolerance = (min(ONSET_TOLERANCE_S, scan.sweep.l_s / 20) + 1.5 / widths_hz) / scan.cell_s + 1
@@ -202,7 +220,9 @@ def _common_onset(scan: _Scan, cell: int) -> tuple[int, float, float] | None:
     # Other sounds swell, since correlating with a sweep smears them.
     steps = np.rint(onsets[:, None] - tolerance[:, None] * np.linspace(1, 1.5, 4)).astype(int)
     just_before = scan.envelopes[voters[:, None], np.maximum(steps, 0)].mean(axis=1)
-    quiet = np.maximum(peaks / SUDDEN_RISE, np.minimum(NOISE_OVER_FLOOR * floors, peaks / 8))
+    quiet = np.maximum(
+        peaks / SUDDEN_RISE, np.minimum(NOISE_OVER_FLOOR * floors, ONSET_FRACTION * peaks)
+    )
     # A band that is too narrow to show an onset between the harmonics is taken on trust.
     sudden = (just_before < quiet[voters]) | (tolerance > scan.reach)
     agree = sudden & (abs(onsets[:, None] - onsets) <= tolerance)
@@ -210,7 +230,11 @@ def _common_onset(scan: _Scan, cell: int) -> tuple[int, float, float] | None:
     best = len(voters) - 1 - int(agree.sum(axis=1)[::-1].argmax())
     count = int(agree[best].sum())
     with_strongest = agree[best, peaks[voters].argmax()]
-    enough = min(SURE_BANDS, MIN_AGREEMENT * len(voters)) if with_strongest else 0.75 * len(voters)
+    enough = (
+        min(SURE_BANDS, MIN_AGREEMENT * len(voters))
+        if with_strongest
+        else MIN_AGREEMENT_OF_WEAKER * len(voters)
+    )
     if count < max(enough, 2):
         return None
     agreed = voters[agree[best]]
@@ -224,7 +248,7 @@ def _common_onset(scan: _Scan, cell: int) -> tuple[int, float, float] | None:
 def _is_onset(scan: _Scan, score: Array, cell: int) -> bool:
     """Whether the score leaps at a cell, as it does not within an earlier sweep's decay."""
     before = score[max(cell - 2 * scan.reach, 0) : max(cell - scan.reach // 2, 1)]
-    return bool(score[cell : cell + scan.reach].max() > 1.5 * before.min())
+    return bool(score[cell : cell + scan.reach].max() > MIN_LEAP * before.min())
 
 
 def _fundamental(scan: _Scan, checked: tuple[int, float, float]) -> tuple[int, float, float]:
@@ -247,21 +271,26 @@ def _other_sweep(scan: _Scan, cell: int) -> float | None:
     """The duration of a sweep with another slope, if the bands' peaks lie on one."""
     sweep = scan.sweep
     at, _, _, voters = _strongest(scan, cell, scan.cells(sweep.duration_s))
-    # A loudspeaker's own group delay slopes too, but only in the bass.
-    if (upper := voters[scan.bands_hz[voters, 0] > 150]).size >= 4:
+    if (upper := voters[scan.bands_hz[voters, 0] > GROUP_DELAY_BELOW_HZ]).size >= MIN_BANDS:
         voters = upper
-    if len(voters) < 4 or sweep.kind == "other":
+    if len(voters) < MIN_BANDS or sweep.kind == "other":
         return None
     # In a room a band's peak wanders, and its onset does not.
     cells = np.maximum(at[voters, None] + np.arange(-scan.reach, 1), 0)
     rising = scan.envelopes[voters[:, None], cells]
-    onsets = at[voters] - scan.reach + (rising >= rising[:, -1:] / 8).argmax(axis=1)
+    onsets = at[voters] - scan.reach + (rising >= ONSET_FRACTION * rising[:, -1:]).argmax(axis=1)
     x, time_s = np.log(scan.bands_hz[voters].mean(axis=1)), onsets * scan.cell_s
     slope = quantile(np.diff(time_s) / np.diff(x))
     misses = time_s - slope * x
-    on_line = abs(misses - quantile(misses)) < 0.3 * abs(slope) * np.diff(x).min() + scan.cell_s
-    allowance_s = 0.04 + 4 / np.diff(scan.bands_hz[voters[0]])[0]
-    if on_line.sum() < max(4, 0.7 * len(voters)) or abs(slope) * np.ptp(x) < allowance_s:
+    on_line = (
+        abs(misses - quantile(misses))
+        < LINE_TOLERANCE * abs(slope) * np.diff(x).min() + scan.cell_s
+    )
+    allowance_s = MAX_DISPERSION_S + 4 / np.diff(scan.bands_hz[voters[0]])[0]
+    if (
+        on_line.sum() < max(MIN_BANDS, MIN_ON_LINE * len(voters))
+        or abs(slope) * np.ptp(x) < allowance_s
+    ):
         return None
     return max(sweep.duration_s * (1 + slope / sweep.l_s), 1e-3)
 
@@ -270,6 +299,9 @@ def _repeat_index(score: Array, cell: int, period: float, repeats: int) -> int:
     """Which repeat lies at a cell: the one that lets the others land on peaks too."""
     heights = []
     for distance in range(1 - repeats, repeats):
-        at, slack = round(cell + distance * period), 8 + round(abs(distance) * period * 2e-3)
+        at, slack = (
+            round(cell + distance * period),
+            8 + round(abs(distance) * period * 1e-6 * bounds.DRIFT.high),
+        )
         heights.append(score[max(at - slack, 0) : max(at + slack, 0)].max(initial=0))
     return int(np.convolve(heights, np.ones(repeats), "valid")[::-1].argmax())

@@ -53,7 +53,7 @@ def select_sweep(take: Take, stimulus: Stimulus, alignment: Alignment) -> Select
     occurrences = next(iter(found.values()))
     if pick is not None and pick > len(occurrences):
         raise UsageError(
-            f"--pick {pick} is too high: the recording holds {len(occurrences)} sweep(s)."
+            f"`pick` {pick} is too high: the recording holds {len(occurrences)} sweep(s)."
         )
     expected = None
     if alignment.latency:
@@ -76,7 +76,7 @@ def _channels(take: Take, stimulus: Stimulus, alignment: Alignment) -> tuple[int
     channels = alignment.channels or tuple(n for n in everything if n != alignment.loopback)
     if not channels:
         raise UsageError(
-            "The recording's only channel is given as the loopback. Leave --loopback out."
+            "The recording's only channel is given as the loopback. Leave `loopback` out."
         )
     if stimulus.sweep.f1_hz * 1.1 >= take.rate_hz / 2:
         raise UsageError(

@@ -20,7 +20,7 @@ from syncsweep_cli.dsp.sweep.windows import FRACTION_BEFORE, SPLICE_FRACTION
 
 # Cut this long before the detection, which is only good to some tens of milliseconds.
 MARGIN_S = 0.3
-# The linear response keeps at least this much decay; up to the second is stored for --window.
+# The linear response keeps at least this much decay; up to the second is stored for `window`.
 MIN_TAIL_S, MAX_TAIL_S = 1.0, 10.0
 # Silence further from the sweep than this may be somebody setting up.
 SILENCE_S = 2.0
@@ -82,7 +82,7 @@ def plan_framing(stimulus: Stimulus, clock_hz: float, room_s: float) -> Framing:
     total_s = max(margin_s + sweep.duration_s + decay_s + sweep.l_s / 2, ahead_s + kept_s)
     if sweep.kind == "other":
         total_s += kept_s
-    bounds.check_size("The deconvolution", round(total_s * clock_hz), 1, "Lower --duration.")
+    bounds.check_size("The deconvolution", round(total_s * clock_hz), 1, "Lower `duration_s`.")
     frames = (round(s * clock_hz) for s in (margin_s, sweep.duration_s, decay_s, ahead_s, kept_s))
     margin, n_sweep, decay, ahead, kept = frames
     return Framing(clock_hz, margin, n_sweep, decay, ahead, kept, fast_size(total_s * clock_hz + 2))
@@ -144,7 +144,11 @@ def deconvolve_input(
     framing: Framing,
     resolution: float,
 ) -> ChannelResponse:
-    """Average the repeats that start `lags` frames after the detection, and deconvolve them."""
+    """Average the repeats that start `lags` frames after the detection, and deconvolve them.
+
+    This is h(t) = F^-1[F[y(t)] X~(f)], equation (50) of Novak et al. (2015), done with both of
+    `Inverse`'s filters and spliced between the second order and the first.
+    """
     sweep = stimulus.sweep
     inverse = design_inverse(stimulus, framing.clock_hz, framing.size)
     quiet = silences(samples, stimulus, detection.frame, framing)

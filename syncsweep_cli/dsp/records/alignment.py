@@ -35,12 +35,10 @@ class Alignment:
     pick: int | None = None
 
     def __post_init__(self) -> None:
-        bounds.DRIFT.check("--drift", self.drift_ppm or 0)
+        bounds.DRIFT.check("`drift_ppm`", self.drift_ppm or 0)
         if self.latency and not self.latency.in_samples:
-            bounds.LATENCY.check("--latency", self.latency.value)
+            bounds.LATENCY.check("`latency`", self.latency.value)
         if self.pick is not None and self.pick < 1:
-            raise UsageError(f"--pick {self.pick} is too low. Sweeps count from 1.")
+            raise UsageError(f"`pick` {self.pick} is too low. Sweeps count from 1.")
         if self.divide_card and not (self.loopback or self.card):
-            raise UsageError(
-                "--divide-card needs a card's response: add --loopback or --calibration."
-            )
+            raise UsageError("`divide_card` needs a card's response: add `loopback` or `card`.")

@@ -36,7 +36,14 @@ class Card:
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """A card's loopback, its inputs' sensitivities, or both, for one device at one rate."""
+    """What is known about one audio interface at one sample rate, from `syncsweep calibrate`.
+
+    Attributes:
+        device: The interface's name, or None if the calibration was made from a file.
+        rate_hz: The sample rate at which it was made.
+        card: The stored loopback, for `Alignment.card`.
+        sensitivities: The inputs' sensitivities, for `Separation.sensitivities`.
+    """
 
     device: str | None
     rate_hz: int
@@ -52,12 +59,12 @@ class Calibration:
         if self.card and rate_hz != self.rate_hz:
             raise UsageError(
                 f"The calibration is for {self.rate_hz} Hz, not {rate_hz} Hz, and latency changes "
-                f"with the rate. Use --rate {self.rate_hz}, or calibrate at {rate_hz} Hz."
+                f"with the rate. Use `rate_hz` {self.rate_hz}, or calibrate at {rate_hz} Hz."
             )
 
 
 def curve_of(response: Response) -> Curve | None:
-    """H1 as a curve, over the rows that were measured."""
+    """H1 as a curve, over the points that were measured."""
     points = np.isfinite(response.h[:, 0])
     if not points.any():
         return None
@@ -85,7 +92,7 @@ def calibrator_tone(samples: Array, rate_hz: int, spl_db: float) -> tuple[float,
     if purity < MIN_PURITY or not TONE_BAND_HZ[0] <= hz[top] <= TONE_BAND_HZ[1]:
         raise UntrustedError(
             f"There is no calibrator's tone: the strongest, at {hertz(hz[top])}, is {purity:.0%} "
-            "of the signal. Seat the microphone, switch the calibrator on, and check --channels."
+            "of the signal. Seat the microphone, switch the calibrator on, and check `channels`."
         )
     if (wander_db := float(np.ptp(decibels(np.sqrt(tone))))) > MAX_WANDER_DB:
         raise UntrustedError(

@@ -20,7 +20,13 @@ THD_REFERENCES = ("fundamental", "harmonic")
 
 @dataclass(frozen=True, eq=False)
 class Microphone:
-    """A microphone's own response, on one input or (None) on all."""
+    """A microphone's own response, which is divided out of a result.
+
+    Attributes:
+        name: A name for reports, such as that of its calibration file.
+        curve: The response, as `read_microphone` gives it.
+        channel: The input that it is on, or None for all.
+    """
 
     name: str
     curve: Curve
@@ -29,7 +35,19 @@ class Microphone:
 
 @dataclass(frozen=True)
 class Separation:
-    """How the orders are cut and read. `harmonics` is the highest order."""
+    """How the harmonic orders are windowed, transformed and corrected.
+
+    Attributes:
+        harmonics: The highest order.
+        window: A gate that ends this `Time` after time zero, a number of `Cycles`, or None for
+            the automatic windows.
+        taper: The shape of the windows' slopes: "hann", "hamming", "bartlett", "kaiser" or "none".
+        smooth_octaves: The width of fractional-octave smoothing, such as 1 / 12, or None.
+        thd_reference: Whether distortion is taken against H1 at the "fundamental" frequency f, or
+            at the "harmonic" frequency n f.
+        microphones: Responses to divide out.
+        sensitivities: What full scale is on each input, which adds absolute levels.
+    """
 
     harmonics: int = 5
     window: Time | Cycles | None = None
@@ -40,14 +58,14 @@ class Separation:
     sensitivities: tuple[Sensitivity, ...] = ()
 
     def __post_init__(self) -> None:
-        bounds.ORDER.check("--harmonics", self.harmonics)
+        bounds.ORDER.check("`harmonics`", self.harmonics)
         if self.smooth_octaves is not None:
-            bounds.SMOOTHING.check("--smooth", self.smooth_octaves)
+            bounds.SMOOTHING.check("`smooth_octaves`", self.smooth_octaves)
         if isinstance(self.window, Time) and not self.window.in_samples:
-            bounds.WINDOW.check("--window", self.window.value)
+            bounds.WINDOW.check("`window`", self.window.value)
         for name, value, known in (
-            ("--taper", self.taper, tuple(TAPERS)),
-            ("--thd-reference", self.thd_reference, THD_REFERENCES),
+            ("`taper`", self.taper, tuple(TAPERS)),
+            ("`thd_reference`", self.thd_reference, THD_REFERENCES),
         ):
             if value not in known:
                 raise UsageError(f"{name} {value!r} is unknown. Choose from {', '.join(known)}.")
@@ -85,11 +103,19 @@ class Channel:
 
 @dataclass(frozen=True, eq=False)
 class Response:
-    """One input's frequency responses, a row to each excitation frequency f.
+    """One input's frequency responses, at the excitation frequencies f.
 
-    Column n - 1 of `h` is H_n(n f): the n-th harmonic's amplitude over the sweep's, with its
-    phase against sin(n phi(t)) and time zero removed. `noise` is the rms size that noise alone
-    would give each entry. NaN stands for a value that was not measured.
+    NaN stands for a value that was not measured.
+
+    Attributes:
+        channel: The input, counted from 1.
+        frequency_hz: The excitation frequencies, 48 to the octave, of shape (points,).
+        h: Complex, of shape (points, orders). Column n - 1 is H_n(n f): the n-th harmonic's
+            amplitude over the sweep's. Its phase is taken against sin(n phi(t)), with time zero
+            removed, so a wire gives H1 = 1.
+        noise: The rms error to expect in each entry of `h`, in the same units.
+        group_delay_ms: H1's group delay, counted from time zero.
+        thd_reference: As in `Separation`.
     """
 
     channel: int
@@ -100,6 +126,7 @@ class Response:
     thd_reference: str = "fundamental"
 
     def db(self, order: int = 1) -> Array:
+        """One order's magnitude, in decibels relative to the sweep's amplitude."""
         return np.asarray(decibels(self.h[:, order - 1]))
 
     def relative(self, values: Array) -> Array:
@@ -144,7 +171,19 @@ class ImpulseResponse:
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """Everything that a result folder holds, but for the take and its deconvolution."""
+    """The responses of one take, with their verdict.
+
+    Attributes:
+        rate_hz: The sample rate of the impulse responses.
+        sweep: The sweep that was played.
+        timing: Where time zero came from, and the latency and drift.
+        separation: The settings that it was made with.
+        channels: Each input's key figures: arrival, polarity, SNR, passband and THD.
+        responses: Each input's frequency responses.
+        impulse_responses: Each order's impulse response, with a column for each input.
+        findings: What the checks found.
+        origin: Where the take came from, with the user's note and tags.
+    """
 
     rate_hz: int
     sweep: Sweep
@@ -158,6 +197,7 @@ class Result:
 
     @property
     def verdict(self) -> Verdict:
+        """It is "fail" if any finding is an error, "warn" if there is any, and otherwise "pass"."""
         return verdict_of(self.findings)
 
     def column(self, channel: int | None = None) -> int:
@@ -178,6 +218,7 @@ class Result:
         return self.responses[self.column(channel)]
 
     def require_trusted(self, remedy: str) -> None:
+        """Raise if the verdict is "fail". The error ends with `remedy`."""
         for finding in self.findings:
             if finding.severity == "error":
                 raise UntrustedError(f"The take cannot be trusted. {finding.message} {remedy}")

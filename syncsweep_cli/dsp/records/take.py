@@ -81,6 +81,6 @@ class Take:
         if not 1 <= channel <= self.samples.shape[1]:
             raise UsageError(
                 f"There is no channel {channel}: the recording has {self.samples.shape[1]}. "
-                "Check --channels and --loopback."
+                "Check `channels` and `loopback`."
             )
         return self.samples[:, channel - 1]

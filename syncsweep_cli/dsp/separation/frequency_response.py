@@ -41,7 +41,11 @@ class Spectrum:
 
 
 def spectrum_at(windowed: WindowedIR, hz: Array, band_hz: Band, settings: Separation) -> Spectrum:
-    """The response at the output frequencies `hz`, windowed and smoothed as asked."""
+    """The response at the output frequencies `hz`, windowed and smoothed as asked.
+
+    Multiplying by exp(-j w `first_s`) is the paper's fractional shift, for the part of a sample
+    that L ln(n), equation (52), leaves over.
+    """
     octaves = settings.smooth_octaves
     if isinstance(settings.window, Cycles):
         at_hz, (pair, energy) = hz, _by_cycles(windowed, hz, settings.window.count, settings.taper)

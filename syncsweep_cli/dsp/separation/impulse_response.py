@@ -26,7 +26,12 @@ class ChannelIR:
 
 
 def channel_ir(deconvolved: Deconvolved, order: Order, settings: Separation) -> ChannelIR:
-    """The windowed response, moved onto whole samples and rid of what lies outside its band."""
+    """Window one order, move it onto whole samples, and remove what lies outside its band.
+
+    An order's advance, equation (52) of Novak et al. (2015), is no whole number of samples. The
+    fraction t0 is removed by the shift theorem that the paper gives after that equation:
+    F[h(t - t0)] = exp(-j w t0) F[h(t)].
+    """
     sweep, windowed = deconvolved.sweep, order.windowed
     low_hz, stop_hz = order.band_hz
     if order.number == 1:

@@ -7,7 +7,7 @@ from syncsweep_cli.dsp.basics.smoothing import running_mean
 from syncsweep_cli.dsp.records.result import Response, Thd
 
 THIRD_OCTAVE_POINTS = 17
-# Noise alone stays within 6 dB of its floor in 98 rows of 100.
+# Noise alone stays within 6 dB of its floor in 98 points of 100.
 NOISE_MARGIN = 2.0
 # The device's working range, for the SNR and the reference level: down to 10 dB under its top.
 WORKING_RANGE = 0.1
@@ -16,14 +16,14 @@ MAX_DIP_POINTS = 48
 
 
 def clear_of_noise(values: Array, noise: Array) -> Array:
-    """Which rows, over a third of an octave, stand above their noise. Unknown noise is none."""
+    """Which points, over a third of an octave, stand above their noise. Unknown noise is none."""
     signal, floor = (running_mean(power(part), THIRD_OCTAVE_POINTS) for part in (values, noise))
     clear: Array = np.isfinite(signal) & ~(signal < NOISE_MARGIN**2 * floor)
     return clear
 
 
 def working_range(response: Response) -> Array:
-    """The rows where the device, and not the noise, gives nearly its full output."""
+    """The points where the device under test, and not noise, gives nearly its full output."""
     level = running_mean(power(response.h[:, 0]), THIRD_OCTAVE_POINTS)
     clear = clear_of_noise(response.h[:, 0], response.noise[:, 0])
     points = clear if clear.any() else np.isfinite(level)

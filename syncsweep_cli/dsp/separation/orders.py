@@ -89,10 +89,10 @@ def _gate_s(deconvolved: Deconvolved, source: Input, settings: Separation) -> fl
     if not isinstance(settings.window, Time):
         return None
     gate_s = settings.window.seconds(deconvolved.rate_hz)
-    bounds.WINDOW.check("--window", gate_s)
+    bounds.WINDOW.check("`window`", gate_s)
     if gate_s <= source.arrival_s + 2 / deconvolved.rate_hz:
         raise UsageError(
-            f"--window {1000 * gate_s:g} ms ends before the response on input {source.channel} "
+            f"`window` {1000 * gate_s:g} ms ends before the response on input {source.channel} "
             f"arrives, {1000 * source.arrival_s:.2f} ms after time zero. Lengthen it."
         )
     return gate_s

@@ -8,10 +8,14 @@ from syncsweep_cli.dsp.records.result import Result
 
 
 def output_spectra(result: Result) -> tuple[Array, Array]:
-    """The paper's view: H_n at the output frequency, on the bins of one FFT.
+    """Give each H_n against its output frequency, on the bins of one FFT, as the paper does.
 
-    Returns the frequencies, and complex values of shape (bins, inputs, orders) that are NaN
-    outside each order's band. Only the bins that some order covers are given.
+    Args:
+        result: The result.
+
+    Returns:
+        The frequencies in hertz, and complex values of shape (bins, inputs, orders) that are NaN
+        outside each order's band. Only the bins that some order covers are given.
     """
     size = fast_size(max(len(ir.samples) for ir in result.impulse_responses))
     hz = bins_hz(size, result.rate_hz)

@@ -8,20 +8,27 @@ from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import UsageError
 
 KINDS = ("wrapped", "unwrapped", "minimum", "excess")
-# Past the band's ends the magnitude goes on with the slope of its outermost rows ...
+# Past the band's ends the magnitude goes on with the slope of its outermost points ...
 SLOPE_POINTS = 8
 # ... kept between flat and an eighth-order roll-off, in decibels per e-fold.
 STEEPEST = 8 * 20 / np.log(10)
 
 
 def phase_deg(result: Result, channel: int | None = None, kind: str = "wrapped") -> Array:
-    """H1's phase at each row: "wrapped", "unwrapped", "minimum" or "excess".
+    """Give H1's phase in one of its usual forms.
 
-    The last three are continuous. Excess phase is the unwrapped phase less the minimum phase,
-    so it includes the delay after time zero.
+    Args:
+        result: The result.
+        channel: The input. By default, the first.
+        kind: "wrapped", "unwrapped", "minimum" or "excess". The last three are continuous. Excess
+            phase is the unwrapped phase less the minimum phase, so it includes the delay after
+            time zero.
+
+    Returns:
+        Degrees at each of the response's frequencies, and NaN where H1 was not measured.
     """
     if kind not in KINDS:
-        raise UsageError(f"--phase {kind!r} is unknown. Choose from {', '.join(KINDS)}.")
+        raise UsageError(f"`kind` {kind!r} is unknown. Choose from {', '.join(KINDS)}.")
     response = result.response(channel)
     points = np.isfinite(response.h[:, 0])
     hz, h = response.frequency_hz[points], response.h[points, 0]
@@ -32,7 +39,7 @@ def phase_deg(result: Result, channel: int | None = None, kind: str = "wrapped")
     # Rows lie too far apart in the treble to follow a delay, so it is set aside meanwhile.
     delay = 2 * np.pi * hz * (result.channels[result.column(channel)].arrival_ms or 0) / 1000
     unwrapped = np.unwrap(np.angle(h * np.exp(1j * delay)))
-    # Whole turns are counted from the loudest row; at the band's ends there may be only noise.
+    # Whole turns are counted from the loudest point; at the band's ends there may be only noise.
     unwrapped -= 2 * np.pi * np.rint(unwrapped[abs(h).argmax()] / (2 * np.pi)) + delay
     if kind == "unwrapped":
         degrees[points] = np.degrees(unwrapped)
@@ -44,6 +51,8 @@ def phase_deg(result: Result, channel: int | None = None, kind: str = "wrapped")
 
 def minimum_phase(hz: Array, db: Array, rate_hz: float) -> Array:
     """The phase, in radians, of the minimum-phase filter at `rate_hz` with this magnitude."""
+    from scipy.signal import hilbert
+
     size = min(fast_size(200 * rate_hz / hz[0]), 2**22)
     bins = bins_hz(size, rate_hz)
     # At a sixth of a bin, a slope's logarithm has the mean that it has over the DC bin.
@@ -53,6 +62,5 @@ def minimum_phase(hz: Array, db: Array, rate_hz: float) -> Array:
     high_slope = np.clip(np.polyfit(known[-n:], db[-n:], 1)[0], -STEEPEST, 0)
     dense = np.interp(x, known, db)
     dense += low_slope * np.minimum(x - known[0], 0) + high_slope * np.maximum(x - known[-1], 0)
-    # Folding the cepstrum onto positive times is the Hilbert transform of the log magnitude.
-    cepstrum = np.fft.irfft(dense * (np.log(10) / 20), size)
-    return np.asarray(np.interp(hz, bins, np.fft.rfft(2 * cepstrum[: size // 2], size).imag))
+    nepers = np.concatenate([dense, dense[-2:0:-1]]) * (np.log(10) / 20)
+    return np.asarray(np.interp(hz, bins, -hilbert(nepers).imag[: len(bins)]))

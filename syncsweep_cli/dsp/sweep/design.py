@@ -24,11 +24,27 @@ MIN_MARKER_GAP_S, MIN_GAP_S = 0.5, 0.1
 
 @dataclass(frozen=True)
 class Sweep:
-    """x(t) = A sin(2 pi f1 L exp(t / L) + phase_rad), and where it lies in its file.
+    """An exponential sweep, x(t) = A sin(2 pi f1 L exp(t / L) + phi0), and its place in a file.
 
-    The first sweep starts at `start_sample`; `tail_samples` of silence follow each repeat.
-    `kind` is "synchronized" for a sweep made here and "exponential" for one found in a file.
-    "other" is any other signal: f1..f2 is then its band, and `l_s` only a time scale.
+    With phi0 = 0 this is the synchronized sweep, equation (47) of Novak et al. (2015). Make one
+    with `design_sweep`.
+
+    Attributes:
+        f1_hz: The start frequency.
+        f2_hz: The end frequency.
+        l_s: L, the time in which the frequency rises by a factor of e.
+        rate_hz: The sample rate.
+        level_dbfs: The peak level A. A full-scale sine is 0.
+        n_samples: The length of one sweep.
+        fade_in_samples: The length of the raised-cosine fade at its start.
+        fade_out_samples: The length of the raised-cosine fade at its end.
+        start_sample: Where the first sweep starts in the stimulus.
+        tail_samples: The silence after each repeat.
+        repeats: How many times the sweep is played.
+        markers: Whether a timing chirp comes before and after the sweeps.
+        phase_rad: The start phase phi0.
+        kind: "synchronized" for a sweep made here, and "exponential" for one found in a file.
+            "other" is any other signal: f1 to f2 is then its band, and `l_s` only a time scale.
     """
 
     f1_hz: float
@@ -47,22 +63,22 @@ class Sweep:
     kind: Literal["synchronized", "exponential", "other"] = "synchronized"
 
     def __post_init__(self) -> None:
-        bounds.RATE.check("--rate", self.rate_hz)
-        bounds.REPEATS.check("--repeats", self.repeats)
+        bounds.RATE.check("`rate_hz`", self.rate_hz)
+        bounds.REPEATS.check("`repeats`", self.repeats)
         counts = (self.fade_in_samples, self.fade_out_samples, self.start_sample, self.tail_samples)
         if not (0 < self.f1_hz < self.f2_hz and 0 < self.l_s < 1e5 and self.level_dbfs < 200):
             raise UsageError("A sweep needs 0 < f1 < f2, a positive L and a level in dBFS.")
         if not 0 < self.n_samples <= bounds.MAX_SWEEP_SAMPLES or min(counts) < 0:
             raise UsageError(
                 f"A sweep of {self.n_samples:,} samples is outside the limit of "
-                f"{bounds.MAX_SWEEP_SAMPLES:,}. Lower --duration or --rate."
+                f"{bounds.MAX_SWEEP_SAMPLES:,}. Lower `duration_s` or `rate_hz`."
             )
         if self.fade_in_samples + self.fade_out_samples > self.n_samples:
             raise UsageError(
                 f"The fades last {sum(counts[:2]) / self.rate_hz:.3g} s, and the sweep only "
-                f"{self.duration_s:.3g} s. Shorten --fade-in or --fade-out."
+                f"{self.duration_s:.3g} s. Shorten `fade_in_s` or `fade_out_s`."
             )
-        bounds.check_size("The stimulus", self.n_frames, 1, "Lower --repeats or --duration.")
+        bounds.check_size("The stimulus", self.n_frames, 1, "Lower `repeats` or `duration_s`.")
 
     @property
     def amplitude(self) -> float:
@@ -103,10 +119,11 @@ class Sweep:
         return min(self.f1_hz * math.exp(inside_s / self.l_s), self.f2_hz)
 
     def time_of(self, frequency_hz: float) -> float:
+        """The time from the sweep's start at which it reaches a frequency."""
         return self.l_s * math.log(frequency_hz / self.f1_hz)
 
     def advance_s(self, order: int) -> float:
-        """How far an order's impulse response lies ahead of the linear one: L ln(n)."""
+        """How far an order's impulse response lies ahead of the linear one: L ln(n), eq. (52)."""
         return self.l_s * math.log(order)
 
     def dwell_s(self, frequency_hz: float) -> float:
@@ -146,17 +163,43 @@ def design_sweep(
     repeats: int = 1,
     markers: bool = False,
 ) -> Sweep:
-    """A synchronized sweep of about `duration_s`, at a peak level in dBFS.
+    """Design a synchronized sweep.
 
-    L is rounded so that f1 L is whole and the sweep starts at a zero crossing, unless
-    `exact_duration` is set. The default fades are short enough that H1 is still measured at f1
-    and f2.
+    The sweep is x(t) = A sin(2 pi f1 L exp(t / L)) with L = round(f1 T / ln(f2 / f1)) / f1:
+    equations (47) and (48) of Novak et al. (2015).
+
+    Args:
+        f1_hz: The start frequency.
+        f2_hz: The end frequency, at most half the sample rate.
+        duration_s: The approximate length T. Rounding L makes the sweep start at a zero crossing.
+        rate_hz: The sample rate.
+        level_dbfs: The peak level. A full-scale sine is 0.
+        fade_in_s: The raised-cosine fade at the start. The default is short enough that H1 is
+            still measured at f1.
+        fade_out_s: The same at the end, for f2.
+        lead_s: The silence before the sweep.
+        tail_s: The silence after each sweep, for the decay.
+        exact_duration: Whether to leave L unrounded.
+        repeats: How many sweeps to play and average.
+        markers: Whether to add a chirp before and after, which measures clock drift.
+
+    Returns:
+        The sweep's description. `stimulus_frames` makes its samples.
+
+    Example:
+        >>> design_sweep(5, 500, 10, rate_hz=50000).l_s
+        2.2
     """
-    bounds.RATE.check("--rate", rate_hz)
+    bounds.RATE.check("`rate_hz`", rate_hz)
     _check_band(f1_hz, f2_hz, rate_hz)
-    bounds.DURATION.check("--duration", duration_s)
-    bounds.LEVEL.check("--level", level_dbfs)
-    times = {"--lead": lead_s, "--tail": tail_s, "--fade-in": fade_in_s, "--fade-out": fade_out_s}
+    bounds.DURATION.check("`duration_s`", duration_s)
+    bounds.LEVEL.check("`level_dbfs`", level_dbfs)
+    times = {
+        "`lead_s`": lead_s,
+        "`tail_s`": tail_s,
+        "`fade_in_s`": fade_in_s,
+        "`fade_out_s`": fade_out_s,
+    }
     for name, time_s in times.items():
         bounds.SILENCE.check(name, time_s or 0)
     span = math.log(f2_hz / f1_hz)
@@ -165,12 +208,12 @@ def design_sweep(
         l_s = max(1, math.floor(f1_hz * l_s + 0.5)) / f1_hz
     if l_s * span * (f2_hz - f1_hz) < MIN_TIME_BANDWIDTH:
         raise UsageError(
-            f"--duration {duration_s:g} s is too short to resolve {f1_hz:g} to {f2_hz:g} Hz. "
+            f"`duration_s` {duration_s:g} s is too short to resolve {f1_hz:g} to {f2_hz:g} Hz. "
             f"Use {1.5 * MIN_TIME_BANDWIDTH / (f2_hz - f1_hz):.2g} s or more, or a wider band."
         )
     if (repeats > 1 or markers) and tail_s < MIN_GAP_S:
         raise UsageError(
-            f"--tail {tail_s:g} s is too short to keep --repeats or --markers apart. "
+            f"`tail_s` {tail_s:g} s is too short to keep `repeats` or `markers` apart. "
             f"Use {MIN_GAP_S:g} s or more."
         )
     if fade_in_s is None:
@@ -195,14 +238,14 @@ def design_sweep(
 
 
 def _check_band(f1_hz: float, f2_hz: float, rate_hz: int) -> None:
-    bounds.FREQUENCY.check("--f1", f1_hz)
+    bounds.FREQUENCY.check("`f1_hz`", f1_hz)
     if f2_hz > rate_hz / 2:
         raise UsageError(
-            f"--f2 {f2_hz:g} Hz is above {rate_hz / 2:g} Hz, half the sample rate. "
-            "Lower it or raise --rate."
+            f"`f2_hz` {f2_hz:g} Hz is above {rate_hz / 2:g} Hz, half the sample rate. "
+            "Lower it or raise `rate_hz`."
         )
     if not f2_hz >= MIN_SPAN * f1_hz:
         raise UsageError(
-            f"--f2 {f2_hz:g} Hz is below {MIN_SPAN * f1_hz:g} Hz, a third of an octave above "
-            f"--f1 {f1_hz:g} Hz. The sweep rises: raise --f2 or lower --f1."
+            f"`f2_hz` {f2_hz:g} Hz is below {MIN_SPAN * f1_hz:g} Hz, a third of an octave above "
+            f"`f1_hz` {f1_hz:g} Hz. The sweep rises: raise `f2_hz` or lower `f1_hz`."
         )

@@ -4,16 +4,18 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import optimize, signal
 
 from syncsweep_cli.dsp.basics.arrays import TINY, Array, decibels, quantile, runs
-from syncsweep_cli.dsp.basics.fourier import fast_size, quick_rfft
+from syncsweep_cli.dsp.basics.fourier import fast_size
 from syncsweep_cli.dsp.sweep.design import MIN_SPAN, Sweep
 
 # A sweep made in the frequency domain misses the formula by about -40 dB; a linear one by 0 dB.
 MAX_MISFIT_DB = -26.0
 # The steady part is within 1 dB of the typical level, and is at least a third of the whole.
 STEADY_RATIO, MIN_STEADY = 1.12, 1 / 3
-MAX_POINTS = 60_000
+# The fit uses at most this many samples, and no sweep has an L under 1 / MAX_SLOPE seconds.
+MAX_POINTS, MAX_SLOPE = 60_000, 1e4
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,7 @@ class Fit:
 
 def fit_sweep(samples: Array, rate_hz: int) -> Fit:
     """Fit A sin(a exp(t/L) + c) to 1-D samples that hold one sweep and no silence."""
-    analytic = _analytic(samples)
+    analytic = signal.hilbert(samples, fast_size(1.25 * len(samples)))[: len(samples)]
     steady = _steady_part(abs(analytic))
     if steady.stop - steady.start < max(MIN_STEADY * len(samples), 64):
         return Fit(reason="its level is not constant")
@@ -45,7 +47,7 @@ def fit_sweep(samples: Array, rate_hz: int) -> Fit:
     slope = float(np.polyfit(middles, np.log(omega), 1, w=np.sqrt(omega))[0])
     index = np.unique(np.linspace(0, len(phase) - 1, min(len(phase), MAX_POINTS)).astype(int))
     time_s = (index - len(phase)) / rate_hz
-    start = _fit_phase(time_s, phase[index] + np.pi / 2, max(slope, 1e-3))
+    start = _fit_phase(time_s, phase[index] + np.pi / 2, min(max(slope, 1e-3), MAX_SLOPE))
     (amplitude, a, slope, c), misfit = _fit_wave(time_s, samples[steady][index], start)
     if not (misfit < 10 ** (MAX_MISFIT_DB / 20) and a > 0 and slope > 0):
         return Fit(reason="its frequency does not rise exponentially")
@@ -60,15 +62,10 @@ def fit_sweep(samples: Array, rate_hz: int) -> Fit:
         rate_hz=rate_hz,
         level_dbfs=round(float(decibels(amplitude)), 7),
         n_samples=len(samples),
-        phase_rad=math.remainder(c + np.pi * (amplitude < 0), 2 * np.pi),
+        phase_rad=math.remainder(c + np.pi if amplitude < 0 else c, 2 * np.pi),
         kind="exponential",
     )
     return Fit(_with_round_ends(_with_fades(sweep, samples)), float(decibels(misfit)))
-
-
-def _analytic(samples: Array) -> Array:
-    size = fast_size(1.25 * len(samples))
-    return np.fft.ifft(2 * quick_rfft(samples, size), size)[: len(samples)]
 
 
 def _steady_part(envelope: Array) -> slice:
@@ -82,30 +79,39 @@ def _steady_part(envelope: Array) -> slice:
 
 
 def _fit_phase(time_s: Array, phase: Array, slope: float) -> Array:
-    """Gauss-Newton for (a, 1/L, c) in phase = a exp(t/L) + c."""
-    for _ in range(8):
-        growth = np.exp(slope * time_s)
-        columns = np.column_stack([growth, growth * time_s, np.ones(len(time_s))])
-        a, change, c = np.linalg.lstsq(columns, phase)[0]
-        slope += min(max(change / a, -slope / 2), slope / 2) if a else 0
-    return np.array([a, slope, c])
+    """Least squares for (a, 1/L, c) in phase = a exp(t/L) + c. It is linear in a and c."""
+
+    def solved(slope: float) -> tuple[Array, Array]:
+        columns = np.column_stack([np.exp(slope * time_s), np.ones(len(time_s))])
+        values = np.linalg.lstsq(columns, phase)[0]
+        return values, columns @ values - phase
+
+    fit = optimize.least_squares(lambda x: solved(x[0])[1], [slope], bounds=(0, MAX_SLOPE))
+    a, c = solved(fit.x[0])[0]
+    return np.array([a, fit.x[0], c])
 
 
 def _fit_wave(time_s: Array, samples: Array, start: Array) -> tuple[list[float], float]:
-    """Gauss-Newton on the waveform itself: (A, a, 1/L, c), and the rms misfit over the rms."""
-    values = np.array([math.sqrt(2) * samples.std(), *start])
-    for _ in range(4):
-        amplitude, a, slope, c = values
-        if not 0 < slope < 1e4:
-            return values.tolist(), math.inf
-        growth = np.exp(slope * time_s)
-        wave, quadrature = np.sin(a * growth + c), amplitude * np.cos(a * growth + c)
-        columns = np.column_stack(
-            [wave, quadrature * growth, quadrature * a * growth * time_s, quadrature]
+    """Least squares on the waveform itself: (A, a, 1/L, c), and the rms misfit over the rms."""
+
+    def growth(values: Array) -> Array:
+        return np.asarray(np.exp(np.clip(values[2], 0, MAX_SLOPE) * time_s))
+
+    def misfit(values: Array) -> Array:
+        return np.asarray(values[0] * np.sin(values[1] * growth(values) + values[3]) - samples)
+
+    def jacobian(values: Array) -> Array:
+        (amplitude, a, _, c), grown = values, growth(values)
+        cosine = amplitude * np.cos(a * grown + c)
+        return np.column_stack(
+            [np.sin(a * grown + c), cosine * grown, cosine * a * grown * time_s, cosine]
         )
-        scale, miss = np.linalg.norm(columns, axis=0) + TINY, samples - amplitude * wave
-        values += np.linalg.lstsq(columns / scale, miss)[0] / scale
-    return values.tolist(), float(miss.std() / (samples.std() + TINY))
+
+    guess = [math.sqrt(2) * samples.std(), *start]
+    fit = optimize.least_squares(
+        misfit, guess, jacobian, method="lm", x_scale="jac", xtol=1e-15, max_nfev=12
+    )
+    return fit.x.tolist(), float(fit.fun.std() / (samples.std() + TINY))
 
 
 def _with_fades(sweep: Sweep, samples: Array) -> Sweep:

@@ -44,11 +44,11 @@ class Inverse:
 
 
 def analytic_inverse(sweep: Sweep, hz: Array, rate_hz: float) -> Array:
-    """The paper's inverse, scaled so that irfft(rfft(y) * inverse) is 1 for a wire.
+    """The paper's inverse filter, scaled so that irfft(rfft(y) * inverse) is 1 for a wire.
 
-    2 sqrt(f/L) exp(-2j pi f L (1 - ln(f/f1)) + j pi/4) is the leading term of a Gamma
-    function. Stirling's next term, -1/(24 pi f L), removes an error of -70 dB in the bass.
-    `hz` must be positive.
+    X~(f) = 2 sqrt(f / L) exp(-2j pi f L (1 - ln(f / f1)) + j pi / 4) is equation (51) of Novak et
+    al. (2015). It is the leading term of a Gamma function, and Stirling's next term,
+    -1 / (24 pi f L), is added to its phase. `hz` must be positive.
     """
     fl = hz * sweep.l_s
     cycles = fl * (np.log(hz / sweep.f1_hz) - 1) - 1 / (48 * np.pi**2 * fl)
@@ -133,11 +133,11 @@ def _blended(sweep: Sweep, divided: Array, hz: Array, rate_hz: float) -> Array:
 def regularise_below_band(
     divided: Array, sweep: Sweep, inverse: Inverse, level: float, noise: Curve | None
 ) -> None:
-    """Turn down, in place, what a linear response of power `level` cannot be under its band.
+    """Attenuate, in place, the part of a linear response below its band that cannot be real.
 
-    The sweep's start still carries a little energy there. Using it keeps H1 right at f1 and
-    under a short gate. But the division also lifts rumble, which gets Wiener's weights, and
-    the DC that even-order distortion makes, which is held to the response's own level.
+    The sweep's start still carries a little energy there, and using it keeps H1 right at f1 and
+    under a short gate. But the division also lifts rumble, which gets Wiener's weights, and the
+    DC that even-order distortion makes, which is limited by `level`, the response's own power.
     """
     low_hz, step_hz = inverse.band_hz[0], inverse.rate_hz / inverse.size
     hz = np.arange(int(low_hz / step_hz) + 1) * step_hz

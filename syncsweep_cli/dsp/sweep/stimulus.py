@@ -13,7 +13,13 @@ from syncsweep_cli.errors import UsageError
 
 @dataclass(frozen=True)
 class Routing:
-    """Which outputs get what. A `marker_output` takes the markers away from `play`."""
+    """Which outputs play what. Outputs count from 1.
+
+    Attributes:
+        play: The outputs that get the sweep.
+        loopback_output: An output that gets a copy of everything, for the loopback cable.
+        marker_output: An output that gets the markers in place of `play`. They then give time zero.
+    """
 
     play: tuple[int, ...] = (1,)
     loopback_output: int | None = None
@@ -21,7 +27,7 @@ class Routing:
 
     def __post_init__(self) -> None:
         if not self.play:
-            raise UsageError("--play names no output. Name at least one.")
+            raise UsageError("`play` names no output. Name at least one.")
         for output in self.outputs:
             bounds.CHANNEL.check("Output", output)
 
@@ -41,7 +47,14 @@ class Markers:
 
 @dataclass(frozen=True, eq=False)
 class Stimulus:
-    """`samples` is one repeat of `sweep` as it was really played, shape (frames,)."""
+    """What was played. Make one with `stimulus_of` or `read_stimulus`.
+
+    Attributes:
+        sweep: The sweep's description.
+        samples: One repeat of the sweep as it was really played, of shape (frames,).
+        markers: The timing chirps, if there are any.
+        findings: Problems with the file that it was read from.
+    """
 
     sweep: Sweep
     samples: Array
@@ -58,16 +71,32 @@ def own_markers(sweep: Sweep, routing: Routing) -> Markers | None:
 
 
 def stimulus_of(sweep: Sweep, routing: Routing | None = None) -> Stimulus:
-    """The stimulus as a 32-bit float file or stream carries it."""
+    """Make the stimulus as a 32-bit float file or stream carries it, for `deconvolve`.
+
+    Args:
+        sweep: A sweep from `design_sweep`.
+        routing: The outputs that played it. This matters only for markers on their own output.
+
+    Returns:
+        The stimulus.
+    """
     samples = sweep.samples().astype(np.float32)
     return Stimulus(sweep, samples, own_markers(sweep, routing or Routing()))
 
 
 def stimulus_frames(sweep: Sweep, routing: Routing | None = None) -> Array:
-    """The whole stimulus, shape (frames, outputs), with zeros on outputs that are not used."""
+    """Make the samples to play: the silences, every repeat of the sweep, and the markers.
+
+    Args:
+        sweep: A sweep from `design_sweep`.
+        routing: Which outputs get what. By default, output 1 gets everything.
+
+    Returns:
+        float64 of shape (frames, outputs), with zeros on the outputs that are not used.
+    """
     routing = routing or Routing()
     n_outputs = max(routing.outputs)
-    bounds.check_size("The stimulus", sweep.n_frames, n_outputs, "Lower --repeats or --duration.")
+    bounds.check_size("The stimulus", sweep.n_frames, n_outputs, "Lower `repeats` or `duration_s`.")
     frames = np.zeros((sweep.n_frames, n_outputs))
 
     def place(samples: Array, start: int, outputs: tuple[int | None, ...]) -> None:

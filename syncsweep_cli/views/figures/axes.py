@@ -1,83 +1,21 @@
-"""What the figures draw, and the axes that they share."""
+"""The pens, axes and legends that the figures share."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter
 
-from syncsweep_cli.dsp.basics.arrays import Array, power, quantile
-from syncsweep_cli.dsp.basics.smoothing import running_mean
-from syncsweep_cli.dsp.records.deconvolved import Deconvolved
-from syncsweep_cli.dsp.records.result import Channel, Response, Result
-from syncsweep_cli.dsp.records.take import Take
-from syncsweep_cli.dsp.separation.metrics import clear_of_noise
+from syncsweep_cli.dsp.basics.arrays import Array, quantile
 from syncsweep_cli.views.charts.palette import frequency_ticks, order_colour, overlay_colour
-from syncsweep_cli.views.terminal.screen import printable
+from syncsweep_cli.views.charts.traces import Trace
 
-# Rows that jump by more than this are a room's comb, and are drawn as a mean over 1/6 octave.
-RAGGED_DB, MEAN_POINTS = 0.5, 9
 FADED = 0.25
 # Noise is left off the axis only below this.
 AUDIBLE_FROM_HZ = 20
 _DASHES = ("-", (0, (5, 1.5)), (0, (1.2, 1.2)), (0, (6, 1.5, 1.2, 1.5)))
-
-
-@dataclass(frozen=True)
-class PlotSettings:
-    """`plots` names the panels, or none for all. `percent` is for distortion, in place of dB."""
-
-    plots: tuple[str, ...] = ()
-    percent: bool = False
-    phase: str = "wrapped"
-
-
-@dataclass(frozen=True, eq=False)
-class Trace:
-    """One channel of one result, with its deconvolution and its take if they are at hand."""
-
-    name: str
-    result: Result
-    column: int = 0
-    deconvolved: Deconvolved | None = None
-    take: Take | None = None
-
-    @property
-    def response(self) -> Response:
-        return self.result.responses[self.column]
-
-    @property
-    def channel(self) -> Channel:
-        return self.result.channels[self.column]
-
-    @property
-    def hz(self) -> Array:
-        return self.response.frequency_hz
-
-    @property
-    def label(self) -> str:
-        name = printable(self.name if len(self.name) <= 32 else f"...{self.name[-29:]}")
-        name += f", input {self.channel.channel}" * (len(self.result.channels) > 1)
-        # matplotlib hides a label that starts with an underscore.
-        return " " * name.startswith("_") + name + " (FAILED)" * (self.result.verdict == "fail")
-
-    @cached_property
-    def is_ragged(self) -> bool:
-        steps = abs(np.diff(self.response.db()))
-        return bool(np.isfinite(steps).any() and quantile(steps[np.isfinite(steps)]) > RAGGED_DB)
-
-    def steady(self, values: Array) -> Array:
-        """Magnitudes as they are best read: as a mean if the response is ragged."""
-        return np.sqrt(running_mean(power(values), MEAN_POINTS)) if self.is_ragged else abs(values)
-
-    def valid(self, order: int = 1) -> Array:
-        """The rows where an order is above its noise and within what a gate resolves."""
-        clear = clear_of_noise(self.response.h[:, order - 1], self.response.noise[:, order - 1])
-        valid: Array = clear & (order * self.hz >= (self.channel.valid_from_hz or 0))
-        return valid
 
 
 @dataclass(frozen=True)

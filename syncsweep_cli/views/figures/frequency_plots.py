@@ -12,17 +12,8 @@ from syncsweep_cli.dsp.basics.smoothing import running_mean
 from syncsweep_cli.dsp.separation.metrics import THIRD_OCTAVE_POINTS, clear_of_noise
 from syncsweep_cli.dsp.separation.phase import phase_deg
 from syncsweep_cli.views.charts import palette
-from syncsweep_cli.views.figures.axes import (
-    MEAN_POINTS,
-    Pen,
-    PlotSettings,
-    Trace,
-    draw,
-    frequency_axis,
-    legend,
-    pens,
-    span,
-)
+from syncsweep_cli.views.charts.traces import MEAN_POINTS, PlotSettings, Trace
+from syncsweep_cli.views.figures.axes import Pen, draw, frequency_axis, legend, pens, span
 from syncsweep_cli.views.terminal.summary import percent
 
 EXCITATION = "Excitation frequency (Hz)"
@@ -36,7 +27,7 @@ MEAN_TITLE = ", 1/6-octave mean"
 def _smoothing(traces: Sequence[Trace]) -> str:
     if octaves := traces[0].result.separation.smooth_octaves:
         return f", 1/{1 / octaves:.3g} octave"
-    return MEAN_TITLE * any(trace.is_ragged for trace in traces)
+    return MEAN_TITLE if any(trace.is_ragged for trace in traces) else ""
 
 
 def _level_db(trace: Trace, values: Array) -> Array:
@@ -103,7 +94,7 @@ def _delays_ms(traces: Sequence[Trace]) -> list[float]:
 def _less(delays_ms: Sequence[float]) -> str:
     if len(set(delays_ms)) > 1:
         return ", less each arrival's delay"
-    return f", less {delays_ms[0]:.2f} ms of delay" * bool(delays_ms[0])
+    return f", less {delays_ms[0]:.2f} ms of delay" if delays_ms[0] else ""
 
 
 def _draw_wrapped(axes: Axes, trace: Trace, degrees: Array, valid: Array, pen: Pen) -> None:

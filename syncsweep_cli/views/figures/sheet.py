@@ -12,11 +12,11 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from syncsweep_cli.base.text import printable
 from syncsweep_cli.errors import UsageError
+from syncsweep_cli.views.charts.traces import PlotSettings, Trace
 from syncsweep_cli.views.figures import frequency_plots, time_plots
-from syncsweep_cli.views.figures.axes import PlotSettings, Trace
-from syncsweep_cli.views.terminal.screen import printable
-from syncsweep_cli.views.terminal.summary import sweep_line, verdict_text
+from syncsweep_cli.views.terminal.summary import simulated_note, sweep_text, verdict_text
 
 Painter = Callable[[Axes, Sequence[Trace], PlotSettings], None]
 PAINTERS: dict[str, Painter] = {
@@ -92,9 +92,11 @@ def panels_of(traces: Sequence[Trace], settings: PlotSettings) -> list[Panel]:
     for name in settings.plots or PAINTERS:
         able = [trace for trace in traces if _can_show(trace, name)]
         if name not in _SINGLE:
-            panels += [Panel(name, able)] * bool(able)
+            panels += [Panel(name, able)] if able else []
         elif settings.plots or len(traces) <= MAX_SINGLES:
-            panels += [Panel(name, [trace], trace.label * (len(traces) > 1)) for trace in able]
+            panels += [
+                Panel(name, [trace], trace.label if len(traces) > 1 else "") for trace in able
+            ]
     panels.sort(key=lambda panel: bool(panel.caption))
     if len(panels) > MAX_PANELS:
         raise UsageError(
@@ -156,12 +158,11 @@ def _heading(traces: Sequence[Trace]) -> str:
     if len(results) > 1:
         verdicts = [result.verdict for result in results]
         tally = ", ".join(f"{verdicts.count(each)} {each}" for each in dict.fromkeys(verdicts))
-        return f"{len(results)} results: {tally}" + " (simulated)" * any(
-            r.origin.simulated for r in results
-        )
+        simulated = any(result.origin.simulated for result in results)
+        return f"{len(results)} results: {tally}{simulated_note(simulated)}"
     result = results[0]
     name = traces[0].name if len(traces[0].name) < 40 else f"...{traces[0].name[-37:]}"
-    sweep = sweep_line(result.sweep).text.partition(";")[0]
+    sweep = sweep_text(result.sweep)
     return printable(
         f"{name}: {sweep}\n{result.verdict.upper()}: {verdict_text(result.findings, result.origin)}"
     )

@@ -12,9 +12,10 @@ from syncsweep_cli.dsp.basics.smoothing import running_mean
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.dsp.separation.metrics import THIRD_OCTAVE_POINTS, clear_of_noise
 from syncsweep_cli.views.charts.palette import overlay_colour
-from syncsweep_cli.views.figures.axes import Pen, Trace, draw, frequency_axis, legend
+from syncsweep_cli.views.charts.traces import Trace
+from syncsweep_cli.views.figures.axes import Pen, draw, frequency_axis, legend
 from syncsweep_cli.views.figures.sheet import PANEL_INCHES, styled, to_bytes
-from syncsweep_cli.views.terminal.summary import percent
+from syncsweep_cli.views.terminal.summary import percent, simulated_note
 
 
 def steps_png(steps: Sequence[Step], results: Sequence[Result]) -> bytes:
@@ -68,5 +69,5 @@ def steps_png(steps: Sequence[Step], results: Sequence[Result]) -> bytes:
             axes.set_ylim(top=max(axes.get_ylim()[1], 0.5))
         titles = ("Compression", "THD", "Compression by frequency", "THD by frequency")
         for axes, title in zip(figure.axes, titles, strict=True):
-            legend(axes, title + " (simulated)" * results[0].origin.simulated)
+            legend(axes, title + simulated_note(results[0].origin.simulated))
         return to_bytes(figure, "png")

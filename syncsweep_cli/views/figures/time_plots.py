@@ -7,14 +7,17 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
+from scipy import signal
 
-from syncsweep_cli.dsp.basics.arrays import TINY, Array, decibels, excerpt, peak_of, power, quantile
+from syncsweep_cli.dsp.basics.arrays import TINY, Array, decibels, excerpt, peak_of, quantile
 from syncsweep_cli.dsp.basics.fourier import band_means, fast_size
 from syncsweep_cli.views.charts import palette
-from syncsweep_cli.views.figures.axes import PlotSettings, Trace, legend, pens, span
+from syncsweep_cli.views.charts.traces import PlotSettings, Trace
+from syncsweep_cli.views.figures.axes import legend, pens, span
 
 N_POINTS = 900
-SPECTROGRAM_RANGE_DB = 100
+# The spectrogram's depth and width, and how many of its frames are in memory at once.
+SPECTROGRAM_RANGE_DB, N_FRAMES, FRAMES_AT_ONCE = 100, 500, 50
 
 
 def _linear(trace: Trace) -> tuple[Array, Array]:
@@ -49,8 +52,7 @@ def energy_time(axes: Axes, traces: Sequence[Trace], settings: PlotSettings) -> 
     curves = []
     for trace in traces:
         time_ms, h = _linear(trace)
-        size = fast_size(len(h))
-        envelope = abs(np.fft.ifft(np.fft.rfft(h, size), size))[: len(h)]
+        envelope = abs(signal.hilbert(h, fast_size(len(h))))[: len(h)]
         window = trace.result.impulse_responses[0].windows[trace.column]
         rows = time_ms <= (1000 * window.end_s if window else 0)
         curves.append((time_ms[rows], decibels(envelope[rows] / (peak_of(envelope) + TINY))))
@@ -111,6 +113,22 @@ def windows(axes: Axes, traces: Sequence[Trace], settings: PlotSettings) -> None
     legend(axes, "Deconvolved response and windows")
 
 
+def _band_levels(samples: Array, rate_hz: int, hop: int, hz: Array, l_s: float) -> Array:
+    """Power re a full-scale sine, of shape (bands, frames). Frames suit the sweep's speed."""
+    lengths = 2 ** np.rint(np.log2(np.clip(2.5 * rate_hz * np.sqrt(l_s / hz), 128, 2**16)))
+    levels, reach = np.zeros((len(hz), len(samples) // hop)), (hz[1] / hz[0]) ** 0.5
+    padded = excerpt(samples, 0, len(samples) + int(lengths.max()))
+    for length in np.unique(lengths).astype(int).tolist():
+        window, bands = signal.windows.blackman(length), lengths == length
+        stft = signal.ShortTimeFFT(window, hop, rate_hz, mfft=2 * length, scale_to="magnitude")
+        for first in range(0, levels.shape[1], FRAMES_AT_ONCE):
+            stop = min(first + FRAMES_AT_ONCE, levels.shape[1])
+            for frame, spectrum in enumerate(stft.spectrogram(padded, p0=first, p1=stop).T, first):
+                edges_hz = hz[bands] / reach, hz[bands] * reach
+                levels[bands, frame] = 4 * band_means(spectrum, stft.delta_f, *edges_hz)
+    return levels
+
+
 def spectrogram(axes: Axes, traces: Sequence[Trace], settings: PlotSettings) -> None:
     (trace,) = traces
     take, sweep = trace.take, trace.result.sweep
@@ -128,22 +146,13 @@ def spectrogram(axes: Axes, traces: Sequence[Trace], settings: PlotSettings) -> 
     if trace.result.timing.latency_samples is None or last_s <= first_s:
         first_s, last_s = 0, len(samples) / rate_hz
     low_hz, high_hz = max(sweep.f1_hz, min(20, sweep.f2_hz / 20)), min(8 * sweep.f2_hz, rate_hz / 2)
-    hz, time_s = np.geomspace(low_hz, high_hz, 300), np.linspace(first_s, last_s, 500)
-    levels = np.zeros((len(hz), len(time_s)))
-    # Each band is seen through a frame that suits the sweep's speed there.
-    lengths = 2 ** np.rint(
-        np.log2(np.clip(2.5 * rate_hz * np.sqrt(sweep.l_s / hz), 128, 2**16))
-    ).astype(int)
-    for length in sorted(set(lengths.tolist())):
-        window, band_hz = np.blackman(length), hz[lengths == length]
-        reach = (hz[1] / hz[0]) ** 0.5
-        for column, centre in enumerate(time_s):
-            frame = excerpt(samples, round(centre * rate_hz) - length // 2, length)
-            spectrum = power(np.fft.rfft(frame * window, 2 * length) * (2 / window.sum()))
-            levels[lengths == length, column] = band_means(
-                spectrum, rate_hz / length / 2, band_hz / reach, band_hz * reach
-            )
-    db = 10 * np.log10(levels + TINY)
+    hz, part = (
+        np.geomspace(low_hz, high_hz, 300),
+        samples[round(first_s * rate_hz) : round(last_s * rate_hz)],
+    )
+    hop = max(len(part) // N_FRAMES, 1)
+    time_s = first_s + np.arange(len(part) // hop) * hop / rate_hz
+    db = 10 * np.log10(_band_levels(part, rate_hz, hop, hz, sweep.l_s) + TINY)
     top_db = 10 * math.ceil(db.max() / 10)
     mesh = axes.pcolormesh(
         time_s,

@@ -5,10 +5,10 @@ import html
 from collections.abc import Iterable, Sequence
 
 from syncsweep_cli import __version__
+from syncsweep_cli.base.text import printable
 from syncsweep_cli.dsp.records.result import Result
-from syncsweep_cli.views.figures.axes import PlotSettings, Trace
+from syncsweep_cli.views.charts.traces import PlotSettings, Trace
 from syncsweep_cli.views.figures.sheet import panel_svg, panels_of
-from syncsweep_cli.views.terminal.screen import printable
 from syncsweep_cli.views.terminal.summary import result_lines, verdict_text
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -49,12 +49,12 @@ def _verdict(name: str, result: Result) -> str:
         f"<li><b>{_text(finding.code)}</b> ({finding.severity}): {_text(finding.message)}</li>"
         for finding in result.findings
     )
-    note = f"<p>{_text(result.origin.note)}</p>" * bool(result.origin.note)
+    note = f"<p>{_text(result.origin.note)}</p>" if result.origin.note else ""
     return (
         f'<section class="verdict {result.verdict}">'
         f'<h1><span class="badge">{result.verdict.upper()}</span> {_text(name)}</h1>'
         f"<p>{_text(verdict_text(result.findings, result.origin))}</p>"
-        f"{note}{f'<ul>{findings}</ul>' * bool(findings)}</section>"
+        f"{note}{f'<ul>{findings}</ul>' if findings else ''}</section>"
     )
 
 
@@ -84,7 +84,7 @@ def _settings(result: Result) -> str:
         ("THD against", f"H1 at {'f' if separation.thd_reference == 'fundamental' else 'n f'}"),
         *(("Microphone", each.name) for each in separation.microphones),
     ]
-    command = f"<p>To repeat it:</p><pre>{_text(origin.command)}</pre>" * bool(origin.command)
+    command = f"<p>To repeat it:</p><pre>{_text(origin.command)}</pre>" if origin.command else ""
     return _list(pairs) + command
 
 
@@ -92,7 +92,7 @@ def page(traces: Sequence[Trace], settings: PlotSettings) -> str:
     names = {trace.result: trace.name for trace in traces}
 
     def heading(title: str, name: str) -> str:
-        return f"<h2>{title}{f': {_text(name)}' * (len(names) > 1)}</h2>"
+        return f"<h2>{title}: {_text(name)}</h2>" if len(names) > 1 else f"<h2>{title}</h2>"
 
     body = [_verdict(name, result) for result, name in names.items()]
     for result, name in names.items():

@@ -1,14 +1,13 @@
 """Tables and lines for the commands other than the main measurement."""
 
 from collections.abc import Sequence
-from xml.etree import ElementTree
 
 from syncsweep_cli.analysis.compression import Step
 from syncsweep_cli.analysis.gain_advice import Headroom
 from syncsweep_cli.analysis.hammerstein.model import Model
-from syncsweep_cli.analysis.limits import Inspection, Outcome
+from syncsweep_cli.analysis.limits import Inspection
 from syncsweep_cli.base.units import hertz
-from syncsweep_cli.views.terminal.screen import Line, printable, status_line, table
+from syncsweep_cli.views.terminal.screen import Line, status_line, table
 from syncsweep_cli.views.terminal.summary import percent
 
 
@@ -32,7 +31,7 @@ def step_lines(steps: Sequence[Step]) -> list[Line]:
             row[3] = f"{round(step.compression_db, 2) + 0:.2f} dB"
             row[4] = f"{step.worst_compression_db:.2f} dB {hertz(step.worst_compression_hz)}"
         if step.thd_percent is not None:
-            row[5] = "<" * bool(step.thd_noise_limited) + percent(step.thd_percent)
+            row[5] = percent(step.thd_percent, at_most=bool(step.thd_noise_limited))
         if step.worst_thd_percent and step.worst_thd_hz:
             row[6] = f"{percent(step.worst_thd_percent)} {hertz(step.worst_thd_hz)}"
         return row
@@ -76,51 +75,16 @@ def model_lines(model: Model) -> list[Line]:
     return lines
 
 
-def outcome_text(outcome: Outcome) -> str:
-    text = f"{outcome.name}, channel {outcome.channel}"
-    if outcome.margin is None:
-        return f"{text}: {outcome.message or 'as required'}"
-    where = f" at {hertz(outcome.frequency_hz)}" if outcome.frequency_hz else ""
-    return f"{text}: margin {outcome.margin:+.2f} {outcome.unit}{where}"
-
-
 def inspection_lines(inspection: Inspection) -> list[Line]:
     worst = inspection.worst
-    text = outcome_text(worst) if worst else f"{inspection.status}. {inspection.message}"
+    text = str(worst) if worst else f"{inspection.status}. {inspection.message}"
     lines = [
         status_line(
             "pass" if inspection.status == "pass" else "fail", f"{inspection.folder}: {text}"
         )
     ]
     return lines + [
-        Line(" ", outcome_text(each))
+        Line(" ", str(each))
         for each in inspection.outcomes
         if not each.passed and each is not worst
     ]
-
-
-def junit_xml(inspections: Sequence[Inspection]) -> str:
-    """A test suite for each folder, with a test case for each limit."""
-    root = ElementTree.Element("testsuites", name="syncsweep check")
-    for inspection in inspections:
-        name = printable(inspection.folder)
-        suite = ElementTree.SubElement(root, "testsuite", name=name)
-        for outcome in inspection.outcomes:
-            case = ElementTree.SubElement(
-                suite, "testcase", classname=name, name=f"{outcome.name}, channel {outcome.channel}"
-            )
-            if outcome.passed:
-                ElementTree.SubElement(case, "system-out").text = outcome_text(outcome)
-            else:
-                ElementTree.SubElement(case, "failure", message=outcome_text(outcome))
-        if not inspection.outcomes:
-            case = ElementTree.SubElement(suite, "testcase", classname=name, name="take")
-            ElementTree.SubElement(
-                case, "error", type=inspection.status, message=printable(inspection.message)
-            )
-    for element in (root, *root):
-        for attribute, tag in (("tests", "testcase"), ("failures", "failure"), ("errors", "error")):
-            element.set(attribute, str(len(element.findall(f".//{tag}"))))
-    ElementTree.indent(root)
-    body: bytes = ElementTree.tostring(root, "us-ascii")
-    return f'<?xml version="1.0" encoding="UTF-8"?>\n{body.decode()}\n'

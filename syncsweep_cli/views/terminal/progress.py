@@ -44,10 +44,9 @@ def meters(screen: Screen | None, title: str) -> Iterator[Callable[[float, Seque
                     tasks.append(bars.add_task(f"Input {number}", total=METER_RANGE_DB, text=""))
                 db = 20 * math.log10(max(peak, 1e-7)) if math.isfinite(peak) else 0.0
                 held[number] = max(held.get(number, db), db)
-                text = (
-                    f"{db:4.0f} dBFS, peak "
-                    f"{held[number]:.0f}{' TOO HOT' * (held[number] > HOT_DBFS)}"
-                )
+                text = f"{db:4.0f} dBFS, peak {held[number]:.0f}"
+                if held[number] > HOT_DBFS:
+                    text += " TOO HOT"
                 bars.update(tasks[number], completed=max(METER_RANGE_DB + db, 0), text=text)
             bars.refresh()
 

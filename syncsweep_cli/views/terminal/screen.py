@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, TextIO
 
+from syncsweep_cli.base.text import printable
+
 if TYPE_CHECKING:
     from rich.console import Console
 
@@ -20,11 +22,7 @@ class Line:
     label: str
     text: str
     style: str = "bold"
-
-
-def printable(text: str) -> str:
-    """Text without control characters, which could move the cursor or retitle the window."""
-    return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
+    is_error: bool = False
 
 
 def status_line(status: str, text: str) -> Line:
@@ -33,7 +31,8 @@ def status_line(status: str, text: str) -> Line:
 
 def problem_line(severity: str, text: str) -> Line:
     """A "warning" or an "error"."""
-    return Line(f"{severity.title()}:", text, "bold red" if severity == "error" else "bold yellow")
+    is_error = severity == "error"
+    return Line(f"{severity.title()}:", text, "bold red" if is_error else "bold yellow", is_error)
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> list[Line]:

@@ -20,22 +20,33 @@ _REFERENCES = {
 
 
 def count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'s' * (number != 1)}"
+    return f"1 {noun}" if number == 1 else f"{number} {noun}s"
 
 
-def percent(value: float) -> str:
+def simulated_note(simulated: bool) -> str:
+    return " (simulated)" if simulated else ""
+
+
+def percent(value: float, *, at_most: bool = False) -> str:
     """Two or three digits, never with an exponent."""
-    return (
-        f"{value:.0f}%"
-        if value >= 99.5
-        else f"{float(f'{value:.2g}'):.8f}".rstrip("0").rstrip(".") + "%"
-    )
+    if at_most:
+        return f"<{percent(value)}"
+    if value >= 99.5:
+        return f"{value:.0f}%"
+    return f"{float(f'{value:.2g}'):.8f}".rstrip("0").rstrip(".") + "%"
+
+
+def sweep_text(sweep: Sweep) -> str:
+    """The band, length, level and rate."""
+    text = f"{hertz(sweep.f1_hz)} to {hertz(sweep.f2_hz)}, {sweep.duration_s:.2f} s at "
+    text += f"{round(sweep.level_dbfs, 2) + 0:g} dBFS, {sweep.rate_hz} Hz"
+    if sweep.repeats > 1:
+        text += f", {sweep.repeats} repeats"
+    return f"{text}, markers" if sweep.markers else text
 
 
 def sweep_line(sweep: Sweep) -> Line:
-    text = f"{hertz(sweep.f1_hz)} to {hertz(sweep.f2_hz)}, {sweep.duration_s:.2f} s at "
-    text += f"{round(sweep.level_dbfs, 2) + 0:g} dBFS, {sweep.rate_hz} Hz"
-    text += f", {sweep.repeats} repeats" * (sweep.repeats > 1) + ", markers" * sweep.markers
+    text = sweep_text(sweep)
     if sweep.kind == "exponential":
         text += f"; found {sweep.start_sample / sweep.rate_hz:.3f} s into the file, with "
         text += f"L = {sweep.l_s:.5f} s, and synchronized afterwards"
@@ -57,7 +68,7 @@ def timing_lines(timing: Timing, sweep: Sweep, rate_hz: int) -> list[Line]:
 
 
 def _thd(spot: Thd) -> str:
-    return f"{'<' * spot.noise_limited}{percent(spot.percent)} at {hertz(spot.frequency_hz)}"
+    return f"{percent(spot.percent, at_most=spot.noise_limited)} at {hertz(spot.frequency_hz)}"
 
 
 def channel_lines(channel: Channel) -> list[Line]:
@@ -65,7 +76,8 @@ def channel_lines(channel: Channel) -> list[Line]:
     if channel.arrival_ms is None:
         return [Line(label, "not measured")]
     figures = [f"arrives at {round(channel.arrival_ms, 2) + 0:.2f} ms"]
-    figures += ["inverted"] * (channel.polarity == -1)
+    if channel.polarity == -1:
+        figures.append("inverted")
     if channel.peak_dbfs is not None:
         figures.append(f"headroom {0 - channel.peak_dbfs:.1f} dB")
     figures.append(
@@ -79,7 +91,9 @@ def channel_lines(channel: Channel) -> list[Line]:
     if channel.valid_from_hz:
         lines.append(Line("  Gate", f"valid from {hertz(channel.valid_from_hz)}"))
     if channel.thd:
-        limited = " (<: limited by noise)" * any(spot.noise_limited for spot in channel.thd)
+        limited = (
+            " (<: limited by noise)" if any(spot.noise_limited for spot in channel.thd) else ""
+        )
         lines.append(Line("  THD", ", ".join(map(_thd, channel.thd)) + limited))
     return lines
 

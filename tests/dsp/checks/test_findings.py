@@ -184,7 +184,7 @@ def test_a_cut_decay(rng):
         in only(analyse(SWEEP, in_room(X, rng)[:end]), "truncated", "warning").message
     )
     hall = hiss(rng, in_room(played(SWEEP, 4), rng, decay_s=5, direct=0.1))
-    assert "Raise --tail" in only(analyse(SWEEP, hall), "truncated", "warning").message
+    assert "Raise `tail_s`" in only(analyse(SWEEP, hall), "truncated", "warning").message
 
 
 def test_poor_snr(rng):
@@ -198,7 +198,7 @@ def test_overlap_names_a_duration_that_cures_it():
         return analyse(sweep, hiss(rng, in_room(x + x**2 + 2 * x**3, rng, decay_s=0.7)))
 
     advice = only(measured(1), "overlap", "warning").message
-    assert codes(measured(int(re.search(r"--duration (\d+)", advice)[1]))) == []
+    assert codes(measured(int(re.search(r"`duration_s` (\d+)", advice)[1]))) == []
 
 
 def test_a_response_before_time_zero():

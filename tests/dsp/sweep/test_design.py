@@ -48,20 +48,20 @@ def test_each_output_gets_only_its_own_signal():
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"f2_hz": 30000}, "--f2 30000 Hz is above 24000 Hz"),
-        ({"f1_hz": 0}, "--f1 0 Hz"),
+        ({"f2_hz": 30000}, "`f2_hz` 30000 Hz is above 24000 Hz"),
+        ({"f1_hz": 0}, "`f1_hz` 0 Hz"),
         ({"f1_hz": 500, "f2_hz": 100}, "The sweep rises"),
         ({"duration_s": 1e9}, "to 1200 s"),
-        ({"duration_s": float("nan")}, "--duration"),
-        ({"duration_s": 1200, "rate_hz": 768000}, "Lower --duration or --rate"),
-        ({"duration_s": 1200, "repeats": 200}, "Lower --repeats"),
-        ({"level_dbfs": 3}, "--level 3 dBFS"),
-        ({"fade_in_s": 9}, "Shorten --fade-in"),
-        ({"lead_s": -1}, "--lead -1 s"),
+        ({"duration_s": float("nan")}, "`duration_s`"),
+        ({"duration_s": 1200, "rate_hz": 768000}, "Lower `duration_s` or `rate_hz`"),
+        ({"duration_s": 1200, "repeats": 200}, "Lower `repeats`"),
+        ({"level_dbfs": 3}, "`level_dbfs` 3 dBFS"),
+        ({"fade_in_s": 9}, "Shorten `fade_in_s`"),
+        ({"lead_s": -1}, "`lead_s` -1 s"),
         ({"f2_hz": 40, "duration_s": 0.5}, "too short to resolve"),
-        ({"repeats": 2, "tail_s": 0}, "keep --repeats or"),
+        ({"repeats": 2, "tail_s": 0}, "keep `repeats` or"),
     ],
 )
-def test_an_impossible_sweep_is_refused(options, words):
+def test_an_impossible_sweep_is_refused_by_the_parameters_name(options, words):
     with pytest.raises(ss.SyncsweepError, match=words):
         ss.design_sweep(**options)

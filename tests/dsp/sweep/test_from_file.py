@@ -23,7 +23,7 @@ def test_an_unsynchronized_sweep_gives_five_orders_with_their_phase(seed):
     x = np.pad(classic(rng.uniform(15, 25), 4000, rng.uniform(8, 10)), (rng.integers(RATE), RATE))
     device, stimulus = Sandwich.random(seed, RATE), discover(x[:, None], RATE).stimulus
     hz, h = between(ss.analyze(device(x), stimulus, AT_ZERO).response(), 50, 3200)
-    assert device.worst_error_db(h, hz, 0.5) < -70
+    assert np.isfinite(h).all() and device.worst_error_db(h, hz, 0.5) < -70
 
 
 @pytest.mark.parametrize("seed", range(12))

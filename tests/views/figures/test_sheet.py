@@ -8,7 +8,7 @@ from kit import PROGRAM, column, save
 
 import syncsweep_cli as ss
 from syncsweep_cli.views.charts.palette import order_colour
-from syncsweep_cli.views.figures.axes import PlotSettings
+from syncsweep_cli.views.charts.traces import PlotSettings
 from syncsweep_cli.views.figures.sheet import PAINTERS, draw_sheet, styled
 from syncsweep_cli.workflows.reporting import traces_of
 

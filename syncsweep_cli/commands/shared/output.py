@@ -1,0 +1,39 @@
+"""Where a command's words go: results to standard output, and the rest to standard error."""
+
+import sys
+from collections.abc import Iterable
+from dataclasses import replace
+
+from syncsweep_cli.views.terminal.screen import Line, Screen
+from syncsweep_cli.workflows.flags import with_flags
+
+
+class Output:
+    """The two streams of one run, under --json and --quiet."""
+
+    def __init__(self, *, json: bool, quiet: bool) -> None:
+        self.json, self.quiet = json, quiet
+        self.stdout, self.stderr = Screen(sys.stdout), Screen(sys.stderr)
+        self.progress = None if quiet else self.stderr
+        self.wants_text = not (json or quiet)
+
+    def say(self, lines: Iterable[Line]) -> None:
+        """Show results for people."""
+        if self.wants_text:
+            self.stdout.show(lines)
+
+    def warn(self, lines: Iterable[Line]) -> None:
+        """Show warnings and errors. --quiet keeps only the errors."""
+        shown = (line for line in lines if line.is_error or not self.quiet)
+        self.stderr.show(replace(line, text=with_flags(line.text)) for line in shown)
+
+    def note(self, text: str) -> None:
+        """Show something that the user should know, and that is no finding."""
+        self.warn([Line("Note:", text)])
+
+    def emit(self, content: object) -> None:
+        """Print the result for programs, if --json asks for it."""
+        if self.json:
+            from syncsweep_cli.files.records import dumps, plain
+
+            print(dumps(plain(content)), flush=True)
