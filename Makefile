@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test benchmark images
+.PHONY: demo test benchmark images reference
 
 demo: $(VENV)/installed
 	$(BIN)/syncsweep measure --device sim --report --force -o demo
@@ -23,6 +23,9 @@ benchmark: $(VENV)/installed .venv-peers/installed
 images: demo
 	$(BIN)/syncsweep report demo --plots harmonics,windows --force -o docs/images/woofer.png
 	$(BIN)/python examples/synchronization.py docs/images/synchronization.png
+
+reference: $(VENV)/installed
+	$(BIN)/python docs/make_reference.py > docs/reference.md
 
 $(BIN)/pip:
 	$(PYTHON) -c 'import ensurepip' || sh tests/install-system-packages.sh python3-venv

@@ -16,6 +16,7 @@ import soundfile
 from closed_form import Samples, Sandwich
 from speed import PEERS, RATE_HZ, ours
 
+import syncsweep_cli as ss
 from syncsweep_cli.files.folder import read_result
 
 F2_HZ, AMPLITUDE, BAND_HZ, N_SEEDS = 4000, 10 ** (-6 / 20), (40, 3200), 5
@@ -51,6 +52,22 @@ def amplifier_clip_db() -> float:
     return float(json.loads(subprocess.check_output(render))["error_db"])
 
 
+def other_conditions_db() -> dict[str, float]:
+    """The same devices under the default 5 s, mid-band and out to the last measured points."""
+    sweep = ss.design_sweep(20, F2_HZ, 5, level_dbfs=-6)
+    bands = {"mid-band": BAND_HZ, "under 40 Hz": (0, BAND_HZ[0]), "over 3.2 kHz": (BAND_HZ[1], 1e9)}
+    worst = dict.fromkeys(bands, -np.inf)
+    for seed in range(N_SEEDS):
+        device = Sandwich.random(seed, RATE_HZ)
+        take = device(ss.stimulus_frames(sweep)[:, 0]).astype(np.float32)
+        response = ss.analyze(take, sweep, ss.Alignment(latency=ss.Time(0))).response()
+        for name, (low_hz, high_hz) in bands.items():
+            rows = (response.frequency_hz >= low_hz) & (response.frequency_hz <= high_hz)
+            error = device.worst_error_db(response.h[rows], response.frequency_hz[rows], AMPLITUDE)
+            worst[name] = max(worst[name], error)
+    return worst
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peers", metavar="PYTHON", type=os.path.abspath)
@@ -80,6 +97,8 @@ def main() -> None:
         clip_db = amplifier_clip_db()
     for name, (error_db, n_orders) in worst.items():
         print(f"{name:12} {error_db:6.1f} dB over {n_orders} order(s)")
+    for name, error_db in other_conditions_db().items():
+        print(f"{'syncsweep':12} {error_db:6.1f} dB with a 5 s sweep, {name}")
     print(f"{'model':12} {clip_db:6.1f} dB on a clip through the simulated amplifier")
 
 

@@ -57,4 +57,4 @@ class Sandwich:
         truth = np.column_stack(
             [self.harmonic(n + 1, hz, amplitude) for n in range(found.shape[1])]
         )
-        return float(20 * np.log10(abs(found / truth - 1).max()))
+        return float(20 * np.log10(np.nanmax(abs(found / truth - 1))))

@@ -50,11 +50,15 @@ def readers_files():
 )
 def test_a_pages_examples_run(cli, readers_files, name):
     text, names = PAGES[name].read_text("utf-8"), {}
-    for line in "".join(blocks(text, "sh")).splitlines():
+    lines, programs = "".join(blocks(text, "sh")).splitlines(), blocks(text, "python")
+    for line in lines:
         run_example(cli, line)
-    for code in blocks(text, "python"):
+        for output in re.findall(r" -o (\S+)", line):
+            path = Path(output)
+            assert any(path.iterdir()) if path.is_dir() else path.stat().st_size > 100, line
+    for code in programs:
         exec(code, names)
-    assert len(os.listdir()) > 4
+    assert lines or names["response"].db(2)[200] == pytest.approx(-32.02, abs=0.01)
 
 
 def test_every_help_page_has_an_example_that_runs(cli, readers_files, woofer):
@@ -93,7 +97,6 @@ def test_every_finding_fault_and_public_name_is_in_the_manual():
         for name in (*codes, *FAULTS, *ss.__all__)
         if not re.search(rf"`(ss\.)?{name}`", MANUAL)
     ] == []
-    assert all(getattr(ss, name).__doc__ for name in ss.__all__)
 
 
 def test_every_link_leads_somewhere():

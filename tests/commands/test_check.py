@@ -142,3 +142,10 @@ def test_the_production_line_script():
     assert line("A1\n../up\n", SIM_FAULT="inverted") == (1, "A1 FAIL\n")
     assert line("A3\n", SIM_FAULT="clipping") == (1, "A3 RETEST\n")
     assert sorted(os.listdir("units/A1")) == ["1", "2"] and os.listdir() == ["units"]
+
+
+def test_an_absolute_mask_is_in_the_sensitivitys_unit(cli, unit):
+    # 0.1 * 0.5 of 20 Pa is 1 Pa peak, which is 90.97 dB SPL.
+    unit("good", options="--sensitivity 20Pa")
+    found = worst(cli, "[response]\nabsolute = true\nlower_db = [[100, 90], [5000, 90]]", 0)
+    assert found["margin"] == pytest.approx(0.97, abs=0.02)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from closed_form import Sandwich
@@ -25,7 +27,7 @@ def test_five_orders_match_the_closed_form(seed, rate, exact):
     sweep = ss.design_sweep(20, 4000, 10, rate_hz=rate, level_dbfs=-6, exact_duration=exact)
     device = Sandwich.random(seed, rate)
     hz, h = between(ss.analyze(device(played(sweep)), sweep, AT_ZERO).response(), 40, 3200)
-    assert device.worst_error_db(h, hz, sweep.amplitude) < -85
+    assert np.isfinite(h).all() and device.worst_error_db(h, hz, sweep.amplitude) < -85
 
 
 @pytest.mark.parametrize(("duration", "splatter_db"), [(1, -75), (5, -130)])
@@ -162,3 +164,40 @@ def test_key_figures_of_a_band_pass(rng):
     assert channel.peak_dbfs == pytest.approx(-6, abs=0.1) and channel.polarity == -1
     assert all(spot.noise_limited for spot in channel.thd)
     assert not any(spot.noise_limited for spot in cubic().channels[0].thd)
+
+
+def test_the_impulse_responses_of_an_unsynchronized_sweep_have_the_devices_own_phase():
+    sweep = replace(SWEEP, phase_rad=1.0)
+    x = played(sweep)
+    result = ss.analyze((x + 0.2 * x**2 + 0.1 * x**3) / 2, sweep, AT_ZERO, ss.Separation(3))
+    for ir, wanted in zip(result.impulse_responses, CUBIC_H / 2, strict=True):
+        spectrum = signal.freqz(ir.samples[:, 0].astype(float), worN=[1000], fs=RATE)[1][0]
+        found = spectrum * np.exp(2j * np.pi * 1000 * ir.zero_sample / RATE)
+        assert found == pytest.approx(wanted, rel=1e-3)
+
+
+def test_a_microphone_is_taken_out_of_the_noise_floor_too(rng):
+    microphone = ss.Microphone("m", Curve(np.array([10.0, 2e4]), np.array([12.0, 12.0])))
+    y = hiss(rng, X / 2, 1e-3)
+    plain, corrected = (
+        ss.analyze(y, SWEEP, AT_ZERO, ss.Separation(3, microphones=each)).response().noise
+        for each in ((), (microphone,))
+    )
+    assert db(plain / corrected)[100:300] == pytest.approx(12)
+
+
+def test_absolute_levels_keep_the_gain_of_a_card_that_is_divided_out():
+    # The input sees a peak of 0.25, whatever the card's own gain. Of 4 V, that is -3.01 dBV.
+    settings = ss.Separation(sensitivities=(ss.Sensitivity(4, "V"),))
+    result = analyse(SWEEP, X / 4, X / 2, loopback=2, divide_card=True, separation=settings)
+    channel = result.channels[0]
+    assert channel.passband_db == pytest.approx(-6.02, abs=0.01)
+    assert channel.passband_db + channel.level_offset_db == pytest.approx(-3.01, abs=0.01)
+
+
+def test_the_snr_is_that_of_the_true_error(rng):
+    result = ss.analyze(hiss(rng, X / 2, 1e-3), SWEEP, AT_ZERO)
+    hz, h = between(result.response(), 60, 5000)
+    # White noise makes an error that rises by 3 dB an octave, so its median is that of mid-band.
+    error = np.sqrt(np.mean(abs(h[:, 0] - 0.5) ** 2 * np.sqrt(20 * 6000) / hz))
+    assert result.channels[0].snr_db == pytest.approx(db(0.5 / error), abs=1)
