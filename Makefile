@@ -17,6 +17,7 @@ test: $(VENV)/installed-test
 	$(BIN)/pytest -m "not portaudio" -n auto
 
 benchmark: $(VENV)/installed .venv-peers/installed
+	$(BIN)/python -m compileall -q syncsweep_cli
 	$(BIN)/python benchmarks/accuracy.py --peers .venv-peers/bin/python
 	$(BIN)/python benchmarks/speed.py --peers .venv-peers/bin/python
 

@@ -80,9 +80,15 @@ def now() -> str:
     return time.strftime("%Y-%m-%dT%H:%M:%S%z")
 
 
-@lru_cache(maxsize=1)
 def shared_stimulus(source: Path | SweepRequest, rate_hz: int) -> Stimulus:
     """One object for all takes of a batch, so that they share its inverse filter too."""
+    state = source.stat() if isinstance(source, Path) and source.is_file() else None
+    return _cached_stimulus(source, rate_hz, state and (state.st_ino, state.st_mtime_ns))
+
+
+@lru_cache(maxsize=1)
+def _cached_stimulus(source: Path | SweepRequest, rate_hz: int, version: object) -> Stimulus:
+    """`version` keeps another file of the same name from being taken for this one."""
     if isinstance(source, Path):
         return read_stimulus(source)
     return stimulus_of(source.design(rate_hz), source.routing)
