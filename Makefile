@@ -19,6 +19,7 @@ test: $(VENV)/installed-test
 benchmark: $(VENV)/installed .venv-peers/installed
 	$(BIN)/python -m compileall -q syncsweep_cli
 	$(BIN)/python benchmarks/accuracy.py --peers .venv-peers/bin/python
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/verdicts.py
 	$(BIN)/python benchmarks/speed.py --peers .venv-peers/bin/python
 
 images: demo

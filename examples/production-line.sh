@@ -23,8 +23,9 @@ while IFS= read -r serial || [ -n "$serial" ]; do
     while [ -e "$results/$serial/$attempt" ]; do attempt=$((attempt + 1)); done
     unit=$results/$serial/$attempt
 
-    syncsweep measure --retries 2 --tag "serial=$serial" --quiet -o "$unit" </dev/null &&
-        syncsweep check "$unit" --limits "$limits" --junit "$unit/check.xml" >&2
+    # With --strict, a slammed door means RETEST, and is never counted against the unit.
+    syncsweep measure --retries 2 --strict --tag "serial=$serial" --quiet -o "$unit" </dev/null &&
+        syncsweep check "$unit" --strict --limits "$limits" --junit "$unit/check.xml" >&2
     status=$?
     case $status in
         0) echo "$serial PASS" ;;

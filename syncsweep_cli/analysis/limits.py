@@ -5,18 +5,22 @@ from typing import Literal
 
 import numpy as np
 
+from syncsweep_cli.base.findings import untrusted_by
 from syncsweep_cli.base.units import hertz
-from syncsweep_cli.dsp.basics.arrays import Array, Band, decibels, power
+from syncsweep_cli.dsp.basics.arrays import TINY, Array, Band, decibels, power
 from syncsweep_cli.dsp.basics.curves import Curve
 from syncsweep_cli.dsp.basics.fourier import POINTS_PER_OCTAVE
 from syncsweep_cli.dsp.basics.smoothing import running_mean
 from syncsweep_cli.dsp.records.result import Channel, Response, Result
+from syncsweep_cli.dsp.separation.metrics import working_range
 from syncsweep_cli.errors import UsageError
 
 # Rows stop short of f2 by up to one step, so a limit that reaches that far is covered.
 POINT_STEP = 2 ** (1 / POINTS_PER_OCTAVE) * 1.0001
 # A golden unit is compared only where its own noise takes under a tenth of the tolerance.
 NOISE_FRACTION = 0.1
+# Two units' phases are compared over this many octaves, and must be within 60 degrees on average.
+POLARITY_OCTAVES, MIN_PHASE_AGREEMENT = 2, 0.5
 
 
 @dataclass(frozen=True)
@@ -25,7 +29,7 @@ class Limits:
 
     `lower` and `upper` bound H1 in dB: relative to its value at `normalize_hz` if that is
     given, or as absolute levels if `absolute`. `harmonics` and `thd` are ceilings in dB
-    relative to the fundamental.
+    relative to the fundamental. `golden` is a unit whose polarity must be matched.
     """
 
     channel: int | None = None
@@ -37,6 +41,7 @@ class Limits:
     harmonics: dict[int, Curve] = field(default_factory=dict)
     polarity: int | None = None
     delay_ms: Band | None = None
+    golden: tuple[Channel, Response] | None = None
 
 
 @dataclass(frozen=True)
@@ -79,10 +84,10 @@ class Inspection:
         return min(self.outcomes, key=rank, default=None)
 
 
-def inspect(folder: str, result: Result, limits: list[Limits]) -> Inspection:
-    errors = [finding.message for finding in result.findings if finding.severity == "error"]
-    if errors:
-        return Inspection(folder, "untrusted", message=errors[0])
+def inspect(folder: str, result: Result, limits: list[Limits], strict: bool = False) -> Inspection:
+    """Check a result against limits. With `strict`, a take with a warning is not trusted."""
+    if problems := untrusted_by(result.findings, strict):
+        return Inspection(folder, "untrusted", message=problems[0].message)
     outcomes = tuple(outcome for each in limits for outcome in _outcomes(result, each))
     return Inspection(folder, "pass" if all(each.passed for each in outcomes) else "fail", outcomes)
 
@@ -109,7 +114,7 @@ def golden_limits(golden: Result, tolerance_db: float, band_hz: Band | None) -> 
                 "with `band_hz`."
             )
         lower, upper = (Curve(hz[points], db[points] + side * tolerance_db) for side in (-1, 1))
-        limits.append(Limits(channel.channel, lower, upper, polarity=channel.polarity))
+        limits.append(Limits(channel.channel, lower, upper, golden=(channel, response)))
     return limits
 
 
@@ -131,11 +136,8 @@ def _outcomes(result: Result, limits: Limits) -> list[Outcome]:
             relative[:, order - 2] if order - 2 < relative.shape[1] else response.db() * np.nan
         )
         outcomes.append(_against(f"H{order}", channel, response, measured, mask, -1))
-    if limits.polarity:
-        same = channel.polarity == limits.polarity
-        outcomes.append(
-            Outcome("polarity", channel.channel, same, message="" if same else "it is reversed")
-        )
+    if limits.polarity or limits.golden:
+        outcomes.append(_polarity_outcome(channel, response, limits))
     if limits.delay_ms:
         if channel.arrival_ms is None or result.timing.reference == "peak":
             message = "the take has no time zero but its own peak; measure with `loopback`"
@@ -146,6 +148,28 @@ def _outcomes(result: Result, limits: Limits) -> list[Outcome]:
             )
             outcomes.append(Outcome("delay", channel.channel, margin >= 0, round(margin, 4), "ms"))
     return outcomes
+
+
+def _polarity_outcome(channel: Channel, response: Response, limits: Limits) -> Outcome:
+    wanted = limits.golden[0].polarity if limits.golden else limits.polarity
+    agreement = (channel.polarity or 0) * (wanted or 0)
+    if limits.golden and agreement < 1:
+        # Two leading edges may be unclear or differ in shape, while the phases still agree.
+        agreement = _phase_agreement((channel, response), limits.golden) or agreement
+    message = {1: "", 0: "it cannot be told from this take", -1: "it is reversed"}[agreement]
+    return Outcome("polarity", channel.channel, agreement == 1, message=message)
+
+
+def _phase_agreement(unit: tuple[Channel, Response], golden: tuple[Channel, Response]) -> int:
+    """1 or -1 if the phases agree or oppose in the lowest octaves, where timing matters least."""
+    hz, wanted = golden[1].frequency_hz, golden[1].h[:, 0]
+    points = np.flatnonzero(working_range(golden[1]))[: POLARITY_OCTAVES * POINTS_PER_OCTAVE]
+    hz, wanted = hz[points], wanted[points]
+    late_s = ((unit[0].arrival_ms or 0) - (golden[0].arrival_ms or 0)) / 1000
+    moved = unit[1].h[:, 0] * np.exp(2j * np.pi * unit[1].frequency_hz * late_s)
+    product = np.interp(hz, unit[1].frequency_hz, moved, np.nan, np.nan) * wanted.conj()
+    cosine = np.nansum(product.real) / (np.nansum(abs(product)) + TINY)
+    return int(np.sign(cosine)) if abs(cosine) > MIN_PHASE_AGREEMENT else 0
 
 
 def _response_outcomes(channel: Channel, response: Response, limits: Limits) -> list[Outcome]:

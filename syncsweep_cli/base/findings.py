@@ -18,6 +18,7 @@ class Finding:
         message: What happened, and what to do about it.
         channel: The input that it concerns, if it is only one.
         time_s: When it happened, from the start of the recording.
+        band_hz: The lowest and highest excitation frequency that it spoils, if not all.
     """
 
     code: str
@@ -25,6 +26,13 @@ class Finding:
     message: str
     channel: int | None = None
     time_s: float | None = None
+    band_hz: tuple[float, float] | None = None
+
+
+def untrusted_by(findings: Iterable[Finding], strict: bool = False) -> list[Finding]:
+    """The findings for which a take is not trusted: its errors, and if `strict` its warnings."""
+    found = sorted(findings, key=lambda finding: finding.severity != "error")
+    return [finding for finding in found if strict or finding.severity == "error"]
 
 
 def verdict_of(findings: Iterable[Finding]) -> Verdict:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 from syncsweep_cli.base import bounds
 from syncsweep_cli.errors import UsageError
@@ -122,6 +123,10 @@ def parse_path(text: str) -> Path:
 
 def parse_level(text: str) -> float:
     return _split(text, {"": 1, "db": 1, "dbfs": 1}, "a level in dB, such as -20")[0]
+
+
+def parse_drift(text: str) -> float | Literal["auto"]:
+    return "auto" if text.strip().lower() == "auto" else parse_number(text, "ppm")
 
 
 def parse_frequency(text: str) -> float:

@@ -15,7 +15,9 @@ from syncsweep_cli.errors import EXIT_FAILURE, EXIT_UNTRUSTED, FileError
 from syncsweep_cli.views.terminal.screen import problem_line, status_line
 
 
-class AnalyzeOptions(shared.RecordingOptions, shared.SeparationOptions, shared.WritingOptions):
+class AnalyzeOptions(
+    shared.RecordingOptions, shared.SeparationOptions, shared.StrictOption, shared.WritingOptions
+):
     inputs = path_arguments("inputs", "INPUT...")
     output = shared.output_option(
         "DIR", "The result folder; with several inputs, a folder of them."
@@ -62,7 +64,7 @@ def analyze(options: AnalyzeOptions, out: Output) -> int:
     claim(result_files(folder, job.separation.harmonics, job.bins), options.force, inputs=job.files)
     settings.warn_of_default_sweep(options, out, [job])
     result = conclude(deconvolve_job(job), job.separation, folder, job.bins)
-    return outcome.show_result(out, result, folder, bins=job.bins)
+    return outcome.show_result(out, result, folder, bins=job.bins, strict=options.strict)
 
 
 def _many(options: AnalyzeOptions, out: Output) -> int:
@@ -119,4 +121,6 @@ def _many(options: AnalyzeOptions, out: Output) -> int:
         [status_line(status, f"{count(len(rows), 'take')}: {tally}. See {top / batch.SUMMARY}")]
     )
     out.emit(document("batch", {"verdict": status, "takes": rows}))
-    return EXIT_FAILURE if "unreadable" in verdicts else EXIT_UNTRUSTED if "fail" in verdicts else 0
+    if "unreadable" in verdicts:
+        return EXIT_FAILURE
+    return EXIT_UNTRUSTED if status == "fail" or (options.strict and status == "warn") else 0

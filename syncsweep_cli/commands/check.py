@@ -19,7 +19,7 @@ from syncsweep_cli.errors import (
 _EXITS = {"unreadable": EXIT_FAILURE, "untrusted": EXIT_UNTRUSTED, "fail": EXIT_OUTSIDE_LIMITS}
 
 
-class CheckOptions(shared.WindowOptions, shared.WritingOptions):
+class CheckOptions(shared.WindowOptions, shared.StrictOption, shared.WritingOptions):
     folders = path_arguments("folders", "DIR...")
     limits = optional(
         "Limits", "--limits", "FILE", parse_path, "A TOML file of masks and ceilings."
@@ -87,7 +87,9 @@ def check(options: CheckOptions, out: Output) -> int:
     inspections = []
     for folder in options.folders:
         try:
-            inspections.append(inspect(str(folder), settings.result(options, folder), limits))
+            inspections.append(
+                inspect(str(folder), settings.result(options, folder), limits, options.strict)
+            )
         except FileError as error:
             inspections.append(Inspection(str(folder), "unreadable", message=str(error)))
         out.say(inspection_lines(inspections[-1]))

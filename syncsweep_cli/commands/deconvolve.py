@@ -5,7 +5,7 @@ from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.errors import UsageError
 
 
-class DeconvolveOptions(shared.RecordingOptions, shared.WritingOptions):
+class DeconvolveOptions(shared.RecordingOptions, shared.StrictOption, shared.WritingOptions):
     recording = path_argument("recording", "RECORDING")
     output = shared.output_option("FILE", "The WAV file to write; its JSON goes beside it.")
 
@@ -42,6 +42,6 @@ def deconvolve(options: DeconvolveOptions, out: Output) -> int:
             *summary.timing_lines(whole.timing, whole.sweep, whole.rate_hz),
         ]
     )
-    out.warn(summary.finding_lines(whole.findings))
+    out.warn(summary.finding_lines(whole.findings, options.strict))
     out.say([summary.verdict_line(whole.findings, whole.origin, f"{path} and {sidecar(path)}")])
-    return outcome.exit_code(whole.findings)
+    return outcome.exit_code(whole.findings, options.strict)

@@ -38,6 +38,7 @@ class MeasureOptions(
     shared.PlayOption,
     shared.AlignmentOptions,
     shared.SeparationOptions,
+    shared.StrictOption,
     shared.WritingOptions,
 ):
     output = shared.optional_output("DIR", "The result folder. [default: the date and time]")
@@ -51,7 +52,7 @@ class MeasureOptions(
         "--retries",
         "N",
         whole_number_in(Bound(0, 100)),
-        "Measure again after a dropout, up to N times.",
+        "Measure again after a dropout or another sound, up to N times.",
         default="0",
     )
     thd_limit = optional(
@@ -87,7 +88,9 @@ def measure(options: MeasureOptions, out: Output) -> int:
         )
     _prepare(options, interface, plans[0], folder)
     result = _take(options, out, interface, plans[0], folder)
-    return outcome.show_result(out, result, folder, bins=options.bins, has_report=options.report)
+    return outcome.show_result(
+        out, result, folder, bins=options.bins, strict=options.strict, has_report=options.report
+    )
 
 
 def _named_by_time() -> Path:
@@ -177,7 +180,7 @@ def _level_series(
 
     def take(plan: "Plan", folder: Path) -> "Result":
         result = _take(options, out, interface, plan, folder)
-        lines = finding_lines(result.findings)
+        lines = finding_lines(result.findings, options.strict)
         out.warn(replace(line, text=f"{folder.name}: {line.text}") for line in lines)
         return result
 
@@ -197,4 +200,4 @@ def _level_series(
     out.say([*step_lines(series.steps), status_line(verdict, f"{text}. Saved in {top}")])
     body = {"verdict": verdict, "simulated": interface.simulated, "stopped": series.stopped}
     out.emit(document("steps", body | {"folders": done, "steps": series.steps}))
-    return exit_code(findings)
+    return exit_code(findings, options.strict)

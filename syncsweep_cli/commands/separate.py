@@ -8,7 +8,7 @@ from syncsweep_cli.commands.shared.framework import command
 from syncsweep_cli.commands.shared.output import Output
 
 
-class SeparateOptions(shared.SeparationOptions, shared.WritingOptions):
+class SeparateOptions(shared.SeparationOptions, shared.StrictOption, shared.WritingOptions):
     deconvolved = path_argument("deconvolved", "DECONVOLVED")
     output = shared.output_option("DIR", "The result folder to write.")
 
@@ -43,4 +43,4 @@ def separate(options: SeparateOptions, out: Output) -> int:
     inputs = [] if source.name == DECONVOLVED else [source]
     claim(result_files(folder, separation.harmonics, options.bins), options.force, inputs=inputs)
     result = conclude(whole, separation, folder, options.bins)
-    return outcome.show_result(out, result, folder, bins=options.bins)
+    return outcome.show_result(out, result, folder, bins=options.bins, strict=options.strict)

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from syncsweep_cli.dsp.basics.arrays import Array
+from syncsweep_cli.dsp.checks.clock_mismatch import check_clock
 from syncsweep_cli.dsp.checks.loopback import check_loopback
 from syncsweep_cli.dsp.checks.missing_sweep import check_selection
 from syncsweep_cli.dsp.checks.repeat import check_repeats, check_single_sweep
@@ -17,6 +18,7 @@ from syncsweep_cli.dsp.deconvolution.all_inputs import deconvolve_inputs
 from syncsweep_cli.dsp.deconvolution.drift import find_clock
 from syncsweep_cli.dsp.deconvolution.repeats import align_repeats
 from syncsweep_cli.dsp.deconvolution.select_sweep import select_sweep
+from syncsweep_cli.dsp.deconvolution.sharpness import at_sharpest_speed
 from syncsweep_cli.dsp.deconvolution.time_zero import on_one_time_axis
 from syncsweep_cli.dsp.records.alignment import Alignment
 from syncsweep_cli.dsp.records.deconvolved import Deconvolved
@@ -49,18 +51,20 @@ def deconvolve(take: Take, stimulus: Stimulus, alignment: Alignment | None = Non
     kept, repeat_findings = check_repeats(take, stimulus, repeats, alignment.loopback)
     clock = find_clock(take, stimulus, selection, repeats, kept, alignment)
     inputs = deconvolve_inputs(take, stimulus, selection, clock)
+    if alignment.drift_ppm == "auto":
+        inputs = at_sharpest_speed(inputs, alignment)
     loopback = check_loopback(inputs, alignment.loopback)
     deconvolved = on_one_time_axis(inputs, selection.channels, alignment, loopback.cable)
     findings = [
         *stimulus.findings,
         *take.findings,
-        *check_selection(take, stimulus, selection, alignment),
+        *check_selection(inputs, selection, alignment),
         *repeat_findings,
         *check_markers(take, stimulus, selection, clock),
         *check_single_sweep(inputs, alignment.loopback),
     ]
     findings = loopback.added_to(findings) + check_time_zero(deconvolved, clock, alignment)
-    return replace(deconvolved, findings=tuple(findings))
+    return check_clock(inputs, replace(deconvolved, findings=tuple(findings)))
 
 
 def separate(deconvolved: Deconvolved, settings: Separation | None = None) -> Result:

@@ -42,7 +42,7 @@ def read_deconvolved(source: Path | str) -> Deconvolved:
     deconvolved = records.restore(Deconvolved, content, sidecar(path), samples=take.samples)
     described = (content.get("n_frames"), len(deconvolved.inputs), deconvolved.rate_hz)
     plausible = (
-        abs(deconvolved.clock_hz / take.rate_hz - 1) < 0.01
+        abs(deconvolved.clock_hz / take.rate_hz - 1) < 0.1
         and 0 <= deconvolved.zero_sample <= len(take.samples)
         and 0 < deconvolved.tail_s <= deconvolved.kept_s + 1e-3 <= 2 * bounds.SILENCE.high
     )

@@ -128,6 +128,11 @@ def _value(kind: Any, content: Any, key: str) -> Any:
     if origin in (types.UnionType, typing.Union):
         if content is None and types.NoneType in parts:
             return None
+        if any(content in typing.get_args(part) for part in parts if isinstance(content, str)):
+            return content
+        parts = tuple(part for part in parts if typing.get_origin(part) is not Literal) or parts
+        if parts == (types.NoneType,):
+            raise TypeError(f"{key} cannot be {json.dumps(content)[:40]}")
         *others, last = (part for part in parts if part is not types.NoneType)
         fitting = (
             part

@@ -55,6 +55,8 @@ def write_responses(path: Path, result: Result) -> None:
             offset_db = (channel.level_offset_db or 0) if channel.level_unit == unit else np.nan
             for n, each in enumerate(response.h.T, 1):
                 table[f"h{n}_{_LEVEL_COLUMNS[unit]}"] = decibels(each) + offset_db
+        if result.sweep.envelope_db:
+            table["drive_dbfs"] = result.sweep.level_dbfs + result.sweep.drive_db(hz)
         tables.append(table)
     _write_numbers(path, tables)
 

@@ -12,7 +12,7 @@ from syncsweep_cli.base import bounds
 from syncsweep_cli.base.units import Time
 from syncsweep_cli.devices.protocol import AudioInterface, Capture, Progress, Wiring
 from syncsweep_cli.dsp.basics.arrays import Array
-from syncsweep_cli.dsp.deconvolution.single_input import plan_framing
+from syncsweep_cli.dsp.deconvolution.framing import plan_framing
 from syncsweep_cli.dsp.pipeline import deconvolve
 from syncsweep_cli.dsp.records.alignment import Alignment
 from syncsweep_cli.dsp.records.result import Result, Separation
@@ -26,10 +26,17 @@ from syncsweep_cli.files.stimulus import sidecar, write_stimulus
 from syncsweep_cli.files.writing import claim, remove
 from syncsweep_cli.workflows.jobs import conclude, now
 
+# The findings that another take may be free of, in words.
+DISTURBANCES = {
+    "dropout": "A dropout",
+    "glitch": "A click or knock",
+    "interference": "Another sound",
+}
+
 
 @dataclass(frozen=True)
 class Plan:
-    """All that is decided before a take. `retries` more are made if it has a dropout."""
+    """All that is decided before a take. `retries` more are made if it is disturbed."""
 
     sweep: Sweep
     routing: Routing
@@ -64,7 +71,7 @@ def prepare(
     if isinstance(plan.separation.window, Time):
         bounds.WINDOW.check("--window", plan.separation.window.seconds(sweep.rate_hz))
     device.check(wiring)
-    framing = plan_framing(stimulus_of(sweep), sweep.rate_hz, 1)
+    framing = plan_framing(stimulus_of(sweep), sweep.rate_hz)
     # The impulse responses are cut from the deconvolved one, with a margin around each.
     n_result = 2 * (framing.ahead + framing.kept) + plan.separation.harmonics * sweep.rate_hz
     n_samples = (
@@ -149,13 +156,14 @@ def measure(
         take = capture(device, frames, plan.wiring, progress, keep)
         take = replace(take, origin=replace(origin, source=str(folder / RECORDING)))
         deconvolved = deconvolve(take, stimulus, plan.alignment)
-        dropout = next((each for each in deconvolved.findings if each.code == "dropout"), None)
+        found = next((each for each in deconvolved.findings if each.code in DISTURBANCES), None)
         attempt += 1
-        if dropout is None or attempt > plan.retries:
+        if found is None or attempt > plan.retries:
             return conclude(deconvolved, plan.separation, folder, plan.bins)
         kept = save(
             Capture(take.samples, take.xruns), folder, _corrupted_take(folder, attempt).name
         )
         retrying(
-            f"A dropout at {dropout.time_s:.2f} s; that take is kept as {kept}. Measuring again."
+            f"{DISTURBANCES[found.code]} at {found.time_s:.2f} s; that take is kept as {kept}. "
+            "Measuring again."
         )

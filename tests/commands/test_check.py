@@ -141,6 +141,7 @@ def test_the_production_line_script():
     assert line("A1\r\n\nA2") == (0, "A1 PASS\nA2 PASS\n")
     assert line("A1\n../up\n", SIM_FAULT="inverted") == (1, "A1 FAIL\n")
     assert line("A3\n", SIM_FAULT="clipping") == (1, "A3 RETEST\n")
+    assert line("A4\n", SIM_FAULT="click") == (1, "A4 RETEST\n")
     assert sorted(os.listdir("units/A1")) == ["1", "2"] and os.listdir() == ["units"]
 
 

@@ -163,3 +163,24 @@ def test_what_an_earlier_run_left_is_kept_and_named(cli):
     assert "earlier run" not in cli(series).err
     said = cli(f"{series} --thd-limit 0.01")
     assert re.findall(r"(\S+) is from an earlier run", said.err) == ["steps/level_-10dBFS"]
+
+
+def test_retries_repeat_a_disturbed_take_and_strict_refuses_one(cli):
+    room = "measure --device sim:room --duration 2 --strict"
+    assert "Another sound at" in cli(f"{room} --sim-fault voice-once --retries 1 -o calm").err
+    assert "[interference]" in cli(f"{room} --sim-fault voice --quiet -o loud", 3).err
+    assert result_json("loud")["verdict"] == "warn"
+    for line in (
+        "analyze loud --force -o again",
+        "analyze loud calm --force -o both",
+        "check loud --golden calm --tolerance 60",
+    ):
+        cli(line)
+        cli(f"{line} --strict", 3)
+
+
+def test_drift_auto_is_stored_and_says_where_it_came_from(cli):
+    cli("measure --device sim:room --duration 2 --sim-fault wrong-speed --drift auto -o out")
+    said = cli("analyze out --json -o again").json
+    assert said["findings"] == [] and said["timing"]["drift_source"] == "sharpness"
+    assert said["timing"]["drift_ppm"] == pytest.approx(3000, abs=5)

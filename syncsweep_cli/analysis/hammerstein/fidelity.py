@@ -106,6 +106,8 @@ def _on_own_take(model: Model, result: Result, deconvolved: Deconvolved, column:
         raise UsageError(
             "This take's stimulus gives no harmonics. Measure with an exponential sweep."
         )
+    if sweep.envelope_db:
+        raise UsageError("This sweep's level ramps, and a model needs one level. Measure again.")
     assert source.band_hz is not None
     h = deconvolved.samples[:, column].astype(float)
     n_sweep = round(sweep.duration_s * rate_hz)

@@ -64,6 +64,10 @@ class WritingOptions(GeneralOptions):
     force = _general("--force", "Replace the files that this command writes.")
 
 
+class StrictOption(Options):
+    strict = _general("--strict", "Exit 3 on a warning, as on an error.")
+
+
 class RateOption(Options):
     rate = optional(
         "Sweep",
@@ -239,8 +243,9 @@ class AlignmentOptions(InputOptions, CalibrationOption):
         "Timing",
         "--drift",
         "PPM",
-        lambda text: units.parse_number(text, "ppm"),
-        "The known clock drift; positive if the recorder is the faster.",
+        units.parse_drift,
+        "The known clock drift, positive if the recorder is the faster; or auto, for the speed at "
+        "which the response is sharpest.",
     )
     divide_card = flag(
         "Timing",

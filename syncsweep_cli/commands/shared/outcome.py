@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from syncsweep_cli.base.findings import Finding, verdict_of
+from syncsweep_cli.base.findings import Finding, untrusted_by
 from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import EXIT_UNTRUSTED
@@ -16,8 +16,8 @@ REPORT = "report.html"
 MAX_CHARTS = 2
 
 
-def exit_code(findings: Sequence[Finding]) -> int:
-    return EXIT_UNTRUSTED if verdict_of(findings) == "fail" else 0
+def exit_code(findings: Sequence[Finding], strict: bool) -> int:
+    return EXIT_UNTRUSTED if untrusted_by(findings, strict) else 0
 
 
 def warn_of_leftovers(out: Output, paths: Iterable[Path]) -> None:
@@ -30,7 +30,7 @@ def warn_of_leftovers(out: Output, paths: Iterable[Path]) -> None:
 
 
 def show_result(
-    out: Output, result: Result, folder: Path, *, bins: bool, has_report: bool = False
+    out: Output, result: Result, folder: Path, *, bins: bool, strict: bool, has_report: bool = False
 ) -> int:
     """Show the chart, the key figures, the findings and the verdict. Returns the exit code."""
     if out.wants_text and out.stdout.is_terminal and result.verdict != "fail":
@@ -42,9 +42,9 @@ def show_result(
             for line in chart(response, channel, screen.console.width, dots):
                 screen.console.print(line, no_wrap=True, overflow="crop")
     out.say(summary.result_lines(result))
-    out.warn(summary.finding_lines(result.findings))
+    out.warn(summary.finding_lines(result.findings, strict))
     warn_of_leftovers(out, [] if has_report else [folder / REPORT])
     out.say([summary.verdict_line(result.findings, result.origin, folder)])
     if out.json:
         out.emit(result_document(result, bins))
-    return exit_code(result.findings)
+    return exit_code(result.findings, strict)

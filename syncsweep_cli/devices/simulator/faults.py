@@ -2,15 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from syncsweep_cli.devices.protocol import Capture
-from syncsweep_cli.dsp.basics.arrays import Array, peak_of
+from syncsweep_cli.devices.simulator.models import filtered
+from syncsweep_cli.dsp.basics.arrays import TINY, Array, peak_of
 from syncsweep_cli.dsp.basics.resampling import resampled
 from syncsweep_cli.dsp.records.take import Xrun
 
-DRIFT_PPM, LOST_FRAMES = 80.0, 64
+DRIFT_PPM, WRONG_SPEED_PPM, LOST_FRAMES = 80.0, 3000.0, 64
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,38 @@ def _hum(y: Array, scene: Scene) -> Array:
     return hummed
 
 
+def _during(y: Array, scene: Scene, length_s: float) -> Array:
+    """A smooth swell from 0 to 1 and back, around the moment of the fault."""
+    progress = (np.arange(len(y)) - scene.frame) / (length_s * scene.rate_hz)
+    return np.asarray(np.cos(np.pi * progress.clip(-0.5, 0.5)) ** 2)
+
+
+def _voice(y: Array, scene: Scene) -> Array:
+    time_s = np.arange(len(y)) / scene.rate_hz
+    phase = 2 * np.pi * (140 * time_s + 2 * np.sin(2 * np.pi * time_s))
+    vowel = sum(np.sin(n * phase) / n for n in range(1, min(24, scene.rate_hz // 320)))
+    return np.asarray(y + 0.05 * peak_of(y) * vowel * _during(y, scene, 0.8))
+
+
+def _traffic(y: Array, scene: Scene) -> Array:
+    rumble = filtered(_hiss(y, scene), scene.rate_hz, lambda s: 1 / (1 + s / (2 * np.pi * 400)))
+    return np.asarray(y + 0.05 * peak_of(y) * rumble / rumble.std() * _during(y, scene, 1.2))
+
+
+def _level(y: Array, scene: Scene, time_s: float) -> Array:
+    """The rms level re the peak, as a detector with this time constant follows it."""
+    mean_square = filtered(y**2, scene.rate_hz, lambda s: 1 / (1 + s * time_s))
+    return np.asarray(np.sqrt(abs(mean_square) + TINY) / peak_of(y))
+
+
+def _automatic_gain(y: Array, scene: Scene) -> Array:
+    return np.asarray((y + _hiss(y, scene)) * np.minimum(0.1 / _level(y, scene, 0.1), 1))
+
+
+def _gate(y: Array, scene: Scene) -> Array:
+    return np.asarray((y + _hiss(y, scene)) * (30 * _level(y, scene, 0.02)).clip(0.01, 1))
+
+
 def _dropout(capture: Capture, scene: Scene) -> Capture:
     return replace(
         capture,
@@ -63,10 +97,9 @@ def _insertion(capture: Capture, scene: Scene) -> Capture:
     )
 
 
-def _drift(capture: Capture, scene: Scene) -> Capture:
+def _drift(capture: Capture, scene: Scene, ppm: float = DRIFT_PPM) -> Capture:
     columns = [
-        resampled(y, scene.rate_hz, scene.rate_hz * (1 + DRIFT_PPM * 1e-6))
-        for y in capture.samples.T
+        resampled(y, scene.rate_hz, scene.rate_hz * (1 + ppm * 1e-6)) for y in capture.samples.T
     ]
     return replace(capture, samples=np.column_stack(columns))
 
@@ -85,6 +118,13 @@ FAULTS: dict[str, Callable[[Capture, Scene], Capture]] = {
         capture, xruns=(Xrun("input overflow", scene.frame, 512),)
     ),
     "click": _on_input(0, _click),
+    "voice": _on_input(0, _voice),
+    "voice-once": _on_input(0, _voice),
+    "traffic": _on_input(0, _traffic),
+    "automatic-gain": _on_input(0, _automatic_gain),
+    "gate": _on_input(0, _gate),
+    "overload": _on_input(0, lambda y, _: np.clip(y, -peak_of(y) / 2, peak_of(y) / 2)),
+    "wrong-speed": partial(_drift, ppm=WRONG_SPEED_PPM),
     "late-start": lambda capture, scene: replace(
         capture, samples=capture.samples[scene.frame // 2 :]
     ),

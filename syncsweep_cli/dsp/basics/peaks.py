@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from syncsweep_cli.dsp.basics.arrays import Array, Band, fade_ends, phasor, quantile, ramp
+from syncsweep_cli.dsp.basics.arrays import Array, Band, fade_ends, phasor, power, quantile, ramp
 from syncsweep_cli.dsp.basics.fourier import bins_hz, fast_size
 
 # A pulse between two samples loses 4 dB; on a grid four times finer, 0.2 dB.
@@ -12,19 +12,26 @@ OVERSAMPLING = 4
 # The response begins where it first comes within 12 dB of its peak, clear of the noise.
 ONSET_FRACTION = 0.25
 ONSET_OVER_NOISE = 8.0
+# The direct sound is the first peak within 15 dB of the largest. A later lobe that comes within
+# this time, or this many periods of the band's top, is a part of it and no reflection.
+DIRECT_FRACTION, DIRECT_S, DIRECT_PERIODS = 0.18, 0.001, 4.0
+# Its leading edge is the first lobe of this size. Band-limiting rings ahead of it with up to 0.22.
+LEADING_FRACTION = 0.35
+# Under a low-pass at this fraction of the band's top, the first lobe of that size must agree.
+LOW_PASS_FRACTION, LOW_PASSED_LEADING_FRACTION = 1 / 8, 0.5
 
 
 @dataclass(frozen=True)
 class Peak:
-    """Positions in samples, and the sign of the peak."""
+    """Positions in samples, and the sign of the leading edge if it can be told."""
 
     position: float
     onset: float
-    polarity: int
+    polarity: int | None
 
 
-def find_peak(samples: Array, rate_hz: float, band_hz: Band) -> Peak:
-    """The largest absolute value of a 1-D response, band-limited and interpolated."""
+def find_direct_sound(samples: Array, rate_hz: float, band_hz: Band) -> Peak:
+    """The direct sound's peak in a 1-D impulse response, band-limited and interpolated."""
     size = fast_size(len(samples))
     hz = bins_hz(size, rate_hz)
     low_hz, high_hz = band_hz
@@ -33,11 +40,38 @@ def find_peak(samples: Array, rate_hz: float, band_hz: Band) -> Peak:
     fine = np.fft.irfft(spectrum.astype(np.complex64), OVERSAMPLING * size)
     height = abs(fine)
     index = int(height.argmax())
-    noise = quantile(height[: index + 1 : OVERSAMPLING])
-    least = min(max(ONSET_FRACTION * height[index], ONSET_OVER_NOISE * noise), height[index])
-    onset = int((height[: index + 1] >= least).argmax()) / OVERSAMPLING
+    noise = ONSET_OVER_NOISE * quantile(height[: index + 1 : OVERSAMPLING])
+    span = round(max(DIRECT_S, DIRECT_PERIODS / _reach_hz(spectrum, hz)) * rate_hz * OVERSAMPLING)
+    index = int(
+        (height >= min(max(DIRECT_FRACTION * height[index], noise), height[index])).argmax()
+    )
+    while later := int(height[index : index + span].argmax()):
+        index += later
+    least = min(max(ONSET_FRACTION * height[index], noise), height[index])
+    onset = int((height[: index + 1] >= least).argmax())
     position = _interpolated_peak(spectrum, size, index / OVERSAMPLING)
-    return Peak(position, min(onset, position), 1 if fine[index] >= 0 else -1)
+    # Drift and a converter's ringing rotate the treble's phase. A causal low-pass leaves them
+    # out, and cannot change the sign of a true leading edge.
+    low_passed = spectrum / (1 + 1j * hz / (LOW_PASS_FRACTION * high_hz)) ** 2
+    slow = np.fft.irfft(low_passed.astype(np.complex64), OVERSAMPLING * size)
+    direct = slice(max(onset - span // 2, 0), index + span // 2 + 1)
+    signs = {
+        _leading_sign(fine[direct], LEADING_FRACTION),
+        _leading_sign(slow[direct], LOW_PASSED_LEADING_FRACTION),
+    }
+    polarity = signs.pop() if len(signs) == 1 else None
+    return Peak(position, min(onset / OVERSAMPLING, position), polarity)
+
+
+def _reach_hz(spectrum: Array, hz: Array) -> float:
+    """The frequency under which nine tenths of the energy lie."""
+    energy = np.cumsum(power(spectrum))
+    return float(hz[max(int(np.searchsorted(energy, 0.9 * energy[-1])), 1)])
+
+
+def _leading_sign(samples: Array, fraction: float) -> int:
+    height = abs(samples)
+    return 1 if samples[(height >= fraction * height.max()).argmax()] >= 0 else -1
 
 
 def delay_between(first: Array, second: Array) -> tuple[float, float]:

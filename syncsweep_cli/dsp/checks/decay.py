@@ -41,7 +41,7 @@ def check_decay(deconvolved: Deconvolved, result: Result, column: int) -> list[F
     if automatic and late_fraction > MAX_LEFT_IN_TAIL + _noise_fraction(response):
         message = (
             f"Input {number} still decays {time_s[-1]:.1f} s after its arrival, where the window "
-            "ends. Raise `tail_s`, or `window` if the recording goes on."
+            "ends. Record for longer after the sweep; a live take does so with a longer `tail_s`."
         )
         findings.append(Finding("truncated", "warning", message, number))
     orders = [n for n in range(2, response.h.shape[1] + 1) if _matters(response, n)]

@@ -8,7 +8,7 @@ from syncsweep_cli.base.findings import Finding
 from syncsweep_cli.dsp.basics.arrays import TINY, Array, phasor, power, quantile
 from syncsweep_cli.dsp.basics.curves import Curve
 from syncsweep_cli.dsp.basics.smoothing import running_mean
-from syncsweep_cli.dsp.checks.glitch import DROPOUT_REMEDY, MAX_REPORTED
+from syncsweep_cli.dsp.checks.zeros import DROPOUT_REMEDY, MAX_REPORTED
 from syncsweep_cli.dsp.deconvolution.all_inputs import DeconvolvedInputs
 from syncsweep_cli.dsp.records.calibration import curve_of
 from syncsweep_cli.dsp.records.deconvolved import Timing

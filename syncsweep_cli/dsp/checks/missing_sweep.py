@@ -2,6 +2,7 @@
 
 from syncsweep_cli.base.findings import Finding
 from syncsweep_cli.dsp.checks.loopback import LOOPBACK_REMEDY
+from syncsweep_cli.dsp.deconvolution.all_inputs import DeconvolvedInputs
 from syncsweep_cli.dsp.deconvolution.locate import Search
 from syncsweep_cli.dsp.deconvolution.select_sweep import MAX_APART_S, Selection
 from syncsweep_cli.dsp.records.alignment import Alignment
@@ -10,22 +11,23 @@ from syncsweep_cli.dsp.sweep.stimulus import Stimulus
 
 
 def check_selection(
-    take: Take, stimulus: Stimulus, selection: Selection, alignment: Alignment
+    inputs: DeconvolvedInputs, selection: Selection, alignment: Alignment
 ) -> list[Finding]:
     """Report a choice that was made unasked, and each input that lacks the sweep."""
-    findings = []
-    if len(selection.occurrences) > 1 and alignment.pick is None:
+    take, stimulus, findings = inputs.take, inputs.stimulus, []
+    if len(selection.occurrences) > 1 and inputs.responses and alignment.pick is None:
         times = ", ".join(f"{each.frame / take.rate_hz:.1f}" for each in selection.occurrences)
         message = (
             f"The recording holds {len(selection.occurrences)} sweeps, at {times} s; this is "
             f"number {selection.chosen + 1}. Choose one with `pick`."
         )
         findings.append(Finding("several_sweeps", "warning", message))
-    return findings + [
-        _absence(channel, search, channel == alignment.loopback, take, stimulus)
-        for channel, search in selection.searches.items()
-        if channel not in selection.detections
-    ]
+    for channel, search in selection.searches.items():
+        if channel not in inputs.responses:
+            # A detection that the residual has not confirmed was some other sound.
+            found = Search() if channel in selection.detections else search
+            findings.append(_absence(channel, found, channel == alignment.loopback, take, stimulus))
+    return findings
 
 
 def _absence(

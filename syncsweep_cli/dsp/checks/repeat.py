@@ -4,12 +4,17 @@ from collections.abc import Sequence
 
 from syncsweep_cli.base.findings import Finding
 from syncsweep_cli.dsp.checks.clipping import check_clipping
-from syncsweep_cli.dsp.checks.glitch import check_clicks, check_gaps
+from syncsweep_cli.dsp.checks.gain_change import check_gain
+from syncsweep_cli.dsp.checks.input_overload import check_overload
+from syncsweep_cli.dsp.checks.interference import check_interference
 from syncsweep_cli.dsp.checks.loopback import check_breaks
+from syncsweep_cli.dsp.checks.own_sound import own_sound
 from syncsweep_cli.dsp.checks.truncation import check_truncation
 from syncsweep_cli.dsp.checks.xruns import check_xruns
+from syncsweep_cli.dsp.checks.zeros import check_gaps
 from syncsweep_cli.dsp.deconvolution.all_inputs import DeconvolvedInputs
 from syncsweep_cli.dsp.deconvolution.repeats import Repeats
+from syncsweep_cli.dsp.deconvolution.single_input import ChannelResponse
 from syncsweep_cli.dsp.records.segment import Segment
 from syncsweep_cli.dsp.records.take import Take
 from syncsweep_cli.dsp.sweep.stimulus import Stimulus
@@ -21,6 +26,8 @@ CORRUPTING = {
     "clipping": "clips",
     "dropout": "has a dropout",
     "glitch": "has a click or knock",
+    "interference": "picks up another sound",
+    "gain_change": "changes its gain",
     "truncated": "lacks a part of it",
     "unlike": "differs from the other repeats",
 }
@@ -30,7 +37,7 @@ def check_single_sweep(inputs: DeconvolvedInputs, loopback: int | None) -> list[
     """The findings of a stimulus with no repeats, which are checked once it is deconvolved."""
     if inputs.stimulus.sweep.repeats > 1:
         return []
-    segments = [inputs.segment(channel) for channel in inputs.responses]
+    segments = [(inputs.segment(channel), each) for channel, each in inputs.responses.items()]
     return check_repeat(inputs.take, segments, loopback, 0)
 
 
@@ -44,10 +51,11 @@ def check_repeats(
     everything = range(sweep.repeats)
     for index in everything:
         segments = [
-            Segment(take.input(channel), channel, each.peaks[index], take.rate_hz, sweep)
+            Segment(take.input(channel), channel, each.peaks[index], take.rate_hz, stimulus)
             for channel, each in repeats.items()
         ]
-        checked.append(check_repeat(take, segments, loopback, index))
+        pairs = [(each, repeats[each.channel].alone(index)) for each in segments]
+        checked.append(check_repeat(take, pairs, loopback, index))
         own = [each for each in checked[index] if each.code in CORRUPTING] + [
             each.finding("unlike", "warning", each.start, "")
             for each in segments
@@ -75,12 +83,12 @@ def _left_out(index: int, n_repeats: int, fault: Finding) -> Finding:
 
 
 def check_repeat(
-    take: Take, inputs: Sequence[Segment], loopback: int | None, index: int
+    take: Take, inputs: Sequence[tuple[Segment, ChannelResponse]], loopback: int | None, index: int
 ) -> list[Finding]:
     """The findings of repeat `index`, counted from 0. The loopback, if any, comes first."""
     findings: list[Finding] = []
     dropouts_s: list[float] = []
-    for segment in inputs:
+    for segment, response in inputs:
         start_s = segment.start / segment.clock_hz
         level = check_clipping(segment, take.resolution)
         findings += level
@@ -93,7 +101,10 @@ def check_repeat(
         if any(each.code == "clipping" for each in level):
             continue
         events = check_gaps(segment)
-        events += check_breaks(segment) if segment.channel == loopback else check_clicks(segment)
+        if segment.channel == loopback:
+            events += check_breaks(segment)
+        elif not (events or dropouts_s):
+            events = _check_residual(segment, response)
         for event in events:
             into_sweep_s = (event.time_s or 0) - start_s
             if all(abs(into_sweep_s - other) > SAME_EVENT_S for other in dropouts_s):
@@ -101,8 +112,20 @@ def check_repeat(
                 if event.code == "dropout":
                     dropouts_s.append(into_sweep_s)
     if inputs and not dropouts_s:
-        lead, sweep = inputs[0], inputs[0].sweep
+        lead, sweep = inputs[0][0], inputs[0][0].sweep
         played = (sweep.start_sample + index * sweep.period_samples) * lead.clock_hz / sweep.rate_hz
         proven = lead.channel == loopback and sweep.kind != "other"
         findings += check_xruns(lead, take.xruns, lead.start - played, proven)
     return findings
+
+
+def _check_residual(segment: Segment, response: ChannelResponse) -> list[Finding]:
+    """An overload or a moving gain adds to the residual too, so only the first cause is named."""
+    if response.residual is None:
+        return []
+    own = own_sound(response.residual)
+    return (
+        check_gain(segment, response.residual, own)
+        or check_overload(segment, response)
+        or check_interference(segment, response, own)
+    )

@@ -9,6 +9,8 @@ from syncsweep_cli.dsp.records.segment import DECAY_S, Segment
 
 # With less than this fraction of its octaves, a take is no longer the one that was asked for.
 MIN_FRACTION = 0.5
+# Noise as a stimulus may lose this fraction of its length.
+MAX_LOST_NOISE = 0.01
 # A decay is cut if its last 10 ms are within 40 dB of the peak, and 12 dB above the noise.
 LAST_S, AUDIBLE, OVER_NOISE = 0.01, 0.01, 4.0
 
@@ -20,15 +22,15 @@ def check_truncation(segment: Segment) -> list[Finding]:
         return _check_decay(segment)
     low_hz, high_hz = segment.recorded_band_hz
     lacks = [f"the {end} {s:.2f} s" for end, s in (("first", early_s), ("last", late_s)) if s]
-    if sweep.kind == "other":
-        # Any part of such a stimulus may hold any frequency, so no band is safe.
-        enough, left = early_s + late_s < 0.01 * sweep.duration_s, "the response is too low"
-    else:
-        enough = math.log(high_hz / low_hz) >= MIN_FRACTION * math.log(sweep.f2_hz / sweep.f1_hz)
-        left = (
-            f"{hertz(low_hz)} to {hertz(high_hz)} is left" if high_hz > low_hz else "none is left"
+    enough = math.log(high_hz / low_hz) >= MIN_FRACTION * math.log(sweep.f2_hz / sweep.f1_hz)
+    left = f"{hertz(low_hz)} to {hertz(high_hz)} is left" if high_hz > low_hz else "none is left"
+    if sweep.kind == "other" and high_hz <= low_hz:
+        # Any part of a noise holds every frequency, so losing one lowers the whole response.
+        enough, left = (
+            early_s + late_s < MAX_LOST_NOISE * sweep.duration_s,
+            "the response is too low",
         )
-    remedy = "Start the recorder earlier" if early_s else "Record for longer, or raise `tail_s`"
+    remedy = "Start the recorder earlier" if early_s else "Record for longer"
     message = (
         f"Input {segment.channel} misses {' and '.join(lacks)} of the sweep: {left}. {remedy}."
     )
@@ -49,7 +51,6 @@ def _check_decay(segment: Segment) -> list[Finding]:
         return []
     message = (
         f"The recording ends {1000 * after_s:.0f} ms after the sweep, while input "
-        f"{segment.channel} still decays, so the top octave is low. Record for longer, or raise "
-        "`tail_s`."
+        f"{segment.channel} still decays, so the top octave is low. Record for longer."
     )
     return [segment.finding("truncated", "warning", len(segment.samples), message)]

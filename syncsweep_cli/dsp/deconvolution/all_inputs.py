@@ -9,20 +9,19 @@ from syncsweep_cli.base import bounds
 from syncsweep_cli.dsp.basics.arrays import Band, decibels, peak_of
 from syncsweep_cli.dsp.basics.curves import Curve
 from syncsweep_cli.dsp.deconvolution.drift import Clock
+from syncsweep_cli.dsp.deconvolution.framing import GUARD_S, MARGIN_S, Framing, plan_framing, tail_s
+from syncsweep_cli.dsp.deconvolution.residual import DECAY_MARGIN
 from syncsweep_cli.dsp.deconvolution.select_sweep import Selection
-from syncsweep_cli.dsp.deconvolution.single_input import (
-    MARGIN_S,
-    ChannelResponse,
-    Framing,
-    deconvolve_input,
-    plan_framing,
-    tail_s,
-)
+from syncsweep_cli.dsp.deconvolution.single_input import ChannelResponse, deconvolve_input
 from syncsweep_cli.dsp.records.deconvolved import Deconvolved, Input, Timing
 from syncsweep_cli.dsp.records.segment import Segment
 from syncsweep_cli.dsp.records.take import Take
 from syncsweep_cli.dsp.sweep.inverse import design_inverse
 from syncsweep_cli.dsp.sweep.stimulus import Stimulus
+from syncsweep_cli.dsp.sweep.windows import FALL_OF_TAIL
+
+# With no noise to meet, a decay has ended when it is this far (as power) under the arrival.
+DECAY_RANGE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +37,7 @@ class DeconvolvedInputs:
     def segment(self, channel: int, repeat: int = 0) -> Segment:
         """The part of an input that holds one of the averaged repeats."""
         start = self.responses[channel].peak.position + self.clock.lags[repeat]
-        sweep = self.stimulus.sweep
-        return Segment(self.take.input(channel), channel, start, self.clock.rate_hz, sweep)
+        return Segment(self.take.input(channel), channel, start, self.clock.rate_hz, self.stimulus)
 
     def assemble(
         self, channels: tuple[int, ...], zero: float, timing: Timing, card: Curve | None = None
@@ -56,6 +54,8 @@ class DeconvolvedInputs:
         for column, each in enumerate(responses):
             if each:
                 samples[each.first - first :][: len(each.samples), column] = each.samples
+        kept_s = framing.kept / framing.clock_hz - MARGIN_S
+        decays_s = (_decay_s(each) / (1 - FALL_OF_TAIL) for each in responses if each)
         return Deconvolved(
             samples=samples,
             rate_hz=self.take.rate_hz,
@@ -64,8 +64,8 @@ class DeconvolvedInputs:
             sweep=sweep,
             timing=timing,
             inputs=tuple(self._input(channel, zero, inverse.band_hz) for channel in channels),
-            tail_s=tail_s(sweep),
-            kept_s=framing.kept / framing.clock_hz - MARGIN_S,
+            tail_s=min(max([tail_s(sweep), *decays_s]), round(kept_s, 3)),
+            kept_s=kept_s,
             flat_hz=inverse.flat_hz,
             linear_gain=inverse.gain,
             card=card,
@@ -78,6 +78,8 @@ class DeconvolvedInputs:
         peak = max(map(peak_of, [samples[each.span] for each in segments] or [samples]))
         peak_dbfs = round(float(decibels(peak)), 2) if peak else None
         lows, highs = zip(driven_hz, *(each.recorded_band_hz for each in segments), strict=True)
+        if self.stimulus.sweep.kind == "other" and max(lows) >= min(highs):
+            lows, highs = driven_hz[:1], driven_hz[1:]
         if response is None or max(lows) >= min(highs):
             return Input(channel, peak_dbfs)
         return Input(
@@ -88,25 +90,49 @@ class DeconvolvedInputs:
             onset_s=(response.peak.onset - zero) / self.clock.rate_hz,
             polarity=response.peak.polarity,
             noise=response.noise,
+            excess=response.residual.excess_noise() if response.residual else None,
         )
+
+
+def _decay_s(response: ChannelResponse) -> float:
+    """How long the linear response takes to meet the noise, in all but its two slowest bands."""
+    if response.residual is None:
+        return 0.0
+    levels, envelope = response.residual.levels, response.residual.linear
+    least = np.maximum(
+        DECAY_RANGE * envelope.max(axis=1)[:, None], DECAY_MARGIN * response.residual.excess
+    )
+    above = np.minimum(envelope, levels.density) > least
+    lengths_s = np.sort((above & (levels.delay_s > 0)).cumsum(axis=1).argmax(axis=1))
+    return float(levels.delay_s[lengths_s[-min(3, len(lengths_s))]])
 
 
 def deconvolve_inputs(
     take: Take, stimulus: Stimulus, selection: Selection, clock: Clock
 ) -> DeconvolvedInputs:
     """Deconvolve each input that holds the sweep, the loopback too."""
-    framing = plan_framing(stimulus, clock.rate_hz, _time_after_sweep_s(take, stimulus, selection))
+    framing = framing_of(take, stimulus, selection, clock.rate_hz)
     responses = {
         channel: deconvolve_input(
             take.input(channel), stimulus, detection, clock.lags, framing, take.resolution
         )
         for channel, detection in selection.detections.items()
     }
-    return DeconvolvedInputs(take, stimulus, clock, framing, responses)
+    confirmed = {
+        channel: each
+        for channel, each in responses.items()
+        if not each.residual or each.residual.holds_sweep
+    }
+    return DeconvolvedInputs(take, stimulus, clock, framing, confirmed)
 
 
-def _time_after_sweep_s(take: Take, stimulus: Stimulus, selection: Selection) -> float:
-    """How long the recording goes on after the sweep, before its end or the next sweep."""
-    stop = selection.next_frame or len(take.samples)
-    last = max((detection.frame for detection in selection.detections.values()), default=stop)
-    return (stop - last) / take.rate_hz - stimulus.sweep.duration_s - MARGIN_S
+def framing_of(take: Take, stimulus: Stimulus, selection: Selection, clock_hz: float) -> Framing:
+    """The framing that keeps the decay up to the recording's end, or to the next sweep."""
+    sweep, frames = stimulus.sweep, [each.frame for each in selection.detections.values()]
+    length_s = ((sweep.repeats - 1) * sweep.period_samples + sweep.n_samples) / sweep.rate_hz
+    recorded_s = (len(take.samples) - max(frames, default=len(take.samples))) / clock_hz - length_s
+    starts_s = [each.frame / clock_hz for each in selection.occurrences]
+    pauses_s = [math.inf, *(np.diff(starts_s) - length_s).tolist(), math.inf]
+    before_s, after_s = pauses_s[selection.chosen : selection.chosen + 2]
+    # A detection can be late, and the next sweep must stay out all the same.
+    return plan_framing(stimulus, clock_hz, recorded_s, before_s, max(after_s - GUARD_S, 0))

@@ -56,7 +56,7 @@ def find_clock(
         lags = tuple(peaks[index] - first for index in kept)
     markers = _marker_times(take, stimulus, selection, alignment.loopback)
     drifts: dict[DriftSource, float | None] = {
-        "given": alignment.drift_ppm,
+        "given": None if alignment.drift_ppm == "auto" else alignment.drift_ppm,
         "repeats": repeats_ppm,
         "markers": markers.drift_ppm if markers else None,
     }

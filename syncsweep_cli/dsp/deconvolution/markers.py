@@ -7,7 +7,7 @@ import numpy as np
 from syncsweep_cli.base import bounds
 from syncsweep_cli.dsp.basics.arrays import TINY, Array, excerpt, fade_ends, power, quantile
 from syncsweep_cli.dsp.basics.fourier import bins_hz, fast_size, resampled_spectrum
-from syncsweep_cli.dsp.basics.peaks import delay_between, find_peak
+from syncsweep_cli.dsp.basics.peaks import delay_between, find_direct_sound
 from syncsweep_cli.dsp.sweep.stimulus import Stimulus
 
 # A reference loudspeaker may be wired while the one under test is a second late, or the reverse.
@@ -65,7 +65,7 @@ def time_markers(
     # Drift stretches the chirp too. Compressing it at the true rate keeps its peak in place.
     clock_hz = rate_hz * (1 + drift_ppm * 1e-6)
     true = _compressed(samples, stimulus, clock_hz, first - half, 2 * half)
-    peak = find_peak(true, rate_hz, (sweep.f1_hz, min(sweep.f2_hz, rate_hz / 2)))
+    peak = find_direct_sound(true, rate_hz, (sweep.f1_hz, min(sweep.f2_hz, rate_hz / 2)))
     zero_frame = first - half + peak.position + ahead * clock_hz / rate_hz
     return MarkerTimes((first, second), drift_ppm, zero_frame)
 

@@ -1,7 +1,7 @@
 """Lines up the repeats of a sweep, finds the odd ones out, and measures drift between them."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -10,16 +10,16 @@ from syncsweep_cli.base import bounds
 from syncsweep_cli.dsp.basics.arrays import TINY, Array, excerpt, fade_ends, phasor, quantile, ramp
 from syncsweep_cli.dsp.basics.fourier import bins_hz, fast_size
 from syncsweep_cli.dsp.basics.peaks import delay_between
-from syncsweep_cli.dsp.deconvolution.locate import Detection
-from syncsweep_cli.dsp.deconvolution.select_sweep import Selection
-from syncsweep_cli.dsp.deconvolution.single_input import (
+from syncsweep_cli.dsp.deconvolution.framing import (
     Framing,
     dc_offset,
-    peak_near,
     plan_framing,
     silences,
     spectrum_of,
 )
+from syncsweep_cli.dsp.deconvolution.locate import Detection
+from syncsweep_cli.dsp.deconvolution.select_sweep import Selection
+from syncsweep_cli.dsp.deconvolution.single_input import ChannelResponse, deconvolve_input
 from syncsweep_cli.dsp.records.take import Take
 from syncsweep_cli.dsp.sweep.inverse import design_inverse
 from syncsweep_cli.dsp.sweep.stimulus import Stimulus
@@ -35,25 +35,31 @@ SAME_STEP = 0.75
 
 @dataclass(frozen=True)
 class Repeats:
-    """For one input: the frame of each repeat's peak, and the repeats unlike the rest."""
+    """For one input: the frame of each repeat's peak, and the repeats unlike the rest.
+
+    `alone` deconvolves the repeat with an index by itself.
+    """
 
     peaks: tuple[float, ...]
     odd: frozenset[int]
+    alone: Callable[[int], ChannelResponse]
 
 
 def align_repeats(take: Take, stimulus: Stimulus, selection: Selection) -> dict[int, Repeats]:
     """Line up the repeats on each input that holds the sweep. A single sweep gives nothing."""
     if stimulus.sweep.repeats == 1:
         return {}
-    framing = plan_framing(stimulus, take.rate_hz, 0)
+    framing = plan_framing(stimulus, take.rate_hz)
     return {
-        channel: _compare_repeats(take.input(channel), stimulus, detection, framing)
+        channel: _compare_repeats(
+            take.input(channel), stimulus, detection, framing, take.resolution
+        )
         for channel, detection in selection.detections.items()
     }
 
 
 def _compare_repeats(
-    samples: Array, stimulus: Stimulus, detection: Detection, framing: Framing
+    samples: Array, stimulus: Stimulus, detection: Detection, framing: Framing, resolution: float
 ) -> Repeats:
     sweep, clock_hz = stimulus.sweep, framing.clock_hz
     inverse = design_inverse(stimulus, clock_hz, framing.size)
@@ -79,13 +85,19 @@ def _compare_repeats(
     sizes = np.array([sketch @ sketch for sketch in sketches])
     model = int(np.argsort(sizes)[len(sizes) // 2])
     lags = np.array([delay_between(sketches[model], sketch)[0] for sketch in sketches])
-    spectrum = spectrum_of(samples, [starts[model]], framing, offset) * inverse.linear
-    response = np.roll(np.fft.irfft(spectrum, framing.size), framing.ahead - framing.margin)
-    peak = (
-        peak_near(response, framing.ahead, sweep, inverse, detection.top_hz).position
-        - framing.ahead
+
+    def alone(index: int) -> ChannelResponse:
+        lag = starts[index] - detection.frame
+        found = deconvolve_input(samples, stimulus, detection, [lag], framing, resolution)
+        moved = replace(
+            found.peak, position=found.peak.position + lag, onset=found.peak.onset + lag
+        )
+        return replace(found, first=found.first + lag, peak=moved)
+
+    peak = alone(model).peak.position - starts[model]
+    return Repeats(
+        tuple((np.array(starts) + lags + peak).tolist()), _odd_ones(sketches, lags), alone
     )
-    return Repeats(tuple((np.array(starts) + lags + peak).tolist()), _odd_ones(sketches, lags))
 
 
 def _odd_ones(sketches: list[Array], lags: Array) -> frozenset[int]:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from syncsweep_cli.base import bounds
 from syncsweep_cli.dsp.deconvolution.locate import Detection, Search, find_sweeps
 from syncsweep_cli.dsp.records.alignment import Alignment
 from syncsweep_cli.dsp.records.take import Take
@@ -27,18 +28,17 @@ class Selection:
     chosen: int
     detections: dict[int, Detection]
 
-    @property
-    def next_frame(self) -> int | None:
-        """Where the following occurrence starts, if there is one."""
-        later = self.occurrences[self.chosen + 1 :]
-        return later[0].frame if later else None
 
-
-def select_sweep(take: Take, stimulus: Stimulus, alignment: Alignment) -> Selection:
+def select_sweep(
+    take: Take, stimulus: Stimulus, alignment: Alignment, drift_ppm: float = 0
+) -> Selection:
     """Choose the occurrence that is picked, or the one nearest a given latency, or the first."""
+    # A crystal's drift moves nothing by as much as the search can tell.
+    is_large = abs(drift_ppm) > bounds.DRIFT.high
+    rate_hz = round(take.rate_hz * (1 + 1e-6 * drift_ppm)) if is_large else take.rate_hz
     channels, sweep, pick = _channels(take, stimulus, alignment), stimulus.sweep, alignment.pick
     searches = {
-        channel: find_sweeps(samples, stimulus, take.rate_hz)
+        channel: find_sweeps(samples, stimulus, rate_hz)
         if (samples := take.input(channel)).any()
         else None
         for channel in dict.fromkeys(filter(None, (alignment.loopback, *channels)))

@@ -29,7 +29,7 @@ def on_one_time_axis(
         zeros["peak"] = arrivals[0]
     reference: Reference = next(iter(zeros), "peak")
     latency = round(zeros[reference] - played, 6) + 0.0 if zeros else None
-    timing = Timing(reference, latency, clock.drift_ppm, len(clock.lags))
+    timing = Timing(reference, latency, clock.drift_ppm, len(clock.lags), clock.source)
     card = stored.response if stored and alignment.divide_card is not False else None
     if cable and alignment.divide_card:
         card = cable

@@ -1,6 +1,7 @@
 """The settings of the deconvolution."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 from syncsweep_cli.base import bounds
 from syncsweep_cli.base.units import Time
@@ -21,6 +22,8 @@ class Alignment:
         latency: How far the recording lags the stimulus file, if that is known.
         card: A stored loopback, which gives the audio interface's latency and response.
         drift_ppm: How much faster the recorder's clock is than the player's, if that is known.
+            With "auto", a take without markers or repeats gets the speed at which its response
+            is sharpest.
         divide_card: Whether to divide the audio interface's response out. By default a stored
             one is divided out, and the live loopback's is not.
         pick: Which sweep to use, counted from 1, if the recording holds several.
@@ -30,12 +33,13 @@ class Alignment:
     loopback: int | None = None
     latency: Time | None = None
     card: Card | None = None
-    drift_ppm: float | None = None
+    drift_ppm: float | Literal["auto"] | None = None
     divide_card: bool | None = None
     pick: int | None = None
 
     def __post_init__(self) -> None:
-        bounds.DRIFT.check("`drift_ppm`", self.drift_ppm or 0)
+        if self.drift_ppm != "auto":
+            bounds.DRIFT.check("`drift_ppm`", self.drift_ppm or 0)
         if self.latency and not self.latency.in_samples:
             bounds.LATENCY.check("`latency`", self.latency.value)
         if self.pick is not None and self.pick < 1:

@@ -1,33 +1,68 @@
 """The whole deconvolved response, with all that separation needs to know about its take."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
+
+import numpy as np
 
 from syncsweep_cli.base.findings import Finding
 from syncsweep_cli.dsp.basics.arrays import Array, Band
 from syncsweep_cli.dsp.basics.curves import Curve
 from syncsweep_cli.dsp.records.take import Origin
 from syncsweep_cli.dsp.sweep.design import Sweep
+from syncsweep_cli.errors import UsageError
 
 Reference = Literal["given", "loopback", "calibration", "marker", "peak"]
-DriftSource = Literal["given", "repeats", "markers"]
+DriftSource = Literal["given", "repeats", "markers", "sharpness"]
 
 
 @dataclass(frozen=True)
 class Timing:
-    """Where time zero came from, and how far the recording lags the stimulus file."""
+    """Where time zero and the drift came from, and how far the recording lags the stimulus."""
 
     reference: Reference
     latency_samples: float | None = None
     drift_ppm: float | None = None
     repeats_used: int = 1
+    drift_source: DriftSource | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class ExcessNoise:
+    """Where the noise during the sweep stood above the steady noise.
+
+    `rise_db` has a row for each band at `frequency_hz`, and is relative to its `steady_db`. Its
+    columns are `step_s` apart, from `first_s` after the linear response's arrival.
+    """
+
+    frequency_hz: Array
+    first_s: float
+    step_s: float
+    steady_db: Array
+    rise_db: Array
+
+    def __post_init__(self) -> None:
+        shapes = {self.frequency_hz.shape, self.steady_db.shape, self.rise_db.shape[:-1]}
+        if len(shapes) > 1 or self.rise_db.ndim != 2 or not abs(self.rise_db).max() < 400:
+            raise UsageError("The excess noise needs one row of decibels for each band.")
+
+    @property
+    def delay_s(self) -> Array:
+        return self.first_s + self.step_s * np.arange(self.rise_db.shape[1])
+
+    @cached_property
+    def density(self) -> Array:
+        """The excess alone, as the variance of white noise of that density."""
+        return np.asarray(10 ** (self.steady_db[:, None] / 10) * (10 ** (self.rise_db / 10) - 1))
 
 
 @dataclass(frozen=True, eq=False)
 class Input:
     """One input's part in a take. Without the sweep it has no band, arrival or polarity.
 
-    `noise` is the variance of white noise of the same density, in dB, after averaging.
+    `noise` is the steady noise after averaging, as the variance in dB of white noise of the same
+    density. `excess` is what came on top of it during the sweep.
     """
 
     channel: int
@@ -37,6 +72,7 @@ class Input:
     onset_s: float = 0.0
     polarity: int | None = None
     noise: Curve | None = None
+    excess: ExcessNoise | None = None
 
 
 @dataclass(frozen=True, eq=False)

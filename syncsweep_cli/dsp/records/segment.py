@@ -3,10 +3,14 @@
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
 from syncsweep_cli.base.findings import Finding
 from syncsweep_cli.base.units import hertz
-from syncsweep_cli.dsp.basics.arrays import Array, Band
+from syncsweep_cli.dsp.basics.arrays import Array, Band, power, runs
+from syncsweep_cli.dsp.basics.fourier import band_means, fast_size, log_grid
 from syncsweep_cli.dsp.sweep.design import Sweep
+from syncsweep_cli.dsp.sweep.stimulus import Stimulus
 
 # A fault this soon after the sweep's end still lands on the decay of its top octave.
 DECAY_S = 0.3
@@ -14,6 +18,8 @@ DECAY_S = 0.3
 SLACK_S = 0.002
 # A truncation rings through the spectrum. This many dwell times away, that is under 0.3 dB.
 GUARD_DWELLS = 5.0
+# Any other stimulus is still right to 0.3 dB where it has lost less than this much of its energy.
+MAX_LOST_ENERGY = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +30,11 @@ class Segment:
     channel: int
     start: float
     clock_hz: float
-    sweep: Sweep
+    stimulus: Stimulus
+
+    @property
+    def sweep(self) -> Sweep:
+        return self.stimulus.sweep
 
     @property
     def end(self) -> float:
@@ -49,14 +59,34 @@ class Segment:
         """The excitation frequencies that the recording holds."""
         sweep, (early_s, late_s) = self.sweep, self.missing_s
         low_hz, high_hz = sweep.f1_hz, sweep.f2_hz
-        if early_s and sweep.kind != "other":
+        if (early_s or late_s) and sweep.kind == "other":
+            return self._band_of_other(early_s, late_s)
+        if early_s:
             guard_s = GUARD_DWELLS * sweep.dwell_s(sweep.frequency_at(early_s))
             low_hz = sweep.frequency_at(early_s + guard_s)
-        if late_s and sweep.kind != "other":
+        if late_s:
             last_s = sweep.duration_s - late_s
             guard_s = GUARD_DWELLS * sweep.dwell_s(sweep.frequency_at(last_s))
             high_hz = sweep.frequency_at(last_s - guard_s)
         return low_hz, high_hz
+
+    def _band_of_other(self, early_s: float, late_s: float) -> Band:
+        """The widest band in which the recorded part of any stimulus has nearly all its energy."""
+        sweep, played = self.sweep, self.stimulus.samples
+        missing = played.astype(float)
+        missing[
+            round(early_s * sweep.rate_hz) : max(len(played) - round(late_s * sweep.rate_hz), 0)
+        ] = 0
+        size, hz = fast_size(len(played)), log_grid(sweep.f1_hz, sweep.f2_hz)
+        lost, whole = (
+            band_means(power(np.fft.rfft(each, size)), sweep.rate_hz / size, hz / 1.02, hz * 1.02)
+            for each in (missing, played)
+        )
+        kept = runs(lost < MAX_LOST_ENERGY * whole)
+        if not len(kept):
+            return sweep.f1_hz, sweep.f1_hz
+        first, stop = kept[np.diff(kept)[:, 0].argmax()]
+        return float(hz[first]), float(hz[stop - 1]) if stop < len(hz) else sweep.f2_hz
 
     def frequency_at(self, frame: float) -> float:
         return self.sweep.frequency_at((frame - self.start) / self.clock_hz)
@@ -69,6 +99,14 @@ class Segment:
         return f"{time} (near {hertz(self.frequency_at(frame))})"
 
     def finding(
-        self, code: str, severity: Literal["warning", "error"], frame: float, message: str
+        self,
+        code: str,
+        severity: Literal["warning", "error"],
+        frame: float,
+        message: str,
+        band_hz: Band | None = None,
     ) -> Finding:
-        return Finding(code, severity, message, self.channel, round(frame / self.clock_hz, 3))
+        """A finding on this input at a frame, which spoils the excitation frequencies `band_hz`."""
+        rounded = (round(band_hz[0], 1), round(band_hz[1], 1)) if band_hz else None
+        time_s = round(float(frame) / self.clock_hz, 3)
+        return Finding(code, severity, message, self.channel, time_s, rounded)

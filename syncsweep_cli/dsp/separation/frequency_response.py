@@ -10,6 +10,7 @@ from syncsweep_cli.base.units import Cycles
 from syncsweep_cli.dsp.basics.arrays import TINY, Array, Band, power
 from syncsweep_cli.dsp.basics.fourier import bins_hz, fast_size, transform_at
 from syncsweep_cli.dsp.basics.smoothing import smoothed
+from syncsweep_cli.dsp.records.deconvolved import ExcessNoise
 from syncsweep_cli.dsp.records.result import Separation
 from syncsweep_cli.dsp.sweep.windows import FALL_OF_TAIL, Window, window_around
 
@@ -103,6 +104,20 @@ def noise_floor(
         low = hz < 0.8 * bins[-1]
         floor[low] = np.maximum(np.interp(hz[low], bins, spread), floor[low] / 100)
     return np.asarray(np.sqrt(floor))
+
+
+def excess_density(
+    windowed: WindowedIR, excess: ExcessNoise, advance_s: float, hz: Array, taper: str
+) -> Array:
+    """The mean excess noise under an order's window, which lies `advance_s` ahead of the first."""
+    time_s = excess.delay_s + advance_s + windowed.arrival_s
+    window = windowed.window
+    # A window that is shorter than a cell has that cell's noise.
+    stretch_s = max(excess.step_s - (window.flat_to_s - window.flat_from_s), 0)
+    window = replace(window, flat_to_s=window.flat_to_s + stretch_s, end_s=window.end_s + stretch_s)
+    whole = window.weights(np.arange(window.start_s, window.end_s, excess.step_s), taper)
+    in_bands = excess.density @ window.weights(time_s, taper) ** 2 / (whole @ whole + TINY)
+    return np.asarray(np.interp(np.log(hz), np.log(excess.frequency_hz), in_bands))
 
 
 def _by_cycles(windowed: WindowedIR, hz: Array, count: float, taper: str) -> tuple[Array, Array]:

@@ -33,7 +33,7 @@ class Order:
     phase_correction: complex
 
     def correction(self, hz: Array) -> Array:
-        """What the microphone and the card did to it."""
+        """What the microphone, the card and a ramp of the sweep's level did to it."""
         return math.prod(
             (curve.at(hz) for curve in self.corrections), start=np.ones(len(hz), complex)
         )
@@ -76,13 +76,11 @@ def window_order(
     samples = excerpt(deconvolved.samples[:, column], first, max(last - first, 0) + 1)
     windowed = WindowedIR(samples, (first - zero) / clock_hz, clock_hz, window, source.arrival_s)
     phase_correction = complex(np.exp(1j * (number - 1) * sweep.phase_rad))
-    return Order(
-        number,
-        windowed,
-        (low_hz, high_hz),
-        corrections(deconvolved, source, settings),
-        phase_correction,
-    )
+    curves = corrections(deconvolved, source, settings)
+    if number > 1 and sweep.envelope_db:
+        hz = np.geomspace(sweep.f1_hz, sweep.f2_hz, len(sweep.envelope_db))
+        curves = (*curves, Curve(number * hz, sweep.drive_db(hz)))
+    return Order(number, windowed, (low_hz, high_hz), curves, phase_correction)
 
 
 def _gate_s(deconvolved: Deconvolved, source: Input, settings: Separation) -> float | None:

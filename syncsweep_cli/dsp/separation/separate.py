@@ -6,13 +6,13 @@ from functools import partial
 import numpy as np
 
 from syncsweep_cli.base.units import Time
-from syncsweep_cli.dsp.basics.arrays import Array, decibels
-from syncsweep_cli.dsp.basics.curves import Curve
+from syncsweep_cli.dsp.basics.arrays import TINY, Array, decibels
 from syncsweep_cli.dsp.basics.fourier import bins_hz, fast_size, log_grid
 from syncsweep_cli.dsp.records.deconvolved import Deconvolved, Input
 from syncsweep_cli.dsp.records.result import Channel, Response, Result, Separation
 from syncsweep_cli.dsp.separation import metrics
 from syncsweep_cli.dsp.separation.frequency_response import (
+    excess_density,
     noise_floor,
     spectrum_against_wire,
     spectrum_at,
@@ -62,10 +62,16 @@ def plain_response(deconvolved: Deconvolved, n_orders: int) -> Response:
     return _response(deconvolved, deconvolved.inputs[0], orders, hz, settings)
 
 
-def _noise_density(deconvolved: Deconvolved, noise: Curve, order: int, hz: Array) -> Array:
-    """An input's noise after an order's inverse filter."""
-    density: Array = noise.power_at(hz)
-    if order == 1:
+def _noise_density(
+    deconvolved: Deconvolved, source: Input, order: Order, taper: str, hz: Array
+) -> Array:
+    """The noise that an input had under an order's window, after that order's inverse filter."""
+    assert source.noise is not None
+    density: Array = source.noise.power_at(hz)
+    if source.excess:
+        advance_s = deconvolved.sweep.advance_s(order.number)
+        density += excess_density(order.windowed, source.excess, advance_s, hz + TINY, taper)
+    if order.number == 1:
         density *= deconvolved.linear_gain.power_at(hz)
     else:
         density *= analytic_gain(deconvolved.sweep, hz, deconvolved.clock_hz) ** 2
@@ -102,7 +108,7 @@ def _response(
             step_rad = np.angle(order.correction(out_hz * 1.005) / order.correction(out_hz * 0.995))
             delay_ms[points] = 1000 * (spectrum.delay_s + step_rad / (2 * np.pi * 0.01 * out_hz))
         if source.noise is not None:
-            density = partial(_noise_density, deconvolved, source.noise, order.number)
+            density = partial(_noise_density, deconvolved, source, order, settings.taper)
             floor = noise_floor(order.windowed, density, out_hz, spectrum, settings)
             noise[points, order.number - 1] = floor / abs(correction)
     return Response(source.channel, hz, h, noise, delay_ms, settings.thd_reference)

@@ -45,6 +45,8 @@ class Sweep:
         phase_rad: The start phase phi0.
         kind: "synchronized" for a sweep made here, and "exponential" for one found in a file.
             "other" is any other signal: f1 to f2 is then its band, and `l_s` only a time scale.
+        envelope_db: For a sweep whose level ramps, the level relative to `level_dbfs` at evenly
+            spaced times from its start to its end.
     """
 
     f1_hz: float
@@ -61,6 +63,7 @@ class Sweep:
     markers: bool = False
     phase_rad: float = 0.0
     kind: Literal["synchronized", "exponential", "other"] = "synchronized"
+    envelope_db: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
         bounds.RATE.check("`rate_hz`", self.rate_hz)
@@ -122,6 +125,14 @@ class Sweep:
         """The time from the sweep's start at which it reaches a frequency."""
         return self.l_s * math.log(frequency_hz / self.f1_hz)
 
+    def drive_db(self, frequency_hz: Array) -> Array:
+        """The level at which each frequency is played, relative to `level_dbfs`."""
+        envelope_db = self.envelope_db or (0.0,)
+        time_s = self.l_s * np.log(frequency_hz / self.f1_hz)
+        return np.asarray(
+            np.interp(time_s, np.linspace(0, self.duration_s, len(envelope_db)), envelope_db)
+        )
+
     def advance_s(self, order: int) -> float:
         """How far an order's impulse response lies ahead of the linear one: L ln(n), eq. (52)."""
         return self.l_s * math.log(order)
@@ -134,6 +145,8 @@ class Sweep:
         """One sweep with its fades, or every `step`-th sample of it. Shape (frames,)."""
         index = np.arange(0, self.n_samples, step)
         x: Array = self.amplitude * np.sin(2 * np.pi * self.cycles_at(index / self.rate_hz))
+        if self.envelope_db:
+            x *= 10 ** (self.drive_db(self.f1_hz * np.exp(index / self.rate_hz / self.l_s)) / 20)
         if self.fade_in_samples:
             x *= ramp(index, 0, self.fade_in_samples)
         if self.fade_out_samples:

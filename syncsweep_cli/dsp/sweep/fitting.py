@@ -14,6 +14,8 @@ from syncsweep_cli.dsp.sweep.design import MIN_SPAN, Sweep
 MAX_MISFIT_DB = -26.0
 # The steady part is within 1 dB of the typical level, and is at least a third of the whole.
 STEADY_RATIO, MIN_STEADY = 1.12, 1 / 3
+# A level ramps if it changes by 2% along a curve that it follows within 3%, down to -60 dB.
+MIN_RAMP, MAX_RAMP_MISFIT, MIN_RAMP_LEVEL, RAMP_POINTS = 1.02, 0.03, 1e-3, 257
 # The fit uses at most this many samples, and no sweep has an L under 1 / MAX_SLOPE seconds.
 MAX_POINTS, MAX_SLOPE = 60_000, 1e4
 
@@ -30,9 +32,44 @@ class Fit:
 def fit_sweep(samples: Array, rate_hz: int) -> Fit:
     """Fit A sin(a exp(t/L) + c) to 1-D samples that hold one sweep and no silence."""
     analytic = signal.hilbert(samples, fast_size(1.25 * len(samples)))[: len(samples)]
+    envelope = _ramp(abs(analytic))
+    if envelope is None:
+        return _fit_steady(samples, analytic, rate_hz)
+    fit = _fit_steady(samples / envelope, analytic / envelope, rate_hz)
+    if fit.sweep is None:
+        return fit
+    # The sweep may start before the samples do.
+    frames = np.linspace(len(samples) - fit.sweep.n_samples, len(samples), RAMP_POINTS)
+    envelope_db = decibels(np.interp(frames, np.arange(len(samples)), envelope)).round(4)
+    return replace(fit, sweep=replace(fit.sweep, envelope_db=tuple(envelope_db.tolist())))
+
+
+def _ramp(envelope: Array) -> Array | None:
+    """A level that changes smoothly, with its peak at 1. None if it is constant or does not."""
+    x, inner = np.linspace(0, 1, len(envelope)), slice(len(envelope) // 7, -len(envelope) // 7)
+    step = len(envelope) // MAX_POINTS + 1
+    known_x, known = x[inner][::step], envelope[inner][::step] + TINY
+    if len(known) < 64 or quantile(known, 0.95) < MIN_RAMP * quantile(known, 0.05):
+        return None
+    # Programs ramp the amplitude or the decibels in a straight line. A cubic serves for the rest.
+    shapes = [np.polyval(np.polyfit(known_x, known, 1), x)]
+    shapes += [np.exp(np.polyval(np.polyfit(known_x, np.log(known), n), x)) for n in (1, 3)]
+    misses = [float(np.std(known / each[inner][::step].clip(TINY))) for each in shapes]
+    best = next(
+        each for each, miss in zip(shapes, misses, strict=True) if miss <= 1.5 * min(misses)
+    )
+    return (
+        np.asarray((best / best.max()).clip(MIN_RAMP_LEVEL))
+        if min(misses) < MAX_RAMP_MISFIT
+        else None
+    )
+
+
+def _fit_steady(samples: Array, analytic: Array, rate_hz: int) -> Fit:
+    """Fit a sweep of constant level, given its analytic signal."""
     steady = _steady_part(abs(analytic))
     if steady.stop - steady.start < max(MIN_STEADY * len(samples), 64):
-        return Fit(reason="its level is not constant")
+        return Fit(reason="its level is neither constant nor a smooth ramp")
     phase = np.unwrap(np.angle(analytic[steady]).astype(float))
     # Near Nyquist a step of the phase is too close to half a turn to be followed.
     fast = np.flatnonzero(abs(np.diff(phase)) > 0.9 * np.pi)

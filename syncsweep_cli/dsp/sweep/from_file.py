@@ -25,6 +25,11 @@ from syncsweep_cli.errors import UsageError
 # Sounds are louder than -40 dB of the peak, and are set apart by pauses of at least this long.
 SOUND, PAUSE_S = 0.01, 0.05
 MIN_SOUND_S = 0.02
+# The sweep is sought among this many sounds, down to this fraction of the longest one's length.
+# Sounds within 2% of one length are copies or channels of one another.
+MAX_CANDIDATES, MIN_OF_LONGEST, SAME_LENGTH = 4, 0.03, 0.98
+# Two copies in a row correlate by a half at their period, and a single sweep hardly at all.
+MIN_PERIOD_S, MIN_PERIODICITY = 0.2, 0.45
 # Two sounds are the same if they differ by less than -30 dB; dither is far below that.
 SAME_SOUND = 1e-3
 # Another stimulus's band is where it is within 30 dB of its best, as white or as pink noise.
@@ -43,15 +48,20 @@ def discover(frames: Array, rate_hz: int) -> Discovery:
     """Find the sweep in `frames`, shape (frames, channels), with its repeats and markers."""
     # One threshold serves all channels, so that a dead one's dither is no sound.
     sounds = [_sounds(samples, rate_hz, SOUND * peak_of(frames)) for samples in frames.T]
-    lengths = [max((stop - start for start, stop in each), default=0) for each in sounds]
-    column = int(np.argmax(lengths))
-    if lengths[column] < MIN_SOUND_S * rate_hz:
+    candidates = _candidates(sounds)
+    if not candidates or candidates[0][2] - candidates[0][1] < MIN_SOUND_S * rate_hz:
         raise UsageError("It holds no sound of 20 ms or more. Give the sweep that was played.")
-    samples, own = frames[:, column], sounds[column]
-    start, stop = next(each for each in own if each[1] - each[0] > 0.98 * lengths[column])
-    fit = fit_sweep(samples[start:stop].astype(float), rate_hz)
+    fits = []
+    for column, start, stop in candidates[:MAX_CANDIDATES]:
+        fit, stop = _fit_first_copy(frames[:, column], start, stop, rate_hz)
+        fits.append(fit)
+        if fit.sweep:
+            break
     if fit.sweep is None:
-        return Discovery(_other(samples, own[0][0], own[-1][1], rate_hz, fit), 0.0)
+        column = candidates[0][0]
+        first, last = sounds[column][0][0], sounds[column][-1][1]
+        return Discovery(_other(frames[:, column], first, last, rate_hz, fits[0]), 0.0)
+    samples, own = frames[:, column], sounds[column]
     start = stop - fit.sweep.n_samples
     one = excerpt(samples, start, stop - start)
     period, repeats = _repeats(samples, own, start, one)
@@ -62,7 +72,8 @@ def discover(frames: Array, rate_hz: int) -> Discovery:
         start, one = 0, one[-start:]
     assert fit.sweep is not None
     end = stop + (repeats - 1) * period
-    later = [first for first, _ in own if first > end]
+    # Every channel may reach the microphone, so a sound on any of them ends a silence.
+    later = [first for each in sounds for first, _ in each if first > end]
     tail = period - len(one) if repeats > 1 else min([len(samples), *later]) - end
     markers = None
     for index in sorted(range(len(sounds)), key=lambda index: index != column):
@@ -70,7 +81,46 @@ def discover(frames: Array, rate_hz: int) -> Discovery:
             frames[:, index], sounds[index], (start, end), index != column
         )
     sweep = replace(fit.sweep, start_sample=start, tail_samples=tail, repeats=repeats)
-    return Discovery(Stimulus(replace(sweep, markers=bool(markers)), one, markers), fit.misfit_db)
+    first = markers.starts[0] if markers else start
+    pauses = [first - last for each in sounds for _, last in each if last <= first]
+    free_before_s = min(pauses, default=math.inf) / rate_hz
+    sweep = replace(sweep, markers=bool(markers))
+    return Discovery(Stimulus(sweep, one, markers, (), bool(later), free_before_s), fit.misfit_db)
+
+
+def _candidates(sounds: list[list[tuple[int, int]]]) -> list[tuple[int, int, int]]:
+    """(column, start, stop) of the sounds that may be the sweep: the longest first.
+
+    Of sounds that are about equally long, only the earliest is given.
+    """
+    left = sorted(
+        (start, column, stop) for column, each in enumerate(sounds) for start, stop in each
+    )
+    longest = max((stop - start for start, _, stop in left), default=0)
+    found = []
+    while (
+        length := max((stop - start for start, _, stop in left), default=0)
+    ) > MIN_OF_LONGEST * longest:
+        start, column, stop = next(
+            each for each in left if each[2] - each[0] > SAME_LENGTH * length
+        )
+        found.append((column, start, stop))
+        left = [each for each in left if each[2] - each[0] <= SAME_LENGTH * length]
+    return found
+
+
+def _fit_first_copy(samples: Array, start: int, stop: int, rate_hz: int) -> tuple[Fit, int]:
+    """Fit a sound, or its first period if it repeats with no pause. Also gives where that ends."""
+    sound = samples[start:stop].astype(float)
+    size = fast_size(2 * len(sound))
+    correlation = np.fft.irfft(power(np.fft.rfft(sound, size)), size)[: len(sound)]
+    least = round(MIN_PERIOD_S * rate_hz)
+    if len(sound) > 2 * least:
+        period = least + int(correlation[least:].argmax())
+        if correlation[period] > MIN_PERIODICITY * correlation[0]:
+            # The fades that sink into the file's noise make the sound a little shorter.
+            stop = stop - (round(len(sound) / period) - 1) * period
+    return fit_sweep(samples[start:stop].astype(float), rate_hz), stop
 
 
 def _sounds(samples: Array, rate_hz: int, least: float) -> list[tuple[int, int]]:
@@ -114,7 +164,10 @@ def _repeats(
 ) -> tuple[int, int]:
     """The period and the count of the evenly spaced copies of a sweep."""
     later = [stop for first, stop in sounds if first >= start + len(one)]
-    second = _copy_at(samples, one, later[0] - len(one), len(one) // 20) if later else None
+    slack = len(one) // 20
+    second = _copy_at(samples, one, start + len(one) + slack, slack)
+    if second is None and later:
+        second = _copy_at(samples, one, later[0] - len(one), slack)
     # A short sound just after the sweep makes the search find the sweep itself.
     if second is None or second < start + len(one):
         return len(one), 1

@@ -88,6 +88,8 @@ def design_inverse(stimulus: Stimulus, rate_hz: float, size: int) -> Inverse:
         band_hz, flat_hz = (sweep.f1_hz, top_hz), top_hz / 1.02
     else:
         ideal = 1 / analytic_gain(sweep, hz, rate_hz) ** 2
+        if sweep.envelope_db:
+            ideal *= 10 ** (sweep.drive_db(hz) / 10)
         drive = real / ideal
         band_hz = _driven_band(drive > MIN_DRIVE, step_hz, (sweep.f1_hz, top_hz))
         flat_hz = _driven_band(drive > 0.5, step_hz, band_hz)[1]
@@ -121,6 +123,9 @@ def _blended(sweep: Sweep, divided: Array, hz: Array, rate_hz: float) -> Array:
     middle_hz = max(math.sqrt(sweep.f1_hz * top_hz), top_hz / 4)
     ratio = min(1.4, (top_hz / sweep.f1_hz) ** 0.25)
     bass, low, high = np.searchsorted(hz, [3 * sweep.f1_hz, middle_hz / ratio, middle_hz * ratio])
+    if sweep.envelope_db:
+        # A harmonic's drive is that of its excitation frequency, which separation divides out.
+        divided = divided * (10 ** (sweep.drive_db(hz) / 20)).astype(np.float32)
     blended = divided.copy()
     blended[low:] = analytic_inverse(sweep, hz[low:], rate_hz)
     fraction = ramp(hz[low:high], middle_hz * ratio, middle_hz / ratio)

@@ -1,5 +1,6 @@
 """What is played: a sweep's real samples, its markers, and the outputs that carry them."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -54,12 +55,16 @@ class Stimulus:
         samples: One repeat of the sweep as it was really played, of shape (frames,).
         markers: The timing chirps, if there are any.
         findings: Problems with the file that it was read from.
+        is_followed: Whether another sound follows the sweep's tail, on any channel of the file.
+        free_before_s: How long before the stimulus the file's last other sound ended.
     """
 
     sweep: Sweep
     samples: Array
     markers: Markers | None = None
     findings: tuple[Finding, ...] = ()
+    is_followed: bool = False
+    free_before_s: float = math.inf
 
 
 def own_markers(sweep: Sweep, routing: Routing) -> Markers | None:

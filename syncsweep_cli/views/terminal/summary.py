@@ -1,6 +1,7 @@
 """Results in words. The text is ASCII, so that any code page can show it."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 from syncsweep_cli.base.findings import Finding, verdict_of
 from syncsweep_cli.base.units import hertz
@@ -16,6 +17,12 @@ _REFERENCES = {
     "calibration": "from the calibration",
     "marker": "from the marker",
     "peak": "from the peak, so phase is relative",
+}
+_DRIFT_SOURCES = {
+    "given": "as given",
+    "repeats": "from the repeats",
+    "markers": "from the markers",
+    "sharpness": "from the sharpest response",
 }
 
 
@@ -61,7 +68,8 @@ def timing_lines(timing: Timing, sweep: Sweep, rate_hz: int) -> list[Line]:
     )
     lines = [Line("Latency", f"{latency}, {_REFERENCES[timing.reference]}")]
     if timing.drift_ppm is not None:
-        lines.append(Line("Drift", f"{round(timing.drift_ppm, 2) + 0:+.2f} ppm, corrected"))
+        source = f" {_DRIFT_SOURCES[timing.drift_source]}" if timing.drift_source else ""
+        lines.append(Line("Drift", f"{round(timing.drift_ppm, 2) + 0:+.2f} ppm{source}, corrected"))
     if sweep.repeats > 1:
         lines.append(Line("Repeats", f"{timing.repeats_used} of {sweep.repeats} averaged"))
     return lines
@@ -76,8 +84,8 @@ def channel_lines(channel: Channel) -> list[Line]:
     if channel.arrival_ms is None:
         return [Line(label, "not measured")]
     figures = [f"arrives at {round(channel.arrival_ms, 2) + 0:.2f} ms"]
-    if channel.polarity == -1:
-        figures.append("inverted")
+    if channel.polarity != 1:
+        figures.append("inverted" if channel.polarity else "polarity unclear")
     if channel.peak_dbfs is not None:
         figures.append(f"headroom {0 - channel.peak_dbfs:.1f} dB")
     figures.append(
@@ -107,8 +115,10 @@ def result_lines(result: Result) -> list[Line]:
     return lines
 
 
-def finding_lines(findings: Iterable[Finding]) -> list[Line]:
-    return [problem_line(f.severity, f"{f.message} [{f.code}]") for f in findings]
+def finding_lines(findings: Iterable[Finding], strict: bool = False) -> list[Line]:
+    """Under `strict` a warning decides the exit code, so it is shown even by a quiet run."""
+    lines = (problem_line(each.severity, f"{each.message} [{each.code}]") for each in findings)
+    return [replace(line, is_error=line.is_error or strict) for line in lines]
 
 
 def verdict_text(findings: Sequence[Finding], origin: Origin) -> str:

@@ -39,7 +39,21 @@ def test_hum_is_not_taken_for_distortion(rng):
     )
 
 
-def test_without_silence_no_floor_is_stated():
-    sweep = ss.design_sweep(duration_s=1, lead_s=0, tail_s=0)
-    result = ss.analyze(played(sweep), sweep, AT_ZERO)
-    assert result.channels[0].snr_db is None and np.isnan(result.response().noise).all()
+def test_without_silence_the_floor_comes_from_the_residual(rng):
+    sweep = ss.design_sweep(duration_s=3, lead_s=0, tail_s=0)
+    x = played(sweep)
+    response = ss.analyze(x + rumble(rng, len(x), 3e-4), sweep, AT_ZERO).response()
+    ratio = abs(response.h[150:390, 1:3]) ** 2 / response.noise[150:390, 1:3] ** 2
+    assert abs(10 * np.log10(ratio.mean(axis=0))).max() < 2
+
+
+@pytest.mark.parametrize("duration_s", [2, 5, 20])
+@pytest.mark.parametrize("lead_s", [0.15, 0.5])
+def test_a_hum_line_lies_under_the_floor_at_every_point(rng, duration_s, lead_s):
+    sweep = ss.design_sweep(20, 20000, duration_s, lead_s=lead_s, tail_s=0.3)
+    x = played(sweep)
+    hum = 1e-3 * np.sin(2 * np.pi * 150.3 * np.arange(len(x)) / RATE)
+    response = ss.analyze(x + hum + rumble(rng, len(x), 1e-5), sweep, AT_ZERO).response()
+    for order in (2, 3):
+        near = abs(order * response.frequency_hz - 150) < 10
+        assert (abs(response.h) / response.noise)[near, order - 1].max() < 2

@@ -184,7 +184,10 @@ def test_a_cut_decay(rng):
         in only(analyse(SWEEP, in_room(X, rng)[:end]), "truncated", "warning").message
     )
     hall = hiss(rng, in_room(played(SWEEP, 4), rng, decay_s=5, direct=0.1))
-    assert "Raise `tail_s`" in only(analyse(SWEEP, hall), "truncated", "warning").message
+    assert (
+        "Record for longer" in only(analyse(SWEEP, hall[: len(X)]), "truncated", "warning").message
+    )
+    assert codes(analyse(SWEEP, hall)) == []
 
 
 def test_poor_snr(rng):

@@ -1,0 +1,41 @@
+"""A recorder that ran at another speed than the player, with nothing to measure that by."""
+
+from dataclasses import replace
+
+from syncsweep_cli.base import bounds
+from syncsweep_cli.base.findings import Finding, verdict_of
+from syncsweep_cli.dsp.deconvolution.all_inputs import DeconvolvedInputs
+from syncsweep_cli.dsp.deconvolution.sharpness import Sharpest, sharpest_of
+from syncsweep_cli.dsp.records.deconvolved import Deconvolved
+
+# A peak that is this much higher at another speed is smeared. A crossover's delay costs less.
+MIN_GAIN_DB = 2.5
+
+
+def check_clock(inputs: DeconvolvedInputs, deconvolved: Deconvolved) -> Deconvolved:
+    """Report a response that is much sharper at another speed, unless the drift is known.
+
+    The polarities are then withheld, since drift rotates the phase.
+    """
+    if verdict_of(deconvolved.findings) == "fail" or inputs.clock.source is not None:
+        return deconvolved
+    if not (found := sharpest_of(inputs)) or found[1].gain_db < MIN_GAIN_DB:
+        return deconvolved
+    is_large = abs(found[1].drift_ppm) > bounds.DRIFT.high
+    mismatch = _finding(*found, is_large)
+    unknown = tuple(replace(each, polarity=None) for each in deconvolved.inputs)
+    # At a wrong speed every harmonic is out of its place, which is no other sound.
+    others = (each for each in deconvolved.findings if each.code != "interference" or not is_large)
+    return replace(deconvolved, inputs=unknown, findings=(*others, mismatch))
+
+
+def _finding(channel: int, sharpest: Sharpest, is_large: bool) -> Finding:
+    cause = "The player and the recorder seem to have clocks of their own: measure with `markers`"
+    if is_large:
+        cause = "That is too much for a clock: check the sweep that was played, and the rates"
+    message = (
+        f"The response on input {channel} is {sharpest.gain_db:.0f} dB sharper at a speed that "
+        f"differs by {sharpest.drift_ppm:+.0f} ppm, so its phase and impulse response are smeared, "
+        f"most of all in the treble. {cause}. Or correct this take with `drift_ppm` auto."
+    )
+    return Finding("clock_mismatch", "warning", message, channel)

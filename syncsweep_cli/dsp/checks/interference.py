@@ -1,0 +1,192 @@
+"""Another sound during the sweep: a rise of the residual at no order's place.
+
+A brief one is a `glitch`. If the response also arrives at another time after it, samples were
+lost or repeated, and it is a `dropout`.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from syncsweep_cli.base.findings import Finding
+from syncsweep_cli.base.units import hertz
+from syncsweep_cli.dsp.basics.arrays import TINY, Array, Band, excerpt, fade_ends, power, quantile
+from syncsweep_cli.dsp.basics.fourier import bins_hz, fast_size
+from syncsweep_cli.dsp.basics.peaks import find_direct_sound
+from syncsweep_cli.dsp.checks.own_sound import OwnSound
+from syncsweep_cli.dsp.checks.zeros import DROPOUT_REMEDY, MAX_REPORTED
+from syncsweep_cli.dsp.deconvolution.framing import MIN_TAIL_S
+from syncsweep_cli.dsp.deconvolution.residual import SILENCE_ERROR, Residual, chance_peak
+from syncsweep_cli.dsp.deconvolution.single_input import ChannelResponse
+from syncsweep_cli.dsp.records.segment import DECAY_S, Segment
+
+# A sound stands 12 dB above the steady noise and above what chance gives, and this far (as power)
+# above the device's own decays with their margin.
+MIN_RISE, OVER_CHANCE, OVER_EXPLAINED = 16.0, 2.0, 2.5
+# Inside the windows it counts from 60 dB under the sweep. Less only raises the stated floor.
+# Outside them it spoils no curve, and counts only if it is nearly as loud as the sweep.
+MIN_POWER, MIN_POWER_OUTSIDE = 1e-6, 3e-3
+# One band and one cell may be chance. A sound covers this many independent cells.
+MIN_CELLS = 3
+# Rises that are further apart than this are different sounds.
+PAUSE_S = 0.4
+# A click or a knock has most of its energy within this time, beyond what deconvolution smears.
+KNOCK_S = 0.1
+# The click of a slip stands this far (as power) above the recording around it.
+CLICK_OVER_MEDIAN = 30.0
+# After a slip the arrival has moved by more than drivers differ: this long, and so many periods.
+MIN_SLIP_S, MIN_SLIP_PERIODS = 0.0007, 3.0
+# The orders whose spoiled frequencies are named.
+NAMED_ORDERS = 5
+
+
+@dataclass(frozen=True)
+class _Sound:
+    """Its times from the sweep's arrival, and the excitation frequencies that it spoils.
+
+    `bands` are those that it covers when it is loudest.
+    """
+
+    first_s: float
+    loudest_s: float
+    last_s: float
+    is_brief: bool
+    bands: Array
+    below_sweep_db: float
+    spoiled_hz: Band | None
+
+
+def check_interference(segment: Segment, response: ChannelResponse, own: OwnSound) -> list[Finding]:
+    """Report each sound, the loudest first."""
+    assert response.residual is not None
+    sounds = sorted(_sounds(response.residual, own), key=lambda sound: sound.below_sweep_db)
+    return [_finding(segment, response, sound) for sound in sounds[:MAX_REPORTED]]
+
+
+def _sounds(residual: Residual, own: OwnSound) -> list[_Sound]:
+    levels, sweep = residual.levels, residual.levels.sweep
+    rise = np.maximum(MIN_RISE, OVER_CHANCE * SILENCE_ERROR * chance_peak(levels.n_independent))
+    least = np.maximum((rise * residual.steady)[:, None], OVER_EXPLAINED * residual.explained)
+    risen = residual.visible & (levels.density > least)
+    if not risen.any():
+        return []
+    time_s, strength = levels.time_s, levels.mean_square(levels.density)
+    in_windows = (levels.delay_s < MIN_TAIL_S) & (levels.centre_hz[:, None] < sweep.f2_hz)
+    in_windows |= levels.delay_s < 0
+    counted = np.where(in_windows, MIN_POWER, MIN_POWER_OUTSIDE) * own.power
+    risen &= strength > np.maximum(counted, own.side_products(time_s))
+    risen &= in_windows | (time_s < sweep.duration_s + DECAY_S)
+    bands, cells = np.nonzero(risen)
+    by_time = np.argsort(time_s[risen])
+    sounds = []
+    for group in np.split(by_time, np.flatnonzero(np.diff(time_s[risen][by_time]) > PAUSE_S) + 1):
+        own_bands, own_cells = bands[group], cells[group]
+        if np.minimum(levels.n_independent[own_bands], 1).sum() < MIN_CELLS:
+            continue
+        times_s, strengths = time_s[own_bands, own_cells], strength[own_bands, own_cells]
+        # Every band has the same vote on when it happened, since a click is in all at once.
+        votes = strengths / np.bincount(own_bands, strengths)[own_bands]
+        loudest_s = times_s[np.searchsorted(np.cumsum(votes), votes.sum() / 2)]
+        near = abs(times_s - loudest_s) < levels.blur_s[own_bands] + KNOCK_S / 2
+        loudest = np.bincount(((times_s - times_s[0]) / levels.cell_s).astype(int), strengths).max()
+        # A cell lies in the window of the nearest order, or in the linear response's tail.
+        orders = np.maximum(np.rint(np.exp(-levels.delay_s[own_cells] / sweep.l_s)), 1)
+        named = in_windows[own_bands, own_cells] & (orders <= NAMED_ORDERS)
+        low_hz, high_hz = (
+            levels.edges_hz[own_bands + side][named] / orders[named] for side in (0, 1)
+        )
+        spoiled_hz = None
+        if named.any():
+            spoiled_hz = (
+                max(float(low_hz.min()), sweep.f1_hz),
+                min(float(high_hz.max()), sweep.f2_hz),
+            )
+        below_db = float(10 * np.log10(own.power / loudest))
+        sounds.append(
+            _Sound(
+                first_s=times_s[0],
+                loudest_s=loudest_s,
+                last_s=times_s[-1],
+                is_brief=bool(votes[near].sum() > 0.9 * votes.sum()),
+                bands=np.flatnonzero(np.bincount(own_bands[near])),
+                below_sweep_db=below_db,
+                spoiled_hz=spoiled_hz,
+            )
+        )
+    return sounds
+
+
+def _finding(segment: Segment, response: ChannelResponse, sound: _Sound) -> Finding:
+    assert response.residual is not None
+    frame, is_click = _timed(segment, response.residual, sound)
+    spoils = "It lies outside the windows, so the curves may be right"
+    if sound.spoiled_hz:
+        band = " to ".join(map(hertz, sound.spoiled_hz))
+        spoils = f"It spoils the curves from {band}, the harmonics most of all"
+    if is_click and (slip := _slip(segment, response, frame)):
+        message = (
+            f"About {abs(slip):.0f} samples were {'lost' if slip < 0 else 'repeated or inserted'} "
+            f"at {segment.where(frame)}: input {segment.channel} clicks there, and the response "
+            f"arrives at another time after it. {DROPOUT_REMEDY}"
+        )
+        return segment.finding("dropout", "error", frame, message, sound.spoiled_hz)
+    if sound.is_brief:
+        message = (
+            f"Input {segment.channel} has a click or knock at {segment.where(frame)}. {spoils}. "
+            "Measure again, or use `repeats`. A few lost samples sound the same; `loopback` tells "
+            "them apart."
+        )
+        return segment.finding("glitch", "warning", frame, message, sound.spoiled_hz)
+    first, last = (
+        segment.start + each * segment.clock_hz for each in (sound.first_s, sound.last_s)
+    )
+    level = f"{sound.below_sweep_db:.0f} dB under" if sound.below_sweep_db > 1 else "as loud as"
+    message = (
+        f"Input {segment.channel} picked up another sound, {level} the sweep, from "
+        f"{first / segment.clock_hz:.2f} s to {last / segment.clock_hz:.2f} s. {spoils}. Measure "
+        "again when it is quiet, or use `retries` or `repeats`."
+    )
+    return segment.finding("interference", "warning", first, message, sound.spoiled_hz)
+
+
+def _timed(segment: Segment, residual: Residual, sound: _Sound) -> tuple[int, bool]:
+    """The frame at which a sound sets in sharply, and whether it is a click.
+
+    Deconvolution smears a click, so this looks at the recording itself, in the sound's own bands.
+    """
+    levels, clock_hz = residual.levels, segment.clock_hz
+    half = round((float(levels.blur_s[sound.bands].min()) + KNOCK_S / 2) * clock_hz)
+    first, size = round(segment.start + sound.loudest_s * clock_hz) - half, fast_size(4 * half)
+    part = fade_ends(excerpt(segment.samples, first, 2 * half), half // 2, half // 2)
+    spectrum, hz = np.fft.rfft(part, size), bins_hz(size, clock_hz)
+    band = np.searchsorted(levels.edges_hz, hz)
+    # The sweep itself is left out, and whitening turns its harmonics down.
+    swept_hz = (
+        segment.frequency_at(first - half) / 1.2,
+        segment.frequency_at(first + 2 * half) * 1.2,
+    )
+    used = np.isin(band - 1, sound.bands) & ((hz < swept_hz[0]) | (hz > swept_hz[1]))
+    if not used.any():
+        return first + half, False
+    height = np.sqrt(np.bincount(band, power(spectrum)) / np.maximum(np.bincount(band), 1))[band]
+    whitened = spectrum * used / np.maximum(height, quantile(height[used]) + TINY)
+    energy = power(np.fft.ifft(whitened, size))[: 2 * half]
+    frame = first + int((energy > energy.max() / 2).argmax())
+    return frame, bool(energy.max() > CLICK_OVER_MEDIAN * quantile(energy[half // 2 : -half // 2]))
+
+
+def _slip(segment: Segment, response: ChannelResponse, frame: float) -> float:
+    """How many samples later the response arrives above a click's frequency than below it."""
+    (low_hz, high_hz), hz = response.band_hz, segment.frequency_at(frame)
+    if not 2 * low_hz < hz < high_hz / 1.3:
+        return 0
+    half = round(0.3 * segment.sweep.l_s * segment.clock_hz)
+    part = excerpt(
+        response.samples, round(response.peak.position - response.first) - half, 2 * half
+    )
+    below, above = (
+        find_direct_sound(part, segment.clock_hz, band_hz).position
+        for band_hz in ((max(low_hz, hz / 4), hz / 1.2), (min(2.4 * hz, high_hz), high_hz))
+    )
+    least_s = max(MIN_SLIP_S, MIN_SLIP_PERIODS / hz)
+    return above - below if abs(above - below) > least_s * segment.clock_hz else 0

@@ -1,0 +1,141 @@
+"""The playback speed at which the linear response is sharpest.
+
+A recorder whose clock is faster by a fraction e delays each frequency f by e L ln(f), which
+smears the impulse response. Undoing that for trial values of e finds the drift with no reference.
+It is a good guess and no proof, since a device has group delay of its own.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from syncsweep_cli.dsp.basics.arrays import (
+    TINY,
+    Array,
+    excerpt,
+    fade_ends,
+    peak_of,
+    phasor,
+    power,
+    ramp,
+)
+from syncsweep_cli.dsp.basics.fourier import bins_hz, fast_size, quick_rfft
+from syncsweep_cli.dsp.deconvolution.all_inputs import DeconvolvedInputs, deconvolve_inputs
+from syncsweep_cli.dsp.deconvolution.select_sweep import select_sweep
+from syncsweep_cli.dsp.deconvolution.single_input import ChannelResponse
+from syncsweep_cli.dsp.records.alignment import Alignment
+
+# A sweep that is further off than this is not detected as the same sweep.
+MAX_SPEED_ERROR = 0.04
+# Drift shows in the top of the band: the search uses the frequencies within this many e-folds.
+SPAN = 2.5
+# Each round of the search has this many steps to each side, and the next zooms in on the best.
+N_STEPS = 6
+# The search ends at steps that smear the top frequency by this many periods.
+FINEST_PERIODS = 0.25
+# The peak is compared with this many periods of the top frequency around it.
+CONTEXT_PERIODS = 100
+# Under this frequency a device's own group delay looks just like drift, which does little harm.
+MIN_TOP_HZ = 1500.0
+# Reverberation alone peaks at some speed by chance, but not this far above its surroundings.
+MIN_CREST_DB = 15.5
+
+
+@dataclass(frozen=True)
+class Sharpest:
+    """The drift, how much higher the peak is without it, and that peak over its surroundings."""
+
+    drift_ppm: float
+    gain_db: float
+    crest_db: float
+
+
+@dataclass(frozen=True, eq=False)
+class _Excerpt:
+    """The spectrum of a response's start, with the phase that a unit of drift gives each bin."""
+
+    spectrum: Array
+    cycles: Array
+    size: int
+
+    def without(self, drift: float) -> Array:
+        return self.spectrum * phasor(drift * self.cycles)
+
+    def sharpness(self, drift: float, n_summed: int) -> float:
+        """The largest energy in `n_summed` samples of the envelope."""
+        energy = np.cumsum(power(np.fft.ifft(self.without(drift), self.size)), dtype=float)
+        scale = (self.size / len(self.spectrum)) ** 2
+        return scale * float((energy[n_summed:] - energy[:-n_summed]).max())
+
+
+def at_sharpest_speed(inputs: DeconvolvedInputs, alignment: Alignment) -> DeconvolvedInputs:
+    """Deconvolve again at the sharpest speed. A measured drift is better, and stays."""
+    take, stimulus = inputs.take, inputs.stimulus
+    if inputs.clock.source is not None or not (found := sharpest_of(inputs)):
+        return inputs
+    drift_ppm = round(found[1].drift_ppm, 1)
+    clock = replace(
+        inputs.clock,
+        rate_hz=take.rate_hz * (1 + 1e-6 * drift_ppm),
+        drift_ppm=drift_ppm,
+        source="sharpness",
+    )
+    return deconvolve_inputs(
+        take, stimulus, select_sweep(take, stimulus, alignment, drift_ppm), clock
+    )
+
+
+def sharpest_of(inputs: DeconvolvedInputs) -> tuple[int, Sharpest] | None:
+    """The first input's sharpest speed, if it has a clear one. The loopback comes first."""
+    sweep = inputs.stimulus.sweep
+    for channel, response in inputs.responses.items():
+        if sweep.kind != "other" and response.band_hz[1] >= MIN_TOP_HZ:
+            found = sharpest_speed(response, inputs.clock.rate_hz, sweep.l_s)
+            return (channel, found) if found.crest_db >= MIN_CREST_DB else None
+    return None
+
+
+def sharpest_speed(response: ChannelResponse, clock_hz: float, l_s: float) -> Sharpest:
+    """Search from coarse to fine, always around both the best speed so far and the nominal one."""
+    top_hz = response.band_hz[1]
+    low_hz = max(response.band_hz[0], top_hz * math.exp(-SPAN))
+    smear_s = l_s * math.log(top_hz / low_hz)
+
+    def excerpt_for(drift: float) -> _Excerpt:
+        half = round((1.3 * abs(drift) * smear_s + CONTEXT_PERIODS / top_hz) * clock_hz)
+        start = round(response.peak.position - response.first) - half
+        part = fade_ends(excerpt(response.samples, start, 2 * half), half // 4, half // 4)
+        size = fast_size(3 * half)
+        hz = bins_hz(size, clock_hz)
+        hz = hz[: int(np.searchsorted(hz, top_hz))] + TINY
+        weights = ramp(hz, low_hz / 2, low_hz) * ramp(hz, top_hz, 0.9 * top_hz)
+        spectrum = (quick_rfft(part, size)[: len(hz)] * weights).astype(np.complex64)
+        return _Excerpt(spectrum, l_s * hz * (np.log(hz / top_hz) - 0.5), fast_size(2 * len(hz)))
+
+    best, step = 0.0, MAX_SPEED_ERROR / N_STEPS
+    while True:
+        periods = step * smear_s * top_hz
+        heights: dict[float, float] = {}
+        for centre in {best, 0.0}:
+            trials = centre + step * np.arange(-N_STEPS, N_STEPS + 1)
+            part = excerpt_for(abs(centre) + N_STEPS * step)
+            n_summed = max(round(periods), 1)
+            heights |= {each: part.sharpness(each, n_summed) for each in trials.tolist()}
+        best = max(heights, key=heights.__getitem__)
+        if periods <= FINEST_PERIODS:
+            break
+        best = best if abs(best) > 1.5 * step or periods < N_STEPS else 0.0
+        step /= N_STEPS / 1.5
+    part = excerpt_for(best)
+    # The envelope was searched. The waveform's own peak is highest a step or two from there.
+    nearby = (0, *(best + step * np.arange(-3, 4)))
+    plain, *others = (np.fft.irfft(part.without(each), 4 * part.size) for each in nearby)
+    sharp = max(others, key=peak_of)
+    index, reach = int(abs(sharp).argmax()), 8 * CONTEXT_PERIODS
+    around = sharp.take(np.arange(index - reach, index + reach), mode="wrap")
+    return Sharpest(
+        drift_ppm=1e6 * best,
+        gain_db=20 * math.log10(peak_of(sharp) / (peak_of(plain) + TINY) + TINY),
+        crest_db=10 * math.log10(peak_of(sharp) ** 2 / (float(power(around).mean()) + TINY) + TINY),
+    )
