@@ -12,6 +12,7 @@ import sys
 import tempfile
 import time
 from contextlib import chdir
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +27,12 @@ take, rate = soundfile.read("10s.wav")
 response = numpy.fft.irfft(numpy.fft.rfft(take, 2**20))
 soundfile.write("floor.wav", response[:rate], rate, "FLOAT")
 """
+LIVE_FLOOR = """
+import numpy, sounddevice, soundfile
+sweep, rate = soundfile.read("line.wav")
+take = sounddevice.playrec(sweep, rate, channels=2, device="bench", blocking=True)
+soundfile.write("floor.wav", numpy.fft.irfft(numpy.fft.rfft(take[:, 0], 2**17)), rate, "FLOAT")
+"""
 # Linux counts a parent's memory in its child's peak, so a small process does the starting.
 MEMORY = """
 import resource, subprocess, sys
@@ -38,9 +45,9 @@ def ours(line: str) -> list[str]:
     return [*SYNCSWEEP, *line.split(), "--quiet", "--force"]
 
 
-def seconds(command: list[str]) -> float:
+def seconds(command: list[str], env: dict[str, str] | None = None) -> float:
     started = time.perf_counter()
-    subprocess.run(command, check=True, capture_output=True)
+    subprocess.run(command, check=True, capture_output=True, env=env)
     return time.perf_counter() - started
 
 
@@ -69,6 +76,19 @@ def prepare() -> None:
     clip = np.random.default_rng(0).uniform(-0.2, 0.2, RENDER_S * RATE_HZ)
     soundfile.write("long.wav", clip, RATE_HZ, "FLOAT")
     soundfile.write("short.wav", clip[: len(clip) // 6], RATE_HZ, "FLOAT")
+
+
+def live_cycle(n_runs: int) -> None:
+    """A production line's short take on a private JACK server, against playing and recording."""
+    sweep = "--rate 48000 --f1 100 --f2 6000 --duration 0.6 --lead 0.2 --tail 0.2"
+    seconds(ours(f"generate {sweep} --play 1,2 -o line.wav"))
+    unit = ours(f"measure --device bench {sweep} --loopback 2 --harmonics 3 -o unit")
+    sys.path.append(str(Path(__file__).resolve().parent.parent / "tests"))
+    with import_module("servers").jack_server() as (env, _, _):
+        commands = (unit, [sys.executable, "-c", LIVE_FLOOR])
+        rounds = [[seconds(each, env) for each in commands] for _ in range(n_runs + 1)]
+    unit_s, floor_s = np.median(rounds[1:], axis=0)
+    print(f"{'live unit':22} {unit_s:6.3f} s  {unit_s / floor_s:5.2f} x the live floor")
 
 
 def main() -> None:
@@ -112,6 +132,7 @@ def main() -> None:
         }
         for name, command in memory.items():
             print(f"{name:22} {peak_mib(command):6.0f} MiB")
+        live_cycle(arguments.runs)
 
 
 if __name__ == "__main__":

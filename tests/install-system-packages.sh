@@ -2,7 +2,7 @@
 # Installs the Debian packages that are named, or else those that the tests need.
 # Where that cannot be done, the tests that need them skip, except in CI.
 set -eu
-[ $# -gt 0 ] || set -- libportaudio2 jackd2 pulseaudio libasound2-plugins chromium chromium-driver
+[ $# -gt 0 ] || set -- libportaudio2 jackd2 pulseaudio pulseaudio-utils libasound2-plugins chromium chromium-driver
 
 if ! command -v apt-get >/dev/null; then
     echo "This is not Debian. For every test to run, install the equivalents of: $*"

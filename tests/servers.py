@@ -68,14 +68,16 @@ def jack_server():
 
 
 @contextmanager
-def pulse_server():
+def pulse_server(n_channels=2):
     """A null sink behind ALSA's `pulse` device, which records what it plays."""
-    require("pulseaudio")
+    require("pulseaudio", "pactl")
+    layout = {2: "stereo", 6: "surround-51"}[n_channels]
     with ExitStack() as stack:
         home = stack.enter_context(tempfile.TemporaryDirectory())
         script = Path(home, "server.pa")
         script.write_text(
-            "load-module module-null-sink format=float32le rate=48000 channels=2 norewinds=1\n"
+            "load-module module-null-sink format=float32le rate=48000 norewinds=1 "
+            f"channels={n_channels} channel_map={layout}\n"
             f"load-module module-native-protocol-unix auth-anonymous=1 socket={home}/native\n"
         )
         options = ["-n", "-F", str(script), "--exit-idle-time=-1", "--disable-shm"]

@@ -2,8 +2,11 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from syncsweep_cli.dsp.basics.arrays import decibels
-from syncsweep_cli.dsp.records.deconvolved import Deconvolved
+from syncsweep_cli.dsp.deconvolution.framing import GUARD_S
+from syncsweep_cli.dsp.records.deconvolved import Deconvolved, Input
 from syncsweep_cli.dsp.records.take import Take
 
 # A slow sweep builds resonances higher than a burst does, so there is room above the target.
@@ -22,11 +25,21 @@ class Headroom:
     advice: str
 
 
+def _arrival(deconvolved: Deconvolved, source: Input) -> int:
+    """The frame at which the sweep reaches an input."""
+    late = (deconvolved.timing.latency_samples or 0) + source.arrival_s * deconvolved.rate_hz
+    return deconvolved.sweep.start_sample + round(late)
+
+
 def headroom_of(take: Take, deconvolved: Deconvolved) -> list[Headroom]:
-    lead = deconvolved.sweep.start_sample
+    guard = round(GUARD_S * take.rate_hz)
     rows = []
     for source in deconvolved.inputs:
-        rms = float(take.input(source.channel)[lead // 2 : lead].std()) if lead > 4 else 0.0
+        # A stream opens with exact zeros, for as long as its latency.
+        silence = np.trim_zeros(
+            take.input(source.channel)[: max(_arrival(deconvolved, source) - guard, 0)], "f"
+        )
+        rms = float(silence[len(silence) // 2 :].std()) if len(silence) > 4 else 0.0
         noise_dbfs = round(float(decibels(rms * 2**0.5)), 1) if rms else None
         own = {f.code: f.message for f in deconvolved.findings if f.channel == source.channel}
         absent = own.get("silence") or own.get("no_sweep")

@@ -37,7 +37,11 @@ class _StoringOptions(shared.InterfaceOptions, shared.WritingOptions):
 
 
 def _begin(
-    options: _StoringOptions, device: str | None, rate_hz: int, recording: Path | None = None
+    options: _StoringOptions,
+    device: str | None,
+    rate_hz: int,
+    recording: Path | None = None,
+    plays: bool = True,
 ) -> "Calibration":
     """The calibration to add to, once the files to be written are known to be free."""
     from syncsweep_cli.dsp.records.calibration import Calibration
@@ -50,8 +54,10 @@ def _begin(
     else:
         claim([options.output, take_file(options.output)], options.force)
     base = read_calibration(options.extend) if options.extend else Calibration(device, rate_hz)
-    base.require_match(device, rate_hz)
-    return replace(base, device=device or base.device, rate_hz=rate_hz)
+    base.require_match(device, rate_hz, plays=plays)
+    # A stored loopback keeps its own name, which has the output too.
+    is_kept = device is None or (base.card and base.device and not plays)
+    return replace(base, device=base.device if is_kept else device, rate_hz=rate_hz)
 
 
 def _finish(
@@ -86,15 +92,17 @@ def loopback(options: CardCalibrationOptions, out: Output) -> None:
       syncsweep calibrate loopback --device sim -o card.json
     """
     from syncsweep_cli.commands.shared import live, settings
+    from syncsweep_cli.devices.protocol import Wiring
     from syncsweep_cli.dsp.checks.timing import check_latency_spread
     from syncsweep_cli.views.terminal.progress import meters
     from syncsweep_cli.views.terminal.summary import finding_lines
     from syncsweep_cli.workflows.calibrating import measure_card, take_file
 
-    interface = live.interface(options)
+    interface = live.interface(options, out)
     sweep = settings.sweep_request(options).design(interface.default_rate_hz)
     base = _begin(options, interface.name, sweep.rate_hz)
     cable = live.loopback(options, interface) or Loopback(1, 1)
+    out.warn(finding_lines(interface.check(Wiring(sweep.rate_hz, cable.output, cable.input))))
     with meters(out.progress, "Loopback") as progress:
         card = measure_card(
             interface, sweep, cable, options.streams, take_file(options.output), progress
@@ -148,8 +156,10 @@ def spl(options: SplOptions, out: Output) -> None:
         take = read_take(options.recording)
         base = _begin(options, None, take.rate_hz, options.recording)
     else:
-        interface = live.interface(options, plays=False)
-        base = _begin(options, interface.name, options.rate or interface.default_rate_hz)
+        interface = live.interface(options, out, plays=False)
+        base = _begin(
+            options, interface.name, options.rate or interface.default_rate_hz, plays=False
+        )
         with meters(out.progress, "Tone") as progress:
             take = record_tone(
                 interface, base.rate_hz, channel, take_file(options.output), progress

@@ -1,36 +1,72 @@
+from typing import TYPE_CHECKING
+
+from syncsweep_cli.base.text import command_text
 from syncsweep_cli.commands.shared import options as shared
+from syncsweep_cli.commands.shared.declaration import flag
 from syncsweep_cli.commands.shared.framework import command
 from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.views.terminal.screen import Line, table
 
+if TYPE_CHECKING:
+    from syncsweep_cli.devices.catalog import DeviceInfo
+    from syncsweep_cli.devices.pairing import CardInfo
+
 
 class DevicesOptions(shared.HostApiOption, shared.GeneralOptions):
-    pass
+    all = flag("Output", "--all", "List every entry of every host API, with its number.")
 
 
 @command(DevicesOptions)
 def devices(options: DevicesOptions, out: Output) -> None:
-    """List the sound devices, with the numbers and names that --device takes.
+    """List each sound card once, with the option that chooses it.
 
     \b
     Example:
       syncsweep devices
     """
     from syncsweep_cli.devices.catalog import list_devices
+    from syncsweep_cli.devices.pairing import list_cards
     from syncsweep_cli.devices.simulator.models import MODELS
     from syncsweep_cli.files.records import document
 
     found, simulated = list_devices(options.host_api), [f"sim:{name}" for name in MODELS]
-    rows = []
-    for each in found:
-        sides = {"in": each.default_input, "out": each.default_output}
-        default = "/".join(side for side, is_default in sides.items() if is_default)
-        cells = (each.number, each.inputs, each.outputs, each.rate_hz, default, each)
-        rows.append([str(cell) for cell in cells])
-    if found:
-        out.say(table(("No.", "In", "Out", "Rate", "Default", "Name (host API)"), rows))
+    cards, columns = list_cards(found), ("In", "Out", "Rate", "Default")
+    if not found:
+        out.note("PortAudio finds no sound device. Connect one, or start its sound server.")
+    elif options.all:
+        rows = [[str(each.number), *_cells(each), str(each)] for each in found]
+        out.say(table(("No.", *columns, "Name (host API)"), rows))
     else:
-        text = "PortAudio finds no sound device. Connect one, or start its sound server."
-        out.note(text)
+        host = ["--host-api", options.host_api] if options.host_api else []
+        rows = [
+            [*_cells(each), each.host_api, command_text([*_words(each), *host])] for each in cards
+        ]
+        out.say(table((*columns, "Host API", "Choose it with"), rows))
+        if example := _example(cards):
+            out.say([Line("Try", command_text(["syncsweep", "levels", *example, *host]))])
     out.say([Line("", f"Simulated: {', '.join(simulated)}")])
-    out.emit(document("devices", {"devices": found, "simulated": simulated}))
+    out.emit(document("devices", {"devices": found, "simulated": simulated, "cards": cards}))
+
+
+def _cells(each: "DeviceInfo | CardInfo") -> list[str]:
+    sides = {"in": each.default_input, "out": each.default_output}
+    default = "/".join(side for side, is_default in sides.items() if is_default)
+    return [str(each.inputs), str(each.outputs), str(each.rate_hz), default]
+
+
+def _words(card: "CardInfo") -> list[str]:
+    if card.inputs and card.outputs:
+        return ["--device", card.device]
+    return ["--input-device" if card.inputs else "--output-device", card.device]
+
+
+def _example(cards: "list[CardInfo]") -> list[str]:
+    """The options for the first card that plays and records, or else for the first two ends."""
+    for card in sorted(cards, key=lambda each: not each.default_input):
+        if card.inputs and card.outputs:
+            return _words(card)
+    sources, sinks = (
+        [each for each in cards if each.inputs],
+        [each for each in cards if each.outputs],
+    )
+    return [*_words(sources[0]), *_words(sinks[0])] if sources and sinks else []

@@ -14,6 +14,7 @@ class LevelsOptions(
     shared.BandOptions,
     shared.InterfaceOptions,
     shared.PlayOption,
+    shared.WakeOption,
     shared.InputOptions,
     shared.GeneralOptions,
 ):
@@ -40,11 +41,11 @@ def levels(options: LevelsOptions, out: Output) -> int:
     from syncsweep_cli.files.records import document
     from syncsweep_cli.views.terminal.listings import headroom_lines
     from syncsweep_cli.views.terminal.progress import meters
-    from syncsweep_cli.views.terminal.summary import simulated_note
-    from syncsweep_cli.workflows.acquisition import capture
+    from syncsweep_cli.views.terminal.summary import finding_lines, simulated_note
+    from syncsweep_cli.workflows.capture import Programme, capture
     from syncsweep_cli.workflows.flags import with_flags
 
-    interface = live.interface(options)
+    interface = live.interface(options, out)
     cable = live.loopback(options, interface)
     request = settings.sweep_request(options, options.play, cable)
     request = replace(
@@ -57,10 +58,12 @@ def levels(options: LevelsOptions, out: Output) -> int:
     sweep = request.design(interface.default_rate_hz)
     inputs = tuple(dict.fromkeys([*(options.channels or (1,)), *([cable.input] if cable else [])]))
     wiring = Wiring(sweep.rate_hz, max(request.routing.outputs), max(inputs))
-    interface.check(wiring)
+    out.warn(finding_lines(interface.check(wiring)))
+    frames, stimulus = stimulus_frames(sweep, request.routing), stimulus_of(sweep)
+    programme = Programme(frames, stimulus, inputs, options.wake_s(sweep.rate_hz))
     with meters(out.progress, "Burst") as progress:
-        take = capture(interface, stimulus_frames(sweep, request.routing), wiring, progress)
-    rows = headroom_of(take, deconvolve(take, stimulus_of(sweep), Alignment(inputs)))
+        take = capture(interface, programme, wiring, progress)
+    rows = headroom_of(take, deconvolve(take, stimulus, Alignment(inputs)))
     rows = [replace(row, advice=with_flags(row.advice)) for row in rows]
     played = f"{sweep.level_dbfs:g} dBFS through {interface.name}"
     played += simulated_note(interface.simulated)

@@ -81,8 +81,23 @@ def root() -> None:
     """
 
 
+def expand_wildcards(arguments: list[str]) -> list[str]:
+    """Expand * and ?, which cmd.exe leaves to the program. Brackets are a part of a name."""
+    from glob import glob
+
+    expanded = []
+    for argument in map(os.path.expandvars, arguments):
+        pattern = os.path.expanduser(argument).replace("[", "[[]")
+        expanded += (
+            sorted(glob(pattern, recursive=True)) if {"*", "?"} & set(argument) else []
+        ) or [argument]
+    return expanded
+
+
 def run(arguments: list[str] | None = None) -> int:
     """Run one command line, and return its exit code."""
+    if arguments is None and sys.platform == "win32":
+        arguments = expand_wildcards(sys.argv[1:])
     try:
         return int(root.main(arguments, "syncsweep", standalone_mode=False) or 0)
     except click.ClickException as error:

@@ -36,6 +36,7 @@ class MeasureOptions(
     shared.SweepOptions,
     shared.InterfaceOptions,
     shared.PlayOption,
+    shared.WakeOption,
     shared.AlignmentOptions,
     shared.SeparationOptions,
     shared.StrictOption,
@@ -75,9 +76,9 @@ def measure(options: MeasureOptions, out: Output) -> int:
       syncsweep measure --device Scarlett --loopback 2 --report -o speaker
       syncsweep measure --device sim:amp --level -30,-20,-10 -o steps
     """
-    from syncsweep_cli.commands.shared import live, outcome
+    from syncsweep_cli.commands.shared import live, outcome, settings
 
-    interface = live.interface(options)
+    interface = live.interface(options, out, calibration=settings.calibration(options))
     plans = [_plan(options, interface, level) for level in options.level]
     folder = options.output or _named_by_time()
     if len(plans) > 1:
@@ -86,8 +87,7 @@ def measure(options: MeasureOptions, out: Output) -> int:
         raise UsageError(
             "--thd-limit stops a series of levels. Give several, as in --level -30,-20,-10."
         )
-    _prepare(options, interface, plans[0], folder)
-    result = _take(options, out, interface, plans[0], folder)
+    result = _take(options, out, interface, _prepare(options, interface, plans[0], folder), folder)
     return outcome.show_result(
         out, result, folder, bins=options.bins, strict=options.strict, has_report=options.report
     )
@@ -120,7 +120,14 @@ def _plan(options: MeasureOptions, interface: "AudioInterface", level_dbfs: floa
     repeat = options.command_line(instead={MeasureOptions.level: f"{level_dbfs:g}"})
     origin = Origin(note=options.note or "", tags=dict(options.tag), command=repeat)
     return Plan(
-        sweep, request.routing, alignment, separation, origin, options.retries, options.bins
+        sweep,
+        request.routing,
+        alignment,
+        separation,
+        origin,
+        options.retries,
+        options.bins,
+        options.wake_s(sweep.rate_hz),
     )
 
 
@@ -130,14 +137,14 @@ def _prepare(
     plan: "Plan",
     folder: Path,
     n_takes: int = 1,
-) -> None:
+) -> "Plan":
     from syncsweep_cli.commands.shared.outcome import REPORT
     from syncsweep_cli.files.writing import claim
     from syncsweep_cli.workflows.acquisition import prepare
 
-    prepare(interface, plan, folder, options.force, n_takes)
     if options.report:
         claim([folder / REPORT], options.force)
+    return prepare(interface, plan, folder, options.force, n_takes)
 
 
 def _take(
@@ -185,8 +192,8 @@ def _level_series(
         return result
 
     folders = [level_folder(top, plan) for plan in plans]
-    for plan, folder in zip(plans, folders, strict=True):
-        _prepare(options, interface, plan, folder, len(plans))
+    pairs = zip(plans, folders, strict=True)
+    plans = [_prepare(options, interface, plan, folder, len(folders)) for plan, folder in pairs]
     claim([top / TABLE, top / PLOT], options.force)
     series = step_through(plans, top, options.thd_limit, take)
     done, unreached = folders[: len(series.results)], folders[len(series.results) :]

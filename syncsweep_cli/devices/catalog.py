@@ -1,6 +1,7 @@
-"""PortAudio's devices: loading the library, listing them, and finding the one that is meant."""
+"""PortAudio's devices: loading the library, and listing them."""
 
 import os
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,11 +11,37 @@ from typing import Any, Literal
 from syncsweep_cli.errors import DeviceError, UsageError
 
 Direction = Literal["input", "output"]
-TRY_SIMULATOR = "To try syncsweep without one, use --device sim."
+TRY_SIMULATOR = "To try syncsweep without one, set `device` to sim."
+# The best come first. MME is always 16-bit, and it and DirectSound resample without saying so.
+HOST_APIS = (
+    "WASAPI",
+    "ASIO",
+    "Core Audio",
+    "JACK",
+    "ALSA",
+    "PulseAudio",
+    "WDM-KS",
+    "DirectSound",
+    "MME",
+)
+WINDOWS_APIS = ("WASAPI", "ASIO", "WDM-KS", "DirectSound", "MME")
 
 
 @dataclass(frozen=True)
 class DeviceInfo:
+    """One entry of PortAudio's device list. Windows has one for each direction and host API.
+
+    Attributes:
+        number: Its place in the list, which changes when devices come and go.
+        name: The name that the system gives it.
+        host_api: The system interface that it is reached through, such as "Windows WASAPI".
+        inputs: The number of input channels.
+        outputs: The number of output channels.
+        rate_hz: The sample rate that it reports as its default.
+        default_input: Whether the system records from it by default.
+        default_output: Whether the system plays to it by default.
+    """
+
     number: int
     name: str
     host_api: str
@@ -26,6 +53,23 @@ class DeviceInfo:
 
     def channels(self, direction: Direction) -> int:
         return self.inputs if direction == "input" else self.outputs
+
+    def is_default(self, direction: Direction) -> bool:
+        return self.default_input if direction == "input" else self.default_output
+
+    def uses(self, *host_apis: str) -> bool:
+        return any(each in self.host_api for each in host_apis)
+
+    @property
+    def rank(self) -> int:
+        """Lower is a better host API."""
+        return next((n for n, each in enumerate(HOST_APIS) if self.uses(each)), len(HOST_APIS))
+
+    @property
+    def card(self) -> str:
+        """The hardware's name. Windows writes an end of it as "Microphone (CARD)"."""
+        found = re.fullmatch(r"[^(]*\((.+?)\)?", self.name) if self.uses(*WINDOWS_APIS) else None
+        return found[1].strip() if found else self.name
 
     def __str__(self) -> str:
         return f"{self.name} ({self.host_api})"
@@ -66,16 +110,23 @@ def load_portaudio(host_api: str | None = None) -> Any:
 
 
 def list_devices(host_api: str | None = None) -> list[DeviceInfo]:
-    """Every device, or those of the host API whose name holds `host_api`."""
+    """List PortAudio's devices.
+
+    Args:
+        host_api: A part of one host API's name, such as "wasapi". By default, all are listed.
+
+    Returns:
+        Each entry, in PortAudio's order. The defaults are those of the best host API on Windows.
+    """
     sounddevice = load_portaudio(host_api)
     apis = sounddevice.query_hostapis()
     chosen = [n for n, api in enumerate(apis) if (host_api or "").lower() in api["name"].lower()]
     if host_api and len(chosen) != 1:
         names = ", ".join(api["name"] for api in apis) or "none"
-        raise UsageError(f"--host-api {host_api!r} does not name one host API. There are: {names}.")
+        raise UsageError(f"`host_api` {host_api!r} does not name one host API. There are: {names}.")
     defaults = tuple(sounddevice.default.device)
-    if host_api:
-        defaults = apis[chosen[0]]["default_input_device"], apis[chosen[0]]["default_output_device"]
+    for api in (apis[n] for n in chosen if host_api or "WASAPI" in apis[n]["name"]):
+        defaults = api["default_input_device"], api["default_output_device"]
     return [
         DeviceInfo(
             number=number,
@@ -90,29 +141,3 @@ def list_devices(host_api: str | None = None) -> list[DeviceInfo]:
         for number, info in enumerate(sounddevice.query_devices())
         if info["hostapi"] in chosen
     ]
-
-
-def find_device(devices: list[DeviceInfo], query: str | None, direction: Direction) -> DeviceInfo:
-    """The device with this number, this name or this part of a name; with none, the default."""
-    able = [device for device in devices if device.channels(direction)]
-    if not able:
-        raise DeviceError(
-            f"There is no sound device with an {direction}. Connect one or start its sound "
-            f"server, and look for it with `syncsweep devices`. {TRY_SIMULATOR}"
-        )
-    if query is None:
-        found = [d for d in able if (d.default_input if direction == "input" else d.default_output)]
-    elif query.isascii() and query.isdigit():
-        found = [device for device in able if str(device.number) == query]
-    else:
-        found = [device for device in able if query.casefold() == device.name.casefold()]
-        found = found or [device for device in able if query.casefold() in str(device).casefold()]
-    if len(found) == 1:
-        return found[0]
-    choices = "".join(f"\n  {device.number}: {device}" for device in found or able)
-    if found:
-        raise UsageError(
-            f"{query!r} fits several {direction}s. Give a number, or --host-api:{choices}"
-        )
-    wanted = "is the default" if query is None else f"fits {query!r}"
-    raise DeviceError(f"No {direction} device {wanted}. Give one of these with --device:{choices}")

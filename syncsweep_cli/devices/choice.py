@@ -1,11 +1,10 @@
-"""From the names that a user gives to a device."""
+"""From the names that a user gives to an audio interface."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-from syncsweep_cli.devices.catalog import find_device, list_devices
 from syncsweep_cli.devices.portaudio import HostSettings, PortAudioInterface
 from syncsweep_cli.devices.protocol import AudioInterface
-from syncsweep_cli.devices.simulator.card import Simulator, is_simulator
+from syncsweep_cli.dsp.records.calibration import Calibration
 from syncsweep_cli.errors import UsageError
 
 
@@ -20,15 +19,32 @@ class InterfaceChoice:
     sim_seed: int = 0
 
 
-def open_interface(choice: InterfaceChoice, *, plays: bool = True) -> AudioInterface:
-    """The chosen device. A real one that is missing is an error, never the simulator."""
+def is_simulator(name: str | None) -> bool:
+    return name is not None and name.partition(":")[0].lower() == "sim"
+
+
+def open_interface(
+    choice: InterfaceChoice, *, plays: bool = True, calibration: Calibration | None = None
+) -> AudioInterface:
+    """The chosen interface. A real one that is missing is an error, never the simulator.
+
+    A stored loopback holds only for its own host API and stream latency, so those of the
+    `calibration` are used unless others are asked for.
+    """
     source, sink = choice.input_device, choice.output_device if plays else choice.input_device
     if is_simulator(source) or is_simulator(sink):
+        from syncsweep_cli.devices.simulator.card import Simulator
+
         if source != sink or source is None:
-            raise UsageError("The simulator is both input and output. Give it as --device.")
+            raise UsageError("The simulator is both input and output. Give it as `device`.")
         return Simulator(source, choice.sim_faults, choice.sim_seed)
     if choice.sim_faults:
-        raise UsageError("--sim-fault is for the simulator. Add --device sim, or leave it out.")
-    devices = list_devices(choice.host.host_api)
-    output = find_device(devices, sink, "output") if plays else None
-    return PortAudioInterface(find_device(devices, source, "input"), output, choice.host)
+        raise UsageError("`sim_faults` is for the simulator. Set `device` to sim, or leave it out.")
+    host = choice.host
+    if calibration and calibration.card:
+        host = replace(
+            host,
+            host_api=host.host_api or calibration.host_api,
+            stream_latency=host.stream_latency or calibration.card.stream_latency or "high",
+        )
+    return PortAudioInterface(source, sink, host, plays=plays)

@@ -3,148 +3,227 @@
 import atexit
 import os
 import threading
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
-from syncsweep_cli.base.units import Loopback, Time
-from syncsweep_cli.devices.catalog import DeviceInfo, Direction, load_portaudio, quietly
-from syncsweep_cli.devices.protocol import Capture, Ending, Progress, Wiring, check_channels
+from syncsweep_cli.base.findings import Finding
+from syncsweep_cli.base.units import Loopback, Time, hertz
+from syncsweep_cli.devices.catalog import WINDOWS_APIS, list_devices, load_portaudio, quietly
+from syncsweep_cli.devices.ends import End, end_of
+from syncsweep_cli.devices.pairing import find_pair
+from syncsweep_cli.devices.protocol import Capture, Progress, Wiring, check_channels
+from syncsweep_cli.devices.tape import Tape
 from syncsweep_cli.dsp.basics.arrays import Array
-from syncsweep_cli.dsp.records.take import Xrun
 from syncsweep_cli.errors import EXIT_FAILURE, DeviceError, UsageError
 
 COMMON_RATES_HZ = (8000, 16000, 22050, 32000, 44100, 48000, 88200, 96000, 176400, 192000, 384000)
-# ALSA's doors to a sound server claim 44.1 kHz whatever the server runs at.
-SOUND_SERVERS, SOUND_SERVER_RATE_HZ = ("pulse", "pipewire", "default"), 48000
-# The recording outlasts the stimulus by the stream's latency and this, for a wireless link.
+# A measurement needs no low latency. With this much, a busy machine loses no samples.
+SAFE_LATENCY = Time(0.2)
+# Until the answer is seen, the recording outlasts the stimulus by the stream's latency and this,
+# for a wireless link. Once it is seen, it is followed for up to that long.
 OVERRUN_S, MAX_LATENCY_S = 1.0, 5.0
-# A device that delivers nothing for this long has stalled. Waking one up takes longer.
-STALL_S, FIRST_BLOCK_S = 2.5, 6.0
 # Opening may wait for a person to grant a permission; closing a stalled stream never returns.
 OPEN_S, CLOSE_S = 30.0, 1.0
-POLL_S = 0.05
-_FLAGS = ("input_underflow", "input_overflow", "output_underflow", "output_overflow")
+UNANTICIPATED_HOST_ERROR, INVALID_DEVICE = -9999, -9996
 
 
 @dataclass(frozen=True)
 class HostSettings:
-    """`buffer_frames` is the block size. `exclusive` forbids the system to mix or resample."""
+    """How PortAudio opens a stream. The defaults suit most rigs.
+
+    Attributes:
+        host_api: A part of the host API's name. By default, the best that has the devices.
+        buffer_frames: The block size. By default, the host's.
+        stream_latency: The latency to ask for, or "high" for the device's own. By default, 0.2 s.
+        exclusive: Whether to forbid the system to mix or resample, on WASAPI and Core Audio.
+        n_outputs: The output's channel count, for a sound server that cannot be asked.
+    """
 
     host_api: str | None = None
     buffer_frames: int | None = None
-    stream_latency: Time | None = None
+    stream_latency: Time | Literal["high"] | None = None
     exclusive: bool = False
+    n_outputs: int | None = None
 
 
 class PortAudioInterface:
     simulated = False
     default_loopback: Loopback | None = None
 
-    def __init__(self, source: DeviceInfo, sink: DeviceInfo | None, host: HostSettings) -> None:
-        if sink and sink.host_api != source.host_api:
-            raise UsageError(
-                f"One stream cannot join {source} and {sink}: their host APIs differ. "
-                "Choose both from one, with --host-api."
-            )
-        self._sounddevice = load_portaudio(host.host_api)
-        self._source, self._sink, self._host = source, sink, host
-        self.has_two_clocks = sink is not None and sink.number != source.number
-        self.name = f"{sink} to {source}" if self.has_two_clocks else str(source)
-        through_server = source.host_api == "ALSA" and source.name in SOUND_SERVERS
-        self.default_rate_hz = SOUND_SERVER_RATE_HZ if through_server else source.rate_hz
-
-    def check(self, wiring: Wiring) -> None:
-        inputs = "--channels and --loopback"
-        check_channels(str(self._source), "input", wiring.n_inputs, self._source.inputs, inputs)
-        if self._sink:
-            outputs = "--play, --loopback and --marker-output"
-            check_channels(str(self._sink), "output", wiring.n_outputs, self._sink.outputs, outputs)
-        if refusal := self._refusal(wiring, wiring.rate_hz):
-            rates = sorted({*COMMON_RATES_HZ, self._source.rate_hz})
-            if able := [str(rate) for rate in rates if not self._refusal(wiring, rate)]:
-                raise UsageError(
-                    f"{self.name} cannot run at {wiring.rate_hz} Hz. Choose --rate from "
-                    f"{', '.join(able)}."
-                )
-            raise self._cannot_open(refusal)
-
-    def _cannot_open(self, reason: object) -> DeviceError:
-        return DeviceError(
-            f"Cannot open {self.name} ({reason}). Close other programs that use it, or try "
-            "another --buffer or --host-api."
+    def __init__(
+        self,
+        input_query: str | None,
+        output_query: str | None,
+        host: HostSettings,
+        *,
+        plays: bool = True,
+    ) -> None:
+        devices = list_devices(host.host_api)
+        input_info, output_info = find_pair(devices, input_query, output_query, plays=plays)
+        self._sounddevice, self._host = load_portaudio(host.host_api), host
+        everything = list_devices() if host.host_api else devices
+        source = end_of(input_info, "input", everything)
+        sink = end_of(output_info, "output", everything, host.n_outputs) if output_info else source
+        self._ends = (source, sink) if output_info else (source,)
+        self.name = source.name if sink.name == source.name else f"{sink.name} to {source.name}"
+        self.has_one_clock = source.card is not None and source.card == sink.card
+        self.has_two_clocks = not self.has_one_clock and source.name != sink.name
+        self.default_rate_hz = source.default_rate_hz
+        self.stream_latency = (
+            None if host.stream_latency == "high" else host.stream_latency or SAFE_LATENCY
         )
 
-    def _settings(self, wiring: Wiring, direction: Direction) -> dict[str, Any]:
-        info = self._source if direction == "input" else self._sink
-        assert info is not None
-        # A stream has no channel map, so all are opened up to the highest that is needed. One
-        # output alone would be copied to both, and one input alone may be a mix of both.
-        needed = wiring.n_inputs if direction == "input" else wiring.n_outputs
-        channels = max(needed, min(2, info.channels(direction)))
-        return {"device": info.number, "channels": channels, "extra_settings": self._extra(info)}
+    def check(self, wiring: Wiring) -> list[Finding]:
+        for end, needed in zip(self._ends, (wiring.n_inputs, wiring.n_outputs), strict=False):
+            check_channels(
+                end.name, end.direction, needed, end.channels or end.info.channels(end.direction)
+            )
+        if refusal := self._refusal(wiring, wiring.rate_hz):
+            raise self._refused(wiring, refusal)
+        return [*self._resampling(wiring.rate_hz), *self._unknown_layout(wiring)]
 
-    def _extra(self, info: DeviceInfo) -> Any:
-        if not self._host.exclusive or info.host_api == "ASIO":
+    def _resampling(self, rate_hz: int) -> list[Finding]:
+        rates = {end.direction: end.mixer_rate_hz for end in self._ends if end.mixer_rate_hz}
+        if self._host.exclusive or set(rates.values()) <= {rate_hz}:
+            return []
+        own = " and ".join(f"the {side} runs at {hz} Hz" for side, hz in rates.items())
+        remedy = "Give both ends one rate in the system's sound settings, and use it as `rate_hz`"
+        if len(set(rates.values())) == 1:
+            remedy = f"Set `rate_hz` to {min(rates.values())}, or change the system's rate"
+        message = (
+            f"The take is at {rate_hz} Hz, but {own}. The system resamples, which can add "
+            "distortion and cuts the response off near "
+            f"{hertz(0.4 * min(rate_hz, *rates.values()))}. "
+            f"{remedy}."
+        )
+        return [Finding("resampled", "warning", message)]
+
+    def _unknown_layout(self, wiring: Wiring) -> list[Finding]:
+        """Stereo is a safe guess for the first two outputs. For the others there is none."""
+        if wiring.n_outputs <= 2 or self._ends[-1].channels:
+            return []
+        message = (
+            f"{self._ends[-1].name} does not say how many outputs it has, so the sweep may be "
+            "mixed into other loudspeakers. Give the count as `n_outputs`, or install pactl or "
+            "pw-dump."
+        )
+        return [Finding("unknown_layout", "warning", message)]
+
+    def _refused(self, wiring: Wiring, refusal: Exception) -> Exception:
+        """The error for a refusal, with the rates that would work if the rate is its cause."""
+        if self._host.exclusive and self._ends[0].info.uses("Core Audio"):
+            # Here every check sets the hardware's rate, so the last one must set it back.
+            for end in self._ends:
+                self._end_refusal(end, wiring, end.info.rate_hz)
+            able = [end.info.rate_hz for end in self._ends if end.info.rate_hz != wiring.rate_hz]
+        else:
+            rates = sorted({*COMMON_RATES_HZ, *(end.info.rate_hz for end in self._ends)})
+            able = [rate_hz for rate_hz in rates if not self._refusal(wiring, rate_hz)]
+        if not able:
+            return self._cannot_open(refusal)
+        listed = ", ".join(map(str, dict.fromkeys(able)))
+        return UsageError(
+            f"{self.name} cannot run at {wiring.rate_hz} Hz. Choose `rate_hz` from {listed}."
+        )
+
+    def _cannot_open(self, error: Exception) -> DeviceError:
+        reason, code, host_error, *_ = (*error.args, None, None)
+        if host_error:
+            reason = f"{reason}: {host_error[2].rstrip('.')}, host error {host_error[1]}"
+        remedy = "Close other programs that use it, or try another `buffer_frames` or `host_api`."
+        if self._ends[0].info.uses(*WINDOWS_APIS) and code in (
+            UNANTICIPATED_HOST_ERROR,
+            INVALID_DEVICE,
+        ):
+            remedy = (
+                "Windows may be blocking the microphone: under Settings > Privacy & security > "
+                f"Microphone, let desktop apps use it. Or else: {remedy}"
+            )
+        return DeviceError(f"Cannot open {self.name} ({reason}). {remedy}")
+
+    def _settings(self, end: End, wiring: Wiring, rate_hz: int) -> dict[str, Any]:
+        channels = end.channels_to_open(
+            wiring.n_inputs if end.direction == "input" else wiring.n_outputs
+        )
+        return {
+            "device": end.info.number,
+            "channels": channels,
+            "extra_settings": self._extra(end, rate_hz),
+        }
+
+    def _extra(self, end: End, rate_hz: int) -> Any:
+        info, exclusive = end.info, self._host.exclusive
+        if info.uses("WASAPI") and (exclusive or rate_hz != end.mixer_rate_hz):
+            # In shared mode WASAPI takes only its mixer's rate, unless it is asked to convert.
+            settings = {"exclusive": True} if exclusive else {"auto_convert": True}
+            return self._sounddevice.WasapiSettings(**settings)
+        if not exclusive or info.uses("ASIO"):
             return None
-        if "WASAPI" in info.host_api:
-            return self._sounddevice.WasapiSettings(exclusive=True)
-        if info.host_api == "Core Audio":
+        if info.uses("Core Audio"):
             return self._sounddevice.CoreAudioSettings(
                 change_device_parameters=True, fail_if_conversion_required=True
             )
         raise UsageError(
-            f"--exclusive is for WASAPI and Core Audio, not {info.host_api}. Leave it out. On "
-            "Windows add --host-api wasapi; on ALSA a hw: device is exclusive already."
+            f"`exclusive` is for WASAPI and Core Audio, not {info.host_api}. Leave it out. On "
+            "Windows set `host_api` to wasapi; on ALSA a hw: device is exclusive already."
         )
 
-    def _refusal(self, wiring: Wiring, rate_hz: int) -> str | None:
-        sounddevice, common = self._sounddevice, {"samplerate": rate_hz, "dtype": "float32"}
+    def _refusal(self, wiring: Wiring, rate_hz: int) -> Exception | None:
+        return next(
+            filter(None, (self._end_refusal(end, wiring, rate_hz) for end in self._ends)), None
+        )
+
+    def _end_refusal(self, end: End, wiring: Wiring, rate_hz: int) -> Exception | None:
+        check = getattr(self._sounddevice, f"check_{end.direction}_settings")
         try:
             with _watchdog(self.name), quietly():
-                sounddevice.check_input_settings(**self._settings(wiring, "input"), **common)
-                if self._sink:
-                    sounddevice.check_output_settings(**self._settings(wiring, "output"), **common)
-        except sounddevice.PortAudioError as error:
-            return str(error.args[0])
+                check(**self._settings(end, wiring, rate_hz), samplerate=rate_hz, dtype="float32")
+        except self._sounddevice.PortAudioError as error:
+            refusal: Exception = error
+            return refusal
         return None
 
-    def _open(self, wiring: Wiring, tape: "_Tape") -> Any:
-        latency = self._host.stream_latency
+    def _open(self, wiring: Wiring, tape: Tape) -> Any:
         options = {
             "samplerate": wiring.rate_hz,
             "blocksize": self._host.buffer_frames or 0,
-            "latency": latency.seconds(wiring.rate_hz) if latency else "high",
+            "latency": self.stream_latency.seconds(wiring.rate_hz)
+            if self.stream_latency
+            else "high",
             "dtype": "float32",
         }
-        source = self._settings(wiring, "input")
-        if self._sink is None:
+        source, *sinks = (self._settings(end, wiring, wiring.rate_hz) for end in self._ends)
+        if not sinks:
             return self._sounddevice.InputStream(**options, **source, callback=tape.listen)
-        sink = self._settings(wiring, "output")
-        pairs = {key: (source[key], sink[key]) for key in source}
+        pairs = {key: (source[key], sinks[0][key]) for key in source}
         return self._sounddevice.Stream(**options, **pairs, callback=tape.exchange)
 
     @contextmanager
     def record(
         self, frames: Array, wiring: Wiring, stop: threading.Event, progress: Progress
     ) -> Iterator[Capture]:
-        tape, stream = _Tape(frames.astype(np.float32, copy=False), stop), None
+        tape, stream, plays = (
+            Tape(frames.astype(np.float32, copy=False), stop),
+            None,
+            len(self._ends) > 1,
+        )
         try:
             try:
                 with _watchdog(self.name), quietly():
                     stream = self._open(wiring, tape)
-                    overrun_s = OVERRUN_S + _latency_s(stream) if self._sink else 0
-                    n_frames = len(frames) + round(overrun_s * wiring.rate_hz)
+                    overrun_s = OVERRUN_S + _latency_s(stream) if plays else 0
+                    n_frames = len(frames) + round((overrun_s + MAX_LATENCY_S) * wiring.rate_hz)
                     # Filled, so that the callback never waits for the system to map a page.
                     tape.samples = np.full((n_frames, wiring.n_inputs), 0, np.float32)
                     stream.start()
             except self._sounddevice.PortAudioError as error:
-                raise self._cannot_open(error.args[0]) from error
-            ending = _wait(tape, stop, progress)
+                raise self._cannot_open(error) from error
+            n_usual = len(frames) + round(overrun_s * wiring.rate_hz)
+            ending = tape.wait(n_usual, wiring.frames_needed, progress)
             yield Capture(tape.samples[: tape.position], tuple(tape.xruns), ending)
         finally:
             tape.muted = True
@@ -157,6 +236,10 @@ class PortAudioInterface:
                 stream.abort()
                 stream.close()
 
+        if self._ends[0].info.uses("ASIO"):
+            # An ASIO driver is a COM object, which belongs to the thread that opened it.
+            close()
+            return
         closer = threading.Thread(target=close, daemon=True)
         with quietly():
             closer.start()
@@ -166,53 +249,9 @@ class PortAudioInterface:
             atexit.unregister(self._sounddevice._exit_handler)
 
 
-class _Tape:
-    """What the audio callback shares with the main thread. The callback only copies."""
-
-    def __init__(self, frames: Array, stop: threading.Event) -> None:
-        self._frames, self._stop = frames, stop
-        self.samples: Array = np.zeros((0, 0), np.float32)
-        self.xruns: list[Xrun] = []
-        self.position = 0
-        self.muted = False
-
-    def exchange(
-        self, recorded: Array, played: Array, n_frames: int, clock: Any, status: Any
-    ) -> None:
-        played.fill(0)
-        if not (self.muted or self._stop.is_set()):
-            block = self._frames[self.position : self.position + n_frames]
-            played[: len(block), : block.shape[1]] = block
-        self.listen(recorded, n_frames, clock, status)
-
-    def listen(self, recorded: Array, n_frames: int, clock: Any, status: Any) -> None:
-        room = self.samples[self.position : self.position + n_frames]
-        room[:] = recorded[: len(room), : room.shape[1]]
-        if status and len(room):
-            raised = (flag.replace("_", " ") for flag in _FLAGS if getattr(status, flag))
-            self.xruns += [Xrun(flag, self.position, n_frames) for flag in raised]
-        self.position += len(room)
-
-
 def _latency_s(stream: Any) -> float:
     """What the stream reports, where that can be true: JACK may say a whole day."""
     return float(sum(each for each in stream.latency if 0 < each < MAX_LATENCY_S))
-
-
-def _wait(tape: _Tape, stop: threading.Event, progress: Progress) -> Ending:
-    """Count the frames, since neither a callback's failure nor a device's reaches this thread."""
-    seen, deadline = 0, time.monotonic() + FIRST_BLOCK_S
-    while seen < len(tape.samples):
-        time.sleep(POLL_S)
-        if stop.is_set():
-            return "interrupted"
-        if (position := tape.position) > seen:
-            peaks = abs(tape.samples[seen:position]).max(axis=0)
-            progress(position / len(tape.samples), peaks.tolist())
-            seen, deadline = position, time.monotonic() + STALL_S
-        elif time.monotonic() > deadline:
-            return "stalled"
-    return "complete"
 
 
 @contextmanager

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from threading import Event
 from typing import Literal, Protocol
 
-from syncsweep_cli.base.units import Loopback
+from syncsweep_cli.base.findings import Finding
+from syncsweep_cli.base.units import Loopback, Time
 from syncsweep_cli.dsp.basics.arrays import Array
 from syncsweep_cli.dsp.records.take import Xrun
 from syncsweep_cli.errors import UsageError
@@ -18,11 +19,16 @@ Progress = Callable[[float, Sequence[float]], None]
 
 @dataclass(frozen=True)
 class Wiring:
-    """The rate, and how many outputs and inputs to open. No outputs means recording only."""
+    """The rate, and how many outputs and inputs to open. No outputs means recording only.
+
+    `frames_needed` looks at a recording that has reached the stimulus's end, and says how long it
+    must be to hold the whole answer, or None if that is not known yet.
+    """
 
     rate_hz: int
     n_outputs: int
     n_inputs: int
+    frames_needed: Callable[[Array], int | None] = lambda samples: None
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,14 +41,18 @@ class Capture:
 
 
 class AudioInterface(Protocol):
+    """`has_two_clocks` and `has_one_clock` are both false where the system does not say."""
+
     name: str
     simulated: bool
     default_rate_hz: int
     default_loopback: Loopback | None
     has_two_clocks: bool
+    has_one_clock: bool
+    stream_latency: Time | None
 
-    def check(self, wiring: Wiring) -> None:
-        """Refuse, without a sound, what the device cannot do, and say what it can."""
+    def check(self, wiring: Wiring) -> list[Finding]:
+        """Refuse, without a sound, what it cannot do. Returns what a take would be warned of."""
 
     def record(
         self, frames: Array, wiring: Wiring, stop: Event, progress: Progress
@@ -54,9 +64,11 @@ class AudioInterface(Protocol):
         """
 
 
-def check_channels(name: str, kind: str, wanted: int, has: int, options: str) -> None:
+def check_channels(name: str, kind: str, wanted: int, has: int) -> None:
     if wanted > has:
+        options = "`channels`" if kind == "input" else "`play`, `marker_output`"
         choice = {0: "none", 1: "only 1"}.get(has, f"1 to {has}")
         raise UsageError(
-            f"{name} has no {kind} {wanted}: its {kind}s are {choice}. Check {options}."
+            f"{name} has no {kind} {wanted}: its {kind}s are {choice}. Check {options} and "
+            "`loopback`."
         )

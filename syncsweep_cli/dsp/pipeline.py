@@ -18,7 +18,7 @@ from syncsweep_cli.dsp.deconvolution.all_inputs import deconvolve_inputs
 from syncsweep_cli.dsp.deconvolution.drift import find_clock
 from syncsweep_cli.dsp.deconvolution.repeats import align_repeats
 from syncsweep_cli.dsp.deconvolution.select_sweep import select_sweep
-from syncsweep_cli.dsp.deconvolution.sharpness import at_sharpest_speed
+from syncsweep_cli.dsp.deconvolution.sharpness import with_confirmed_clock
 from syncsweep_cli.dsp.deconvolution.time_zero import on_one_time_axis
 from syncsweep_cli.dsp.records.alignment import Alignment
 from syncsweep_cli.dsp.records.deconvolved import Deconvolved
@@ -50,9 +50,7 @@ def deconvolve(take: Take, stimulus: Stimulus, alignment: Alignment | None = Non
     repeats = align_repeats(take, stimulus, selection)
     kept, repeat_findings = check_repeats(take, stimulus, repeats, alignment.loopback)
     clock = find_clock(take, stimulus, selection, repeats, kept, alignment)
-    inputs = deconvolve_inputs(take, stimulus, selection, clock)
-    if alignment.drift_ppm == "auto":
-        inputs = at_sharpest_speed(inputs, alignment)
+    inputs = with_confirmed_clock(deconvolve_inputs(take, stimulus, selection, clock), alignment)
     loopback = check_loopback(inputs, alignment.loopback)
     deconvolved = on_one_time_axis(inputs, selection.channels, alignment, loopback.cable)
     findings = [
@@ -60,7 +58,7 @@ def deconvolve(take: Take, stimulus: Stimulus, alignment: Alignment | None = Non
         *take.findings,
         *check_selection(inputs, selection, alignment),
         *repeat_findings,
-        *check_markers(take, stimulus, selection, clock),
+        *check_markers(take, stimulus, selection, inputs.clock),
         *check_single_sweep(inputs, alignment.loopback),
     ]
     findings = loopback.added_to(findings) + check_time_zero(deconvolved, clock, alignment)

@@ -2,7 +2,6 @@
 
 import io
 import os
-import shlex
 import sys
 import zlib
 from collections.abc import Iterable, Iterator
@@ -15,6 +14,7 @@ import soundfile
 
 from syncsweep_cli.base import bounds
 from syncsweep_cli.base.findings import Finding
+from syncsweep_cli.base.text import command_text
 from syncsweep_cli.dsp.basics.arrays import Array, peak_of
 from syncsweep_cli.dsp.records.take import Origin, Take
 from syncsweep_cli.errors import FileError, UsageError
@@ -120,7 +120,7 @@ class Reader:
 
 
 def _conversion(path: Path) -> str:
-    source = "FILE" if path == STANDARD_INPUT else shlex.quote(str(path))
+    source = "FILE" if path == STANDARD_INPUT else command_text([path])
     return f"ffmpeg -i {source} -c:a pcm_f32le converted.wav"
 
 

@@ -4,6 +4,7 @@ import os
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from syncsweep_cli.base.findings import Finding
 from syncsweep_cli.dsp.basics.arrays import Array
 from syncsweep_cli.dsp.records.alignment import Alignment
 from syncsweep_cli.dsp.records.result import Separation
@@ -26,6 +27,8 @@ class TakeNotes:
     alignment: Alignment
     separation: Separation
     xruns: tuple[Xrun, ...] = ()
+    findings: tuple[Finding, ...] = ()
+    has_one_clock: bool = False
 
 
 def write_recording(path: Path, samples: Array, rate_hz: int, notes: TakeNotes) -> None:
@@ -65,4 +68,7 @@ def read_recording(path: Path, notes: TakeNotes | None) -> Take:
     if notes is None:
         return take
     origin = replace(notes.origin, source=take.origin.source, checksum=take.origin.checksum)
-    return replace(take, xruns=notes.xruns, origin=origin)
+    findings = (*take.findings, *notes.findings)
+    return replace(
+        take, xruns=notes.xruns, findings=findings, origin=origin, has_one_clock=notes.has_one_clock
+    )

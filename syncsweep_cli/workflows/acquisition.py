@@ -1,29 +1,27 @@
 """A live take: checked before any sound, and on disk before anything else can fail."""
 
-import signal
 import tempfile
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from syncsweep_cli.base import bounds
+from syncsweep_cli.base.findings import Finding
 from syncsweep_cli.base.units import Time
 from syncsweep_cli.devices.protocol import AudioInterface, Capture, Progress, Wiring
-from syncsweep_cli.dsp.basics.arrays import Array
 from syncsweep_cli.dsp.deconvolution.framing import plan_framing
 from syncsweep_cli.dsp.pipeline import deconvolve
 from syncsweep_cli.dsp.records.alignment import Alignment
 from syncsweep_cli.dsp.records.result import Result, Separation
-from syncsweep_cli.dsp.records.take import Origin, Take
+from syncsweep_cli.dsp.records.take import Origin
 from syncsweep_cli.dsp.sweep.design import Sweep
 from syncsweep_cli.dsp.sweep.stimulus import Routing, stimulus_frames, stimulus_of
-from syncsweep_cli.errors import DeviceError, FileError, Interrupted
+from syncsweep_cli.errors import FileError
 from syncsweep_cli.files.folder import result_files
 from syncsweep_cli.files.recording import RECORDING, SWEEP, TAKE_FILES, TakeNotes, write_recording
 from syncsweep_cli.files.stimulus import sidecar, write_stimulus
 from syncsweep_cli.files.writing import claim, remove
+from syncsweep_cli.workflows.capture import Programme, capture
 from syncsweep_cli.workflows.jobs import conclude, now
 
 # The findings that another take may be free of, in words.
@@ -45,11 +43,16 @@ class Plan:
     origin: Origin
     retries: int = 0
     bins: bool = False
+    wake_s: float = 0.0
+    findings: tuple[Finding, ...] = ()
+
+    @property
+    def inputs(self) -> tuple[int, ...]:
+        return tuple(filter(None, (*(self.alignment.channels or (1,)), self.alignment.loopback)))
 
     @property
     def wiring(self) -> Wiring:
-        inputs = (*(self.alignment.channels or (1,)), self.alignment.loopback or 1)
-        return Wiring(self.sweep.rate_hz, max(self.routing.outputs), max(inputs))
+        return Wiring(self.sweep.rate_hz, max(self.routing.outputs), max(self.inputs))
 
 
 def _corrupted_take(folder: Path, attempt: int) -> Path:
@@ -57,20 +60,23 @@ def _corrupted_take(folder: Path, attempt: int) -> Path:
 
 
 def prepare(
-    device: AudioInterface, plan: Plan, folder: Path, force: bool, n_takes: int = 1
-) -> None:
-    """Refuse now, in silence, whatever would fail later. The disk must hold `n_takes` such."""
+    interface: AudioInterface, plan: Plan, folder: Path, force: bool, n_takes: int = 1
+) -> Plan:
+    """Refuse now, in silence, whatever would fail later. The disk must hold `n_takes` such.
+
+    Returns the plan with the warnings that the interface already has for it.
+    """
     wiring, sweep = plan.wiring, plan.sweep
     n_recorded = sweep.n_frames + 3 * sweep.rate_hz
     bounds.check_size(
         "The take",
         n_recorded,
         max(wiring.n_inputs, wiring.n_outputs),
-        "Lower --repeats or --duration.",
+        "Lower `repeats` or `duration_s`.",
     )
     if isinstance(plan.separation.window, Time):
-        bounds.WINDOW.check("--window", plan.separation.window.seconds(sweep.rate_hz))
-    device.check(wiring)
+        bounds.WINDOW.check("`window`", plan.separation.window.seconds(sweep.rate_hz))
+    findings = tuple(interface.check(wiring))
     framing = plan_framing(stimulus_of(sweep), sweep.rate_hz)
     # The impulse responses are cut from the deconvolved one, with a margin around each.
     n_result = 2 * (framing.ahead + framing.kept) + plan.separation.harmonics * sweep.rate_hz
@@ -82,50 +88,11 @@ def prepare(
     paths = [*(folder / name for name in TAKE_FILES), *corrupted, *map(sidecar, corrupted)]
     paths += result_files(folder, plan.separation.harmonics, plan.bins)
     claim(paths, force, n_bytes=n_takes * 4 * n_samples)
-
-
-@contextmanager
-def _stop_on_signals() -> Iterator[threading.Event]:
-    """Turn Ctrl-C and SIGTERM into an event, so that neither can break off the saving."""
-    stop = threading.Event()
-    wanted = (
-        (signal.SIGINT, signal.SIGTERM)
-        if threading.current_thread() is threading.main_thread()
-        else ()
-    )
-    before = {number: signal.signal(number, lambda *_: stop.set()) for number in wanted}
-    try:
-        yield stop
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
-
-
-def capture(
-    device: AudioInterface,
-    frames: Array,
-    wiring: Wiring,
-    progress: Progress,
-    keep: Callable[[Capture], Path] | None = None,
-) -> Take:
-    """Play and record once. `keep` saves whatever came in, and says where, before any error."""
-    with _stop_on_signals() as stop, device.record(frames, wiring, stop, progress) as captured:
-        saved = keep(captured) if keep and len(captured.samples) else None
-    length = f"{len(captured.samples) / wiring.rate_hz:.1f} s"
-    kept = f" The {length} that were recorded are in {saved}." if saved else ""
-    if stop.is_set():
-        raise Interrupted(f"Interrupted.{kept}")
-    if captured.ending != "complete":
-        raise DeviceError(
-            f"{device.name} stopped delivering sound after {length}.{kept} Check its cable and "
-            "its sound server, and measure again."
-        )
-    origin = Origin(created=now(), device=device.name, simulated=device.simulated)
-    return Take(captured.samples, wiring.rate_hz, xruns=captured.xruns, origin=origin)
+    return replace(plan, findings=findings)
 
 
 def measure(
-    device: AudioInterface,
+    interface: AudioInterface,
     plan: Plan,
     folder: Path,
     progress: Progress,
@@ -134,10 +101,20 @@ def measure(
     """Take, save, analyse and write one measurement that `prepare` has passed."""
     frames = stimulus_frames(plan.sweep, plan.routing)
     stimulus = stimulus_of(plan.sweep, plan.routing)
-    origin = replace(plan.origin, created=now(), device=device.name, simulated=device.simulated)
+    origin = replace(
+        plan.origin, created=now(), device=interface.name, simulated=interface.simulated
+    )
 
     def save(captured: Capture, place: Path, name: str = RECORDING) -> Path:
-        notes = TakeNotes(captured.ending, origin, plan.alignment, plan.separation, captured.xruns)
+        notes = TakeNotes(
+            captured.ending,
+            origin,
+            plan.alignment,
+            plan.separation,
+            captured.xruns,
+            plan.findings,
+            interface.has_one_clock,
+        )
         write_recording(place / name, captured.samples, plan.sweep.rate_hz, notes)
         write_stimulus(place / SWEEP, plan.sweep, plan.routing, frames=frames)
         return place / name
@@ -153,8 +130,11 @@ def measure(
 
     attempt = 0
     while True:
-        take = capture(device, frames, plan.wiring, progress, keep)
-        take = replace(take, origin=replace(origin, source=str(folder / RECORDING)))
+        programme = Programme(frames, stimulus, plan.inputs, plan.wake_s)
+        take = capture(interface, programme, plan.wiring, progress, keep)
+        take = replace(
+            take, findings=plan.findings, origin=replace(origin, source=str(folder / RECORDING))
+        )
         deconvolved = deconvolve(take, stimulus, plan.alignment)
         found = next((each for each in deconvolved.findings if each.code in DISTURBANCES), None)
         attempt += 1

@@ -13,9 +13,9 @@ from syncsweep_cli.dsp.records.calibration import Card, curve_of
 from syncsweep_cli.dsp.records.result import Separation
 from syncsweep_cli.dsp.records.take import Take
 from syncsweep_cli.dsp.sweep.design import Sweep
-from syncsweep_cli.dsp.sweep.stimulus import Routing, stimulus_frames
+from syncsweep_cli.dsp.sweep.stimulus import Routing, stimulus_frames, stimulus_of
 from syncsweep_cli.files.audio import write_audio
-from syncsweep_cli.workflows.acquisition import capture
+from syncsweep_cli.workflows.capture import Programme, capture
 
 TONE_S = 3
 
@@ -34,7 +34,7 @@ def _keeper(path: Path, rate_hz: int) -> Callable[[Capture], Path]:
 
 
 def measure_card(
-    device: AudioInterface,
+    interface: AudioInterface,
     sweep: Sweep,
     cable: Loopback,
     n_streams: int,
@@ -43,26 +43,30 @@ def measure_card(
 ) -> Card:
     """Sweep the cable in several streams. The last take is kept at `path`."""
     wiring = Wiring(sweep.rate_hz, cable.output, cable.input)
-    device.check(wiring)
     frames = stimulus_frames(sweep, Routing((cable.output,)))
+    programme = Programme(frames, stimulus_of(sweep), (cable.input,))
     latencies = []
     for _ in range(n_streams):
-        take = capture(device, frames, wiring, progress, _keeper(path, sweep.rate_hz))
+        take = capture(interface, programme, wiring, progress, _keeper(path, sweep.rate_hz))
         result = analyze(take, sweep, Alignment((cable.input,), cable.input), Separation(1))
         result.require_trusted(f"Nothing was stored but the take, {path}.")
         latencies.append(result.timing.latency_samples or 0.0)
     response = curve_of(result.response())
     assert response is not None
     mean, spread = (round(float(each), 6) for each in (np.mean(latencies), np.ptp(latencies)))
-    return Card(mean, spread, n_streams, response)
+    return Card(mean, spread, n_streams, response, interface.stream_latency)
 
 
 def record_tone(
-    device: AudioInterface, rate_hz: int, channel: int, path: Path, progress: Progress
+    interface: AudioInterface, rate_hz: int, channel: int, path: Path, progress: Progress
 ) -> Take:
     """Record a few seconds and play nothing. The take is kept at `path`."""
     wiring = Wiring(rate_hz, 0, channel)
-    device.check(wiring)
+    interface.check(wiring)
     return capture(
-        device, np.zeros((TONE_S * rate_hz, 0)), wiring, progress, _keeper(path, rate_hz)
+        interface,
+        Programme(np.zeros((TONE_S * rate_hz, 0))),
+        wiring,
+        progress,
+        _keeper(path, rate_hz),
     )

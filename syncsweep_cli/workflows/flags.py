@@ -45,6 +45,14 @@ FLAGS = {
     "band_hz": "--band",
     "buffer_frames": "--buffer",
     "retries": "--retries",
+    "device": "--device",
+    "input_device": "--input-device",
+    "output_device": "--output-device",
+    "host_api": "--host-api",
+    "exclusive": "--exclusive",
+    "n_outputs": "--outputs",
+    "wake": "--wake",
+    "sim_faults": "--sim-fault",
 }
 
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from syncsweep_cli.analysis.hammerstein.rendering import at_rate, render_blocks
 from syncsweep_cli.base.findings import Finding
-from syncsweep_cli.devices.simulator.card import is_simulator, model_named
+from syncsweep_cli.devices.choice import is_simulator
+from syncsweep_cli.devices.simulator.card import model_named
 from syncsweep_cli.dsp.basics.arrays import TINY, Array, decibels, peak_of
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.files.audio import Reader, encoding_for, open_audio, write_blocks

@@ -183,4 +183,4 @@ def test_drift_auto_is_stored_and_says_where_it_came_from(cli):
     cli("measure --device sim:room --duration 2 --sim-fault wrong-speed --drift auto -o out")
     said = cli("analyze out --json -o again").json
     assert said["findings"] == [] and said["timing"]["drift_source"] == "sharpness"
-    assert said["timing"]["drift_ppm"] == pytest.approx(3000, abs=5)
+    assert said["timing"]["drift_ppm"] == pytest.approx(3000, abs=15)

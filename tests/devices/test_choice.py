@@ -50,9 +50,9 @@ def stream_options(sounddevice, host, source=None):
         return SimpleNamespace(**sounddevice.Stream.call_args.kwargs)
 
 
-def test_buffer_latency_and_a_second_silent_output(sounddevice):
+def test_buffer_latency_and_the_real_channel_count(sounddevice):
     options = stream_options(sounddevice, HostSettings(None, 2048, Time(0.05)))
-    assert (options.blocksize, options.latency, options.channels) == (2048, 0.05, (2, 2))
+    assert (options.blocksize, options.latency, options.channels) == (2048, 0.05, (8, 8))
     sounddevice.Stream.return_value.close.assert_called_once()
 
 
@@ -75,7 +75,7 @@ def test_exclusive_modes(sounddevice):
 
 
 def test_asio_is_switched_on_only_when_asked_for(sounddevice):
-    assert stream_options(sounddevice, HostSettings()).device == (0, 0)
+    assert stream_options(sounddevice, HostSettings()).device == (1, 1)
     assert "SD_ENABLE_ASIO" not in os.environ
     assert stream_options(sounddevice, HostSettings("asio")).device == (2, 2)
     assert "SD_ENABLE_ASIO" in os.environ
@@ -86,8 +86,9 @@ def test_names(sounddevice):
     assert not open_interface(
         InterfaceChoice("card", "card", HostSettings("wasapi"))
     ).has_two_clocks
-    with pytest.raises(UsageError, match=r"several(.|\n)*2: Card \(ASIO\)"):
-        open_interface(InterfaceChoice("card", "card"))
+    assert open_interface(InterfaceChoice("card", "card")).name == "Card (Windows WASAPI)"
+    with pytest.raises(UsageError, match=r"several(.|\n)*4: USB microphone"):
+        open_interface(InterfaceChoice("r", "r"))
     with pytest.raises(UsageError, match="host APIs differ"):
         open_interface(InterfaceChoice("usb", "0"))
     with pytest.raises(DeviceError, match="fits 'simon'"):
@@ -96,7 +97,7 @@ def test_names(sounddevice):
 
 def test_no_device_is_an_error_and_never_the_simulator(sounddevice, cli):
     sounddevice.query_devices.return_value = []
-    assert "--device sim" in cli("measure -o out", 1).err and os.listdir() == []
+    assert "--device to sim" in cli("measure -o out", 1).err and os.listdir() == []
 
 
 def test_without_portaudio_it_says_how_to_get_it_and_files_still_work(monkeypatch, cli):

@@ -39,6 +39,8 @@ def test_a_polynomial_through_jack():
     result, a = ss.read_result("out"), 10 ** (-6 / 20)
     wanted = [1 + 0.75 * CUBE * a**2, -0.5j * SQUARE * a, -0.25 * CUBE * a**2]
     assert abs(between(result.response(), 150, 5000)[1] / wanted - 1).max() < 1e-3
+    spare = soundfile.info("out/recording.wav").frames - result.sweep.n_frames
+    assert -500 < spare - result.timing.latency_samples < 0.7 * 48000
     blocks = result.timing.latency_samples / BLOCK
     assert blocks == pytest.approx(round(blocks), abs=1e-5) and not result.origin.simulated
 
@@ -49,6 +51,23 @@ def test_a_wire_through_pulseaudio_at_its_default_rate():
     result = ss.read_result("out")
     assert result.rate_hz == 48000
     assert abs(between(result.response(), 60, 5000)[1][:, 0] - 1).max() < 1e-3
+
+
+def test_each_output_of_a_surround_sink_sounds_alone():
+    take = "measure --device pulse --duration 0.5 --tail 0.2 --channels 1-6 --force -o out"
+    with pulse_server(6) as env:
+        without_tools = env | {"PATH": ""}
+        for output, options, own_env in (
+            (1, "", env),
+            (5, "", env),
+            (3, "--outputs 6", without_tools),
+        ):
+            run(f"{take} --play {output} {options}", own_env, 3)
+            peaks = abs(soundfile.read("out/recording.wav")[0]).max(axis=0)
+            assert np.flatnonzero(peaks > 1e-3).tolist() == [output - 1]
+        assert "outputs are 1 to 6" in run(f"{take} --play 7", env, 2).stderr
+        said = run("levels --device pulse --rate 96000", env).stderr
+        assert "the output runs at 48000 Hz" in said
 
 
 def test_a_refusal_comes_before_any_sound_and_says_what_would_work():
@@ -68,6 +87,7 @@ def test_a_refusal_comes_before_any_sound_and_says_what_would_work():
     [
         ("program", signal.SIGINT, 130),
         ("program", signal.SIGTERM, 130),
+        ("program", signal.SIGHUP, 130),
         ("server", signal.SIGSTOP, 1),
         ("server", signal.SIGTERM, 1),
     ],

@@ -5,7 +5,6 @@ so mypy notices a misspelt name or a wrong use.
 """
 
 import os
-import shlex
 from collections.abc import Callable, Mapping
 from enum import IntEnum
 from pathlib import Path
@@ -15,6 +14,7 @@ import click
 from click.core import ParameterSource
 from click.shell_completion import CompletionItem
 
+from syncsweep_cli.base.text import command_text
 from syncsweep_cli.base.units import parse_path
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.workflows.flags import with_flags
@@ -151,7 +151,7 @@ class Options:
             else:
                 for each in typed if option.multiple else [typed]:
                     words += [option.flag, str(each)]
-        return shlex.join(words)
+        return command_text(words)
 
 
 def valued(

@@ -3,13 +3,22 @@
 from syncsweep_cli.base.units import Loopback
 from syncsweep_cli.commands.shared.declaration import Declared
 from syncsweep_cli.commands.shared.options import InterfaceOptions, LoopbackOption
+from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.devices.choice import InterfaceChoice, open_interface
 from syncsweep_cli.devices.portaudio import HostSettings
 from syncsweep_cli.devices.protocol import AudioInterface
+from syncsweep_cli.dsp.records.calibration import Calibration
+from syncsweep_cli.views.terminal.screen import Line
 
 
-def interface(options: InterfaceOptions, *, plays: bool = True) -> AudioInterface:
-    """The audio interface that the options name."""
+def interface(
+    options: InterfaceOptions,
+    out: Output,
+    *,
+    plays: bool = True,
+    calibration: Calibration | None = None,
+) -> AudioInterface:
+    """Open the audio interface that the options name, and say which that is."""
 
     def named(side: Declared[str | None], own: str | None) -> str | None:
         return own if options.wins(side, InterfaceOptions.device) else options.device
@@ -17,11 +26,20 @@ def interface(options: InterfaceOptions, *, plays: bool = True) -> AudioInterfac
     choice = InterfaceChoice(
         named(InterfaceOptions.input_device, options.input_device),
         named(InterfaceOptions.output_device, options.output_device),
-        HostSettings(options.host_api, options.buffer, options.stream_latency, options.exclusive),
+        HostSettings(
+            options.host_api,
+            options.buffer,
+            options.stream_latency,
+            options.exclusive,
+            options.outputs,
+        ),
         options.sim_fault,
         options.sim_seed,
     )
-    return open_interface(choice, plays=plays)
+    opened = open_interface(choice, plays=plays, calibration=calibration)
+    if not opened.simulated:
+        out.say([Line("Device", opened.name)])
+    return opened
 
 
 def loopback(options: LoopbackOption, opened: AudioInterface) -> Loopback | None:

@@ -146,6 +146,21 @@ class PlayOption(Options):
     )
 
 
+class WakeOption(Options):
+    wake = valued(
+        "Device",
+        "--wake",
+        "TIME",
+        parse_time,
+        "Play a quiet signal for this long first, to wake an HDMI or Bluetooth output.",
+        default="0",
+    )
+
+    def wake_s(self, rate_hz: int) -> float:
+        bounds.SILENCE.check("--wake", self.wake.seconds(rate_hz))
+        return self.wake.seconds(rate_hz)
+
+
 class LoopbackOption(Options):
     loopback = optional(
         "Inputs",
@@ -203,10 +218,17 @@ class InterfaceOptions(HostApiOption):
         "--stream-latency",
         "TIME",
         parse_time,
-        "Latency to ask of PortAudio. [default: its safe one]",
+        "Latency to ask of PortAudio. [default: 200ms]",
     )
     exclusive = flag(
         "Host", "--exclusive", "No mixing or resampling by the system (WASAPI, Core Audio)."
+    )
+    outputs = optional(
+        "Host",
+        "--outputs",
+        "N",
+        whole_number_in(bounds.CHANNEL),
+        "How many outputs the device has, where a sound server cannot be asked.",
     )
     sim_fault = repeatable(
         "Simulator",

@@ -7,7 +7,8 @@ from threading import Event
 
 import numpy as np
 
-from syncsweep_cli.base.units import CALIBRATOR_PA, Loopback
+from syncsweep_cli.base.findings import Finding
+from syncsweep_cli.base.units import CALIBRATOR_PA, Loopback, Time
 from syncsweep_cli.devices.protocol import Capture, Progress, Wiring, check_channels
 from syncsweep_cli.devices.simulator.faults import FAULTS, Scene
 from syncsweep_cli.devices.simulator.models import MODELS, Model, filtered
@@ -23,10 +24,6 @@ REFERENCE_GAIN, REFERENCE_DELAY_S = 0.2, 0.002
 CALIBRATOR_PEAK = CALIBRATOR_PA * 2**0.5 / 20
 
 
-def is_simulator(name: str | None) -> bool:
-    return name is not None and name.partition(":")[0].lower() == "sim"
-
-
 def model_named(name: str) -> tuple[str, Model]:
     """The model that `sim` or `sim:MODEL` stands for, and its full name."""
     key = name.partition(":")[2].lower() or "woofer"
@@ -39,6 +36,8 @@ class Simulator:
     """Output 1 drives the model, which inputs 1 and 3 hear. Output 2 is wired to input 2."""
 
     simulated = True
+    has_one_clock = False
+    stream_latency: Time | None = None
     default_rate_hz = 48000
     default_loopback: Loopback | None = Loopback(2, 2)
 
@@ -47,14 +46,15 @@ class Simulator:
         for fault in faults:
             if fault not in FAULTS:
                 raise UsageError(
-                    f"--sim-fault {fault!r} is unknown. Choose from {', '.join(FAULTS)}."
+                    f"`sim_faults` {fault!r} is unknown. Choose from {', '.join(FAULTS)}."
                 )
         self._faults, self._noise = faults, np.random.default_rng(seed)
         self.has_two_clocks = "drift" in faults
 
-    def check(self, wiring: Wiring) -> None:
-        check_channels(self.name, "input", wiring.n_inputs, N_CHANNELS, "--channels and --loopback")
-        check_channels(self.name, "output", wiring.n_outputs, N_CHANNELS, "--play and --loopback")
+    def check(self, wiring: Wiring) -> list[Finding]:
+        check_channels(self.name, "input", wiring.n_inputs, N_CHANNELS)
+        check_channels(self.name, "output", wiring.n_outputs, N_CHANNELS)
+        return []
 
     @contextmanager
     def record(

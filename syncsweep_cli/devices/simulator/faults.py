@@ -13,6 +13,8 @@ from syncsweep_cli.dsp.basics.resampling import resampled
 from syncsweep_cli.dsp.records.take import Xrun
 
 DRIFT_PPM, WRONG_SPEED_PPM, LOST_FRAMES = 80.0, 3000.0, 64
+# A sleeping output wakes this long after a signal of this fraction of the peak.
+WAKING_S, WAKING_FRACTION = 0.6, 0.005
 
 
 @dataclass(frozen=True)
@@ -84,6 +86,12 @@ def _gate(y: Array, scene: Scene) -> Array:
     return np.asarray((y + _hiss(y, scene)) * (30 * _level(y, scene, 0.02)).clip(0.01, 1))
 
 
+def _asleep(y: Array, scene: Scene) -> Array:
+    """An output that wakes on a signal, and loses its first moments."""
+    awake = int((abs(y) > WAKING_FRACTION * peak_of(y)).argmax()) + round(WAKING_S * scene.rate_hz)
+    return np.where(np.arange(len(y)) < awake, _hiss(y, scene) / 30, y)
+
+
 def _dropout(capture: Capture, scene: Scene) -> Capture:
     return replace(
         capture,
@@ -125,6 +133,7 @@ FAULTS: dict[str, Callable[[Capture, Scene], Capture]] = {
     "gate": _on_input(0, _gate),
     "overload": _on_input(0, lambda y, _: np.clip(y, -peak_of(y) / 2, peak_of(y) / 2)),
     "wrong-speed": partial(_drift, ppm=WRONG_SPEED_PPM),
+    "asleep": _on_input(0, _asleep),
     "late-start": lambda capture, scene: replace(
         capture, samples=capture.samples[scene.frame // 2 :]
     ),

@@ -5,11 +5,8 @@ from dataclasses import replace
 from syncsweep_cli.base import bounds
 from syncsweep_cli.base.findings import Finding, verdict_of
 from syncsweep_cli.dsp.deconvolution.all_inputs import DeconvolvedInputs
-from syncsweep_cli.dsp.deconvolution.sharpness import Sharpest, sharpest_of
+from syncsweep_cli.dsp.deconvolution.sharpness import MIN_GAIN_DB, Sharpest, sharpest_of
 from syncsweep_cli.dsp.records.deconvolved import Deconvolved
-
-# A peak that is this much higher at another speed is smeared. A crossover's delay costs less.
-MIN_GAIN_DB = 2.5
 
 
 def check_clock(inputs: DeconvolvedInputs, deconvolved: Deconvolved) -> Deconvolved:
@@ -17,7 +14,8 @@ def check_clock(inputs: DeconvolvedInputs, deconvolved: Deconvolved) -> Deconvol
 
     The polarities are then withheld, since drift rotates the phase.
     """
-    if verdict_of(deconvolved.findings) == "fail" or inputs.clock.source is not None:
+    is_known = inputs.clock.source is not None or inputs.take.has_one_clock
+    if is_known or verdict_of(deconvolved.findings) == "fail":
         return deconvolved
     if not (found := sharpest_of(inputs)) or found[1].gain_db < MIN_GAIN_DB:
         return deconvolved

@@ -76,6 +76,9 @@ def _sounds(residual: Residual, own: OwnSound) -> list[_Sound]:
     counted = np.where(in_windows, MIN_POWER, MIN_POWER_OUTSIDE) * own.power
     risen &= strength > np.maximum(counted, own.side_products(time_s))
     risen &= in_windows | (time_s < sweep.duration_s + DECAY_S)
+    # A recording that cuts the sweep off clicks there, which has a finding of its own.
+    for cut_s in (each for each in levels.span_s if 0 < each < sweep.duration_s):
+        risen &= abs(time_s - cut_s) > levels.blur_s[:, None] + KNOCK_S
     bands, cells = np.nonzero(risen)
     by_time = np.argsort(time_s[risen])
     sounds = []

@@ -10,6 +10,7 @@ from syncsweep_cli.dsp.basics.curves import Curve
 from syncsweep_cli.dsp.basics.smoothing import running_mean
 from syncsweep_cli.dsp.checks.zeros import DROPOUT_REMEDY, MAX_REPORTED
 from syncsweep_cli.dsp.deconvolution.all_inputs import DeconvolvedInputs
+from syncsweep_cli.dsp.deconvolution.residual import Residual
 from syncsweep_cli.dsp.records.calibration import curve_of
 from syncsweep_cli.dsp.records.deconvolved import Timing
 from syncsweep_cli.dsp.records.result import Response
@@ -29,6 +30,8 @@ MIN_JUMP, JUMP_OVER_WANDER, JUMP_OVER_NEAREST = 0.01, 10.0, 4.0
 CALM_BLOCKS = 15
 # With more wander than this the input is no cable, and a jump says nothing of the stream.
 MAX_WANDER = 0.05
+# Distortion is this much stronger at the places of the orders than between them.
+LOCKED_OVER_BETWEEN = 3.0
 LOOPBACK_REMEDY = "Check the cable and the channel given to `loopback`."
 
 
@@ -41,11 +44,20 @@ class LoopbackCheck:
     is_distorted: bool = False
 
     def added_to(self, findings: list[Finding]) -> list[Finding]:
-        """Add the fault. Distortion makes a loopback's gain jump too, which is then no dropout."""
+        """Add the fault, unless dropouts or a lost start explain it.
+
+        Distortion makes a loopback's gain jump too, which is then no dropout.
+        """
         if self.fault is None:
             return findings
-        false_dropout = ("dropout", self.fault.channel) if self.is_distorted else None
-        return [*(f for f in findings if (f.code, f.channel) != false_dropout), self.fault]
+        jumps = [
+            f
+            for f in findings
+            if f.channel == self.fault.channel and f.code in ("dropout", "lost_start")
+        ]
+        if self.is_distorted:
+            return [*(each for each in findings if each not in jumps), self.fault]
+        return findings if jumps else [*findings, self.fault]
 
 
 def check_loopback(inputs: DeconvolvedInputs, channel: int | None) -> LoopbackCheck:
@@ -54,11 +66,20 @@ def check_loopback(inputs: DeconvolvedInputs, channel: int | None) -> LoopbackCh
         return LoopbackCheck()
     zero = inputs.responses[channel].peak.position
     response = plain_response(inputs.assemble((channel,), zero, Timing("peak")), n_orders=3)
-    if fault := check_distortion(response):
+    # Dropouts smear into the harmonics' windows too, but they are not there in every band.
+    if (fault := check_distortion(response)) and _is_locked(inputs.responses[channel].residual):
         return LoopbackCheck(fault=fault, is_distorted=True)
-    if fault := check_flatness(response):
+    if fault := check_flatness(response) or fault:
         return LoopbackCheck(fault=fault)
     return LoopbackCheck(curve_of(response))
+
+
+def _is_locked(residual: Residual | None) -> bool:
+    """Whether, in most bands, more lies at the places of the orders than between them."""
+    if residual is None:
+        return True
+    between = (residual.excess * (residual.levels.delay_s < 0)).sum(axis=1)
+    return bool((residual.harmonics.sum(axis=1) > LOCKED_OVER_BETWEEN * between).mean() > 0.5)
 
 
 def _middle_points(response: Response) -> Array:

@@ -2,6 +2,7 @@
 
 from syncsweep_cli.base.findings import Finding
 from syncsweep_cli.dsp.checks.loopback import LOOPBACK_REMEDY
+from syncsweep_cli.dsp.checks.zeros import DROPOUT_REMEDY
 from syncsweep_cli.dsp.deconvolution.all_inputs import DeconvolvedInputs
 from syncsweep_cli.dsp.deconvolution.locate import Search
 from syncsweep_cli.dsp.deconvolution.select_sweep import MAX_APART_S, Selection
@@ -27,6 +28,12 @@ def check_selection(
             # A detection that the residual has not confirmed was some other sound.
             found = Search() if channel in selection.detections else search
             findings.append(_absence(channel, found, channel == alignment.loopback, take, stimulus))
+    # Many dropouts can leave nothing to find, and then the cables are not to blame.
+    late = [each for each in take.xruns if each.frame > stimulus.sweep.start_sample]
+    if late and any(each.code in ("no_sweep", "no_loopback") for each in findings):
+        time_s = round(late[0].frame / take.rate_hz, 3)
+        message = f"PortAudio reported an {late[0].flag} at {time_s:.2f} s. {DROPOUT_REMEDY}"
+        findings.insert(0, Finding("dropout", "error", message, None, time_s))
     return findings
 
 

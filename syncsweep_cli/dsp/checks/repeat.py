@@ -8,6 +8,7 @@ from syncsweep_cli.dsp.checks.gain_change import check_gain
 from syncsweep_cli.dsp.checks.input_overload import check_overload
 from syncsweep_cli.dsp.checks.interference import check_interference
 from syncsweep_cli.dsp.checks.loopback import check_breaks
+from syncsweep_cli.dsp.checks.lost_start import check_lost_start
 from syncsweep_cli.dsp.checks.own_sound import own_sound
 from syncsweep_cli.dsp.checks.truncation import check_truncation
 from syncsweep_cli.dsp.checks.xruns import check_xruns
@@ -21,6 +22,8 @@ from syncsweep_cli.dsp.sweep.stimulus import Stimulus
 
 # A click this near a dropout is that dropout, heard a little later.
 SAME_EVENT_S = 0.25
+# One this near the end of a lost start is the output waking up.
+WAKING_S = 0.5
 # The findings that corrupt one repeat, in words. Any other would hold for every repeat alike.
 CORRUPTING = {
     "clipping": "clips",
@@ -28,6 +31,7 @@ CORRUPTING = {
     "glitch": "has a click or knock",
     "interference": "picks up another sound",
     "gain_change": "changes its gain",
+    "lost_start": "lacks its start",
     "truncated": "lacks a part of it",
     "unlike": "differs from the other repeats",
 }
@@ -100,11 +104,17 @@ def check_repeat(
         findings += [each for each in extent if not known & {each.severity, "error"}]
         if any(each.code == "clipping" for each in level):
             continue
-        events = check_gaps(segment)
+        events, lost_start = check_gaps(segment), check_lost_start(segment)
         if segment.channel == loopback:
             events += check_breaks(segment)
         elif not (events or dropouts_s):
             events = _check_residual(segment, response)
+        # An output clicks as it wakes.
+        for woke in lost_start:
+            later = [
+                each for each in events if abs((each.time_s or 0) - (woke.time_s or 0)) > WAKING_S
+            ]
+            events = [woke, *later]
         for event in events:
             into_sweep_s = (event.time_s or 0) - start_s
             if all(abs(into_sweep_s - other) > SAME_EVENT_S for other in dropouts_s):
@@ -125,7 +135,7 @@ def _check_residual(segment: Segment, response: ChannelResponse) -> list[Finding
         return []
     own = own_sound(response.residual)
     return (
-        check_gain(segment, response.residual, own)
-        or check_overload(segment, response)
+        check_overload(segment, response)
+        or check_gain(segment, response.residual, own)
         or check_interference(segment, response, own)
     )

@@ -19,7 +19,15 @@ STEADY_SAMPLES = 0.5
 def check_markers(
     take: Take, stimulus: Stimulus, selection: Selection, clock: Clock
 ) -> list[Finding]:
-    """Report markers that are missing, or that have a dropout between them."""
+    """Report markers that are missing, or a drift that may be a dropout."""
+    if clock.rejected_ppm is not None:
+        message = (
+            f"The timing gave a drift of {clock.rejected_ppm:+.0f} ppm, which the response does "
+            "not bear out: samples were lost in a silence. That drift was not used, so phase and "
+            "time "
+            "zero are uncertain. Raise `buffer_frames` and measure again, or use `repeats` 3."
+        )
+        return [Finding("uncertain_timing", "warning", message)]
     if not (stimulus.markers and selection.detections):
         return []
     if clock.markers is None:
@@ -28,7 +36,8 @@ def check_markers(
             return []
         message = (
             "The timing markers were not heard, so they give neither the clock drift nor "
-            "time zero. Record from before the first chirp until after the last."
+            "time zero. Record from before the first chirp until after the last. An output that "
+            "wakes late loses the first: give it a longer `lead_s`, or `wake`."
         )
         return [Finding("no_marker", "warning", message)]
     # Samples that are lost between the markers, even in a silence, pass for drift.

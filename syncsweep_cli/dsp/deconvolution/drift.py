@@ -19,7 +19,8 @@ class Clock:
     """`rate_hz` is the number of recorded samples in each of the player's seconds.
 
     The repeats to average start `lags` frames after the first one's place. `markers` is None if
-    there are none, or if they were not detected.
+    there are none, or if they were not detected. `rejected_ppm` is a drift that the markers or
+    the repeats gave, and that the response did not bear out.
     """
 
     rate_hz: float
@@ -27,6 +28,7 @@ class Clock:
     source: DriftSource | None = None
     lags: tuple[float, ...] = (0.0,)
     markers: MarkerTimes | None = None
+    rejected_ppm: float | None = None
 
 
 def find_clock(

@@ -22,6 +22,7 @@ from syncsweep_cli.dsp.basics.arrays import (
 )
 from syncsweep_cli.dsp.basics.fourier import bins_hz, fast_size, quick_rfft
 from syncsweep_cli.dsp.deconvolution.all_inputs import DeconvolvedInputs, deconvolve_inputs
+from syncsweep_cli.dsp.deconvolution.drift import Clock
 from syncsweep_cli.dsp.deconvolution.select_sweep import select_sweep
 from syncsweep_cli.dsp.deconvolution.single_input import ChannelResponse
 from syncsweep_cli.dsp.records.alignment import Alignment
@@ -40,6 +41,12 @@ CONTEXT_PERIODS = 100
 MIN_TOP_HZ = 1500.0
 # Reverberation alone peaks at some speed by chance, but not this far above its surroundings.
 MIN_CREST_DB = 15.5
+# A peak that is this much higher at another speed is smeared. A crossover's delay costs less.
+MIN_GAIN_DB = 2.5
+# A card's own group delay changes by up to this much over the top of the band.
+CARD_DELAY_S = 12e-6
+# Two crystals differ by less than this. More is believed only if the response bears it out.
+PLAUSIBLE_PPM = 300.0
 
 
 @dataclass(frozen=True)
@@ -69,21 +76,44 @@ class _Excerpt:
         return scale * float((energy[n_summed:] - energy[:-n_summed]).max())
 
 
-def at_sharpest_speed(inputs: DeconvolvedInputs, alignment: Alignment) -> DeconvolvedInputs:
-    """Deconvolve again at the sharpest speed. A measured drift is better, and stays."""
-    take, stimulus = inputs.take, inputs.stimulus
-    if inputs.clock.source is not None or not (found := sharpest_of(inputs)):
+def with_confirmed_clock(inputs: DeconvolvedInputs, alignment: Alignment) -> DeconvolvedInputs:
+    """Deconvolve again if the sharpest speed is asked for, or a drift proves to be a slip."""
+    clock = inputs.clock
+    if clock.source in ("markers", "repeats"):
+        clock = _confirmed(inputs, alignment.loopback)
+    elif clock.source is None and alignment.drift_ppm == "auto" and (found := sharpest_of(inputs)):
+        clock = replace(clock, drift_ppm=round(found[1].drift_ppm, 1), source="sharpness")
+    if clock is inputs.clock:
         return inputs
-    drift_ppm = round(found[1].drift_ppm, 1)
-    clock = replace(
-        inputs.clock,
-        rate_hz=take.rate_hz * (1 + 1e-6 * drift_ppm),
-        drift_ppm=drift_ppm,
-        source="sharpness",
-    )
+    take, stimulus, drift_ppm = inputs.take, inputs.stimulus, clock.drift_ppm or 0
+    clock = replace(clock, rate_hz=take.rate_hz * (1 + 1e-6 * drift_ppm))
     return deconvolve_inputs(
         take, stimulus, select_sweep(take, stimulus, alignment, drift_ppm), clock
     )
+
+
+def _confirmed(inputs: DeconvolvedInputs, loopback: int | None) -> Clock:
+    """Samples that are lost in a silence pass for drift between markers, but blur no sweep."""
+    clock, measured_ppm = inputs.clock, inputs.clock.drift_ppm or 0
+    if clock.rate_hz == inputs.take.rate_hz:
+        return clock
+    if not (found := sharpest_of(inputs)):
+        if abs(measured_ppm) <= PLAUSIBLE_PPM:
+            return clock
+        return replace(clock, drift_ppm=None, source=None, rejected_ppm=measured_ppm)
+    channel, sharpest = found
+    true_ppm = measured_ppm + sharpest.drift_ppm
+    error_ppm = 1e6 * CARD_DELAY_S / inputs.stimulus.sweep.l_s
+    if channel == loopback and abs(sharpest.drift_ppm) > error_ppm:
+        return replace(
+            clock,
+            drift_ppm=0.0 if abs(true_ppm) < error_ppm else round(true_ppm, 1),
+            source="loopback",
+        )
+    if sharpest.gain_db < MIN_GAIN_DB:
+        return clock
+    drift_ppm = 0.0 if inputs.take.has_one_clock else round(true_ppm, 1)
+    return replace(clock, drift_ppm=drift_ppm, source="sharpness", rejected_ppm=measured_ppm)
 
 
 def sharpest_of(inputs: DeconvolvedInputs) -> tuple[int, Sharpest] | None:
@@ -128,10 +158,11 @@ def sharpest_speed(response: ChannelResponse, clock_hz: float, l_s: float) -> Sh
         best = best if abs(best) > 1.5 * step or periods < N_STEPS else 0.0
         step /= N_STEPS / 1.5
     part = excerpt_for(best)
-    # The envelope was searched. The waveform's own peak is highest a step or two from there.
-    nearby = (0, *(best + step * np.arange(-3, 4)))
-    plain, *others = (np.fft.irfft(part.without(each), 4 * part.size) for each in nearby)
-    sharp = max(others, key=peak_of)
+    # The envelope was searched. The waveform's own peak is highest within a quarter of a period.
+    nearby = (best + np.linspace(-0.5, 0.5, 13) / (l_s * top_hz)).tolist()
+    waveforms = {each: np.fft.irfft(part.without(each), 4 * part.size) for each in (0, *nearby)}
+    best = max(nearby, key=lambda each: peak_of(waveforms[each]))
+    plain, sharp = waveforms[0], waveforms[best]
     index, reach = int(abs(sharp).argmax()), 8 * CONTEXT_PERIODS
     around = sharp.take(np.arange(index - reach, index + reach), mode="wrap")
     return Sharpest(

@@ -1,11 +1,12 @@
 """What can be known about a sound card ahead of a take."""
 
 import math
+import re
 from dataclasses import dataclass
 
 import numpy as np
 
-from syncsweep_cli.base.units import Sensitivity, hertz
+from syncsweep_cli.base.units import Sensitivity, Time, hertz
 from syncsweep_cli.dsp.basics.arrays import TINY, Array, decibels, peak_of, power
 from syncsweep_cli.dsp.basics.curves import Curve
 from syncsweep_cli.dsp.records.result import Response
@@ -17,6 +18,20 @@ MIN_PURITY, MAX_WANDER_DB = 0.98, 0.5
 TONE_BAND_HZ = (100.0, 2000.0)
 
 
+# An interface's name is one end, or "OUTPUT to INPUT". An end is "NAME (HOST API)", and behind a
+# sound server "NAME (HOST API) [NODE]".
+_END = r"(.*?) \(([^()]*)\)(?: \[(.*?)\])?"
+# MME cuts a name off at this many characters.
+SHORTEST_NAME = 31
+
+
+def _ends(device: str) -> list[tuple[str, str, str]]:
+    """(name, host API, node) of the output and of the input."""
+    found = re.fullmatch(f"{_END} to {_END}", device) or re.fullmatch(_END, device)
+    parts = found.groups("") if found else (device, "", "")
+    return [(parts[at], parts[at + 1], parts[at + 2]) for at in (0, -3)]
+
+
 @dataclass(frozen=True, eq=False)
 class Card:
     """An audio interface's own latency and response, from a stored loopback.
@@ -26,12 +41,14 @@ class Card:
         spread_samples: How far the latency varied between streams.
         n_streams: How many streams were measured.
         response: The gain from output to input, with that latency removed.
+        stream_latency: The latency that was asked of PortAudio, or None for the device's high one.
     """
 
     latency_samples: float
     spread_samples: float
     n_streams: int
     response: Curve
+    stream_latency: Time | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,9 +67,26 @@ class Calibration:
     card: Card | None = None
     sensitivities: tuple[Sensitivity, ...] = ()
 
-    def require_match(self, device: str | None, rate_hz: int) -> None:
+    @property
+    def host_api(self) -> str | None:
+        """The host API that it was made through, if that is known."""
+        return _ends(self.device or "")[1][1] or None
+
+    def _fits(self, device: str, plays: bool) -> bool:
+        """A sensitivity belongs to the input, and a loopback to both ends and the host API."""
+        whole = bool(self.card and plays)
+        pairs = list(zip(_ends(self.device or device), _ends(device), strict=True))
+        for (own, own_api, own_node), (name, api, node) in pairs if whole else pairs[1:]:
+            length = SHORTEST_NAME if "MME" in (own_api, api) else None
+            if own[:length] != name[:length] or (whole and own_api != api):
+                return False
+            if own_node and node and own_node != node:
+                return False
+        return True
+
+    def require_match(self, device: str | None, rate_hz: int, *, plays: bool = True) -> None:
         """Refuse another device, or another rate for a loopback. A file's device is unknown."""
-        if device and self.device and device != self.device:
+        if device and not self._fits(device, plays):
             raise UsageError(
                 f"The calibration is for {self.device!r}, not {device!r}. Calibrate this device."
             )

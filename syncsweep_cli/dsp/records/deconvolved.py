@@ -14,7 +14,7 @@ from syncsweep_cli.dsp.sweep.design import Sweep
 from syncsweep_cli.errors import UsageError
 
 Reference = Literal["given", "loopback", "calibration", "marker", "peak"]
-DriftSource = Literal["given", "repeats", "markers", "sharpness"]
+DriftSource = Literal["given", "repeats", "markers", "sharpness", "loopback"]
 
 
 @dataclass(frozen=True)

@@ -57,6 +57,7 @@ class Take:
         xruns: PortAudio's reports of underflows and overflows.
         findings: Problems that are known already, such as a lossy file format.
         origin: The file or audio interface that it came from, with the user's note and tags.
+        has_one_clock: Whether the player and the recorder are known to share their clock.
     """
 
     samples: Array
@@ -65,6 +66,7 @@ class Take:
     xruns: tuple[Xrun, ...] = ()
     findings: tuple[Finding, ...] = ()
     origin: Origin = field(default_factory=Origin)
+    has_one_clock: bool = False
 
     def __post_init__(self) -> None:
         bounds.RATE.check("The recording's rate of", self.rate_hz)

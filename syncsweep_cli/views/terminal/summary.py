@@ -22,6 +22,7 @@ _DRIFT_SOURCES = {
     "given": "as given",
     "repeats": "from the repeats",
     "markers": "from the markers",
+    "loopback": "from the loopback",
     "sharpness": "from the sharpest response",
 }
 

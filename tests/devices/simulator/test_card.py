@@ -20,6 +20,7 @@ OUTCOMES = {
     "click": ("glitch", 0),
     **dict.fromkeys(("voice", "voice-once", "traffic"), ("interference", 0)),
     **dict.fromkeys(("automatic-gain", "gate"), ("gain_change", 0)),
+    "asleep": ("lost_start", 0),
     "overload": ("input_overload", 0),
     "wrong-speed": ("clock_mismatch", 0),
     "xrun": ("xrun", 0),

@@ -235,3 +235,10 @@ def test_a_slip_before_the_kept_repeats_puts_a_given_time_zero_in_doubt(rng):
     sweep = ss.design_sweep(duration_s=1.5, repeats=3, tail_s=0.5)
     y = np.delete(hiss(rng, played(sweep)), np.s_[60000:60037])
     assert codes(analyse(sweep, y, latency=ss.Time(0))) == ["repeat_left_out", "uncertain_timing"]
+
+
+@pytest.mark.parametrize("count", [4, 12, 30])
+def test_many_dropouts_are_not_blamed_on_the_loopback(rng, count):
+    lost = (rng.integers(40000, 140000, count)[:, None] + np.arange(100)).ravel()
+    result = analyse(SWEEP, *(np.delete(y, lost) for y in good_take(rng)), loopback=2)
+    assert "dropout" in codes(result) and "no_loopback" not in codes(result)

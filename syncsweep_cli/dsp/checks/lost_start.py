@@ -1,0 +1,56 @@
+"""An output that woke up after the sweep had begun, as HDMI and Bluetooth outputs do."""
+
+import numpy as np
+
+from syncsweep_cli.base.findings import Finding
+from syncsweep_cli.base.units import hertz
+from syncsweep_cli.dsp.basics.arrays import excerpt, peak_of, phasor
+from syncsweep_cli.dsp.records.segment import Segment
+
+# An output wakes within this time, and within this fraction of the sweep.
+MAX_WAKING_S, MAX_FRACTION = 3.0, 0.6
+# The sweep's level is followed in blocks of this many periods, and at least this fraction of L.
+BLOCK_PERIODS, BLOCK_L = 1.5, 0.02
+# Within two blocks it rises by this factor over all that came before, and stays there for the
+# next few. No filter is that steep.
+MIN_RISE, N_LASTING = 10.0, 4
+# Under this fraction of the peak, it may only be the sweep rising past the last bit.
+MIN_LEVEL = 1e-3
+
+
+def check_lost_start(segment: Segment) -> list[Finding]:
+    """Report a response that sets in suddenly, out of nothing, part of the way into the sweep."""
+    sweep, clock_hz = segment.sweep, segment.clock_hz
+    if sweep.kind == "other" or segment.start < 0:
+        return []
+    times_s = [sweep.fade_in_samples / sweep.rate_hz / 2]
+    while times_s[-1] < min(MAX_WAKING_S, MAX_FRACTION * sweep.duration_s):
+        times_s.append(
+            times_s[-1] + max(BLOCK_PERIODS / sweep.frequency_at(times_s[-1]), BLOCK_L * sweep.l_s)
+        )
+    edges = np.rint(segment.start + np.array(times_s) * clock_hz).astype(int)
+    if len(edges) < N_LASTING + 3:
+        return []
+    # Some tens of samples to a period are enough to follow the level.
+    step = max(int(clock_hz / sweep.frequency_at(times_s[-1]) / 16), 1)
+    frames = np.arange(edges[0], edges[-1], step)
+    samples = excerpt(segment.samples, edges[0], edges[-1] - edges[0])[::step]
+    carrier = phasor(-sweep.cycles_at((frames - segment.start) / clock_hz))
+    starts = np.searchsorted(frames, edges[:-1])
+    sums = np.add.reduceat((samples - samples[: starts[1]].mean()) * carrier, starts)
+    level = abs(sums) / np.diff(starts, append=len(frames))
+    lasting = np.lib.stride_tricks.sliding_window_view(level, N_LASTING).min(axis=1)[2:]
+    before = np.maximum.accumulate(level)[: len(lasting)]
+    audible = lasting > MIN_LEVEL * peak_of(segment.samples[segment.span])
+    sudden = np.flatnonzero((lasting > MIN_RISE * before) & audible)
+    if not len(sudden):
+        return []
+    frame = int(edges[sudden[-1] + 2])
+    awake_hz, lost_s = segment.frequency_at(frame), (frame - segment.start) / clock_hz
+    lead_s = np.ceil(sweep.start_sample / sweep.rate_hz + lost_s + 0.5)
+    message = (
+        f"Input {segment.channel} has nothing of the sweep's first {lost_s:.1f} s, so the response "
+        f"under {hertz(awake_hz)} is wrong. An HDMI or Bluetooth output may have been asleep. Set "
+        f"`lead_s` to {lead_s:g}; if it wakes only on a signal, set `wake` to that."
+    )
+    return [segment.finding("lost_start", "warning", frame, message, (sweep.f1_hz, awake_hz))]
