@@ -24,3 +24,8 @@ def command_text(words: Iterable[object]) -> str:
 def printable(text: str) -> str:
     """Text without control characters, which could move the cursor or retitle the window."""
     return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
+
+
+def with_plain_minus(text: str) -> str:
+    """Text with a hyphen for each minus sign or dash that a word processor has put in its place."""
+    return text.translate(dict.fromkeys((0x2212, 0x2010, 0x2011, 0x2012, 0x2013, 0x2014), "-"))

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import syncsweep_cli as ss
@@ -94,3 +94,26 @@ def test_what_is_ambiguous_or_no_calibration_is_refused_with_its_line(content, l
 def test_any_bytes_give_a_curve_or_an_error(data):
     with suppress(ss.SyncsweepError):
         assert all(hz > 0 and abs(db) <= 60 for hz, db in read(data))
+
+
+@given(
+    row=st.integers(0, 5),
+    place=st.integers(0, 11),
+    new=st.sampled_from([*"0 9,.;-eO\t", "", "\u2013", "nan", "#N/A", " dB"]),
+    delimiter=st.sampled_from("\t ,;"),
+)
+@settings(max_examples=400)
+def test_a_changed_row_is_read_or_refused_and_never_dropped(row, place, new, delimiter):
+    lines = [f"{hz:.1f}{delimiter}-1.25" for hz in (25.5, 85, 450, 2500, 9500, 21000)]
+    lines[row] = lines[row][:place] + new + lines[row][place + 1 :]
+    try:
+        rows = read("\n".join(["Frequency and level", *lines]))
+    except ss.SyncsweepError as error:
+        assert ", line " in str(error)
+    else:
+        assert len(rows) == len(lines)
+
+
+def test_a_phase_in_radians_is_converted():
+    read("Hz,dB,Phase (rad)\n20,0,0.5\n200,0,0\n2000,1,-1")
+    assert ss.read_microphone("mic.txt").deg == pytest.approx(np.degrees([0.5, 0, -1]))
