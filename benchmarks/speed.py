@@ -64,7 +64,20 @@ def make_take(name: str, duration_s: int, n_channels: int = 1) -> None:
     soundfile.write(name, x + 0.1 * x**2 + noise, RATE_HZ, "FLOAT")
 
 
+def make_long_take() -> None:
+    """The default sweep, somewhere in 30 minutes of noise at 96 kHz."""
+    rate_hz, rng = 96000, np.random.default_rng(0)
+    seconds(ours(f"generate --rate {rate_hz} -o sweep96.wav"))
+    x = soundfile.read("sweep96.wav")[0]
+    with soundfile.SoundFile("30min.wav", "w", rate_hz, 1, "PCM_24") as file:
+        for minute in range(30):
+            block = 1e-4 * rng.standard_normal(60 * rate_hz)
+            block[: len(x)] += x * (minute == 17)
+            file.write(block)
+
+
 def prepare() -> None:
+    make_long_take()
     make_take("10s.wav", 10)
     make_take("100s.wav", 100)
     make_take("100s-4.wav", 100, 4)
@@ -127,6 +140,7 @@ def main() -> None:
         memory = {
             "100 s, 1 channel": commands["analyze, 100 s"],
             "100 s, 4 channels": ours("analyze 100s-4.wav --sweep sweep100.wav -o out"),
+            "5 s in 30 minutes": ours("analyze 30min.wav --sweep sweep96.wav -o out"),
             f"render {RENDER_S // 6} s": ours("render amp.model short.wav -o rendered.wav"),
             f"render {RENDER_S} s": commands["render"],
         }

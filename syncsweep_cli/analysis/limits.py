@@ -1,10 +1,11 @@
 """Pass or fail: a result against limits, or against a golden unit."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
 
+from syncsweep_cli.base.bounds import MIN_THD_ORDER
 from syncsweep_cli.base.findings import untrusted_by
 from syncsweep_cli.base.units import hertz
 from syncsweep_cli.dsp.basics.arrays import TINY, Array, Band, decibels, power
@@ -29,7 +30,8 @@ class Limits:
 
     `lower` and `upper` bound H1 in dB: relative to its value at `normalize_hz` if that is
     given, or as absolute levels if `absolute`. `harmonics` and `thd` are ceilings in dB
-    relative to the fundamental. `golden` is a unit whose polarity must be matched.
+    relative to the fundamental, and `thd_orders` are the orders that THD must hold. `golden`
+    is a unit whose polarity must be matched.
     """
 
     channel: int | None = None
@@ -38,6 +40,7 @@ class Limits:
     normalize_hz: float | None = None
     absolute: bool = False
     thd: Curve | None = None
+    thd_orders: tuple[int, ...] | None = None
     harmonics: dict[int, Curve] = field(default_factory=dict)
     polarity: int | None = None
     delay_ms: Band | None = None
@@ -46,7 +49,10 @@ class Limits:
 
 @dataclass(frozen=True)
 class Outcome:
-    """One limit on one channel. The worst `margin` is negative outside the limit."""
+    """One limit on one channel. The worst `margin` is negative outside the limit.
+
+    `orders` are those that a THD was summed over.
+    """
 
     name: str
     channel: int
@@ -55,9 +61,11 @@ class Outcome:
     unit: str = ""
     frequency_hz: float | None = None
     message: str = ""
+    orders: tuple[int, ...] = ()
 
     def __str__(self) -> str:
-        text = f"{self.name}, channel {self.channel}"
+        summed = f" of orders {', '.join(map(str, self.orders))}" if self.orders else ""
+        text = f"{self.name}{summed}, channel {self.channel}"
         if self.margin is None:
             return f"{text}: {self.message or 'as required'}"
         where = f" at {hertz(self.frequency_hz)}" if self.frequency_hz else ""
@@ -128,7 +136,7 @@ def _outcomes(result: Result, limits: Limits) -> list[Outcome]:
     outcomes = _response_outcomes(channel, response, limits)
     if limits.thd:
         outcomes.append(
-            _against("THD", channel, response, decibels(response.thd_percent / 100), limits.thd, -1)
+            _thd_outcome(channel, response, limits.thd, limits.thd_orders, result.rate_hz)
         )
     relative = decibels(response.relative(response.h))
     for order, mask in limits.harmonics.items():
@@ -148,6 +156,26 @@ def _outcomes(result: Result, limits: Limits) -> list[Outcome]:
             )
             outcomes.append(Outcome("delay", channel.channel, margin >= 0, round(margin, 4), "ms"))
     return outcomes
+
+
+def _thd_outcome(
+    channel: Channel, response: Response, mask: Curve, stated: tuple[int, ...] | None, rate_hz: int
+) -> Outcome:
+    """Stated orders must all be there. By default the third must, wherever it can be recorded."""
+    n_orders, needed = response.h.shape[1], stated or tuple(range(2, MIN_THD_ORDER + 1))
+    if needed[-1] > n_orders:
+        message = f"it needs order {needed[-1]}, and the result ends at {n_orders}"
+        return Outcome("THD", channel.channel, False, message=message)
+    orders = stated or tuple(range(2, n_orders + 1))
+    fractions = response.relative(response.h)
+    thd = np.sqrt(np.nansum(power(fractions[:, np.array(orders) - 2]), axis=1))
+    # An order that lies above half the rate, or above the H1 that it is taken against, is none.
+    top_hz = rate_hz / 2 if response.thd_reference == "fundamental" else response.frequency_hz[-1]
+    for order in needed:
+        is_beyond = order * response.frequency_hz > top_hz / POINT_STEP
+        excused = is_beyond & (stated is None and order > 2)
+        thd[np.isnan(fractions[:, order - 2]) & ~excused] = np.nan
+    return replace(_against("THD", channel, response, decibels(thd), mask, -1), orders=orders)
 
 
 def _polarity_outcome(channel: Channel, response: Response, limits: Limits) -> Outcome:

@@ -31,6 +31,8 @@ LEVEL = Bound(-120, 0, " dBFS")
 CHANNEL = Bound(1, 256)
 REPEATS = Bound(1, 256)
 ORDER = Bound(1, 100)
+# Clipping shows first in the third harmonic, so a THD without it is no limit.
+MIN_THD_ORDER = 3
 # Crystals differ by 200 ppm at worst; ten times that is a wrong sample rate, not drift.
 DRIFT = Bound(-2000, 2000, " ppm")
 LATENCY = Bound(-3600, 3600, " s")

@@ -1,16 +1,22 @@
 """Values with units, as people type them."""
 
 import math
+import os
 import re
+import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
 from syncsweep_cli.base import bounds
+from syncsweep_cli.base.text import with_plain_minus
+from syncsweep_cli.base.validation import conform
 from syncsweep_cli.errors import UsageError
 
-_QUANTITY = re.compile(r"([-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)\s*([A-Za-z%]*)")
+_QUANTITY = re.compile(
+    r"([-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)\s*([A-Za-z%]*[23]?)"
+)
 # A calibrator gives 94 dB SPL: this many pascals, rms.
 CALIBRATOR_PA = 20e-6 * 10 ** (94 / 20)
 
@@ -26,6 +32,11 @@ class Time:
 
     value: float
     in_samples: bool = False
+
+    def __post_init__(self) -> None:
+        conform(self)
+        if not math.isfinite(self.value):
+            raise UsageError(f"A time cannot be {self.value}. Give a finite number.")
 
     def seconds(self, rate_hz: float) -> float:
         return self.value / rate_hz if self.in_samples else self.value
@@ -48,6 +59,7 @@ class Cycles:
     count: float
 
     def __post_init__(self) -> None:
+        conform(self)
         bounds.CYCLES.check("`window`", self.count)
 
     def __str__(self) -> str:
@@ -79,6 +91,7 @@ class Sensitivity:
     tone_hz: float | None = None
 
     def __post_init__(self) -> None:
+        conform(self)
         if self.unit not in ("Pa", "V", "A") or not 0 < self.full_scale < 1e9:
             raise UsageError(
                 f"A sensitivity of {self.full_scale:g} {self.unit} is impossible. "
@@ -88,7 +101,8 @@ class Sensitivity:
 
 def _split(text: str, units: dict[str, float], wanted: str) -> tuple[float, str]:
     """The number, scaled by its unit, and that unit in lower case."""
-    match = _QUANTITY.fullmatch(text.strip().replace("\N{MINUS SIGN}", "-"))
+    plain = with_plain_minus(unicodedata.normalize("NFKC", text))
+    match = _QUANTITY.fullmatch(plain.strip().replace("\N{GREEK SMALL LETTER MU}", "u"))
     if match and (unit := match[2].lower()) in units:
         value = float(match[1]) * units[unit]
         if math.isfinite(value):
@@ -118,7 +132,15 @@ def whole_number_in(bound: bounds.Bound) -> Callable[[str], int]:
 def parse_path(text: str) -> Path:
     if not text or "\0" in text:
         raise UsageError("The name is empty. Give a file or a folder.")
-    return Path(text)
+    # A shell leaves ~ alone after an equals sign, and a configuration has no shell.
+    return Path(os.path.expanduser(text))
+
+
+def parse_file_name(text: str) -> Path:
+    path = parse_path(text)
+    if path.name in ("", ".."):
+        raise UsageError(f"{text!r} is a folder. Give the name of a file.")
+    return path
 
 
 def parse_level(text: str) -> float:
@@ -170,7 +192,7 @@ def parse_smoothing(text: str) -> float | None:
     """A width in octaves: `1/12`, `0.5`, or `none`."""
     if text.strip().lower() in ("none", "0"):
         return None
-    top, slash, bottom = text.partition("/")
+    top, slash, bottom = re.sub(r"\s*oct(aves?)?\s*$", "", text, flags=re.IGNORECASE).partition("/")
     divisor = parse_number(bottom) if slash else 1.0
     octaves = parse_number(top) / divisor if divisor else math.inf
     if not bounds.SMOOTHING.low <= octaves <= bounds.SMOOTHING.high:

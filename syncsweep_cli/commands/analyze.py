@@ -55,20 +55,21 @@ def analyze(options: AnalyzeOptions, out: Output) -> int:
     """
     if len(options.inputs) > 1 or options.batch or options.resume:
         return _many(options, out)
-    from syncsweep_cli.commands.shared import outcome, settings
+    from syncsweep_cli.commands.shared import guards, outcome, settings
     from syncsweep_cli.files.folder import result_files
-    from syncsweep_cli.files.writing import claim
     from syncsweep_cli.workflows.jobs import conclude, deconvolve_job
 
     folder, job = options.output, settings.job(options, options.inputs[0])
-    claim(result_files(folder, job.separation.harmonics, job.bins), options.force, inputs=job.files)
+    guards.own(options, folder, is_folder=True)
+    guards.claim(options, result_files(folder, job.separation.harmonics, job.bins), remakes=True)
+    out.note(*options.unused("on a single input", AnalyzeOptions.jobs))
     settings.warn_of_default_sweep(options, out, [job])
     result = conclude(deconvolve_job(job), job.separation, folder, job.bins)
     return outcome.show_result(out, result, folder, bins=job.bins, strict=options.strict)
 
 
 def _many(options: AnalyzeOptions, out: Output) -> int:
-    from syncsweep_cli.commands.shared import outcome, settings
+    from syncsweep_cli.commands.shared import guards, outcome, settings
     from syncsweep_cli.dsp.records.alignment import Alignment
     from syncsweep_cli.files.folder import RESULT
     from syncsweep_cli.files.records import document
@@ -79,7 +80,10 @@ def _many(options: AnalyzeOptions, out: Output) -> int:
 
     top, inputs = options.output, options.inputs
     force, resume = options.force, options.resume
-    claim([top / batch.SUMMARY], force or resume)
+    guards.own(options, top, is_folder=True)
+    earlier = batch.earlier_summary(top) if resume else None
+    named = guards.inputs_of(options, remakes=True)
+    claim([top / batch.SUMMARY], force or earlier is not None, inputs=named)
     # A fault in the options, or in a file that they name, is the call's and not each take's.
     settings.alignment(options, Alignment(loopback=1))
     settings.separation(options)
@@ -91,7 +95,9 @@ def _many(options: AnalyzeOptions, out: Output) -> int:
             row = batch.Row(str(source), name, "unreadable", message=str(error))
             task = batch.Task(row, top / name)
         else:
-            task = batch.plan_task(source, top / name, job, force=force, resume=resume)
+            task = batch.plan_task(
+                source, top / name, job, force=force, resume=resume, inputs=named
+            )
         tasks.append(task)
     batch.check_stimulus(tasks)
     settings.warn_of_default_sweep(options, out, [task.job for task in tasks if task.job])
@@ -103,7 +109,7 @@ def _many(options: AnalyzeOptions, out: Output) -> int:
                 rows[index] = row
                 advance()
     finally:
-        batch.write_summary(top, rows)
+        batch.write_summary(top, rows, earlier or ())
     out.warn(
         problem_line("warning" if row.verdict == "warn" else "error", f"{row.input}: {row.message}")
         for row in rows

@@ -44,15 +44,12 @@ def _begin(
     plays: bool = True,
 ) -> "Calibration":
     """The calibration to add to, once the files to be written are known to be free."""
+    from syncsweep_cli.commands.shared import guards
     from syncsweep_cli.dsp.records.calibration import Calibration
     from syncsweep_cli.files.calibration import read_calibration
-    from syncsweep_cli.files.writing import claim
     from syncsweep_cli.workflows.calibrating import take_file
 
-    if recording:
-        claim([options.output], options.force, inputs=[recording])
-    else:
-        claim([options.output, take_file(options.output)], options.force)
+    guards.claim_files(options, options.output, *([] if recording else [take_file(options.output)]))
     base = read_calibration(options.extend) if options.extend else Calibration(device, rate_hz)
     base.require_match(device, rate_hz, plays=plays)
     # A stored loopback keeps its own name, which has the output too.
@@ -91,7 +88,7 @@ def loopback(options: CardCalibrationOptions, out: Output) -> None:
     Example:
       syncsweep calibrate loopback --device sim -o card.json
     """
-    from syncsweep_cli.commands.shared import live, settings
+    from syncsweep_cli.commands.shared import guards, live, settings
     from syncsweep_cli.devices.protocol import Wiring
     from syncsweep_cli.dsp.checks.timing import check_latency_spread
     from syncsweep_cli.views.terminal.progress import meters
@@ -101,6 +98,7 @@ def loopback(options: CardCalibrationOptions, out: Output) -> None:
     interface = live.interface(options, out)
     sweep = settings.sweep_request(options).design(interface.default_rate_hz)
     base = _begin(options, interface.name, sweep.rate_hz)
+    guards.confirm_sweep(options, out, sweep, options.duration, plays=True)
     cable = live.loopback(options, interface) or Loopback(1, 1)
     out.warn(finding_lines(interface.check(Wiring(sweep.rate_hz, cable.output, cable.input))))
     with meters(out.progress, "Loopback") as progress:

@@ -41,7 +41,7 @@ class CheckOptions(shared.WindowOptions, shared.StrictOption, shared.WritingOpti
         units.parse_band,
         "Where to compare with it. [default: where it is clear of the noise]",
     )
-    junit = optional("Output", "--junit", "FILE", parse_path, "Also write JUnit XML.")
+    junit = optional("Output", "--junit", "FILE", units.parse_file_name, "Also write JUnit XML.")
 
 
 @command(CheckOptions, first="limits golden tolerance smooth")
@@ -56,11 +56,11 @@ def check(options: CheckOptions, out: Output) -> int:
       syncsweep check unit --golden good --tolerance 1.5 --junit checks.xml
     """
     from syncsweep_cli.analysis.limits import Inspection, golden_limits, inspect
-    from syncsweep_cli.commands.shared import settings
+    from syncsweep_cli.commands.shared import guards, settings
     from syncsweep_cli.files.junit import junit_xml
     from syncsweep_cli.files.limits import read_limits
     from syncsweep_cli.files.records import document, plain
-    from syncsweep_cli.files.writing import claim, write_text
+    from syncsweep_cli.files.writing import write_text
     from syncsweep_cli.views.terminal.listings import inspection_lines
 
     if not (options.limits or options.golden):
@@ -73,11 +73,7 @@ def check(options: CheckOptions, out: Output) -> int:
         raise UsageError(
             "--tolerance and --band are for a golden unit. Add --golden DIR, or leave them out."
         )
-    claim(
-        [options.junit] if options.junit else [],
-        options.force,
-        inputs=[options.limits] if options.limits else [],
-    )
+    guards.claim_files(options, options.junit)
     limits = [read_limits(options.limits)] if options.limits else []
     if options.golden and options.tolerance is not None:
         bounds.Bound(0.001, 100, " dB").check("--tolerance", options.tolerance)

@@ -20,10 +20,9 @@ def deconvolve(options: DeconvolveOptions, out: Output) -> int:
     Example:
       syncsweep deconvolve take.wav --sweep sweep.wav -o h.wav
     """
-    from syncsweep_cli.commands.shared import outcome, settings
+    from syncsweep_cli.commands.shared import guards, outcome, settings
     from syncsweep_cli.files.deconvolved import write_deconvolved
     from syncsweep_cli.files.stimulus import sidecar
-    from syncsweep_cli.files.writing import claim
     from syncsweep_cli.views.terminal import summary
     from syncsweep_cli.workflows.jobs import deconvolve_job
 
@@ -32,7 +31,7 @@ def deconvolve(options: DeconvolveOptions, out: Output) -> int:
         raise UsageError(
             f"The response is written as WAV, not as {path.name}. End the name in .wav."
         )
-    claim([path, sidecar(path)], options.force, inputs=job.files)
+    guards.claim_files(options, path, sidecar(path))
     settings.warn_of_default_sweep(options, out, [job])
     whole = deconvolve_job(job)
     out.emit(write_deconvolved(path, whole))

@@ -41,7 +41,12 @@ class ExportOptions(
         "Its length from the onset. [default: all of it]",
     )
     rate = optional(
-        _WAV, "--rate", "HZ", units.parse_rate, "Its sample rate. [default: the result's]"
+        _WAV,
+        "--rate",
+        "HZ",
+        units.parse_rate,
+        "Its sample rate. [default: the result's]",
+        general=False,
     )
     normalize = flag(_WAV, "--normalize", "Scale its peak to -1 dBFS.")
 
@@ -55,10 +60,9 @@ def export(options: ExportOptions, out: Output) -> None:
       syncsweep export speaker --window 7ms -o speaker.frd
       syncsweep export speaker --length 200ms --bits 24 --normalize -o cab.wav
     """
-    from syncsweep_cli.commands.shared import settings
+    from syncsweep_cli.commands.shared import guards, settings
     from syncsweep_cli.files import exports
     from syncsweep_cli.files.records import document
-    from syncsweep_cli.files.writing import claim
     from syncsweep_cli.views.terminal.summary import finding_lines
 
     path, folder = options.output, options.folder
@@ -73,14 +77,10 @@ def export(options: ExportOptions, out: Output) -> None:
         if options.flagged(option):
             raise UsageError(f"--{option.name} has no meaning for {path.name}. Leave it out.")
     result = settings.result(options, folder)
-    claim(
-        [path],
-        options.force,
-        inputs=[
-            *folder.glob("ir*.wav"),
-            *(folder / f"{name}.wav" for name in ("recording", "sweep", "deconvolved")),
-        ],
-    )
+    if path.suffix.lower() in (".mat", ".npz"):
+        reason = f"on {path.name}, which holds every order as complex numbers"
+        out.note(*options.unused(reason, ExportOptions.phase, ExportOptions.order))
+    guards.claim_files(options, path)
     if not options.allow_failed:
         result.require_trusted("To export it all the same, add --allow-failed.")
     wanted = exports.ExportSettings(

@@ -27,16 +27,16 @@ def generate(options: GenerateOptions, out: Output) -> None:
       syncsweep generate -o sweep.wav
       syncsweep generate --duration 10 --play 1,2 --bits 24 -o stereo.wav
     """
-    from syncsweep_cli.commands.shared import settings
+    from syncsweep_cli.commands.shared import guards, settings
     from syncsweep_cli.files.audio import encoding_for
     from syncsweep_cli.files.stimulus import sidecar, write_stimulus
-    from syncsweep_cli.files.writing import claim
     from syncsweep_cli.views.terminal.summary import count, sweep_line
 
     path, request = options.output, settings.sweep_request(options, options.play, options.loopback)
     sweep, n_outputs = request.design(DEFAULT_RATE_HZ), max(request.routing.outputs)
     encoding_for(path, options.bits)
-    claim([path, sidecar(path)], options.force, n_bytes=2 * sweep.n_frames * n_outputs)
+    guards.confirm_sweep(options, out, sweep, options.duration, plays=False)
+    guards.claim_files(options, path, sidecar(path), n_bytes=2 * sweep.n_frames * n_outputs)
     out.emit(write_stimulus(path, sweep, request.routing, options.bits))
     size = f"{sweep.n_frames / sweep.rate_hz:.2f} s, {count(n_outputs, 'channel')}"
     out.say([sweep_line(sweep), Line("Wrote", f"{path} ({size}) and {sidecar(path)}")])

@@ -1,4 +1,3 @@
-import os
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -76,11 +75,20 @@ def measure(options: MeasureOptions, out: Output) -> int:
       syncsweep measure --device Scarlett --loopback 2 --report -o speaker
       syncsweep measure --device sim:amp --level -30,-20,-10 -o steps
     """
-    from syncsweep_cli.commands.shared import live, outcome, settings
+    from syncsweep_cli.base.bounds import MIN_THD_ORDER
+    from syncsweep_cli.commands.shared import guards, live, outcome, settings
 
     interface = live.interface(options, out, calibration=settings.calibration(options))
     plans = [_plan(options, interface, level) for level in options.level]
-    folder = options.output or _named_by_time()
+    if options.thd_limit and len(plans) > 1 and options.harmonics < MIN_THD_ORDER:
+        raise UsageError(
+            f"--thd-limit needs at least --harmonics {MIN_THD_ORDER}, not {options.harmonics}: "
+            "clipping shows first in the third. Raise it, or leave the limit out."
+        )
+    if len(dict(options.tag)) < len(options.tag):
+        out.note("A tag is given twice, and only its last value is kept.")
+    guards.confirm_sweep(options, out, plans[0].sweep, options.duration, plays=True)
+    folder = _own_folder(options)
     if len(plans) > 1:
         return _level_series(options, out, interface, plans, folder)
     if options.flagged(MeasureOptions.thd_limit):
@@ -93,10 +101,22 @@ def measure(options: MeasureOptions, out: Output) -> int:
     )
 
 
-def _named_by_time() -> Path:
-    stamp = time.strftime("%Y-%m-%d_%H-%M-%S")
-    names = (stamp if n == 1 else f"{stamp}-{n}" for n in range(1, 10_000))
-    return Path(next(name for name in names if not os.path.lexists(name)))
+def _own_folder(options: MeasureOptions) -> Path:
+    """The folder that was asked for, or else a new one that is named by the time."""
+    from syncsweep_cli.commands.shared import guards
+    from syncsweep_cli.files.ownership import Busy
+    from syncsweep_cli.files.writing import free_name
+
+    stamp = Path(time.strftime("%Y-%m-%d_%H-%M-%S"))
+    while True:
+        folder = options.output or free_name(stamp)
+        try:
+            guards.own(options, folder, is_folder=True)
+        except Busy:
+            if options.output:
+                raise
+        else:
+            return folder
 
 
 def _plan(options: MeasureOptions, interface: "AudioInterface", level_dbfs: float) -> "Plan":
@@ -138,13 +158,14 @@ def _prepare(
     folder: Path,
     n_takes: int = 1,
 ) -> "Plan":
+    from syncsweep_cli.commands.shared import guards
     from syncsweep_cli.commands.shared.outcome import REPORT
-    from syncsweep_cli.files.writing import claim
-    from syncsweep_cli.workflows.acquisition import prepare
+    from syncsweep_cli.workflows.acquisition import files_of, prepare
 
-    if options.report:
-        claim([folder / REPORT], options.force)
-    return prepare(interface, plan, folder, options.force, n_takes)
+    plan, n_bytes = prepare(interface, plan)
+    report = [folder / REPORT] if options.report else []
+    guards.claim(options, [*files_of(plan, folder), *report], n_bytes=n_takes * n_bytes)
+    return plan
 
 
 def _take(
@@ -178,9 +199,9 @@ def _level_series(
     top: Path,
 ) -> int:
     from syncsweep_cli.base.findings import verdict_of
+    from syncsweep_cli.commands.shared import guards
     from syncsweep_cli.commands.shared.outcome import REPORT, exit_code, warn_of_leftovers
     from syncsweep_cli.files.records import document
-    from syncsweep_cli.files.writing import claim
     from syncsweep_cli.views.terminal.listings import step_lines
     from syncsweep_cli.views.terminal.summary import finding_lines, simulated_note
     from syncsweep_cli.workflows.level_series import PLOT, TABLE, level_folder, step_through
@@ -194,7 +215,7 @@ def _level_series(
     folders = [level_folder(top, plan) for plan in plans]
     pairs = zip(plans, folders, strict=True)
     plans = [_prepare(options, interface, plan, folder, len(folders)) for plan, folder in pairs]
-    claim([top / TABLE, top / PLOT], options.force)
+    guards.claim(options, [top / TABLE, top / PLOT])
     series = step_through(plans, top, options.thd_limit, take)
     done, unreached = folders[: len(series.results)], folders[len(series.results) :]
     reports = [] if options.report else [folder / REPORT for folder in done]

@@ -39,16 +39,17 @@ def model(options: ModelOptions, out: Output) -> None:
       syncsweep model amp -o amp.model
     """
     from syncsweep_cli.analysis.hammerstein.fidelity import fit_model
+    from syncsweep_cli.commands.shared import guards
     from syncsweep_cli.files.deconvolved import read_deconvolved
     from syncsweep_cli.files.folder import read_result
     from syncsweep_cli.files.model import model_files, write_model
-    from syncsweep_cli.files.writing import claim
     from syncsweep_cli.views.terminal.listings import model_lines
     from syncsweep_cli.views.terminal.summary import finding_lines, simulated_note
     from syncsweep_cli.workflows.flags import findings_with_flags
 
     folder, result = options.output, read_result(options.folder)
-    claim(model_files(folder, options.powers or len(result.impulse_responses)), options.force)
+    guards.own(options, folder, is_folder=True)
+    guards.claim(options, model_files(folder, options.powers or len(result.impulse_responses)))
     other = read_result(options.verify) if options.verify else None
     fitted = fit_model(
         result, read_deconvolved(options.folder), options.channel, options.powers, other

@@ -30,19 +30,17 @@ def render(options: RenderOptions, out: Output) -> None:
     Example:
       syncsweep render amp.model clip.wav -o through-amp.wav
     """
+    from syncsweep_cli.commands.shared import guards
     from syncsweep_cli.files.audio import encoding_for
     from syncsweep_cli.files.records import document, plain
-    from syncsweep_cli.files.writing import claim
     from syncsweep_cli.views.terminal.summary import finding_lines
     from syncsweep_cli.workflows.playback import render_file
 
     path = options.output
     encoding_for(path, options.bits)
-    claim(
-        [path],
-        options.force,
-        inputs=filter(None, (options.audio, options.compare, *options.model.glob("*.wav"))),
-    )
+    guards.claim_files(options, path)
+    if not options.model.exists():
+        out.note(*options.unused("on a simulated device", RenderOptions.keep_tail))
     done = render_file(
         options.model,
         options.audio,

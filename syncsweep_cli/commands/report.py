@@ -50,9 +50,8 @@ def report(options: ReportOptions, out: Output) -> None:
       syncsweep report speaker -o speaker.html
       syncsweep report left right --plots magnitude --smooth 1/6 -o pair.png
     """
-    from syncsweep_cli.commands.shared import settings
+    from syncsweep_cli.commands.shared import guards, settings
     from syncsweep_cli.files.records import document
-    from syncsweep_cli.files.writing import claim
     from syncsweep_cli.views.terminal.summary import verdict_text
 
     path, plots = options.output, options.plots or ()
@@ -62,10 +61,11 @@ def report(options: ReportOptions, out: Output) -> None:
         raise UsageError(
             f"There is no report as {path.name}. End the name in .html, .png, .svg or .pdf."
         )
-    claim([path] if path else [], options.force)
+    guards.claim_files(options, path)
     results = {folder: settings.result(options, folder) for folder in options.folders}
 
     from syncsweep_cli.views.charts.traces import PlotSettings
+    from syncsweep_cli.views.figures.fonts import fonts_for, names_of
     from syncsweep_cli.views.figures.sheet import show
     from syncsweep_cli.workflows.reporting import traces_of, write_report
 
@@ -85,6 +85,11 @@ def report(options: ReportOptions, out: Output) -> None:
     if whole and any(trace.take is None for trace in traces):
         text = "A recording is no longer where it was analysed, so it has no spectrogram."
         out.note(text)
+    if missing := fonts_for(names_of(traces))[1]:
+        out.note(
+            f"No installed font has {missing}, so the plots show boxes. Install one, such as Noto "
+            "Sans CJK."
+        )
     drawing = PlotSettings(plots, options.percent, options.phase)
     if path:
         write_report(path, traces, drawing)

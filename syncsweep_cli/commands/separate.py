@@ -25,10 +25,9 @@ def separate(options: SeparateOptions, out: Output) -> int:
       syncsweep separate h.wav --harmonics 7 -o orders
       syncsweep separate speaker --window 7ms -o gated
     """
-    from syncsweep_cli.commands.shared import outcome, settings
-    from syncsweep_cli.files.deconvolved import DECONVOLVED, read_deconvolved
+    from syncsweep_cli.commands.shared import guards, outcome, settings
+    from syncsweep_cli.files.deconvolved import read_deconvolved
     from syncsweep_cli.files.folder import result_files, stored_separation
-    from syncsweep_cli.files.writing import claim
     from syncsweep_cli.workflows.jobs import conclude
 
     source, folder = options.deconvolved, options.output
@@ -39,8 +38,9 @@ def separate(options: SeparateOptions, out: Output) -> int:
         calibration.require_match(whole.origin.device, whole.rate_hz)
     channels = tuple(each.channel for each in whole.inputs)
     separation = settings.separation(options, stored_separation(source), channels)
-    # The folder's own deconvolution may be the input: it is written back as it was.
-    inputs = [] if source.name == DECONVOLVED else [source]
-    claim(result_files(folder, separation.harmonics, options.bins), options.force, inputs=inputs)
+    if calibration and calibration.card:
+        out.note("The calibration's stored loopback has no effect here. Give it to `analyze`.")
+    guards.own(options, folder, is_folder=True)
+    guards.claim(options, result_files(folder, separation.harmonics, options.bins), remakes=True)
     result = conclude(whole, separation, folder, options.bins)
     return outcome.show_result(out, result, folder, bins=options.bins, strict=options.strict)

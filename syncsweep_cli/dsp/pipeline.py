@@ -5,9 +5,8 @@ No stage calls a later one, or a check. What a check decides is handed on from h
 
 from dataclasses import replace
 
-import numpy as np
-
-from syncsweep_cli.dsp.basics.arrays import Array
+from syncsweep_cli.base.validation import conforming
+from syncsweep_cli.dsp.basics.arrays import Array, real_array
 from syncsweep_cli.dsp.checks.clock_mismatch import check_clock
 from syncsweep_cli.dsp.checks.loopback import check_loopback
 from syncsweep_cli.dsp.checks.missing_sweep import check_selection
@@ -29,6 +28,7 @@ from syncsweep_cli.dsp.sweep.design import Sweep
 from syncsweep_cli.dsp.sweep.stimulus import Stimulus, stimulus_of
 
 
+@conforming
 def deconvolve(take: Take, stimulus: Stimulus, alignment: Alignment | None = None) -> Deconvolved:
     """Find the sweep in a take, correct its timing, deconvolve it and check it.
 
@@ -65,6 +65,7 @@ def deconvolve(take: Take, stimulus: Stimulus, alignment: Alignment | None = Non
     return check_clock(inputs, replace(deconvolved, findings=tuple(findings)))
 
 
+@conforming
 def separate(deconvolved: Deconvolved, settings: Separation | None = None) -> Result:
     """Window each harmonic order out of a deconvolved response, and check the outcome.
 
@@ -83,6 +84,7 @@ def separate(deconvolved: Deconvolved, settings: Separation | None = None) -> Re
     return replace(result, findings=(*result.findings, *check_result(deconvolved, result)))
 
 
+@conforming
 def analyze(
     take: Take | Array,
     stimulus: Stimulus | Sweep,
@@ -112,6 +114,6 @@ def analyze(
     if isinstance(stimulus, Sweep):
         stimulus = stimulus_of(stimulus)
     if not isinstance(take, Take):
-        samples = np.asarray(take, float)
+        samples = real_array("take", take).astype(float)
         take = Take(samples[:, None] if samples.ndim == 1 else samples, stimulus.sweep.rate_hz)
     return separate(deconvolve(take, stimulus, alignment), separation)

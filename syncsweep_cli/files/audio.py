@@ -4,7 +4,7 @@ import io
 import os
 import sys
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -15,15 +15,16 @@ import soundfile
 from syncsweep_cli.base import bounds
 from syncsweep_cli.base.findings import Finding
 from syncsweep_cli.base.text import command_text
+from syncsweep_cli.base.validation import conforming
 from syncsweep_cli.dsp.basics.arrays import Array, peak_of
 from syncsweep_cli.dsp.records.take import Origin, Take
 from syncsweep_cli.errors import FileError, UsageError
-from syncsweep_cli.files.containers import missing_fraction, with_length
+from syncsweep_cli.files.containers import is_padded, left_justified, missing_fraction, with_length
 from syncsweep_cli.files.text import unreadable
 from syncsweep_cli.files.writing import replacing, write_bytes
 
 STANDARD_INPUT = Path("-")
-BLOCK_FRAMES = 1 << 16
+BLOCK_FRAMES, CHECKSUM_STEP = 1 << 16, 97
 # Samples beyond this count as infinite: no converter gives them, and they overflow the sums.
 LARGEST = 2.0**32
 _BITS = {"PCM_S8": 8, "PCM_U8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32}
@@ -142,12 +143,17 @@ def open_audio(path: Path) -> Iterator[Reader]:
         else:
             with path.open("rb") as raw:
                 head = raw.read(1 << 16)
-                whole = not path.is_file() or with_length(head) is not None
+                whole = not path.is_file() or with_length(head) is not None or is_padded(head)
                 data = head + _slurp(raw, limit) if whole or not head else None
     except OSError as error:
         raise unreadable(path, error) from error
     if data == b"":
         raise FileError(f"{path} is empty. Record it again.")
+    if data and is_padded(data) and not (data := left_justified(data)):
+        raise FileError(
+            f"{path} has more bits in its samples than its header says. Export it again, as plain "
+            "24-bit or float WAV."
+        )
     try:
         file = _Forward(_native(path) if data is None else io.BytesIO(with_length(data) or data))
     except (soundfile.SoundFileError, TypeError) as error:
@@ -171,6 +177,7 @@ def _slurp(stream: Any, limit: int) -> bytes:
     return b"".join(parts)
 
 
+@conforming
 def read_take(path: Path | str, largest: float = LARGEST) -> Take:
     """Read an audio file as a take.
 
@@ -184,7 +191,33 @@ def read_take(path: Path | str, largest: float = LARGEST) -> Take:
     path = Path(path)
     with open_audio(path) as reader:
         samples = reader.everything(largest)
-    findings = []
+    return _take(reader, samples, checksum_of(samples))
+
+
+def read_parts(path: Path, spans: Sequence[tuple[int, int]]) -> Take:
+    """A take with only these spans of frames filled in.
+
+    The rest is zeros that are never written, for which the system uses no memory.
+    """
+    with open_audio(path) as reader:
+        assert reader.n_frames is not None
+        bounds.check_size(str(path), reader.n_frames, reader.n_channels, "Cut out the sweep.")
+        samples, done, checksum = np.zeros((reader.n_frames, reader.n_channels), reader.dtype), 0, 0
+        for block in reader.blocks():
+            if any(start < done + len(block) and done < stop for start, stop in spans):
+                samples[done : done + len(block)] = block
+            checksum = checksum_of(block[-done % CHECKSUM_STEP :], checksum)
+            done += len(block)
+    return _take(reader, samples[:done], checksum)
+
+
+def checksum_of(samples: Array, so_far: int = 0) -> int:
+    """Tells one take from another, by a fraction of its frames."""
+    return zlib.crc32(samples[::CHECKSUM_STEP].tobytes(), so_far)
+
+
+def _take(reader: Reader, samples: Array, checksum: int) -> Take:
+    path, findings = reader.path, []
     if reader.lossy_format:
         message = (
             f"{path.name} is in a lossy format ({reader.lossy_format}), which adds noise that "
@@ -192,7 +225,7 @@ def read_take(path: Path | str, largest: float = LARGEST) -> Take:
         )
         findings.append(Finding("lossy", "warning", message))
     source = str(path) if path == STANDARD_INPUT else os.path.abspath(path)
-    origin = Origin(source, zlib.crc32(samples[::97].tobytes()))
+    origin = Origin(source, checksum)
     return Take(samples, reader.rate_hz, reader.resolution, findings=tuple(findings), origin=origin)
 
 

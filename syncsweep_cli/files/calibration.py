@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from syncsweep_cli.base.validation import conforming
 from syncsweep_cli.dsp.records.calibration import Calibration
 from syncsweep_cli.files import records
 
@@ -12,6 +13,7 @@ def write_calibration(path: Path, calibration: Calibration) -> records.Document:
     return content
 
 
+@conforming
 def read_calibration(path: Path | str) -> Calibration:
     """Read a file from `syncsweep calibrate`.
 

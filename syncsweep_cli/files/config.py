@@ -13,7 +13,18 @@ from syncsweep_cli.files.toml import read_toml
 _PACKAGE = Path(__file__).parent.parent
 _PRESET_FOLDERS = (_PACKAGE / "configs", _PACKAGE.parent / "configs")
 # These name files to read, which are found from the configuration's own folder.
-_PATH_KEYS = ("sweep", "mic-cal", "calibration", "extend", "limits", "golden", "verify", "compare")
+_PATH_KEYS = (
+    "sweep",
+    "mic-cal",
+    "calibration",
+    "extend",
+    "limits",
+    "golden",
+    "verify",
+    "compare",
+    "added-mass",
+    "in-box",
+)
 
 
 def presets() -> dict[str, Path]:
@@ -22,13 +33,14 @@ def presets() -> dict[str, Path]:
 
 
 def read_config(
-    name: str, command: str, known: Mapping[str, Collection[str]]
+    name: str, command: str, known: Mapping[str, Collection[str]], special: Collection[str] = ()
 ) -> dict[str, list[str]]:
     """One command's options, as they would be typed. `known` lists every command's.
 
     A top-level key may belong to any command, so that one file serves them all. A table that
-    is named after a command is for that command alone, and wins.
+    is named after a command is for that command alone, and wins. Only it sets `special` keys.
     """
+    name = os.path.expanduser(name)
     path = Path(name) if os.path.isfile(name) else presets().get(name)
     if path is None:
         if Path(name).suffix or len(Path(name).parts) > 1:
@@ -41,6 +53,7 @@ def read_config(
         if isinstance(content[key], dict) and key != "tag"
     }
     options = _options(path, content, {key for keys in known.values() for key in keys})
+    options = {key: values for key, values in options.items() if key not in special}
     for title, table in tables.items():
         if title not in known:
             raise unknown(f"{path}: the table", title, known)
@@ -70,7 +83,7 @@ def _options(path: Path, table: dict[str, Any], known: Collection[str]) -> dict[
 def _beside(config: Path, text: str) -> str:
     channel, name = split_channel(text)
     found = config.parent / os.path.expanduser(name)
-    if not os.path.exists(found) and ":" not in name:
+    if not os.path.exists(found) and ":" not in name and not name.startswith("~"):
         # A relative path that was written on Windows.
         found = config.parent / name.replace("\\", "/")
     return f"{channel}={found}" if channel else str(found)

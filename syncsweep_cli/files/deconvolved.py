@@ -4,17 +4,24 @@ from pathlib import Path
 
 from syncsweep_cli.base import bounds
 from syncsweep_cli.base.findings import verdict_of
+from syncsweep_cli.base.validation import conforming
 from syncsweep_cli.dsp.records.deconvolved import Deconvolved
 from syncsweep_cli.errors import FileError
 from syncsweep_cli.files import records
 from syncsweep_cli.files.audio import read_take, write_audio
 from syncsweep_cli.files.stimulus import sidecar
+from syncsweep_cli.files.transaction import replacing_together
 
 DECONVOLVED = "deconvolved.wav"
 
 
 def write_deconvolved(path: Path, deconvolved: Deconvolved) -> records.Document:
-    """Write both files, and return the JSON."""
+    """Replace both files together, and return the JSON."""
+    with replacing_together(path.parent, sidecar(path).name) as draft:
+        return write_deconvolved_files(draft / path.name, deconvolved)
+
+
+def write_deconvolved_files(path: Path, deconvolved: Deconvolved) -> records.Document:
     write_audio(path, deconvolved.samples, deconvolved.rate_hz, "float")
     summary = {"verdict": verdict_of(deconvolved.findings), "n_frames": len(deconvolved.samples)}
     content = records.document("deconvolved", summary | records.plain(deconvolved, ("samples",)))
@@ -22,6 +29,7 @@ def write_deconvolved(path: Path, deconvolved: Deconvolved) -> records.Document:
     return content
 
 
+@conforming
 def read_deconvolved(source: Path | str) -> Deconvolved:
     """Read a stored deconvolved response.
 

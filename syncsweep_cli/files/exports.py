@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from syncsweep_cli.base import bounds
+from syncsweep_cli.base.text import printable
 from syncsweep_cli.base.units import Time
 from syncsweep_cli.dsp.basics.arrays import Array, decibels, excerpt, fade_ends, peak_of
 from syncsweep_cli.dsp.basics.resampling import resampled_filters
@@ -87,7 +88,7 @@ def _text(path: Path, result: Result, settings: ExportSettings) -> str:
         "Freq(Hz) SPL(dB) Phase(degrees)",
     ]
     gap = "\t" if path.suffix.lower() == ".frd" else " "
-    lines = [f"* {comment.encode('ascii', 'replace').decode()}" for comment in comments]
+    lines = [f"* {printable(comment)}" for comment in comments]
     lines += [f"{hz:.4f}{gap}{level:.5f}{gap}{phase:.5f}" for hz, level, phase in rows]
     write_text(path, "\n".join(lines) + "\n")
     return f"{len(rows)} rows of H{settings.order} in {unit}, channel {channel.channel}"

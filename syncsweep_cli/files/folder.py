@@ -1,18 +1,24 @@
 """The result folder."""
 
 import os
+import shutil
 from pathlib import Path
 
 from syncsweep_cli import __version__
+from syncsweep_cli.base.validation import conforming
 from syncsweep_cli.dsp.records.deconvolved import Deconvolved
 from syncsweep_cli.dsp.records.result import ImpulseResponse, Result, Separation
 from syncsweep_cli.errors import FileError
 from syncsweep_cli.files import records
 from syncsweep_cli.files.audio import read_take, write_audio
-from syncsweep_cli.files.deconvolved import DECONVOLVED, write_deconvolved
+from syncsweep_cli.files.deconvolved import DECONVOLVED, write_deconvolved_files
+from syncsweep_cli.files.ownership import owning
+from syncsweep_cli.files.recording import EARLIER_TAKE, copy_take, foreign_take, take_files
 from syncsweep_cli.files.stimulus import sweep_record
-from syncsweep_cli.files.tables import read_responses, write_bins, write_responses
-from syncsweep_cli.files.writing import remove
+from syncsweep_cli.files.tables import read_responses, responses_text, write_bins
+from syncsweep_cli.files.text import text_checksum
+from syncsweep_cli.files.transaction import is_half_done, recover, replacing_together
+from syncsweep_cli.files.writing import free_name, write_text
 
 RESULT, RESPONSES, BINS = "result.json", "response.csv", "response_bins.csv"
 
@@ -34,7 +40,10 @@ def _tables(bins: bool) -> list[str]:
     return [RESPONSES, BINS] if bins else [RESPONSES]
 
 
-def result_document(result: Result, bins: bool = False) -> records.Document:
+def result_document(
+    result: Result, bins: bool = False, table: str | None = None
+) -> records.Document:
+    """The content of result.json. `table` is the text of response.csv, if that is at hand."""
     impulses = [
         {"order": ir.order, "file": impulse_file(ir.order), **records.plain(ir, ("samples",))}
         for ir in result.impulse_responses
@@ -48,10 +57,12 @@ def result_document(result: Result, bins: bool = False) -> records.Document:
         "sweep": sweep_record(result.sweep),
         "impulse_responses": impulses,
         "tables": _tables(bins),
+        "table_checksum": text_checksum(table or responses_text(result)),
     }
     return records.document("result", body)
 
 
+@conforming
 def write_result(
     folder: Path | str,
     result: Result,
@@ -68,17 +79,37 @@ def write_result(
             separated again, and can give a model.
         bins: Whether to write response_bins.csv too.
     """
-    folder = Path(folder)
-    stale = result_files(folder, 0)
-    remove(path for path in stale if not (deconvolved and path.stem == "deconvolved"))
-    if deconvolved:
-        write_deconvolved(folder / DECONVOLVED, deconvolved)
-    for ir in result.impulse_responses:
-        write_audio(folder / impulse_file(ir.order), ir.samples, result.rate_hz)
-    write_responses(folder / RESPONSES, result)
-    if bins:
-        write_bins(folder / BINS, result)
-    records.write_document(folder / RESULT, result_document(result, bins))
+    store_result(Path(folder), result, deconvolved, bins)
+
+
+def store_result(
+    folder: Path,
+    result: Result,
+    deconvolved: Deconvolved | None,
+    bins: bool,
+    take_from: Path | None = None,
+) -> None:
+    """`write_result`. The take in the folder `take_from` moves in together with its result."""
+    recover(folder, RESULT)
+    obsolete, table = result_files(folder, 0), responses_text(result)
+    foreign = [] if take_from else foreign_take(folder, result)
+    with replacing_together(
+        folder, RESULT, obsolete + foreign + (take_files(folder) if take_from else [])
+    ) as draft:
+        if deconvolved:
+            write_deconvolved_files(draft / DECONVOLVED, deconvolved)
+        for ir in result.impulse_responses:
+            write_audio(draft / impulse_file(ir.order), ir.samples, result.rate_hz)
+        write_text(draft / RESPONSES, table)
+        if bins:
+            write_bins(draft / BINS, result)
+        records.write_document(draft / RESULT, result_document(result, bins, table))
+        if take_from:
+            copy_take(take_from, draft)
+        elif foreign:
+            copy_take(folder, free_name(folder / EARLIER_TAKE))
+    if take_from:
+        shutil.rmtree(take_from, ignore_errors=True)
 
 
 def stored_separation(source: Path) -> Separation | None:
@@ -91,6 +122,7 @@ def stored_separation(source: Path) -> Separation | None:
     )
 
 
+@conforming
 def read_result(folder: Path | str) -> Result:
     """Read a result folder.
 
@@ -102,6 +134,9 @@ def read_result(folder: Path | str) -> Result:
     """
     folder = Path(folder)
     path = folder / RESULT
+    if is_half_done(folder, RESULT):
+        with owning(folder, is_folder=True):
+            recover(folder, RESULT)
     if not os.path.isfile(path):
         raise FileError(f"{folder} holds no {RESULT}. Give a folder from `measure` or `analyze`.")
     content = records.read_document(path, "result")
@@ -121,9 +156,8 @@ def read_result(folder: Path | str) -> Result:
                 f"{folder / impulse_file(order)} does not belong to {path}. Make it again."
             )
         impulses.append(ir)
-    numbers = [channel.channel for channel in head.channels]
     responses = read_responses(
-        folder / RESPONSES, numbers, len(impulses), head.separation.thd_reference
+        folder / RESPONSES, head, len(impulses), content.get("table_checksum")
     )
     return records.restore(
         Result, content, path, responses=responses, impulse_responses=tuple(impulses)

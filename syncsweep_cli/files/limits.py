@@ -9,13 +9,14 @@ import numpy as np
 
 from syncsweep_cli.analysis.limits import Limits
 from syncsweep_cli.base import bounds
-from syncsweep_cli.base.units import parse_channel, parse_frequency, parse_number
+from syncsweep_cli.base.units import parse_channel, parse_frequency, parse_number, whole_number_in
 from syncsweep_cli.dsp.basics.curves import Curve
 from syncsweep_cli.errors import UsageError, unknown
 from syncsweep_cli.files.records import FORMAT
 from syncsweep_cli.files.toml import read_toml
 
 _ORDERS = {f"h{order}": order for order in range(2, int(bounds.ORDER.high) + 1)}
+_CEILINGS = ("max_db", "max_percent")
 _POLARITIES = {"normal": 1, "1": 1, "inverted": -1, "-1": -1}
 
 
@@ -37,6 +38,9 @@ def _table(content: Any, name: str, keys: Collection[str]) -> dict[str, Any]:
     if not isinstance(content, dict):
         raise UsageError(f"{name} must be a table: put [{name}] on a line of its own.")
     table = {key.strip().lower().replace("-", "_"): value for key, value in content.items()}
+    if len(table) < len(content):
+        keys = [key.strip().lower().replace("-", "_") for key in content]
+        raise UsageError(f"{max(keys, key=keys.count)!r} is set twice, in two spellings. Keep one.")
     for key in table:
         if key not in keys:
             listed = [each for each in keys if each not in _ORDERS or _ORDERS[each] < 6]
@@ -60,6 +64,10 @@ def _limits(content: dict[str, Any]) -> Limits:
         response
     ):
         raise UsageError("absolute is true or false, and cannot go with normalize_hz. Keep one.")
+    if response and not {"lower_db", "upper_db"} & set(response):
+        raise UsageError(
+            "[response] has no mask, so it would check nothing. Add lower_db or upper_db."
+        )
     polarity = str(top.get("polarity", "")).strip().lower()
     if "polarity" in top and polarity not in _POLARITIES:
         raise unknown("The polarity", polarity, ("normal", "inverted"))
@@ -81,14 +89,29 @@ def _limits(content: dict[str, Any]) -> Limits:
         normalize_hz=normalize_hz,
         absolute=response.get("absolute", False),
         thd=_ceiling(top["thd"], "thd") if "thd" in top else None,
+        thd_orders=_thd_orders(top["thd"]) if "thd" in top else None,
         harmonics={order: _ceiling(top[key], key) for key, order in _ORDERS.items() if key in top},
         polarity=_POLARITIES.get(polarity),
         delay_ms=(low, high) if delay else None,
     )
 
 
+def _thd_orders(content: Any) -> tuple[int, ...] | None:
+    """`orders = 5` is 2 to 5, and `orders = [2, 3]` just those."""
+    stated = _table(content, "thd", (*_CEILINGS, "orders")).get("orders")
+    if stated is None:
+        return None
+    parse = whole_number_in(bounds.Bound(2, bounds.ORDER.high))
+    if not isinstance(stated, list):
+        return tuple(range(2, parse(str(stated)) + 1))
+    if not stated:
+        raise UsageError("thd.orders is empty. Give the highest order, or a list such as [2, 3].")
+    return tuple(sorted({parse(str(each)) for each in stated}))
+
+
 def _ceiling(content: Any, name: str) -> Curve:
-    table = _table(content, name, ("max_db", "max_percent"))
+    table = _table(content, name, (*_CEILINGS, "orders") if name == "thd" else _CEILINGS)
+    table.pop("orders", None)
     if len(table) != 1:
         raise UsageError(f"[{name}] needs either max_db or max_percent.")
     ((key, points),) = table.items()
@@ -111,4 +134,5 @@ def _mask(points: Any, name: str) -> Curve:
         raise UsageError(f"The frequencies of {name} must be positive, and rise.")
     # Two points at one frequency make a step.
     hz *= 1 + 1e-9 * np.cumsum(np.diff(hz, prepend=0) == 0)
-    return Curve(hz, np.array([parse_number(str(point[1])) for point in points]))
+    unit = {"percent": "%", "ohms": "ohm"}.get(name.rpartition("_")[2], "dB")
+    return Curve(hz, np.array([parse_number(str(point[1]), unit) for point in points]))

@@ -6,10 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from syncsweep_cli.analysis.hammerstein.model import MAX_POWERS, Model
+from syncsweep_cli.base.validation import conforming
 from syncsweep_cli.errors import FileError
 from syncsweep_cli.files import records
 from syncsweep_cli.files.audio import read_take, write_audio
-from syncsweep_cli.files.writing import remove
+from syncsweep_cli.files.transaction import replacing_together
 
 MODEL = "model.json"
 
@@ -24,6 +25,7 @@ def model_files(folder: Path, n_powers: int) -> list[Path]:
     return [folder / name for name in (MODEL, *_filter_files(n_powers))]
 
 
+@conforming
 def write_model(folder: Path | str, model: Model) -> records.Document:
     """Write a model's folder, in place of any model that is there.
 
@@ -35,14 +37,15 @@ def write_model(folder: Path | str, model: Model) -> records.Document:
         The content of its model.json.
     """
     folder, names = Path(folder), _filter_files(model.filters.shape[1])
-    remove(model_files(folder, 0))
-    for column, name in enumerate(names):
-        write_audio(folder / name, model.filters[:, column, None], model.rate_hz)
     content = records.document("model", {"files": names, **records.plain(model, ("filters",))})
-    records.write_document(folder / MODEL, content)
+    with replacing_together(folder, MODEL, model_files(folder, 0)) as draft:
+        for column, name in enumerate(names):
+            write_audio(draft / name, model.filters[:, column, None], model.rate_hz)
+        records.write_document(draft / MODEL, content)
     return content
 
 
+@conforming
 def read_model(source: Path | str) -> Model:
     """Read a stored model.
 

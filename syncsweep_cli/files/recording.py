@@ -1,20 +1,24 @@
 """A live take in its folder: what was played, what came back, and the settings."""
 
 import os
+import shutil
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from syncsweep_cli.base.findings import Finding
 from syncsweep_cli.dsp.basics.arrays import Array
 from syncsweep_cli.dsp.records.alignment import Alignment
-from syncsweep_cli.dsp.records.result import Separation
+from syncsweep_cli.dsp.records.result import Result, Separation
 from syncsweep_cli.dsp.records.take import Origin, Take, Xrun
 from syncsweep_cli.errors import FileError
 from syncsweep_cli.files import records
-from syncsweep_cli.files.audio import read_take, write_audio
-from syncsweep_cli.files.stimulus import sidecar
+from syncsweep_cli.files.audio import write_audio
+from syncsweep_cli.files.stimulus import described_sweep, sidecar
 
 RECORDING, SWEEP = "recording.wav", "sweep.wav"
+# Inside a result folder: a new take whose result is not whole yet, and a take whose result has
+# been replaced by another recording's.
+UNFINISHED_TAKE, EARLIER_TAKE = "unfinished_take", "earlier_take"
 TAKE_FILES = (RECORDING, "recording.json", SWEEP, "sweep.json")
 
 
@@ -35,6 +39,46 @@ def write_recording(path: Path, samples: Array, rate_hz: int, notes: TakeNotes) 
     write_audio(path, samples, rate_hz, durable=True)
     content = records.document("recording", records.plain(notes))
     records.write_document(sidecar(path), content, durable=True)
+
+
+def take_files(folder: Path) -> list[Path]:
+    """The files of the take in a folder, with the takes that it replaced."""
+    retried = sorted(folder.glob("recording_dropout*.wav"))
+    paths = [*(folder / name for name in TAKE_FILES), *retried, *map(sidecar, retried)]
+    return [path for path in paths if os.path.isfile(path)]
+
+
+def copy_take(source: Path, target: Path) -> None:
+    """Links where the disk has them, so that no step leaves the take in neither place."""
+    target.mkdir(exist_ok=True)
+    for path in take_files(source):
+        try:
+            os.link(path, target / path.name)
+        except OSError:
+            shutil.copy2(path, target)
+
+
+def foreign_take(folder: Path, result: Result) -> list[Path]:
+    """The files of a take from `measure` in this folder that is not the result's own."""
+    try:
+        notes = read_notes(folder / RECORDING)
+    except FileError:
+        return []
+    if notes is None or os.path.abspath(folder / RECORDING) == result.origin.source:
+        return []
+    own, other = result.origin, notes.origin
+    is_same = (
+        own.checksum == other.checksum
+        if own.checksum and other.checksum
+        else (own.created, own.device) == (other.created, other.device)
+    )
+    if is_same:
+        return []
+    # The sweep stays if it is the result's too: it may even be the file that was given.
+    shares_sweep = described_sweep(folder / SWEEP) == result.sweep
+    return [
+        path for path in take_files(folder) if not (shares_sweep and path.stem == Path(SWEEP).stem)
+    ]
 
 
 def recording_in(source: Path) -> Path:
@@ -63,8 +107,8 @@ def read_notes(recording: Path) -> TakeNotes | None:
     return records.restore(TakeNotes, content, sidecar(recording))
 
 
-def read_recording(path: Path, notes: TakeNotes | None) -> Take:
-    take = read_take(path)
+def with_notes(take: Take, notes: TakeNotes | None) -> Take:
+    """A take that was read from its file, with what `measure` knew about it."""
     if notes is None:
         return take
     origin = replace(notes.origin, source=take.origin.source, checksum=take.origin.checksum)

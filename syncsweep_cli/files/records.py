@@ -4,6 +4,7 @@ import json
 import math
 import types
 import typing
+from collections.abc import Callable
 from dataclasses import MISSING, fields, is_dataclass
 from functools import cache
 from pathlib import Path
@@ -59,9 +60,17 @@ def write_document(path: Path, content: Document, *, durable: bool = False) -> N
     write_text(path, dumps(content) + "\n", durable=durable)
 
 
+def _without_collisions(pairs: list[tuple[str, Any]]) -> Document:
+    content = dict(pairs)
+    if len(content) < len(pairs):
+        keys = [key for key, _ in pairs]
+        raise ValueError(f"the key {max(keys, key=keys.count)!r} is there twice")
+    return content
+
+
 def read_json(path: Path) -> Any:
     try:
-        return json.loads(read_text(path).content)
+        return json.loads(read_text(path).content, object_pairs_hook=_without_collisions)
     except (ValueError, RecursionError) as error:
         raise FileError(f"{path} is not valid JSON ({error}). Make it again.") from error
 
@@ -105,7 +114,7 @@ def restore(kind: type[Record], content: Any, path: Path, **given: Any) -> Recor
     return record
 
 
-_hints = cache(typing.get_type_hints)
+_hints: Callable[[Any], dict[str, Any]] = cache(typing.get_type_hints)
 
 
 def _record(kind: Any, content: Any, where: str, given: Document) -> Any:
@@ -137,7 +146,9 @@ def _value(kind: Any, content: Any, key: str) -> Any:
         fitting = (
             part
             for part in others
-            if isinstance(content, dict) and set(content) <= set(_hints(part))
+            if is_dataclass(part)
+            and isinstance(content, dict)
+            and set(content) <= set(_hints(part))
         )
         return _value(next(fitting, last), content, key)
     if is_dataclass(kind):

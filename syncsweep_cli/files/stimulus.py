@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from syncsweep_cli.base.findings import Finding
+from syncsweep_cli.base.validation import conforming
 from syncsweep_cli.dsp.basics.arrays import Array, peak_of
 from syncsweep_cli.dsp.records.take import Take
 from syncsweep_cli.dsp.sweep.design import Sweep
@@ -19,6 +20,8 @@ from syncsweep_cli.files.audio import STANDARD_INPUT, read_take, write_audio
 SUSPECT_MISFIT_DB = -70.0
 # A recording is never this much cleaner than what was played.
 SWAPPED_MARGIN_DB = 20.0
+# A larger file than this is no sweep that was given as the recording.
+MAX_SWAPPED_BYTES = 2**25
 
 
 def sidecar(path: Path) -> Path:
@@ -42,6 +45,7 @@ def write_stimulus(
     return content
 
 
+@conforming
 def read_stimulus(path: Path | str, recording: Path | None = None) -> Stimulus:
     """Read the file that was played.
 
@@ -73,7 +77,10 @@ def read_stimulus(path: Path | str, recording: Path | None = None) -> Stimulus:
         found = discover(take.samples, take.rate_hz)
     except UsageError as error:
         raise FileError(f"{path} is no stimulus. {error}") from error
-    if recording and recording.is_file() and found.misfit_db > SUSPECT_MISFIT_DB:
+    is_comparable = (
+        recording and recording.is_file() and recording.stat().st_size < MAX_SWAPPED_BYTES
+    )
+    if recording and is_comparable and found.misfit_db > SUSPECT_MISFIT_DB:
         try:
             other = read_take(recording)
             other_db = discover(other.samples, other.rate_hz).misfit_db
@@ -85,6 +92,16 @@ def read_stimulus(path: Path | str, recording: Path | None = None) -> Stimulus:
                 "the recording first, and the file that was played as `stimulus`."
             )
     return replace(found.stimulus, findings=(*findings, *found.stimulus.findings))
+
+
+def described_sweep(path: Path) -> Sweep | None:
+    """The sweep that the JSON beside a file describes, if it can be read."""
+    try:
+        return records.restore(
+            Sweep, records.read_document(sidecar(path), "sweep").get("sweep"), path
+        )
+    except FileError:
+        return None
 
 
 def _described(path: Path, take: Take) -> Stimulus | None:

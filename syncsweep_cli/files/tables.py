@@ -7,12 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
+from syncsweep_cli.base.text import command_text
 from syncsweep_cli.dsp.basics.arrays import Array, decibels
-from syncsweep_cli.dsp.basics.fourier import FREQUENCY_DECIMALS
+from syncsweep_cli.dsp.basics.fourier import FREQUENCY_DECIMALS, log_grid
 from syncsweep_cli.dsp.records.result import Response, Result
 from syncsweep_cli.dsp.separation.output_spectra import output_spectra
 from syncsweep_cli.errors import FileError
-from syncsweep_cli.files.text import read_text
+from syncsweep_cli.files.text import read_text, text_checksum
 from syncsweep_cli.files.writing import write_text
 
 _LEVEL_COLUMNS = {"dB SPL": "db_spl", "dBV": "dbv", "dB re 1 A": "db_amp"}
@@ -28,18 +29,18 @@ def _polar(h: Array) -> dict[str, Array]:
     return columns
 
 
-def _write_numbers(path: Path, tables: Sequence[dict[str, Array]]) -> None:
-    """Write tables that have the same columns, one below the other. NaN is an empty cell."""
+def numbers_text(tables: Sequence[dict[str, Array]]) -> str:
+    """CSV of tables that have the same columns, one below the other. NaN is an empty cell."""
     formats = {"channel": "%d", "frequency_hz": f"%.{FREQUENCY_DECIMALS}f", "thd_percent": "%.8f"}
     line = ",".join(formats.get(name, "%.5f") for name in tables[0]) + "\n"
     text = [",".join(tables[0]) + "\n"]
     for table in tables:
         cells = np.column_stack(list(table.values()))
         text.append(((line * len(cells)) % tuple(cells.ravel().tolist())).replace("nan", ""))
-    write_text(path, "".join(text))
+    return "".join(text)
 
 
-def write_responses(path: Path, result: Result) -> None:
+def responses_text(result: Result) -> str:
     units = [unit for unit in _LEVEL_COLUMNS if any(c.level_unit == unit for c in result.channels)]
     tables = []
     for channel, response in zip(result.channels, result.responses, strict=True):
@@ -58,7 +59,7 @@ def write_responses(path: Path, result: Result) -> None:
         if result.sweep.envelope_db:
             table["drive_dbfs"] = result.sweep.level_dbfs + result.sweep.drive_db(hz)
         tables.append(table)
-    _write_numbers(path, tables)
+    return numbers_text(tables)
 
 
 def write_bins(path: Path, result: Result) -> None:
@@ -71,39 +72,63 @@ def write_bins(path: Path, result: Result) -> None:
         }
         for column, each in enumerate(result.channels)
     ]
-    _write_numbers(path, tables)
+    write_text(path, numbers_text(tables))
+
+
+def read_numbers(path: Path, checksum: int | None, remedy: str) -> dict[str, Array]:
+    """The columns of a table that syncsweep wrote. One that has been changed is refused."""
+    text = read_text(path).content
+    try:
+        header, *rows = filter(None, csv.reader(text.splitlines()))
+        cells = np.array([[float(cell or "nan") for cell in row] for row in rows])
+        columns = dict(zip(header, cells.T, strict=True))
+        is_whole = text.endswith("\n") and not (abs(cells) > 1e30).any()
+    except (ValueError, csv.Error):
+        is_whole = False
+    if not is_whole or checksum not in (None, text_checksum(text)):
+        raise changed(path, remedy)
+    return columns
+
+
+def changed(path: Path, remedy: str) -> FileError:
+    return FileError(f"{path} has been edited, cut off or saved by a spreadsheet. {remedy}")
 
 
 def read_responses(
-    path: Path, channels: Sequence[int], n_orders: int, thd_reference: str
+    path: Path, head: Result, n_orders: int, checksum: int | None
 ) -> tuple[Response, ...]:
+    """The responses of a result that has none yet. The first release stored no `checksum`."""
+    again = command_text(["syncsweep", "separate", path.parent, "-o", "NEW_FOLDER"])
+    remedy = f"Make it again with: {again}"
+    columns, wanted_hz = (
+        read_numbers(path, checksum, remedy),
+        log_grid(head.sweep.f1_hz, head.sweep.f2_hz),
+    )
+
+    def orders(suffix: str) -> Array:
+        return np.column_stack([columns[f"h{n + 1}_{suffix}"] for n in range(n_orders)])
+
     try:
-        header, *rows = filter(None, csv.reader(read_text(path).content.splitlines()))
-        cells = np.array([[float(cell or "nan") for cell in row] for row in rows])
-        if np.isinf(cells).any() or (abs(cells) > 1e30).any():
-            raise ValueError("a value is infinite")
-        columns = dict(zip(header, cells.T, strict=True))
-
-        def orders(suffix: str) -> Array:
-            return np.column_stack([columns[f"h{n + 1}_{suffix}"] for n in range(n_orders)])
-
         h = 10 ** (orders("db") / 20) * np.exp(1j * np.radians(orders("deg")))
         noise, responses = 10 ** (orders("noise_db") / 20), []
-        for channel in channels:
+        for channel in (each.channel for each in head.channels):
             own = columns["channel"] == channel
             hz, delay_ms = columns["frequency_hz"][own], columns["group_delay_ms"][own]
-            if len(hz) < 2 or not (np.diff(hz, prepend=0) > 0).all():
-                raise ValueError(f"the rows of channel {channel} are missing or out of order")
-            responses.append(Response(channel, hz, h[own], noise[own], delay_ms, thd_reference))
-    except (ValueError, KeyError, csv.Error) as error:
-        raise FileError(
-            f"{path} is damaged, or was saved by a spreadsheet ({error}). Make it again with: "
-            f"syncsweep separate {path.parent} -o NEW_FOLDER"
-        ) from error
+            if len(hz) != len(wanted_hz) or not abs(hz - wanted_hz).max() < 1e-3:
+                raise changed(path, remedy)
+            responses.append(
+                Response(channel, hz, h[own], noise[own], delay_ms, head.separation.thd_reference)
+            )
+    except KeyError as error:
+        raise changed(path, remedy) from error
     return tuple(responses)
 
 
 def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    write_text(path, table_text([header, *rows]))
+
+
+def table_text(rows: Iterable[Sequence[object]]) -> str:
     """A table in which text is quoted, and can never be read as a formula. None is empty."""
 
     def cell(value: object) -> str:
@@ -119,4 +144,4 @@ def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[objec
         csv.writer(quoted, lineterminator="").writerow([";".join(parts)])
         return quoted.getvalue() if text else ""
 
-    write_text(path, "".join(",".join(map(cell, row)) + "\n" for row in (header, *rows)))
+    return "".join(",".join(map(cell, row)) + "\n" for row in rows)

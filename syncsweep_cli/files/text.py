@@ -1,6 +1,7 @@
 """Reads text files however an editor, a vendor or a spreadsheet has encoded them."""
 
 import codecs
+import zlib
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -54,3 +55,8 @@ def read_text(path: Path) -> Text:
         )
     content = content.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return Text(content, guessed)
+
+
+def text_checksum(text: str) -> int:
+    """Tells an edited table from the one that was written, whatever its encoding."""
+    return zlib.crc32(text.encode())

@@ -25,7 +25,8 @@ def read_toml(path: Path) -> dict[str, Any]:
                     "cannot be read with certainty. Save it as UTF-8."
                 )
     try:
-        return tomllib.loads(content)
+        # A float keeps its digits, so that a tag of 1.10 is not 1.1.
+        return tomllib.loads(content, parse_float=lambda text: text.replace("_", ""))
     except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
         raise UsageError(
             f'{path} is not valid TOML: {error}. Write lines such as f2 = "20k", with text in '

@@ -1,6 +1,7 @@
 """Files are written whole or not at all, and never over something that should stay."""
 
 import errno
+import itertools
 import os
 import shutil
 from collections.abc import Iterable, Iterator
@@ -11,12 +12,12 @@ from syncsweep_cli.errors import FileError, UsageError
 
 _REMEDIES = {
     errno.ENOSPC: "Free some space, or choose another disk.",
-    errno.EACCES: "Choose a folder that you may write to.",
+    errno.EACCES: "Close any program that has it open, or choose a folder that you may write to.",
     errno.EROFS: "Choose a folder that you may write to.",
 }
 
 
-def _failure(path: Path, error: OSError) -> FileError:
+def cannot_write(path: Path, error: OSError) -> FileError:
     remedy = _REMEDIES.get(error.errno or 0, "Choose another place with -o.")
     return FileError(f"Cannot write {path}: {error.strerror or error}. {remedy}")
 
@@ -30,7 +31,7 @@ def replacing(path: Path) -> Iterator[Path]:
         yield draft
         draft.replace(path)
     except OSError as error:
-        raise _failure(path, error) from error
+        raise cannot_write(path, error) from error
     finally:
         with suppress(OSError):
             draft.unlink()
@@ -54,7 +55,7 @@ def remove(paths: Iterable[Path]) -> None:
         try:
             path.unlink(missing_ok=True)
         except OSError as error:
-            raise _failure(path, error) from error
+            raise cannot_write(path, error) from error
 
 
 def claim(
@@ -82,9 +83,15 @@ def claim(
             probe.unlink()
             free = shutil.disk_usage(nearest).free
         except OSError as error:
-            raise _failure(folder, error) from error
+            raise cannot_write(folder, error) from error
         if free < n_bytes:
             raise FileError(
                 f"{folder} needs {n_bytes / 2**20:.1f} MiB, and its disk has "
                 f"{free / 2**20:.1f} MiB free. {_REMEDIES[errno.ENOSPC]}"
             )
+
+
+def free_name(path: Path) -> Path:
+    """The path, or if that is taken the first of path-2, path-3 ... that is not."""
+    names = (path if n == 1 else path.with_name(f"{path.name}-{n}") for n in itertools.count(1))
+    return next(name for name in names if not os.path.lexists(name))

@@ -1,9 +1,13 @@
 """A live take: checked before any sound, and on disk before anything else can fail."""
 
+import os
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
+
+import numpy as np
 
 from syncsweep_cli.base import bounds
 from syncsweep_cli.base.findings import Finding
@@ -16,11 +20,21 @@ from syncsweep_cli.dsp.records.result import Result, Separation
 from syncsweep_cli.dsp.records.take import Origin
 from syncsweep_cli.dsp.sweep.design import Sweep
 from syncsweep_cli.dsp.sweep.stimulus import Routing, stimulus_frames, stimulus_of
-from syncsweep_cli.errors import FileError
-from syncsweep_cli.files.folder import result_files
-from syncsweep_cli.files.recording import RECORDING, SWEEP, TAKE_FILES, TakeNotes, write_recording
+from syncsweep_cli.errors import FileError, SyncsweepError
+from syncsweep_cli.files.audio import checksum_of
+from syncsweep_cli.files.folder import RESULT, result_files
+from syncsweep_cli.files.recording import (
+    RECORDING,
+    SWEEP,
+    TAKE_FILES,
+    UNFINISHED_TAKE,
+    TakeNotes,
+    take_files,
+    write_recording,
+)
 from syncsweep_cli.files.stimulus import sidecar, write_stimulus
-from syncsweep_cli.files.writing import claim, remove
+from syncsweep_cli.files.transaction import recover
+from syncsweep_cli.files.writing import free_name
 from syncsweep_cli.workflows.capture import Programme, capture
 from syncsweep_cli.workflows.jobs import conclude, now
 
@@ -59,12 +73,17 @@ def _corrupted_take(folder: Path, attempt: int) -> Path:
     return folder / f"recording_dropout{attempt}.wav"
 
 
-def prepare(
-    interface: AudioInterface, plan: Plan, folder: Path, force: bool, n_takes: int = 1
-) -> Plan:
-    """Refuse now, in silence, whatever would fail later. The disk must hold `n_takes` such.
+def files_of(plan: Plan, folder: Path) -> list[Path]:
+    """All that a take writes or replaces."""
+    retried = [_corrupted_take(folder, attempt + 1) for attempt in range(plan.retries)]
+    paths = [*(folder / name for name in TAKE_FILES), *retried, *map(sidecar, retried)]
+    return paths + result_files(folder, plan.separation.harmonics, plan.bins)
 
-    Returns the plan with the warnings that the interface already has for it.
+
+def prepare(interface: AudioInterface, plan: Plan) -> tuple[Plan, int]:
+    """Refuse now, in silence, whatever would fail later.
+
+    Returns the plan with the warnings that the interface has for it, and its size in bytes.
     """
     wiring, sweep = plan.wiring, plan.sweep
     n_recorded = sweep.n_frames + 3 * sweep.rate_hz
@@ -84,11 +103,7 @@ def prepare(
         n_recorded * wiring.n_inputs * (1 + plan.retries) + sweep.n_frames * wiring.n_outputs
     )
     n_samples += n_result * len(plan.alignment.channels or (1,))
-    corrupted = [_corrupted_take(folder, attempt + 1) for attempt in range(plan.retries)]
-    paths = [*(folder / name for name in TAKE_FILES), *corrupted, *map(sidecar, corrupted)]
-    paths += result_files(folder, plan.separation.harmonics, plan.bins)
-    claim(paths, force, n_bytes=n_takes * 4 * n_samples)
-    return replace(plan, findings=findings)
+    return replace(plan, findings=findings), 4 * n_samples
 
 
 def measure(
@@ -98,52 +113,67 @@ def measure(
     progress: Progress,
     retrying: Callable[[str], None],
 ) -> Result:
-    """Take, save, analyse and write one measurement that `prepare` has passed."""
-    frames = stimulus_frames(plan.sweep, plan.routing)
+    """Take, save, analyse and write one measurement that `prepare` has passed.
+
+    An earlier result in the folder stays until the new one is whole. Until then, the new take lies
+    in a folder of its own inside it.
+    """
+    frames = stimulus_frames(plan.sweep, plan.routing).astype(np.float32)
     stimulus = stimulus_of(plan.sweep, plan.routing)
+    programme = Programme(frames, stimulus, plan.inputs, plan.wake_s)
     origin = replace(
         plan.origin, created=now(), device=interface.name, simulated=interface.simulated
     )
+    recover(folder, RESULT)
+    is_used = any(map(os.path.lexists, [*take_files(folder), *result_files(folder, 0)]))
+    place = free_name(folder / UNFINISHED_TAKE) if is_used else folder
 
-    def save(captured: Capture, place: Path, name: str = RECORDING) -> Path:
+    def save(captured: Capture, path: Path) -> Path:
+        own = replace(origin, checksum=checksum_of(captured.samples))
         notes = TakeNotes(
             captured.ending,
-            origin,
+            own,
             plan.alignment,
             plan.separation,
             captured.xruns,
             plan.findings,
             interface.has_one_clock,
         )
-        write_recording(place / name, captured.samples, plan.sweep.rate_hz, notes)
-        write_stimulus(place / SWEEP, plan.sweep, plan.routing, frames=frames)
-        return place / name
+        write_recording(path, captured.samples, plan.sweep.rate_hz, notes)
+        write_stimulus(path.with_name(SWEEP), plan.sweep, plan.routing, frames=frames)
+        return path
 
     def keep(captured: Capture) -> Path:
         try:
-            # An earlier result, left beside this take, would pass for its analysis.
-            remove(result_files(folder, 0))
-            return save(captured, folder)
+            return save(captured, place / RECORDING)
         except FileError as error:
-            rescue = save(captured, Path(tempfile.mkdtemp(prefix="syncsweep-")))
+            rescue = save(captured, Path(tempfile.mkdtemp(prefix="syncsweep-"), RECORDING))
             raise FileError(f"{error} The take is safe in {rescue.parent}.") from error
 
-    attempt = 0
-    while True:
-        programme = Programme(frames, stimulus, plan.inputs, plan.wake_s)
+    for attempt in range(1, plan.retries + 2):
         take = capture(interface, programme, plan.wiring, progress, keep)
-        take = replace(
-            take, findings=plan.findings, origin=replace(origin, source=str(folder / RECORDING))
+        own = replace(
+            origin, source=os.path.abspath(folder / RECORDING), checksum=checksum_of(take.samples)
         )
-        deconvolved = deconvolve(take, stimulus, plan.alignment)
+        with _saying_where(place):
+            deconvolved = deconvolve(
+                replace(take, findings=plan.findings, origin=own), stimulus, plan.alignment
+            )
         found = next((each for each in deconvolved.findings if each.code in DISTURBANCES), None)
-        attempt += 1
         if found is None or attempt > plan.retries:
-            return conclude(deconvolved, plan.separation, folder, plan.bins)
-        kept = save(
-            Capture(take.samples, take.xruns), folder, _corrupted_take(folder, attempt).name
-        )
+            break
+        save(Capture(take.samples, take.xruns), _corrupted_take(place, attempt))
         retrying(
-            f"{DISTURBANCES[found.code]} at {found.time_s:.2f} s; that take is kept as {kept}. "
-            "Measuring again."
+            f"{DISTURBANCES[found.code]} at {found.time_s:.2f} s; that take is kept as "
+            f"{_corrupted_take(folder, attempt)}. Measuring again."
         )
+    with _saying_where(place):
+        return conclude(deconvolved, plan.separation, folder, plan.bins, place if is_used else None)
+
+
+@contextmanager
+def _saying_where(place: Path) -> Iterator[None]:
+    try:
+        yield
+    except SyncsweepError as error:
+        raise type(error)(f"{error} The take is safe in {place}.") from error

@@ -1,5 +1,6 @@
 """Many takes, on several processes."""
 
+import csv
 import hashlib
 import os
 import signal
@@ -14,8 +15,10 @@ from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import SyncsweepError
 from syncsweep_cli.files import records
 from syncsweep_cli.files.folder import RESULT, read_result, result_files
-from syncsweep_cli.files.tables import write_table
-from syncsweep_cli.files.writing import claim
+from syncsweep_cli.files.tables import table_text
+from syncsweep_cli.files.text import read_text
+from syncsweep_cli.files.transaction import recover
+from syncsweep_cli.files.writing import claim, write_text
 from syncsweep_cli.workflows.flags import with_flags
 from syncsweep_cli.workflows.jobs import Job, conclude, deconvolve_job, shared_stimulus
 
@@ -48,6 +51,9 @@ class Row:
     message: str = ""
 
 
+_HEADER = [each.name for each in fields(Row)]
+
+
 @dataclass(frozen=True)
 class Task:
     """A row to fill in. Without a job it is final already."""
@@ -75,21 +81,31 @@ def folder_names(inputs: Sequence[Path]) -> list[str]:
     return names
 
 
-def plan_task(source: Path, folder: Path, job: Job, *, force: bool, resume: bool) -> Task:
+def plan_task(
+    source: Path, folder: Path, job: Job, *, force: bool, resume: bool, inputs: Sequence[Path]
+) -> Task:
     """Claim a job's folder. With `resume`, a whole result of the same job there is kept."""
     row, fingerprint = Row(str(source), folder.name), _fingerprint(job)
-    if resume and os.path.isfile(folder / RESULT):
+    recover(folder, RESULT)
+    if resume and _stored_fingerprint(folder) == fingerprint:
         try:
-            done = read_result(folder)
+            return Task(_filled(row, read_result(folder)), folder)
         except SyncsweepError:
+            # This very job wrote it, and it has been damaged since.
             force = True
-        else:
-            if done.origin.fingerprint == fingerprint:
-                return Task(_filled(row, done), folder)
-    elif resume:
-        force = True
-    claim(result_files(folder, job.separation.harmonics, job.bins), force, inputs=job.files)
+    claim(
+        result_files(folder, job.separation.harmonics, job.bins),
+        force,
+        inputs=[*inputs, *job.files],
+    )
     return Task(row, folder, job, fingerprint)
+
+
+def _stored_fingerprint(folder: Path) -> object:
+    try:
+        return records.read_document(folder / RESULT, "result")["origin"]["fingerprint"]
+    except (SyncsweepError, KeyError, TypeError):
+        return None
 
 
 def check_stimulus(tasks: Sequence[Task]) -> None:
@@ -179,5 +195,16 @@ def run_tasks(tasks: Sequence[Task], n_jobs: int) -> Generator[tuple[int, Row], 
         pool.shutdown(cancel_futures=True)
 
 
-def write_summary(folder: Path, rows: Sequence[Row]) -> None:
-    write_table(folder / SUMMARY, [each.name for each in fields(Row)], map(astuple, rows))
+def earlier_summary(folder: Path) -> list[str] | None:
+    """The lines under the header of a batch's own summary, or None if the file is not one."""
+    path = folder / SUMMARY
+    lines = read_text(path).content.splitlines(keepends=True) if os.path.isfile(path) else []
+    return lines[1:] if lines[:1] == [table_text([_HEADER])] else None
+
+
+def write_summary(folder: Path, rows: Sequence[Row], earlier: Sequence[str] = ()) -> None:
+    """The `earlier` lines stay, unless one of the rows is for the same folder."""
+    lines = table_text(map(astuple, rows)).splitlines(keepends=True)
+    folders = {cells[1] for cells in csv.reader(lines)}
+    kept = [line for line in earlier if not folders & set(next(csv.reader([line]))[1:2])]
+    write_text(folder / SUMMARY, "".join([table_text([_HEADER]), *kept, *lines]))

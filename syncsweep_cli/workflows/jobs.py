@@ -13,10 +13,12 @@ from syncsweep_cli.dsp.records.deconvolved import Deconvolved
 from syncsweep_cli.dsp.records.result import Result, Separation
 from syncsweep_cli.dsp.sweep.design import Sweep, design_sweep
 from syncsweep_cli.dsp.sweep.stimulus import Routing, Stimulus, stimulus_of
-from syncsweep_cli.files.folder import write_result
-from syncsweep_cli.files.recording import TakeNotes, read_recording
+from syncsweep_cli.files.audio import read_take
+from syncsweep_cli.files.folder import store_result
+from syncsweep_cli.files.recording import TakeNotes, with_notes
 from syncsweep_cli.files.stimulus import read_stimulus, sidecar
 from syncsweep_cli.workflows.flags import findings_with_flags
+from syncsweep_cli.workflows.long_recording import rate_if_long, read_around_sweeps
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,7 @@ class Job:
 
     @property
     def files(self) -> list[Path]:
-        """What the job reads, and so must not be written over."""
+        """The audio that the job reads, and the JSON beside it."""
         audio = [path for path in (self.recording, self.stimulus) if isinstance(path, Path)]
         return [*audio, *(sidecar(path) for path in audio if path.name)]
 
@@ -96,15 +98,28 @@ def _cached_stimulus(source: Path | SweepRequest, rate_hz: int, version: object)
 
 def deconvolve_job(job: Job, fingerprint: str = "") -> Deconvolved:
     """A job with a `fingerprint` is one of a batch."""
-    take = read_recording(job.recording, job.notes)
+
+    def stimulus_at(rate_hz: int) -> Stimulus:
+        if not isinstance(job.stimulus, Path):
+            return shared_stimulus(job.stimulus, rate_hz)
+        return (
+            shared_stimulus(job.stimulus, 0)
+            if fingerprint
+            else read_stimulus(job.stimulus, job.recording)
+        )
+
+    if rate_hz := rate_if_long(job.recording):
+        stimulus, alignment = stimulus_at(rate_hz), job.alignment
+        inputs = alignment.channels and tuple(
+            filter(None, (alignment.loopback, *alignment.channels))
+        )
+        take = read_around_sweeps(job.recording, stimulus, inputs)
+    else:
+        take = read_take(job.recording)
+        stimulus = stimulus_at(take.rate_hz)
+    take = with_notes(take, job.notes)
     if job.calibration:
         job.calibration.require_match(take.origin.device, take.rate_hz)
-    if not isinstance(job.stimulus, Path):
-        stimulus = shared_stimulus(job.stimulus, take.rate_hz)
-    elif fingerprint:
-        stimulus = shared_stimulus(job.stimulus, 0)
-    else:
-        stimulus = read_stimulus(job.stimulus, job.recording)
     origin = replace(
         take.origin.followed_by(job.command),
         created=take.origin.created or now(),
@@ -115,10 +130,14 @@ def deconvolve_job(job: Job, fingerprint: str = "") -> Deconvolved:
 
 
 def conclude(
-    deconvolved: Deconvolved, separation: Separation, folder: Path, bins: bool = False
+    deconvolved: Deconvolved,
+    separation: Separation,
+    folder: Path,
+    bins: bool = False,
+    take_from: Path | None = None,
 ) -> Result:
-    """Separate, and write the result folder."""
+    """Separate, and write the result folder. The take's files may come along from elsewhere."""
     result = separate(deconvolved, separation)
     result = replace(result, findings=findings_with_flags(result.findings))
-    write_result(folder, result, deconvolved, bins=bins)
+    store_result(folder, result, deconvolved, bins, take_from)
     return result

@@ -55,6 +55,12 @@ def _reason_to_stop(last: Result, steps: list[Step], limit: float | None) -> str
     if last.verdict == "fail":
         return f"the take at {level} cannot be trusted"
     worst = max(step.worst_thd_percent or 0 for step in steps)
+    for step in steps if limit else ():
+        # A limit that cannot be evaluated is not met.
+        if step.thd_percent is None or (
+            limit and step.thd_noise_limited and step.thd_percent > limit
+        ):
+            return f"THD on input {step.channel} at {level} cannot be shown to be under {limit:g}%"
     if limit and worst > limit:
         return f"THD reached {worst:.3g}% at {level}, past the limit of {limit:g}%"
     return None

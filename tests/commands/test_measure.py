@@ -53,11 +53,13 @@ def test_retries_keep_the_spoilt_take(cli):
     assert len(list(Path("never").glob("recording*.wav"))) == 3
 
 
-def test_a_stall_keeps_the_take_and_removes_the_result_that_it_replaces(cli):
+def test_a_stall_keeps_the_take_and_the_result_that_it_would_replace(cli):
     cli(f"{WIRE} -o out")
-    assert "out/recording.wav" in cli(f"{WIRE} --sim-fault stall --force -o out", 1).err
-    assert not os.path.exists("out/result.json")
-    assert "is left" in cli("analyze out -o rest").err
+    before = Path("out/result.json").read_bytes()
+    said = cli(f"{WIRE} --sim-fault stall --force -o out", 1)
+    assert "out/unfinished_take/recording.wav" in said.err
+    assert Path("out/result.json").read_bytes() == before
+    assert "is left" in cli("analyze out/unfinished_take -o rest").err
 
 
 def test_level_steps_stop_at_the_thd_limit(cli):

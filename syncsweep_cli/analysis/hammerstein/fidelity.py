@@ -15,6 +15,7 @@ from syncsweep_cli.analysis.hammerstein.model import (
 )
 from syncsweep_cli.analysis.hammerstein.rendering import render
 from syncsweep_cli.base.findings import Finding
+from syncsweep_cli.base.validation import conforming
 from syncsweep_cli.dsp.basics.arrays import TINY, Array, excerpt, power, ramp
 from syncsweep_cli.dsp.basics.fourier import POINTS_PER_OCTAVE, bins_hz, fast_size, transform_at
 from syncsweep_cli.dsp.basics.smoothing import running_mean
@@ -49,6 +50,7 @@ EXPLAINED_DB = 3.0
 SHAPE_POINTS, MAX_SHAPE_ORDER = 9, 5
 
 
+@conforming
 def fit_model(
     result: Result,
     deconvolved: Deconvolved,

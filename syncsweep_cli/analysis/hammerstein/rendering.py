@@ -6,7 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from syncsweep_cli.analysis.hammerstein.model import Model
-from syncsweep_cli.dsp.basics.arrays import Array, peak_of, ramp
+from syncsweep_cli.base import bounds
+from syncsweep_cli.base.validation import conforming
+from syncsweep_cli.dsp.basics.arrays import Array, peak_of, ramp, real_array
 from syncsweep_cli.dsp.basics.fourier import bins_hz, fast_size
 from syncsweep_cli.dsp.basics.resampling import PASSBAND, RING, resampled_filters
 from syncsweep_cli.errors import UsageError
@@ -45,6 +47,7 @@ def render_blocks(
         pending, left = pending[hop:], left - hop
 
 
+@conforming
 def render(
     model: Model, samples: Array, rate_hz: int | None = None, *, keep_tail: bool = False
 ) -> Array:
@@ -59,6 +62,10 @@ def render(
     Returns:
         The output, in the input's shape and aligned with it in time.
     """
+    samples = real_array("samples", samples)
+    if samples.ndim not in (1, 2) or not samples.size:
+        raise UsageError(f"`samples` needs the shape (frames, channels), not {samples.shape}.")
+    bounds.RATE.check("`rate_hz`", model.rate_hz if rate_hz is None else rate_hz)
     model = at_rate(model, rate_hz or model.rate_hz)
     blocks = render_blocks(model, [samples.reshape(len(samples), -1)], keep_tail=keep_tail)
     return np.concatenate(list(blocks)).reshape(-1, *samples.shape[1:])

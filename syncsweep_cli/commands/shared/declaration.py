@@ -20,6 +20,7 @@ from syncsweep_cli.errors import UsageError
 from syncsweep_cli.workflows.flags import with_flags
 
 Value = TypeVar("Value")
+Stored = TypeVar("Stored")
 
 
 class Source(IntEnum):
@@ -66,14 +67,22 @@ class Option(click.Option):
     """An option with a help section and a `SYNCSWEEP_*` variable, which remembers its text.
 
     One that is not `repeated` has no part in making a result, and is left out of the command
-    that is stored with it.
+    that is stored with it. One that is not `general` means something else in other commands, so
+    only this command's own table of a configuration sets it.
     """
 
     def __init__(
-        self, names: str, section: str, help: str, repeated: bool = True, **settings: Any
+        self,
+        names: str,
+        section: str,
+        help: str,
+        repeated: bool = True,
+        general: bool = True,
+        **settings: Any,
     ) -> None:
         self.flag = next(name for name in names.replace("/", " ").split() if name.startswith("--"))
         self.key, self.section, self.repeated = self.flag[2:], section, repeated
+        self.general = general
         variable = "SYNCSWEEP_" + self.key.upper().replace("-", "_")
         if isinstance(settings.get("default"), str):
             help = f"{help} [default: {settings['default']}]"
@@ -127,7 +136,7 @@ class Options:
         """Whether any of these options was typed on the command line."""
         return self.source(*options) is Source.FLAG
 
-    def over(self, option: Declared[Value], stored: Value) -> Value:
+    def over(self, option: Declared[Value], stored: Stored) -> Value | Stored:
         """The option's value if it was given, and otherwise the one that an input stores."""
         return option.__get__(self, Options) if self.given(option) else stored
 
@@ -135,16 +144,26 @@ class Options:
         """Whether an option was given, by a source at least as strong as any of its rivals'."""
         return self.given(option) and self.source(option) >= self.source(*rivals)
 
+    def typed(self, option: Declared[Any]) -> Any:
+        """An option's text, before it was parsed."""
+        assert isinstance(option.parameter, Option)
+        return self.context.meta[f"typed {option.parameter.key}"]
+
+    def unused(self, reason: str, *options: Declared[Any]) -> list[str]:
+        """A sentence for each of these options that was typed, to say that it has no effect."""
+        flags = (each.parameter.opts[-1] for each in options if self.flagged(each))
+        return [f"{flag} has no effect {reason}." for flag in flags]
+
     def command_line(
         self, *arguments: object, instead: Mapping[Declared[Any], str] | None = None
     ) -> str:
         """A command that does the same again, with no need of variables or a configuration."""
-        words = [*self.context.command_path.split(), *map(str, arguments)]
+        words = [*self.context.command_path.split(), *map(_word, arguments)]
         for declared in self.declared():
             option = declared.parameter
             if not (isinstance(option, Option) and option.repeated and self.given(declared)):
                 continue
-            typed = (instead or {}).get(declared, self.context.meta[f"typed {option.key}"])
+            typed = (instead or {}).get(declared, self.typed(declared))
             if option.is_flag:
                 is_on = self.context.params[declared.name]
                 words += [option.flag] if is_on else option.secondary_opts
@@ -152,6 +171,14 @@ class Options:
                 for each in typed if option.multiple else [typed]:
                     words += [option.flag, str(each)]
         return command_text(words)
+
+
+def _word(argument: object) -> str:
+    """A file whose name starts with a dash must not pass for an option."""
+    is_dashed = (
+        isinstance(argument, Path) and str(argument).startswith("-") and str(argument) != "-"
+    )
+    return os.path.join(os.curdir, str(argument)) if is_dashed else str(argument)
 
 
 def valued(

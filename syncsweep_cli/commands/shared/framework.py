@@ -72,9 +72,10 @@ def apply_config(ctx: click.Context, param: click.Parameter, name: str | None) -
             key for each in members if isinstance(each, Command) for key in each.options
         } - {"config"}
     ctx.default_map = {}
-    for key, texts in read_config(name, root.invoked_subcommand or "", known).items():
+    special = [key for key, option in ctx.command.options.items() if not option.general]
+    for key, texts in read_config(name, root.invoked_subcommand or "", known, special).items():
         if option := ctx.command.options.get(key):
-            value: Any = texts if option.multiple else ",".join(texts)
+            value: Any = texts if option.multiple else ", ".join(texts)
             try:
                 option.type_cast_value(ctx, value)
             except click.BadParameter as error:

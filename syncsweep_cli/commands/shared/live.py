@@ -37,7 +37,15 @@ def interface(
         options.sim_seed,
     )
     opened = open_interface(choice, plays=plays, calibration=calibration)
-    if not opened.simulated:
+    if opened.simulated:
+        own = (InterfaceOptions.buffer, InterfaceOptions.stream_latency, InterfaceOptions.exclusive)
+        out.note(
+            *options.unused(
+                "on the simulator", *own, InterfaceOptions.host_api, InterfaceOptions.outputs
+            )
+        )
+    else:
+        out.note(*options.unused("on a real device", InterfaceOptions.sim_seed))
         out.say([Line("Device", opened.name)])
     return opened
 

@@ -1,5 +1,6 @@
 """Every option that more than one command has, declared once. A command inherits its groups."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -16,12 +17,17 @@ from syncsweep_cli.commands.shared.declaration import (
     valued,
 )
 from syncsweep_cli.commands.shared.framework import apply_config
+from syncsweep_cli.errors import UsageError
 
 TAPERS = ("hann", "hamming", "bartlett", "kaiser", "none")
 PHASES = ("wrapped", "unwrapped", "minimum", "excess")
 
 
 def _levels(text: str) -> tuple[float, ...]:
+    if re.fullmatch(r"[^,]*\d,\d*[1-9]\d*\s*[A-Za-z]*", text):
+        raise UsageError(
+            f"{text!r} would be two levels, the second above 0 dBFS. Use a point for decimals."
+        )
     levels = sorted({units.parse_level(part) + 0.0 for part in text.split(",")})
     for level in levels:
         bounds.LEVEL.check("The level", level)
@@ -34,11 +40,13 @@ def _microphone(text: str) -> tuple[int | None, Path]:
 
 
 def output_option(metavar: str, help: str) -> Declared[Path]:
-    return valued("Output", "-o --output", metavar, parse_path, help, required=True, repeated=False)
+    parse = units.parse_file_name if metavar == "FILE" else parse_path
+    return valued("Output", "-o --output", metavar, parse, help, required=True, repeated=False)
 
 
 def optional_output(metavar: str, help: str) -> Declared[Path | None]:
-    return optional("Output", "-o --output", metavar, parse_path, help, repeated=False)
+    parse = units.parse_file_name if metavar == "FILE" else parse_path
+    return optional("Output", "-o --output", metavar, parse, help, repeated=False)
 
 
 def _general(names: str, help: str, **settings: Any) -> Declared[bool]:

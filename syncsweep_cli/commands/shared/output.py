@@ -27,9 +27,9 @@ class Output:
         shown = (line for line in lines if line.is_error or not self.quiet)
         self.stderr.show(replace(line, text=with_flags(line.text)) for line in shown)
 
-    def note(self, text: str) -> None:
-        """Show something that the user should know, and that is no finding."""
-        self.warn([Line("Note:", text)])
+    def note(self, *texts: str) -> None:
+        """Show what the user should know, and what is no finding."""
+        self.warn(Line("Note:", text) for text in texts)
 
     def emit(self, content: object) -> None:
         """Print the result for programs, if --json asks for it."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, reduce
 from pathlib import Path
 
 from syncsweep_cli.base.units import Loopback, Sensitivity
@@ -22,6 +22,7 @@ from syncsweep_cli.dsp.pipeline import separate
 from syncsweep_cli.dsp.records.alignment import Alignment
 from syncsweep_cli.dsp.records.calibration import Calibration
 from syncsweep_cli.dsp.records.result import Microphone, Result, Separation
+from syncsweep_cli.dsp.separation.orders import PerInput
 from syncsweep_cli.dsp.sweep.stimulus import Routing
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.files.calibration import read_calibration
@@ -119,13 +120,25 @@ def separation(
     _check_inputs("--mic-cal", microphones, options.source(SeparationOptions.mic_cal), channels)
     source = options.source(SeparationOptions.sensitivity)
     _check_inputs("--sensitivity", options.sensitivity, source, channels)
-    sensitivities = (*(calibrated.sensitivities if calibrated else ()), *options.sensitivity)
+    calibrated_by = options.source(SeparationOptions.calibration)
+    layers = [calibrated.sensitivities if calibrated else (), options.sensitivity]
+    sensitivities = reduce(
+        _layered, layers[::-1] if calibrated_by > source else layers, stored.sensitivities
+    )
     return replace(
         windows(options, stored),
         harmonics=options.over(SeparationOptions.harmonics, stored.harmonics),
-        microphones=microphones or stored.microphones,
-        sensitivities=sensitivities or stored.sensitivities,
+        microphones=_layered(stored.microphones, microphones),
+        sensitivities=sensitivities,
     )
+
+
+def _layered(weaker: tuple[PerInput, ...], stronger: tuple[PerInput, ...]) -> tuple[PerInput, ...]:
+    """A value for one input leaves the other inputs' alone. One for all replaces them all."""
+    if any(each.channel is None for each in stronger):
+        return stronger
+    kept = tuple(each for each in weaker if all(each.channel != new.channel for new in stronger))
+    return kept + stronger
 
 
 def _check_inputs(

@@ -18,6 +18,7 @@ from syncsweep_cli.errors import UsageError
 N_CHANNELS = 3
 LATENCY_S, OVERRUN_S = 0.0123456, 1.1
 NOISE = 3e-6
+BLOCK_FRAMES, SETTLING_S = 2**21, 2.0
 # The reference loudspeaker on output 3, as the microphone on input 1 hears it.
 REFERENCE_GAIN, REFERENCE_DELAY_S = 0.2, 0.002
 # With nothing played, input 1 hears a calibrator: 1 Pa rms, where 20 Pa is full scale.
@@ -62,25 +63,37 @@ class Simulator:
     ) -> Iterator[Capture]:
         rate_hz = wiring.rate_hz
         progress(0, [0.0] * wiring.n_inputs)
-        samples = self._recorded(frames, rate_hz)
-        samples += NOISE * self._noise.standard_normal(samples.shape)
-        capture = Capture(samples)
+        capture = Capture(self._in_blocks(frames, rate_hz))
         scene = Scene(rate_hz, _in_first_sweep(frames) + round(LATENCY_S * rate_hz), self._noise)
         for fault in self._faults:
             capture = FAULTS[fault](capture, scene)
         self._faults = tuple(fault for fault in self._faults if not fault.endswith("-once"))
-        samples = np.clip(capture.samples[:, : wiring.n_inputs], -1, 1).astype(np.float32)
+        samples = np.clip(capture.samples[:, : wiring.n_inputs], -1, 1).astype(
+            np.float32, copy=False
+        )
         progress(1, abs(samples).max(axis=0).tolist())
         yield replace(
             capture, samples=samples, ending="interrupted" if stop.is_set() else capture.ending
         )
 
+    def _in_blocks(self, frames: Array, rate_hz: int) -> Array:
+        """The noisy recording. A long one is made in blocks, each with time to settle."""
+        n_frames = len(frames) + (round(OVERRUN_S * rate_hz) if frames.shape[1] else 0)
+        samples = np.empty((n_frames, N_CHANNELS), np.float32)
+        for start in range(0, n_frames, BLOCK_FRAMES):
+            stop, settling = min(start + BLOCK_FRAMES, n_frames), round(SETTLING_S * rate_hz)
+            first, last = max(start - settling, 0), min(stop + settling, n_frames)
+            block = self._recorded(excerpt(frames, first, last - first), rate_hz)[
+                start - first : stop - first
+            ]
+            samples[start:stop] = block + NOISE * self._noise.standard_normal(block.shape)
+        return samples
+
     def _recorded(self, frames: Array, rate_hz: int) -> Array:
         if not frames.shape[1]:
             tone = CALIBRATOR_PEAK * np.sin(2 * np.pi * 1000 * np.arange(len(frames)) / rate_hz)
             return np.column_stack([tone, 0 * tone, 0 * tone])
-        played = np.zeros((len(frames) + round(OVERRUN_S * rate_hz), N_CHANNELS))
-        played[:, : frames.shape[1]] = excerpt(frames, 0, len(played))
+        played = np.pad(frames, ((0, 0), (0, N_CHANNELS - frames.shape[1])))
         first, third = self._model(played[:, 0], rate_hz)
         if played[:, 2].any():
             first = first + filtered(
@@ -94,7 +107,7 @@ class Simulator:
 
 def _in_first_sweep(frames: Array) -> int:
     """The frame 60% of the way through the longest sound, or the first of several."""
-    sounds = runs(np.convolve(frames.any(axis=1), np.ones(8), "same") > 0)
+    sounds = runs(np.convolve(frames.any(axis=1), np.ones(8, np.int8), "same") > 0)
     if not len(sounds):
         return len(frames) // 2
     start, stop = sounds[np.diff(sounds)[:, 0].argmax()].tolist()

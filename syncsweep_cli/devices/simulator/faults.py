@@ -31,7 +31,7 @@ def _on_input(
 ) -> Callable[[Capture, Scene], Capture]:
     def fault(capture: Capture, scene: Scene) -> Capture:
         samples = capture.samples.copy()
-        samples[:, column] = change(samples[:, column], scene)
+        samples[:, column] = change(samples[:, column].astype(float), scene)
         return replace(capture, samples=samples)
 
     return fault

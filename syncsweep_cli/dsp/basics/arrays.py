@@ -4,11 +4,24 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from syncsweep_cli.errors import UsageError
+
 Array: TypeAlias = np.ndarray[Any, np.dtype[Any]]
 Band: TypeAlias = tuple[float, float]
 
 # Stands in for zero under a logarithm: -300 dB as a power.
 TINY = 1e-30
+
+
+def real_array(name: str, values: object) -> Array:
+    """A caller's values as an array of floats. float32 stays as it is."""
+    try:
+        found = np.asarray(values)
+    except ValueError:
+        found = np.array(None)
+    if found.dtype.kind not in "fiu":
+        raise UsageError(f"`{name}` must be an array of real numbers.")
+    return found if found.dtype in (np.float32, np.float64) else found.astype(float)
 
 
 def power(values: Array) -> Array:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from syncsweep_cli.dsp.basics.arrays import Array
+from syncsweep_cli.dsp.basics.arrays import Array, real_array
 from syncsweep_cli.errors import UsageError
 
 
@@ -26,6 +26,8 @@ class Curve:
     deg: Array | None = None
 
     def __post_init__(self) -> None:
+        for name in ("frequency_hz", "db") if self.deg is None else ("frequency_hz", "db", "deg"):
+            object.__setattr__(self, name, real_array(name, getattr(self, name)))
         hz = self.frequency_hz
         columns = [hz, self.db] if self.deg is None else [hz, self.db, self.deg]
         if hz.ndim != 1 or not len(hz) or any(column.shape != hz.shape for column in columns):

@@ -55,11 +55,15 @@ MIN_ON_LINE, LINE_TOLERANCE, MAX_DISPERSION_S = 0.7, 0.3, 0.04
 
 @dataclass(frozen=True)
 class Detection:
-    """The frame where the first repeat starts, the top of the band heard, and its |H|^2."""
+    """The frame where the first repeat starts, the top of the band detected, and its |H|^2.
+
+    `score` grows with the number of bands that stand out of the noise, and with how far they do.
+    """
 
     frame: int
     top_hz: float
     level: float
+    score: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -147,7 +151,12 @@ def find_sweeps(samples: Array, stimulus: Stimulus, rate_hz: int) -> Search:
         last = first + period * (sweep.repeats - 1)
         left[max(round(first) - ahead, 0) : round(last) + behind] = left[cell] = 0
         found.append(
-            Detection(round((first - scan.zero_cell) * scan.cell_s * rate_hz), top_hz, level)
+            Detection(
+                round((first - scan.zero_cell) * scan.cell_s * rate_hz),
+                top_hz,
+                level,
+                float(score[cell]),
+            )
         )
     if found:
         return Search(tuple(sorted(found, key=lambda detection: detection.frame)))

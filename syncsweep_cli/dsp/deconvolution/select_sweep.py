@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 from syncsweep_cli.base import bounds
-from syncsweep_cli.dsp.deconvolution.locate import Detection, Search, find_sweeps
+from syncsweep_cli.dsp.deconvolution.locate import Detection, Search
+from syncsweep_cli.dsp.deconvolution.long_search import find_sweeps_in_blocks
 from syncsweep_cli.dsp.records.alignment import Alignment
 from syncsweep_cli.dsp.records.take import Take
 from syncsweep_cli.dsp.sweep.stimulus import Stimulus
@@ -38,7 +39,7 @@ def select_sweep(
     rate_hz = round(take.rate_hz * (1 + 1e-6 * drift_ppm)) if is_large else take.rate_hz
     channels, sweep, pick = _channels(take, stimulus, alignment), stimulus.sweep, alignment.pick
     searches = {
-        channel: find_sweeps(samples, stimulus, rate_hz)
+        channel: find_sweeps_in_blocks([samples], stimulus, rate_hz)
         if (samples := take.input(channel)).any()
         else None
         for channel in dict.fromkeys(filter(None, (alignment.loopback, *channels)))
@@ -56,9 +57,8 @@ def select_sweep(
             f"`pick` {pick} is too high: the recording holds {len(occurrences)} sweep(s)."
         )
     expected = None
-    if alignment.latency:
-        played = sweep.start_sample * take.rate_hz / sweep.rate_hz
-        expected = played + alignment.latency.samples(take.rate_hz)
+    if (given := alignment.latency_samples(take.rate_hz)) is not None:
+        expected = given + sweep.start_sample * take.rate_hz / sweep.rate_hz
     chosen = occurrences[pick - 1] if pick else _nearest(occurrences, expected or 0)
     centre = chosen.frame if expected is None else expected
     nearest = {channel: _nearest(each, chosen.frame) for channel, each in found.items()}

@@ -17,8 +17,8 @@ def on_one_time_axis(
     peaks = {channel: response.peak.position for channel, response in inputs.responses.items()}
     played = sweep.start_sample * clock.rate_hz / sweep.rate_hz
     zeros: dict[Reference, float] = {}
-    if alignment.latency:
-        zeros["given"] = played + alignment.latency.samples(inputs.take.rate_hz)
+    if (given := alignment.latency_samples(inputs.take.rate_hz)) is not None:
+        zeros["given"] = played + given
     if cable and alignment.loopback:
         zeros["loopback"] = peaks[alignment.loopback]
     if stored:

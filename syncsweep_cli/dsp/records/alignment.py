@@ -5,6 +5,7 @@ from typing import Literal
 
 from syncsweep_cli.base import bounds
 from syncsweep_cli.base.units import Time
+from syncsweep_cli.base.validation import conform
 from syncsweep_cli.dsp.records.calibration import Card
 from syncsweep_cli.errors import UsageError
 
@@ -19,7 +20,8 @@ class Alignment:
     Attributes:
         channels: The inputs to analyse, counted from 1. By default, all but the loopback.
         loopback: The input that a cable joins to an output.
-        latency: How far the recording lags the stimulus file, if that is known.
+        latency: How far the recording lags the stimulus file, if that is known: a `Time`, or a
+            number of seconds.
         card: A stored loopback, which gives the audio interface's latency and response.
         drift_ppm: How much faster the recorder's clock is than the player's, if that is known.
             With "auto", a take without markers or repeats gets the speed at which its response
@@ -31,18 +33,30 @@ class Alignment:
 
     channels: tuple[int, ...] | None = None
     loopback: int | None = None
-    latency: Time | None = None
+    latency: float | Time | None = None
     card: Card | None = None
     drift_ppm: float | Literal["auto"] | None = None
     divide_card: bool | None = None
     pick: int | None = None
 
     def __post_init__(self) -> None:
+        conform(self)
+        if isinstance(self.latency, float):
+            object.__setattr__(self, "latency", Time(self.latency))
+        for channel in (
+            *(self.channels or ()),
+            *([] if self.loopback is None else [self.loopback]),
+        ):
+            bounds.CHANNEL.check("Channel", channel)
         if self.drift_ppm != "auto":
             bounds.DRIFT.check("`drift_ppm`", self.drift_ppm or 0)
-        if self.latency and not self.latency.in_samples:
+        if isinstance(self.latency, Time) and not self.latency.in_samples:
             bounds.LATENCY.check("`latency`", self.latency.value)
         if self.pick is not None and self.pick < 1:
             raise UsageError(f"`pick` {self.pick} is too low. Sweeps count from 1.")
         if self.divide_card and not (self.loopback or self.card):
             raise UsageError("`divide_card` needs a card's response: add `loopback` or `card`.")
+
+    def latency_samples(self, rate_hz: float) -> float | None:
+        """The given latency at a sample rate."""
+        return self.latency.samples(rate_hz) if isinstance(self.latency, Time) else None

@@ -7,6 +7,7 @@ import numpy as np
 from syncsweep_cli.base import bounds
 from syncsweep_cli.base.findings import Finding, Verdict, verdict_of
 from syncsweep_cli.base.units import Cycles, Sensitivity, Time
+from syncsweep_cli.base.validation import conform, conforming
 from syncsweep_cli.dsp.basics.arrays import Array, Band, decibels, power
 from syncsweep_cli.dsp.basics.curves import Curve
 from syncsweep_cli.dsp.records.deconvolved import Timing
@@ -32,6 +33,9 @@ class Microphone:
     curve: Curve
     channel: int | None = None
 
+    def __post_init__(self) -> None:
+        conform(self)
+
 
 @dataclass(frozen=True)
 class Separation:
@@ -39,8 +43,8 @@ class Separation:
 
     Attributes:
         harmonics: The highest order.
-        window: A gate that ends this `Time` after time zero, a number of `Cycles`, or None for
-            the automatic windows.
+        window: A gate that ends this `Time` or this many seconds after time zero, a number of
+            `Cycles`, or None for the automatic windows.
         taper: The shape of the windows' slopes: "hann", "hamming", "bartlett", "kaiser" or "none".
         smooth_octaves: The width of fractional-octave smoothing, such as 1 / 12, or None.
         thd_reference: Whether distortion is taken against H1 at the "fundamental" frequency f, or
@@ -50,7 +54,7 @@ class Separation:
     """
 
     harmonics: int = 5
-    window: Time | Cycles | None = None
+    window: float | Time | Cycles | None = None
     taper: str = "hann"
     smooth_octaves: float | None = None
     thd_reference: str = "fundamental"
@@ -58,6 +62,9 @@ class Separation:
     sensitivities: tuple[Sensitivity, ...] = ()
 
     def __post_init__(self) -> None:
+        conform(self)
+        if isinstance(self.window, float):
+            object.__setattr__(self, "window", Time(self.window))
         bounds.ORDER.check("`harmonics`", self.harmonics)
         if self.smooth_octaves is not None:
             bounds.SMOOTHING.check("`smooth_octaves`", self.smooth_octaves)
@@ -125,8 +132,10 @@ class Response:
     group_delay_ms: Array
     thd_reference: str = "fundamental"
 
+    @conforming
     def db(self, order: int = 1) -> Array:
         """One order's magnitude, in decibels relative to the sweep's amplitude."""
+        bounds.Bound(1, self.h.shape[1]).check("`order`", order)
         return np.asarray(decibels(self.h[:, order - 1]))
 
     def relative(self, values: Array) -> Array:

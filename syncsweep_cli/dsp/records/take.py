@@ -6,7 +6,8 @@ import numpy as np
 
 from syncsweep_cli.base import bounds
 from syncsweep_cli.base.findings import Finding
-from syncsweep_cli.dsp.basics.arrays import Array, peak_of
+from syncsweep_cli.base.validation import conform
+from syncsweep_cli.dsp.basics.arrays import Array, peak_of, real_array
 from syncsweep_cli.errors import UsageError
 
 # A 16-bit converter's largest code is 0.99997, whatever format it is then stored in.
@@ -69,6 +70,8 @@ class Take:
     has_one_clock: bool = False
 
     def __post_init__(self) -> None:
+        conform(self)
+        object.__setattr__(self, "samples", real_array("samples", self.samples))
         bounds.RATE.check("The recording's rate of", self.rate_hz)
         if self.samples.ndim != 2 or not self.samples.size:
             raise UsageError(

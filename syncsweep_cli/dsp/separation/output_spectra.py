@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from syncsweep_cli.base.validation import conforming
 from syncsweep_cli.dsp.basics.arrays import Array, excerpt
 from syncsweep_cli.dsp.basics.fourier import bins_hz, fast_size
 from syncsweep_cli.dsp.records.result import Result
 
 
+@conforming
 def output_spectra(result: Result) -> tuple[Array, Array]:
     """Give each H_n against its output frequency, on the bins of one FFT, as the paper does.
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from syncsweep_cli.base.validation import conforming
 from syncsweep_cli.dsp.basics.arrays import Array
 from syncsweep_cli.dsp.basics.fourier import bins_hz, fast_size
 from syncsweep_cli.dsp.records.result import Result
@@ -14,6 +15,7 @@ SLOPE_POINTS = 8
 STEEPEST = 8 * 20 / np.log(10)
 
 
+@conforming
 def phase_deg(result: Result, channel: int | None = None, kind: str = "wrapped") -> Array:
     """Give H1's phase in one of its usual forms.
 

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from syncsweep_cli.base import bounds
+from syncsweep_cli.base.validation import conform, conforming
 from syncsweep_cli.dsp.basics.arrays import Array, ramp
 from syncsweep_cli.errors import UsageError
 
@@ -66,6 +67,7 @@ class Sweep:
     envelope_db: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
+        conform(self)
         bounds.RATE.check("`rate_hz`", self.rate_hz)
         bounds.REPEATS.check("`repeats`", self.repeats)
         counts = (self.fade_in_samples, self.fade_out_samples, self.start_sample, self.tail_samples)
@@ -161,6 +163,7 @@ class Sweep:
         return replace(self, f1_hz=low_hz, l_s=l_s, n_samples=length, **fades).samples()
 
 
+@conforming
 def design_sweep(
     f1_hz: float = 20,
     f2_hz: float = 20000,

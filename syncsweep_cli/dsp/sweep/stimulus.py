@@ -7,6 +7,7 @@ import numpy as np
 
 from syncsweep_cli.base import bounds
 from syncsweep_cli.base.findings import Finding
+from syncsweep_cli.base.validation import conform, conforming
 from syncsweep_cli.dsp.basics.arrays import Array
 from syncsweep_cli.dsp.sweep.design import Sweep
 from syncsweep_cli.errors import UsageError
@@ -27,6 +28,7 @@ class Routing:
     marker_output: int | None = None
 
     def __post_init__(self) -> None:
+        conform(self)
         if not self.play:
             raise UsageError("`play` names no output. Name at least one.")
         for output in self.outputs:
@@ -75,6 +77,7 @@ def own_markers(sweep: Sweep, routing: Routing) -> Markers | None:
     return Markers(sweep.marker(), starts, routing.marker_output is not None)
 
 
+@conforming
 def stimulus_of(sweep: Sweep, routing: Routing | None = None) -> Stimulus:
     """Make the stimulus as a 32-bit float file or stream carries it, for `deconvolve`.
 
@@ -89,6 +92,7 @@ def stimulus_of(sweep: Sweep, routing: Routing | None = None) -> Stimulus:
     return Stimulus(sweep, samples, own_markers(sweep, routing or Routing()))
 
 
+@conforming
 def stimulus_frames(sweep: Sweep, routing: Routing | None = None) -> Array:
     """Make the samples to play: the silences, every repeat of the sweep, and the markers.
 

@@ -16,6 +16,7 @@ from syncsweep_cli.base.text import printable
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.views.charts.traces import PlotSettings, Trace
 from syncsweep_cli.views.figures import frequency_plots, time_plots
+from syncsweep_cli.views.figures.fonts import fonts_for, names_of
 from syncsweep_cli.views.terminal.summary import simulated_note, sweep_text, verdict_text
 
 Painter = Callable[[Axes, Sequence[Trace], PlotSettings], None]
@@ -119,8 +120,10 @@ def _can_show(trace: Trace, name: str) -> bool:
 
 
 @contextmanager
-def styled() -> Iterator[None]:
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+def styled(text: str = "") -> Iterator[None]:
+    """The figures' style, with further fonts for any of `text` that the usual one lacks."""
+    families = {"font.family": ["DejaVu Sans", *fonts_for(text)[0]]}
+    with matplotlib.rc_context(_STYLE | families), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield
 
@@ -170,13 +173,13 @@ def _heading(traces: Sequence[Trace]) -> str:
 
 def sheet(traces: Sequence[Trace], settings: PlotSettings, kind: str) -> bytes:
     """A "png", "svg" or "pdf" file."""
-    with styled():
+    with styled(names_of(traces)):
         return to_bytes(draw_sheet(traces, settings), kind)
 
 
 def panel_svg(panel: Panel, settings: PlotSettings) -> tuple[str, bytes]:
     """A panel's title, and the panel as an SVG file of its own."""
-    with styled():
+    with styled(names_of(panel.traces)):
         figure = Figure((5.0, 3.5), layout="constrained")
         axes = figure.add_subplot()
         panel.paint(axes, settings)
@@ -197,6 +200,6 @@ def show(traces: Sequence[Trace], settings: PlotSettings) -> None:
             )
         return figure
 
-    with styled():
+    with styled(names_of(traces)):
         draw_sheet(traces, settings, window, max_rows=3)
         pyplot.show()

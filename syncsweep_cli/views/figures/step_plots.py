@@ -59,6 +59,8 @@ def steps_png(steps: Sequence[Step], results: Sequence[Result]) -> bytes:
         for axes in (loss_by_hz, thd_by_hz):
             frequency_axis(axes, traces)
         for axes in (thd, thd_by_hz):
+            if not any((np.asarray(line.get_ydata(), float) > 0).any() for line in axes.lines):
+                axes.set_ylim(0.01, 10)
             axes.set_yscale("log")
             axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: percent(value)))
             axes.yaxis.set_minor_formatter(NullFormatter())

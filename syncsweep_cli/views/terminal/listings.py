@@ -86,5 +86,5 @@ def inspection_lines(inspection: Inspection) -> list[Line]:
     return lines + [
         Line(" ", str(each))
         for each in inspection.outcomes
-        if not each.passed and each is not worst
+        if (each.orders or not each.passed) and each is not worst
     ]
