@@ -20,6 +20,7 @@ import syncsweep_cli as ss
 from syncsweep_cli.files.folder import read_result
 
 F2_HZ, AMPLITUDE, BAND_HZ, N_SEEDS = 4000, 10 ** (-6 / 20), (40, 3200), 5
+NOISE, NOISY_FROM_HZ = 3e-3, 200
 
 
 def peer_responses(python: str, name: str, hz: Samples) -> Samples:
@@ -68,6 +69,29 @@ def other_conditions_db() -> dict[str, float]:
     return worst
 
 
+def noisy_errors_db(others: dict[str, str]) -> dict[str, Samples]:
+    """The rms error of H2 and of H3, relative to the sweep, from the same noisy takes."""
+    squares: dict[str, list[Samples]] = {}
+    for seed in range(N_SEEDS):
+        device = Sandwich.random(seed, RATE_HZ)
+        y = device(soundfile.read("sweep10.wav")[0])
+        noise = NOISE * np.random.default_rng(seed).standard_normal(len(y))
+        soundfile.write("take.wav", y + noise, RATE_HZ, "FLOAT")
+        found = {}
+        for window in ("auto", "full"):
+            line = f"analyze take.wav --sweep sweep10.wav --latency 0 --window {window} -o out"
+            subprocess.run(ours(line), check=True)
+            response = read_result("out").response()
+            rows = (response.frequency_hz >= NOISY_FROM_HZ) & (response.frequency_hz <= BAND_HZ[1])
+            hz, found[window] = response.frequency_hz[rows], response.h[rows]
+        found |= {name: peer_responses(python, name, hz) for name, python in others.items()}
+        truth = np.column_stack([device.harmonic(n, hz, AMPLITUDE) for n in (2, 3)])
+        for name, h in found.items():
+            if h.shape[1] > 2:
+                squares.setdefault(name, []).append(np.mean(abs(h[:, 1:3] - truth) ** 2, axis=0))
+    return {name: 10 * np.log10(np.mean(each, axis=0)) for name, each in squares.items()}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peers", metavar="PYTHON", type=os.path.abspath)
@@ -94,7 +118,9 @@ def main() -> None:
             for name, h in found.items():
                 error = (device.worst_error_db(h, hz, AMPLITUDE), h.shape[1])
                 worst[name] = max(worst.get(name, error), error)
-        clip_db = amplifier_clip_db()
+        clip_db, noisy = amplifier_clip_db(), noisy_errors_db(others)
+    for name, (second_db, third_db) in noisy.items():
+        print(f"{name:12} {second_db:6.1f} dB in H2 and {third_db:.1f} dB in H3, in noise")
     for name, (error_db, n_orders) in worst.items():
         print(f"{name:12} {error_db:6.1f} dB over {n_orders} order(s)")
     for name, error_db in other_conditions_db().items():

@@ -4,6 +4,7 @@
 #
 #   SYNCSWEEP_DEVICE=sim sh production-line.sh limits.toml units
 #
+# With sim:rubbing or sim:particle in place of sim, the unit buzzes and fails.
 # The device and every other option come from SYNCSWEEP_* variables, or from a file named in
 # SYNCSWEEP_CONFIG. Exits 0 only if every unit passed.
 set -u
@@ -24,7 +25,7 @@ while IFS= read -r serial || [ -n "$serial" ]; do
     unit=$results/$serial/$attempt
 
     # With --strict, a slammed door means RETEST, and is never counted against the unit.
-    syncsweep measure --retries 2 --strict --tag "serial=$serial" --quiet -o "$unit" </dev/null &&
+    syncsweep measure --buzz --retries 2 --strict --tag "serial=$serial" --quiet -o "$unit" </dev/null &&
         syncsweep check "$unit" --strict --limits "$limits" --junit "$unit/check.xml" >&2
     status=$?
     case $status in

@@ -10,7 +10,7 @@ from syncsweep_cli.dsp.pipeline import analyze, deconvolve, separate
 from syncsweep_cli.dsp.records.alignment import Alignment
 from syncsweep_cli.dsp.records.calibration import Calibration, Card
 from syncsweep_cli.dsp.records.deconvolved import Deconvolved
-from syncsweep_cli.dsp.records.result import Microphone, Response, Result, Separation
+from syncsweep_cli.dsp.records.result import Buzz, Microphone, Response, Result, Separation
 from syncsweep_cli.dsp.records.take import Take
 from syncsweep_cli.dsp.separation.output_spectra import output_spectra
 from syncsweep_cli.dsp.separation.phase import phase_deg
@@ -27,6 +27,7 @@ from syncsweep_cli.files.stimulus import read_stimulus
 
 __all__ = [
     "Alignment",
+    "Buzz",
     "Calibration",
     "Card",
     "Curve",

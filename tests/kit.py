@@ -77,6 +77,10 @@ def codes(result):
     return sorted({finding.code for finding in result.findings})
 
 
+def rows_from(response, low, high):
+    return (response.frequency_hz >= low) & (response.frequency_hz <= high)
+
+
 def between(response, low, high):
     """The frequencies and the complex responses of the rows in a band."""
     rows = (response.frequency_hz >= low) & (response.frequency_hz <= high)

@@ -11,9 +11,9 @@ from syncsweep_cli.base.units import hertz
 from syncsweep_cli.dsp.basics.arrays import TINY, Array, Band, decibels, power
 from syncsweep_cli.dsp.basics.curves import Curve
 from syncsweep_cli.dsp.basics.fourier import POINTS_PER_OCTAVE
-from syncsweep_cli.dsp.basics.smoothing import running_mean
+from syncsweep_cli.dsp.basics.smoothing import running_mean, running_minimum
 from syncsweep_cli.dsp.records.result import Channel, Response, Result
-from syncsweep_cli.dsp.separation.metrics import working_range
+from syncsweep_cli.dsp.separation.metrics import THIRD_OCTAVE_POINTS, working_range
 from syncsweep_cli.errors import UsageError
 
 # Rows stop short of f2 by up to one step, so a limit that reaches that far is covered.
@@ -22,6 +22,8 @@ POINT_STEP = 2 ** (1 / POINTS_PER_OCTAVE) * 1.0001
 NOISE_FRACTION = 0.1
 # Two units' phases are compared over this many octaves, and must be within 60 degrees on average.
 POLARITY_OCTAVES, MIN_PHASE_AGREEMENT = 2, 0.5
+# Peaks are chance events, so a unit's buzz may pass the golden one's by at least this much.
+MIN_BUZZ_TOLERANCE_DB = 6.0
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,8 @@ class Limits:
     `lower` and `upper` bound H1 in dB: relative to its value at `normalize_hz` if that is
     given, or as absolute levels if `absolute`. `harmonics` and `thd` are ceilings in dB
     relative to the fundamental, and `thd_orders` are the orders that THD must hold. `golden`
-    is a unit whose polarity must be matched.
+    is a unit whose polarity must be matched. `buzz` is a ceiling for the buzz's peak, relative to
+    the fundamental. `golden_buzz` is one relative to the sweep, with the multiple it holds for.
     """
 
     channel: int | None = None
@@ -45,6 +48,8 @@ class Limits:
     polarity: int | None = None
     delay_ms: Band | None = None
     golden: tuple[Channel, Response] | None = None
+    buzz: Curve | None = None
+    golden_buzz: tuple[Curve, float] | None = None
 
 
 @dataclass(frozen=True)
@@ -122,8 +127,24 @@ def golden_limits(golden: Result, tolerance_db: float, band_hz: Band | None) -> 
                 "with `band_hz`."
             )
         lower, upper = (Curve(hz[points], db[points] + side * tolerance_db) for side in (-1, 1))
-        limits.append(Limits(channel.channel, lower, upper, golden=(channel, response)))
+        buzz = _golden_buzz(response, golden.buzz_above, tolerance_db, band_hz)
+        limits.append(
+            Limits(channel.channel, lower, upper, golden=(channel, response), golden_buzz=buzz)
+        )
     return limits
+
+
+def _golden_buzz(
+    response: Response, above: float | None, tolerance_db: float, band_hz: Band | None
+) -> tuple[Curve, float] | None:
+    """A ceiling over the golden unit's highest peak within each third of an octave."""
+    if not (response.buzz and above):
+        return None
+    hz, (low_hz, high_hz) = response.frequency_hz, band_hz or (0, np.inf)
+    points = np.isfinite(response.buzz.peak_db) & (hz >= low_hz) & (hz <= high_hz)
+    highest = -running_minimum(-response.buzz.peak_db, THIRD_OCTAVE_POINTS)
+    ceiling = highest[points] + max(tolerance_db, MIN_BUZZ_TOLERANCE_DB)
+    return (Curve(hz[points], ceiling), above) if points.sum() > 1 else None
 
 
 def _outcomes(result: Result, limits: Limits) -> list[Outcome]:
@@ -144,6 +165,7 @@ def _outcomes(result: Result, limits: Limits) -> list[Outcome]:
             relative[:, order - 2] if order - 2 < relative.shape[1] else response.db() * np.nan
         )
         outcomes.append(_against(f"H{order}", channel, response, measured, mask, -1))
+    outcomes += _buzz_outcomes(result, channel, response, limits)
     if limits.polarity or limits.golden:
         outcomes.append(_polarity_outcome(channel, response, limits))
     if limits.delay_ms:
@@ -155,6 +177,31 @@ def _outcomes(result: Result, limits: Limits) -> list[Outcome]:
                 channel.arrival_ms - limits.delay_ms[0], limits.delay_ms[1] - channel.arrival_ms
             )
             outcomes.append(Outcome("delay", channel.channel, margin >= 0, round(margin, 4), "ms"))
+    return outcomes
+
+
+def _buzz_outcomes(
+    result: Result, channel: Channel, response: Response, limits: Limits
+) -> list[Outcome]:
+    if not response.buzz:
+        message = "the take has no buzz; measure with `buzz`"
+        return [Outcome("buzz", channel.channel, False, message=message)] if limits.buzz else []
+    outcomes, peak_db = [], response.buzz.peak_db
+    if limits.buzz:
+        outcomes.append(
+            _against("buzz", channel, response, peak_db - response.db(), limits.buzz, -1)
+        )
+    if limits.golden_buzz:
+        ceiling, above = limits.golden_buzz
+        if above == result.buzz_above:
+            # A gate does not touch the buzz.
+            ungated = replace(channel, valid_from_hz=None)
+            outcomes.append(_against("buzz", ungated, response, peak_db, ceiling, -1))
+        else:
+            message = (
+                f"the golden unit has `buzz_above` {above:g}, and this take {result.buzz_above:g}"
+            )
+            outcomes.append(Outcome("buzz", channel.channel, False, message=message))
     return outcomes
 
 

@@ -56,3 +56,6 @@ def check_size(what: str, n_frames: int, n_channels: int, remedy: str) -> None:
             f"{what} has {n_frames:,} frames; the limit with {n_channels} channel(s) is "
             f"{limit:,}. {remedy}"
         )
+
+
+BUZZ_ABOVE = Bound(2, 100)

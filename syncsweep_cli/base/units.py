@@ -178,11 +178,13 @@ def parse_time(text: str) -> Time:
     return Time(float(f"{value:.15g}"), unit == "smp")
 
 
-def parse_window(text: str) -> Time | Cycles | None:
-    """A time, `15cycles`, or `auto`."""
+def parse_window(text: str) -> Time | Cycles | Literal["full", "direct"] | None:
+    """A time, `15cycles`, `auto`, `full` or `direct`."""
     word = text.strip().lower()
     if word == "auto":
         return None
+    if word in ("full", "direct"):
+        return "full" if word == "full" else "direct"
     if word.endswith("cycles"):
         return Cycles(parse_number(word, "cycles"))
     return parse_time(text)

@@ -16,7 +16,11 @@ from syncsweep_cli.views.terminal.screen import problem_line, status_line
 
 
 class AnalyzeOptions(
-    shared.RecordingOptions, shared.SeparationOptions, shared.StrictOption, shared.WritingOptions
+    shared.RecordingOptions,
+    shared.SeparationOptions,
+    shared.BuzzOptions,
+    shared.StrictOption,
+    shared.WritingOptions,
 ):
     inputs = path_arguments("inputs", "INPUT...")
     output = shared.output_option(
@@ -56,12 +60,11 @@ def analyze(options: AnalyzeOptions, out: Output) -> int:
     if len(options.inputs) > 1 or options.batch or options.resume:
         return _many(options, out)
     from syncsweep_cli.commands.shared import guards, outcome, settings
-    from syncsweep_cli.files.folder import result_files
     from syncsweep_cli.workflows.jobs import conclude, deconvolve_job
 
     folder, job = options.output, settings.job(options, options.inputs[0])
     guards.own(options, folder, is_folder=True)
-    guards.claim(options, result_files(folder, job.separation.harmonics, job.bins), remakes=True)
+    guards.claim(options, job.files_in(folder), remakes=True)
     out.note(*options.unused("on a single input", AnalyzeOptions.jobs))
     settings.warn_of_default_sweep(options, out, [job])
     result = conclude(deconvolve_job(job), job.separation, folder, job.bins)

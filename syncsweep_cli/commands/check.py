@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 from syncsweep_cli.base import bounds, units
 from syncsweep_cli.base.units import parse_path
 from syncsweep_cli.commands.shared import options as shared
@@ -62,6 +64,7 @@ def check(options: CheckOptions, out: Output) -> int:
     from syncsweep_cli.files.records import document, plain
     from syncsweep_cli.files.writing import write_text
     from syncsweep_cli.views.terminal.listings import inspection_lines
+    from syncsweep_cli.workflows.flags import with_flags
 
     if not (options.limits or options.golden):
         raise UsageError(
@@ -83,9 +86,9 @@ def check(options: CheckOptions, out: Output) -> int:
     inspections = []
     for folder in options.folders:
         try:
-            inspections.append(
-                inspect(str(folder), settings.result(options, folder), limits, options.strict)
-            )
+            found = inspect(str(folder), settings.result(options, folder), limits, options.strict)
+            outcomes = (replace(each, message=with_flags(each.message)) for each in found.outcomes)
+            inspections.append(replace(found, outcomes=tuple(outcomes)))
         except FileError as error:
             inspections.append(Inspection(str(folder), "unreadable", message=str(error)))
         out.say(inspection_lines(inspections[-1]))

@@ -38,6 +38,7 @@ class MeasureOptions(
     shared.WakeOption,
     shared.AlignmentOptions,
     shared.SeparationOptions,
+    shared.BuzzOptions,
     shared.StrictOption,
     shared.WritingOptions,
 ):

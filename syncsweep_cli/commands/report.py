@@ -11,11 +11,13 @@ PLOTS = (
     "phase",
     "harmonics",
     "distortion",
+    "buzz",
     "harmonic-phase",
     "group-delay",
     "impulse",
     "energy-time",
     "windows",
+    "window-lengths",
     "spectrogram",
 )
 # With more folders than this, their takes are loaded only for plots that are asked for by name.

@@ -14,6 +14,7 @@ from syncsweep_cli.dsp.checks.repeat import check_repeats, check_single_sweep
 from syncsweep_cli.dsp.checks.result import check_result
 from syncsweep_cli.dsp.checks.timing import check_markers, check_time_zero
 from syncsweep_cli.dsp.deconvolution.all_inputs import deconvolve_inputs
+from syncsweep_cli.dsp.deconvolution.buzz import with_buzz
 from syncsweep_cli.dsp.deconvolution.drift import find_clock
 from syncsweep_cli.dsp.deconvolution.repeats import align_repeats
 from syncsweep_cli.dsp.deconvolution.select_sweep import select_sweep
@@ -53,6 +54,8 @@ def deconvolve(take: Take, stimulus: Stimulus, alignment: Alignment | None = Non
     inputs = with_confirmed_clock(deconvolve_inputs(take, stimulus, selection, clock), alignment)
     loopback = check_loopback(inputs, alignment.loopback)
     deconvolved = on_one_time_axis(inputs, selection.channels, alignment, loopback.cable)
+    if alignment.buzz_above:
+        deconvolved = with_buzz(inputs, deconvolved, alignment.buzz_above)
     findings = [
         *stimulus.findings,
         *take.findings,

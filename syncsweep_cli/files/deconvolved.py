@@ -1,5 +1,6 @@
 """The whole deconvolved response as a WAV file, and the JSON that says how to read it."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from syncsweep_cli.base import bounds
@@ -12,7 +13,7 @@ from syncsweep_cli.files.audio import read_take, write_audio
 from syncsweep_cli.files.stimulus import sidecar
 from syncsweep_cli.files.transaction import replacing_together
 
-DECONVOLVED = "deconvolved.wav"
+DECONVOLVED, BUZZ = "deconvolved.wav", "buzz.wav"
 
 
 def write_deconvolved(path: Path, deconvolved: Deconvolved) -> records.Document:
@@ -24,7 +25,9 @@ def write_deconvolved(path: Path, deconvolved: Deconvolved) -> records.Document:
 def write_deconvolved_files(path: Path, deconvolved: Deconvolved) -> records.Document:
     write_audio(path, deconvolved.samples, deconvolved.rate_hz, "float")
     summary = {"verdict": verdict_of(deconvolved.findings), "n_frames": len(deconvolved.samples)}
-    content = records.document("deconvolved", summary | records.plain(deconvolved, ("samples",)))
+    content = records.document(
+        "deconvolved", summary | records.plain(deconvolved, ("samples", "buzz_sound"))
+    )
     records.write_document(sidecar(path), content)
     return content
 
@@ -56,4 +59,6 @@ def read_deconvolved(source: Path | str) -> Deconvolved:
     )
     if (*take.samples.shape, take.rate_hz) != described or not plausible:
         raise FileError(f"{sidecar(path)} does not describe {path.name}. Run `deconvolve` again.")
+    if deconvolved.buzz_above and path.name == DECONVOLVED and path.with_name(BUZZ).is_file():
+        return replace(deconvolved, buzz_sound=read_take(path.with_name(BUZZ)).samples)
     return deconvolved

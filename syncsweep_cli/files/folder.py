@@ -6,12 +6,13 @@ from pathlib import Path
 
 from syncsweep_cli import __version__
 from syncsweep_cli.base.validation import conforming
+from syncsweep_cli.dsp.basics.arrays import peak_of
 from syncsweep_cli.dsp.records.deconvolved import Deconvolved
 from syncsweep_cli.dsp.records.result import ImpulseResponse, Result, Separation
 from syncsweep_cli.errors import FileError
 from syncsweep_cli.files import records
 from syncsweep_cli.files.audio import read_take, write_audio
-from syncsweep_cli.files.deconvolved import DECONVOLVED, write_deconvolved_files
+from syncsweep_cli.files.deconvolved import BUZZ, DECONVOLVED, write_deconvolved_files
 from syncsweep_cli.files.ownership import owning
 from syncsweep_cli.files.recording import EARLIER_TAKE, copy_take, foreign_take, take_files
 from syncsweep_cli.files.stimulus import sweep_record
@@ -21,18 +22,21 @@ from syncsweep_cli.files.transaction import is_half_done, recover, replacing_tog
 from syncsweep_cli.files.writing import free_name, write_text
 
 RESULT, RESPONSES, BINS = "result.json", "response.csv", "response_bins.csv"
+# The buzz is far too quiet to hear as it is, so its file has this peak.
+BUZZ_PEAK = 0.25
 
 
 def impulse_file(order: int) -> str:
     return "ir.wav" if order == 1 else f"ir_h{order}.wav"
 
 
-def result_files(folder: Path, n_orders: int, bins: bool = False) -> list[Path]:
+def result_files(folder: Path, n_orders: int, bins: bool = False, buzz: bool = False) -> list[Path]:
     """The files that writing a result here replaces: its own, and an earlier result's."""
     # Left in place, an earlier result's further orders would pass for this one's.
     n_orders = max(n_orders, len(records.listed_in(folder / RESULT, "impulse_responses")))
     bins = bins or BINS in records.listed_in(folder / RESULT, "tables")
     names = [RESULT, DECONVOLVED, "deconvolved.json", *_tables(bins)]
+    names += [BUZZ] if buzz or BUZZ in records.listed_in(folder / RESULT, "sounds") else []
     return [folder / name for name in (*names, *map(impulse_file, range(1, n_orders + 1)))]
 
 
@@ -57,6 +61,7 @@ def result_document(
         "sweep": sweep_record(result.sweep),
         "impulse_responses": impulses,
         "tables": _tables(bins),
+        "sounds": [BUZZ] if result.buzz_above else [],
         "table_checksum": text_checksum(table or responses_text(result)),
     }
     return records.document("result", body)
@@ -98,6 +103,8 @@ def store_result(
     ) as draft:
         if deconvolved:
             write_deconvolved_files(draft / DECONVOLVED, deconvolved)
+        if deconvolved and (sound := deconvolved.buzz_sound) is not None:
+            write_audio(draft / BUZZ, sound * (BUZZ_PEAK / (peak_of(sound) or 1)), result.rate_hz)
         for ir in result.impulse_responses:
             write_audio(draft / impulse_file(ir.order), ir.samples, result.rate_hz)
         write_text(draft / RESPONSES, table)

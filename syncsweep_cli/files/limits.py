@@ -27,9 +27,7 @@ def read_limits(path: Path) -> Limits:
         limits = _limits(content)
     except UsageError as error:
         raise UsageError(f"{path}: {error}") from error
-    if not any(
-        (limits.lower, limits.upper, limits.thd, limits.harmonics, limits.polarity, limits.delay_ms)
-    ):
+    if not any(value for name, value in vars(limits).items() if name != "channel"):
         raise UsageError(f"{path} sets no limit, so every unit would pass. Add one.")
     return limits
 
@@ -50,7 +48,7 @@ def _table(content: Any, name: str, keys: Collection[str]) -> dict[str, Any]:
 
 def _limits(content: dict[str, Any]) -> Limits:
     top = _table(
-        content, "", ("format", "channel", "polarity", "response", "thd", "delay", *_ORDERS)
+        content, "", ("format", "channel", "polarity", "response", "thd", "buzz", "delay", *_ORDERS)
     )
     if str(top.get("format", FORMAT)) != str(FORMAT):
         raise UsageError(
@@ -91,6 +89,7 @@ def _limits(content: dict[str, Any]) -> Limits:
         thd=_ceiling(top["thd"], "thd") if "thd" in top else None,
         thd_orders=_thd_orders(top["thd"]) if "thd" in top else None,
         harmonics={order: _ceiling(top[key], key) for key, order in _ORDERS.items() if key in top},
+        buzz=_ceiling(top["buzz"], "buzz") if "buzz" in top else None,
         polarity=_POLARITIES.get(polarity),
         delay_ms=(low, high) if delay else None,
     )

@@ -10,13 +10,14 @@ import numpy as np
 from syncsweep_cli.base.text import command_text
 from syncsweep_cli.dsp.basics.arrays import Array, decibels
 from syncsweep_cli.dsp.basics.fourier import FREQUENCY_DECIMALS, log_grid
-from syncsweep_cli.dsp.records.result import Response, Result
+from syncsweep_cli.dsp.records.result import Buzz, Response, Result
 from syncsweep_cli.dsp.separation.output_spectra import output_spectra
 from syncsweep_cli.errors import FileError
 from syncsweep_cli.files.text import read_text, text_checksum
 from syncsweep_cli.files.writing import write_text
 
 _LEVEL_COLUMNS = {"dB SPL": "db_spl", "dBV": "dbv", "dB re 1 A": "db_amp"}
+_BUZZ_COLUMNS = ("buzz_peak_db", "buzz_db", "buzz_noise_db")
 # A spreadsheet takes a cell that starts with one of these for a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\uff1d", "\uff0b", "\uff0d", "\uff20")
 
@@ -58,6 +59,11 @@ def responses_text(result: Result) -> str:
                 table[f"h{n}_{_LEVEL_COLUMNS[unit]}"] = decibels(each) + offset_db
         if result.sweep.envelope_db:
             table["drive_dbfs"] = result.sweep.level_dbfs + result.sweep.drive_db(hz)
+        if response.window_ms is not None:
+            table |= {f"h{n}_window_ms": each for n, each in enumerate(response.window_ms.T, 1)}
+        if result.buzz_above:
+            levels = vars(response.buzz).values() if response.buzz else [hz * np.nan] * 3
+            table |= dict(zip(_BUZZ_COLUMNS, levels, strict=True))
         tables.append(table)
     return numbers_text(tables)
 
@@ -116,8 +122,13 @@ def read_responses(
             hz, delay_ms = columns["frequency_hz"][own], columns["group_delay_ms"][own]
             if len(hz) != len(wanted_hz) or not abs(hz - wanted_hz).max() < 1e-3:
                 raise changed(path, remedy)
+            window_ms = orders("window_ms")[own] if "h1_window_ms" in columns else None
+            buzz = (
+                Buzz(*(columns[name][own] for name in _BUZZ_COLUMNS)) if head.buzz_above else None
+            )
+            reference = head.separation.thd_reference
             responses.append(
-                Response(channel, hz, h[own], noise[own], delay_ms, head.separation.thd_reference)
+                Response(channel, hz, h[own], noise[own], delay_ms, reference, window_ms, buzz)
             )
     except KeyError as error:
         raise changed(path, remedy) from error

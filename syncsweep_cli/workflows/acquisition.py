@@ -77,7 +77,9 @@ def files_of(plan: Plan, folder: Path) -> list[Path]:
     """All that a take writes or replaces."""
     retried = [_corrupted_take(folder, attempt + 1) for attempt in range(plan.retries)]
     paths = [*(folder / name for name in TAKE_FILES), *retried, *map(sidecar, retried)]
-    return paths + result_files(folder, plan.separation.harmonics, plan.bins)
+    return paths + result_files(
+        folder, plan.separation.harmonics, plan.bins, bool(plan.alignment.buzz_above)
+    )
 
 
 def prepare(interface: AudioInterface, plan: Plan) -> tuple[Plan, int]:

@@ -14,7 +14,7 @@ from syncsweep_cli import __version__
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import SyncsweepError
 from syncsweep_cli.files import records
-from syncsweep_cli.files.folder import RESULT, read_result, result_files
+from syncsweep_cli.files.folder import RESULT, read_result
 from syncsweep_cli.files.tables import table_text
 from syncsweep_cli.files.text import read_text
 from syncsweep_cli.files.transaction import recover
@@ -94,7 +94,7 @@ def plan_task(
             # This very job wrote it, and it has been damaged since.
             force = True
     claim(
-        result_files(folder, job.separation.harmonics, job.bins),
+        job.files_in(folder),
         force,
         inputs=[*inputs, *job.files],
     )

@@ -32,6 +32,8 @@ FLAGS = {
     "drift_ppm": "--drift",
     "divide_card": "--divide-card",
     "pick": "--pick",
+    "buzz": "--buzz",
+    "buzz_above": "--buzz-above",
     "harmonics": "--harmonics",
     "window": "--window",
     "taper": "--taper",

@@ -14,7 +14,7 @@ from syncsweep_cli.dsp.records.result import Result, Separation
 from syncsweep_cli.dsp.sweep.design import Sweep, design_sweep
 from syncsweep_cli.dsp.sweep.stimulus import Routing, Stimulus, stimulus_of
 from syncsweep_cli.files.audio import read_take
-from syncsweep_cli.files.folder import store_result
+from syncsweep_cli.files.folder import result_files, store_result
 from syncsweep_cli.files.recording import TakeNotes, with_notes
 from syncsweep_cli.files.stimulus import read_stimulus, sidecar
 from syncsweep_cli.workflows.flags import findings_with_flags
@@ -75,6 +75,11 @@ class Job:
         """The audio that the job reads, and the JSON beside it."""
         audio = [path for path in (self.recording, self.stimulus) if isinstance(path, Path)]
         return [*audio, *(sidecar(path) for path in audio if path.name)]
+
+    def files_in(self, folder: Path) -> list[Path]:
+        """The files that its result replaces."""
+        has_buzz = bool(self.alignment.buzz_above)
+        return result_files(folder, self.separation.harmonics, self.bins, has_buzz)
 
 
 def now() -> str:

@@ -284,6 +284,20 @@ class AlignmentOptions(InputOptions, CalibrationOption):
     )
 
 
+class BuzzOptions(Options):
+    buzz = flag(
+        "Separation", "--buzz/--no-buzz", "Also measure rub and buzz, and write it as buzz.wav."
+    )
+    buzz_above = valued(
+        "Separation",
+        "--buzz-above",
+        "N",
+        units.parse_number,
+        "Buzz is what lies above this multiple of the excitation frequency. It implies --buzz.",
+        default="10",
+    )
+
+
 class RecordingOptions(SweepOptions, AlignmentOptions):
     sweep = optional(
         "Sweep",
@@ -307,7 +321,8 @@ class WindowOptions(Options):
         "--window",
         "LENGTH",
         units.parse_window,
-        "A gate's length after time zero (5ms), or periods (15cycles). [default: auto]",
+        "A gate's end after time zero (5ms), or direct to end it at the first reflection; "
+        "periods (15cycles); or full, for harmonics' windows that do not adapt. [default: auto]",
     )
     taper = choice("Separation", "--taper", TAPERS, "The windows' slopes", default="hann")
     smooth = optional(

@@ -10,6 +10,7 @@ from syncsweep_cli.commands.shared.declaration import Source
 from syncsweep_cli.commands.shared.options import (
     AlignmentOptions,
     BandOptions,
+    BuzzOptions,
     CalibrationOption,
     LengthOptions,
     RecordingOptions,
@@ -84,7 +85,18 @@ def alignment(options: AlignmentOptions, stored: Alignment) -> Alignment:
         card=calibrated.card if calibrated and calibrated.card else stored.card,
         drift_ppm=options.over(AlignmentOptions.drift, stored.drift_ppm),
         divide_card=divide_card,
+        buzz_above=_buzz_above(options, stored.buzz_above)
+        if isinstance(options, BuzzOptions)
+        else None,
     )
+
+
+def _buzz_above(options: BuzzOptions, stored: float | None) -> float | None:
+    if options.wins(BuzzOptions.buzz, BuzzOptions.buzz_above) and not options.buzz:
+        return None
+    if options.given(BuzzOptions.buzz, BuzzOptions.buzz_above):
+        return options.over(BuzzOptions.buzz_above, stored or options.buzz_above)
+    return stored
 
 
 def windows(options: WindowOptions, stored: Separation) -> Separation:

@@ -41,6 +41,8 @@ class Woofer:
     # Le falls by this fraction as the coil leaves the gap, over about this distance.
     le_swing: float = 0.3
     le_reach_m: float = 5e-3
+    # A defect adds a sound of its own, given the cone's displacement and the rate.
+    defect: Callable[[Array, int], Array] | None = None
 
     def __call__(self, samples: Array, rate_hz: int) -> tuple[Array, Array]:
         """Pressure and current, by the trapezoidal rule with the parameters at mid-step."""
@@ -50,7 +52,7 @@ class Woofer:
         bl0, offset, bl_reach = self.bl_tesla_m, self.bl_offset_m, self.bl_reach_m
         k0, skew, k_reach = self.stiffness_n_m, self.stiffness_skew, self.stiffness_reach_m
         x = v = flux = 0.0
-        accelerations, currents = [], []
+        accelerations, currents, places = [], [], []
         for u in (samples * self.volts_full_scale).tolist():
             middle = x + h * v
             b, s, g = (middle - offset) / bl_reach, middle / k_reach, middle / le_reach
@@ -66,8 +68,11 @@ class Woofer:
             current = (push - h * bl * v_middle) / coil
             accelerations.append((v_middle - v) / h)
             currents.append(current)
+            places.append(middle)
             x, v, flux = x + 2 * h * v_middle, 2 * v_middle - v, 2 * le * current - flux
         pascals = np.array(accelerations) * (AIR_KG_M3 * self.area_m2 / (2 * math.pi))
+        if self.defect:
+            pascals += self.defect(np.array(places), rate_hz)
         pressure = filtered(pascals, rate_hz, lambda s: np.exp(-s / SOUND_M_S))
         return pressure / self.pascals_full_scale, np.array(currents) / self.amperes_full_scale
 
@@ -88,6 +93,20 @@ def _band(low_hz: float, high_hz: float) -> Callable[[Array], Array]:
         return gain
 
     return response
+
+
+def rubbing_coil(place_m: Array, rate_hz: int) -> Array:
+    """Pascals of friction noise, while the coil is more than 0.8 mm out on one side."""
+    friction = np.random.default_rng(2).standard_normal(len(place_m))
+    pressing = np.maximum(place_m / 0.8e-3 - 1, 0)
+    return 0.005 * filtered(friction * pressing, rate_hz, _band(1500, 8000))
+
+
+def loose_particle(place_m: Array, rate_hz: int) -> Array:
+    """Pascals of ticks at random moments, while the cone throws a particle up in the bass."""
+    chance = np.random.default_rng(3).random(len(place_m))
+    strikes = (chance < 60 / rate_hz) & (abs(place_m) > 0.4e-3)
+    return 0.04 * filtered(strikes.astype(float), rate_hz, _band(3000, 12000))
 
 
 def wire(samples: Array, rate_hz: int) -> tuple[Array, Array]:
@@ -121,4 +140,11 @@ def room(samples: Array, rate_hz: int) -> tuple[Array, Array]:
     return 0.3 * filtered(samples, rate_hz, response), samples
 
 
-MODELS: dict[str, Model] = {"woofer": Woofer(), "wire": wire, "amp": amplifier, "room": room}
+MODELS: dict[str, Model] = {
+    "woofer": Woofer(),
+    "rubbing": Woofer(defect=rubbing_coil),
+    "particle": Woofer(defect=loose_particle),
+    "wire": wire,
+    "amp": amplifier,
+    "room": room,
+}

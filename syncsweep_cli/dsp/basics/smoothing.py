@@ -31,3 +31,10 @@ def running_mean(values: Array, n_points: int) -> Array:
     counts = np.convolve(known, box)[centred]
     sums = np.convolve(np.where(known, values, 0), box)[centred]
     return np.where(known, sums / np.maximum(counts, 1), np.nan)
+
+
+def running_minimum(values: Array, n_points: int) -> Array:
+    """The least of an odd number of neighbouring points of a 1-D array, passing over NaN."""
+    padded = np.pad(values, n_points // 2, "edge")
+    around = np.lib.stride_tricks.sliding_window_view(padded, n_points)
+    return np.asarray(np.fmin.reduce(around, axis=1))

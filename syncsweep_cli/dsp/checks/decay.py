@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from syncsweep_cli.base.findings import Finding
-from syncsweep_cli.base.units import Cycles
+from syncsweep_cli.base.units import Cycles, Time
 from syncsweep_cli.dsp.basics.arrays import TINY, Array, fade_ends, power, ramp
 from syncsweep_cli.dsp.basics.fourier import bins_hz, fast_size
 from syncsweep_cli.dsp.records.deconvolved import Deconvolved
 from syncsweep_cli.dsp.records.result import Channel, Response, Result
 from syncsweep_cli.dsp.separation.frequency_response import WindowedIR
-from syncsweep_cli.dsp.separation.orders import window_order
+from syncsweep_cli.dsp.separation.orders import window_order, with_own_gate
 from syncsweep_cli.dsp.sweep.windows import FRACTION_AFTER, gap_s
 
 # An order matters if it is 10 dB above its noise, and above -80 dB of the fundamental,
@@ -30,11 +30,12 @@ def check_decay(deconvolved: Deconvolved, result: Result, column: int) -> list[F
         result.channels[column],
         result.responses[column],
     )
+    settings = with_own_gate(deconvolved, column, settings)[0]
     order_1 = window_order(deconvolved, column, 1, settings)
     # A window of a few cycles cuts the decay on purpose.
     if order_1 is None or isinstance(settings.window, Cycles):
         return []
-    linear, automatic = order_1.windowed, settings.window is None
+    linear, automatic = order_1.windowed, not isinstance(settings.window, Time)
     sweep, number = deconvolved.sweep, channel.channel
     time_s, left, late_fraction = _energy_left(linear, channel)
     findings = []

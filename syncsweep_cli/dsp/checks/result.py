@@ -1,9 +1,10 @@
-"""Runs the checks that need the separated response: noise, an early arrival and the decay."""
+"""Runs the checks that need the separated response: noise, the arrival, the decay and the gate."""
 
 import math
 
 from syncsweep_cli.base.findings import Finding
 from syncsweep_cli.dsp.checks.decay import check_decay
+from syncsweep_cli.dsp.checks.gate import check_gate
 from syncsweep_cli.dsp.records.deconvolved import Deconvolved
 from syncsweep_cli.dsp.records.result import Channel, Result
 
@@ -21,6 +22,7 @@ def check_result(deconvolved: Deconvolved, result: Result) -> list[Finding]:
             findings += _check_snr(channel) or [
                 *_check_arrival(channel, result.timing.reference),
                 *check_decay(deconvolved, result, column),
+                *(check_gate(channel) if result.separation.window == "direct" else ()),
             ]
     return findings
 

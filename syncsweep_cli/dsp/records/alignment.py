@@ -12,7 +12,7 @@ from syncsweep_cli.errors import UsageError
 
 @dataclass(frozen=True)
 class Alignment:
-    """Which inputs to analyse, and what fixes their time zero.
+    """Which inputs to analyse, what fixes their time zero, and whether to measure their buzz.
 
     Time zero is the first of these that the take has: `latency`, `loopback`, `card`, markers on
     an output of their own, and the first input's arrival.
@@ -29,6 +29,8 @@ class Alignment:
         divide_card: Whether to divide the audio interface's response out. By default a stored
             one is divided out, and the live loopback's is not.
         pick: Which sweep to use, counted from 1, if the recording holds several.
+        buzz_above: With it, rub and buzz is measured too: all that lies above this multiple of the
+            excitation frequency. 10 is usual.
     """
 
     channels: tuple[int, ...] | None = None
@@ -38,6 +40,7 @@ class Alignment:
     drift_ppm: float | Literal["auto"] | None = None
     divide_card: bool | None = None
     pick: int | None = None
+    buzz_above: float | None = None
 
     def __post_init__(self) -> None:
         conform(self)
@@ -52,6 +55,8 @@ class Alignment:
             bounds.DRIFT.check("`drift_ppm`", self.drift_ppm or 0)
         if isinstance(self.latency, Time) and not self.latency.in_samples:
             bounds.LATENCY.check("`latency`", self.latency.value)
+        if self.buzz_above is not None:
+            bounds.BUZZ_ABOVE.check("`buzz_above`", self.buzz_above)
         if self.pick is not None and self.pick < 1:
             raise UsageError(f"`pick` {self.pick} is too low. Sweeps count from 1.")
         if self.divide_card and not (self.loopback or self.card):

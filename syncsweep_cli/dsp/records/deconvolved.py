@@ -58,6 +58,24 @@ class ExcessNoise:
 
 
 @dataclass(frozen=True, eq=False)
+class BuzzLevels:
+    """The buzz as it was recorded, at the rows where it was measured. See `Buzz`.
+
+    `centre_hz` is the rms frequency of the buzz itself.
+    """
+
+    frequency_hz: Array
+    peak_db: Array
+    rms_db: Array
+    noise_db: Array
+    centre_hz: Array
+
+    def __post_init__(self) -> None:
+        if len({each.shape for each in vars(self).values()}) > 1 or self.peak_db.ndim != 1:
+            raise UsageError("The buzz needs one value of each kind for each frequency.")
+
+
+@dataclass(frozen=True, eq=False)
 class Input:
     """One input's part in a take. Without the sweep it has no band, arrival or polarity.
 
@@ -73,6 +91,7 @@ class Input:
     polarity: int | None = None
     noise: Curve | None = None
     excess: ExcessNoise | None = None
+    buzz: BuzzLevels | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +113,8 @@ class Deconvolved:
         card: An audio interface's response that is still to be divided out.
         findings: What the checks have found so far.
         origin: Where the take came from.
+        buzz_above: As in `Alignment`.
+        buzz_sound: The isolated buzz during the sweep, of shape (frames, inputs), to listen to.
     """
 
     samples: Array
@@ -110,3 +131,5 @@ class Deconvolved:
     card: Curve | None = None
     findings: tuple[Finding, ...] = ()
     origin: Origin = field(default_factory=Origin)
+    buzz_above: float | None = None
+    buzz_sound: Array | None = None

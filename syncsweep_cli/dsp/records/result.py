@@ -1,6 +1,7 @@
 """The result of a measurement: each order's response on each input, and its verdict."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -43,8 +44,10 @@ class Separation:
 
     Attributes:
         harmonics: The highest order.
-        window: A gate that ends this `Time` or this many seconds after time zero, a number of
-            `Cycles`, or None for the automatic windows.
+        window: A gate that ends this `Time` or this many seconds after time zero, or a number of
+            `Cycles`. With None, each harmonic's window is shortened to where its response meets
+            the noise, and with "full" it is not. "direct" is a gate that ends just before the
+            first reflection.
         taper: The shape of the windows' slopes: "hann", "hamming", "bartlett", "kaiser" or "none".
         smooth_octaves: The width of fractional-octave smoothing, such as 1 / 12, or None.
         thd_reference: Whether distortion is taken against H1 at the "fundamental" frequency f, or
@@ -54,7 +57,7 @@ class Separation:
     """
 
     harmonics: int = 5
-    window: float | Time | Cycles | None = None
+    window: float | Time | Cycles | Literal["full", "direct"] | None = None
     taper: str = "hann"
     smooth_octaves: float | None = None
     thd_reference: str = "fundamental"
@@ -92,7 +95,8 @@ class Channel:
     """One input's key figures; None where they were not measured.
 
     `valid_from_hz` is the lowest frequency that a gate resolves. `level_offset_db` turns the
-    responses' decibels into absolute rms levels, in `level_unit`.
+    responses' decibels into absolute rms levels, in `level_unit`. `reflection_ms` is the first
+    reflection's time after time zero, if a gate has found it.
     """
 
     channel: int
@@ -106,6 +110,22 @@ class Channel:
     valid_from_hz: float | None = None
     level_offset_db: float | None = None
     level_unit: str | None = None
+    reflection_ms: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Buzz:
+    """Rub and buzz at each row of a `Response`, in decibels relative to the sweep's amplitude.
+
+    Attributes:
+        peak_db: The peak of all that lies above a multiple of the excitation frequency.
+        rms_db: Its rms over whole periods, times the square root of 2.
+        noise_db: The `rms_db` that the steady noise alone would give.
+    """
+
+    peak_db: Array
+    rms_db: Array
+    noise_db: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,6 +143,9 @@ class Response:
         noise: The rms error to expect in each entry of `h`, in the same units.
         group_delay_ms: H1's group delay, counted from time zero.
         thd_reference: As in `Separation`.
+        window_ms: How long after the onset the window of each entry of `h` ends. Results of the
+            first release have None.
+        buzz: Rub and buzz, if it was measured.
     """
 
     channel: int
@@ -131,6 +154,8 @@ class Response:
     noise: Array
     group_delay_ms: Array
     thd_reference: str = "fundamental"
+    window_ms: Array | None = None
+    buzz: Buzz | None = None
 
     @conforming
     def db(self, order: int = 1) -> Array:
@@ -192,6 +217,7 @@ class Result:
         impulse_responses: Each order's impulse response, with a column for each input.
         findings: What the checks found.
         origin: Where the take came from, with the user's note and tags.
+        buzz_above: As in `Alignment`.
     """
 
     rate_hz: int
@@ -203,6 +229,7 @@ class Result:
     impulse_responses: tuple[ImpulseResponse, ...]
     findings: tuple[Finding, ...]
     origin: Origin
+    buzz_above: float | None = None
 
     @property
     def verdict(self) -> Verdict:

@@ -13,6 +13,8 @@ NOISE_MARGIN = 2.0
 WORKING_RANGE = 0.1
 # A dip narrower than an octave is the room's or a resonance's, and does not end the passband.
 MAX_DIP_POINTS = 48
+# The peaks of noise alone stay under this many decibels above the buzz's floor.
+BUZZ_CREST_DB = 13.0
 
 
 def clear_of_noise(values: Array, noise: Array) -> Array:
@@ -49,6 +51,18 @@ def passband(response: Response, from_hz: float) -> tuple[Band, float] | None:
     points = max(np.split(points, np.flatnonzero(np.diff(points) > MAX_DIP_POINTS) + 1), key=len)
     low_hz, high_hz = response.frequency_hz[points[[0, -1]]]
     return (float(low_hz), float(high_hz)), round(reference, 2)
+
+
+def worst_buzz(response: Response) -> tuple[float, float] | None:
+    """The frequency of the loudest buzz that is no noise, and its peak in dB re the fundamental."""
+    buzz = response.buzz
+    if buzz is None:
+        return None
+    clear = np.isfinite(buzz.peak_db) & ~(buzz.peak_db < buzz.noise_db + BUZZ_CREST_DB)
+    if not clear.any():
+        return None
+    point = int(np.where(clear, buzz.peak_db, -np.inf).argmax())
+    return float(response.frequency_hz[point]), float(buzz.peak_db[point] - response.db()[point])
 
 
 def thd_spots(response: Response, from_hz: float) -> tuple[Thd, ...]:

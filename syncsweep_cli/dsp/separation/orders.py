@@ -1,7 +1,7 @@
 """One order on one input: its stretch of the deconvolved response, and its band."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
@@ -12,6 +12,7 @@ from syncsweep_cli.dsp.basics.arrays import Array, Band, excerpt
 from syncsweep_cli.dsp.basics.curves import Curve
 from syncsweep_cli.dsp.records.deconvolved import Deconvolved, Input
 from syncsweep_cli.dsp.records.result import Microphone, Separation
+from syncsweep_cli.dsp.separation.first_reflection import first_reflection_s, gate_before_s
 from syncsweep_cli.dsp.separation.frequency_response import WindowedIR
 from syncsweep_cli.dsp.sweep.windows import order_window
 from syncsweep_cli.errors import UsageError
@@ -49,6 +50,19 @@ def corrections(deconvolved: Deconvolved, source: Input, settings: Separation) -
     """The responses to divide out of an input: the card's and the microphone's."""
     microphone = for_input(settings.microphones, source.channel)
     return tuple(filter(None, (deconvolved.card, microphone.curve if microphone else None)))
+
+
+def with_own_gate(
+    deconvolved: Deconvolved, column: int, settings: Separation
+) -> tuple[Separation, float | None]:
+    """The settings with one input's gate in place of "direct", and its first reflection's time."""
+    if settings.window != "direct" or deconvolved.inputs[column].band_hz is None:
+        return settings, None
+    reflection_s = first_reflection_s(deconvolved, column)
+    if reflection_s is None:
+        return replace(settings, window=None), None
+    gate = Time(gate_before_s(deconvolved, column, reflection_s))
+    return replace(settings, window=gate), reflection_s
 
 
 def window_order(

@@ -201,6 +201,41 @@ def distortion(axes: Axes, traces: Sequence[Trace], settings: PlotSettings) -> N
     legend(axes, ("Distortion" if len(traces) == 1 else "THD") + _smoothing(traces))
 
 
+def buzz(axes: Axes, traces: Sequence[Trace], settings: PlotSettings) -> None:
+    shown = []
+    for trace, pen in zip(traces, pens(traces), strict=True):
+        levels = trace.response.buzz
+        assert levels is not None
+        fundamental_db = decibels(trace.steady(trace.response.h[:, 0]))
+        peak_db, known = levels.peak_db - fundamental_db, np.isfinite(levels.peak_db)
+        if len(traces) == 1:
+            pen = Pen(palette.THD, "Peak", width=1.1)
+            draw(
+                axes,
+                trace.hz,
+                levels.rms_db - fundamental_db,
+                known,
+                Pen(palette.order_colour(2), "Rms", width=1.1),
+            )
+            shown.append(_shade(axes, trace.hz, (levels.noise_db - fundamental_db)[:, None]) - 5)
+        draw(axes, trace.hz, peak_db, known, pen)
+        shown.append(peak_db)
+    axes.set(ylim=span(shown, 10, 40, 120), ylabel="dB re the fundamental")
+    frequency_axis(axes, traces, EXCITATION)
+    legend(axes, f"Rub and buzz, above {traces[0].result.buzz_above:g} f")
+
+
+def window_lengths(axes: Axes, traces: Sequence[Trace], settings: PlotSettings) -> None:
+    (trace,) = traces
+    assert trace.response.window_ms is not None
+    for order, length_ms in enumerate(trace.response.window_ms.T, 1):
+        draw(axes, trace.hz, length_ms, np.isfinite(length_ms), _order_pen(order))
+    axes.set(yscale="log", ylabel="ms after the onset")
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda ms, _: f"{ms:g}"))
+    frequency_axis(axes, traces, EXCITATION)
+    legend(axes, "Window lengths")
+
+
 def harmonic_phase(axes: Axes, traces: Sequence[Trace], settings: PlotSettings) -> None:
     (trace,), (delay_ms,) = traces, _delays_ms(traces)
     orders = [

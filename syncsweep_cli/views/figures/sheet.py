@@ -25,15 +25,20 @@ PAINTERS: dict[str, Painter] = {
     "phase": frequency_plots.phase,
     "harmonics": frequency_plots.harmonics,
     "distortion": frequency_plots.distortion,
+    "buzz": frequency_plots.buzz,
     "harmonic-phase": frequency_plots.harmonic_phase,
     "group-delay": frequency_plots.group_delay,
     "impulse": time_plots.impulse,
     "energy-time": time_plots.energy_time,
     "windows": time_plots.windows,
+    "window-lengths": frequency_plots.window_lengths,
     "spectrogram": time_plots.spectrogram,
 }
 # These show one trace each, and past this many traces only if they are asked for.
-_SINGLE, MAX_SINGLES = ("harmonics", "harmonic-phase", "windows", "spectrogram"), 3
+_SINGLE, MAX_SINGLES = (
+    ("harmonics", "harmonic-phase", "windows", "window-lengths", "spectrogram"),
+    3,
+)
 MAX_PANELS = 60
 PANEL_INCHES, WINDOW_PIXELS = (5.6, 3.7), (1500, 850)
 _STYLE: Any = {
@@ -112,6 +117,10 @@ def _can_show(trace: Trace, name: str) -> bool:
         return trace.take is not None
     if trace.channel.arrival_ms is None or (name == "windows" and trace.deconvolved is None):
         return False
+    if name == "buzz":
+        return trace.response.buzz is not None
+    if name == "window-lengths":
+        return trace.response.window_ms is not None and trace.response.h.shape[1] > 1
     return trace.response.h.shape[1] > 1 or name not in (
         "harmonics",
         "distortion",

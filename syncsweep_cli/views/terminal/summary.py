@@ -6,8 +6,9 @@ from dataclasses import replace
 from syncsweep_cli.base.findings import Finding, verdict_of
 from syncsweep_cli.base.units import hertz
 from syncsweep_cli.dsp.records.deconvolved import Timing
-from syncsweep_cli.dsp.records.result import Channel, Result, Thd
+from syncsweep_cli.dsp.records.result import Channel, Response, Result, Thd
 from syncsweep_cli.dsp.records.take import Origin
+from syncsweep_cli.dsp.separation.metrics import worst_buzz
 from syncsweep_cli.dsp.sweep.design import Sweep
 from syncsweep_cli.views.terminal.screen import Line, problem_line, status_line
 
@@ -98,7 +99,10 @@ def channel_lines(channel: Channel) -> list[Line]:
         band = " to ".join(map(hertz, channel.passband_hz))
         lines.append(Line("  -3 dB", f"{band}, around {level:.1f} {channel.level_unit or 'dB'}"))
     if channel.valid_from_hz:
-        lines.append(Line("  Gate", f"valid from {hertz(channel.valid_from_hz)}"))
+        text = f"valid from {hertz(channel.valid_from_hz)}"
+        if channel.reflection_ms is not None:
+            text += f", before a reflection at {channel.reflection_ms:.2f} ms"
+        lines.append(Line("  Gate", text))
     if channel.thd:
         limited = (
             " (<: limited by noise)" if any(spot.noise_limited for spot in channel.thd) else ""
@@ -107,12 +111,23 @@ def channel_lines(channel: Channel) -> list[Line]:
     return lines
 
 
+def _buzz_lines(response: Response) -> list[Line]:
+    if response.buzz is None:
+        return []
+    if worst := worst_buzz(response):
+        return [
+            Line("  Buzz", f"peaks at {worst[1]:.0f} dB re the fundamental, at {hertz(worst[0])}")
+        ]
+    return [Line("  Buzz", "none above the noise")]
+
+
 def result_lines(result: Result) -> list[Line]:
     """The key figures. A take that cannot be trusted shows none that could be believed."""
     lines = [sweep_line(result.sweep)]
     if result.verdict != "fail":
         lines += timing_lines(result.timing, result.sweep, result.rate_hz)
-        lines += [line for channel in result.channels for line in channel_lines(channel)]
+        for channel, response in zip(result.channels, result.responses, strict=True):
+            lines += channel_lines(channel) + _buzz_lines(response)
     return lines
 
 
