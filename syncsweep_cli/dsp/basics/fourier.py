@@ -55,6 +55,24 @@ def transform_at(samples: Array, cycles_per_sample: Array) -> Array:
     return summed
 
 
+class PartTransform:
+    """`transform_at` for many parts of one 1-D signal, in single precision, with shared factors."""
+
+    def __init__(self, cycles_per_sample: Array, n_frames: int) -> None:
+        self._width = math.isqrt(n_frames) + 1
+        turn = -2j * np.pi * cycles_per_sample
+        self._within = _powers(np.exp(turn), self._width).astype(np.complex64).view(np.float32)
+        self._between = _powers(np.exp(turn * self._width), self._width).astype(np.complex64)
+
+    def __call__(self, part: Array, first: int) -> Array:
+        """The transform of a signal that is `part` from frame `first` on, and zero elsewhere."""
+        block, offset = divmod(first, self._width)
+        padded = np.zeros((-(-(offset + len(part)) // self._width), self._width), np.float32)
+        padded.ravel()[offset : offset + len(part)] = part
+        blocks = (padded @ self._within).view(np.complex64)
+        return np.asarray((blocks * self._between[block : block + len(blocks)]).sum(axis=0))
+
+
 def _powers(base: Array, count: int) -> Array:
     """base**0 ... base**(count - 1), one to a row."""
     rows = np.empty((count, len(base)), complex)

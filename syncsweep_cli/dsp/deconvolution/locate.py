@@ -14,6 +14,7 @@ import numpy as np
 from syncsweep_cli.base import bounds
 from syncsweep_cli.dsp.basics.arrays import TINY, Array, power, quantile
 from syncsweep_cli.dsp.basics.fourier import fast_size, quick_rfft, resampled_spectrum
+from syncsweep_cli.dsp.basics.second_core import alongside
 from syncsweep_cli.dsp.sweep.design import Sweep
 from syncsweep_cli.dsp.sweep.stimulus import Stimulus
 
@@ -189,10 +190,12 @@ def _scan(samples: Array, stimulus: Stimulus, rate_hz: int) -> _Scan:
     cell = 1 << max(0, int(math.log2(rate_hz * min(CELL_S, sweep.l_s / 40))))
     zero_cell = math.ceil(sweep.duration_s * rate_hz / cell)
     n_cells = fast_size(zero_cell + len(samples) / cell + 1)
-    bands_hz, filters = _templates(stimulus, rate_hz, n_cells * cell)
+    templates = alongside(lambda: _templates(stimulus, rate_hz, n_cells * cell), n_cells * cell)
     centred = np.zeros(n_cells * cell, np.float32)
     np.subtract(samples, samples.mean(), out=centred[: len(samples)], casting="same_kind")
     spectrum = quick_rfft(centred)
+    del centred
+    bands_hz, filters = templates()
     envelopes = np.empty((len(filters), n_cells))
     for band, (first, matched) in enumerate(filters):
         per_cell = 1 << max(0, math.ceil(math.log2(len(matched) / n_cells)))

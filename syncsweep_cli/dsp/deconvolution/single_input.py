@@ -10,6 +10,7 @@ from syncsweep_cli.dsp.basics.arrays import Array, Band, excerpt, peak_of
 from syncsweep_cli.dsp.basics.curves import Curve
 from syncsweep_cli.dsp.basics.noise import noise_density, with_hum_lines
 from syncsweep_cli.dsp.basics.peaks import Peak, find_direct_sound
+from syncsweep_cli.dsp.basics.second_core import alongside
 from syncsweep_cli.dsp.deconvolution.band_levels import band_levels
 from syncsweep_cli.dsp.deconvolution.framing import (
     MARGIN_S,
@@ -63,7 +64,7 @@ def deconvolve_input(
     `Inverse`'s filters and spliced between the second order and the first.
     """
     sweep, clock_hz = stimulus.sweep, framing.clock_hz
-    inverse = design_inverse(stimulus, clock_hz, framing.size)
+    designed = alongside(lambda: design_inverse(stimulus, clock_hz, framing.size), framing.size)
     quiet = silences(samples, stimulus, detection.frame, framing)
     starts = [detection.frame + lag for lag in lags]
     rounding = _step(samples[max(detection.frame, 0) :][: framing.n_sweep], resolution) ** 2 / 12
@@ -72,16 +73,21 @@ def deconvolve_input(
     noise = noise_density(averaged, clock_hz, sweep.f1_hz / 4, rounding)
     spectrum = spectrum_of(samples, starts, framing, dc_offset(samples, quiet))
 
+    inverse = designed()
     divided = spectrum * inverse.linear
+    if inverse.harmonic is not None:
+        spectrum *= inverse.harmonic
+        harmonics = alongside(
+            lambda: _unwrapped(np.fft.irfft(spectrum, framing.size), framing), framing.size
+        )
     regularise_below_band(divided, sweep, inverse, detection.level, noise)
     response = _unwrapped(np.fft.irfft(divided, framing.size), framing)
     del divided
     band_hz = (inverse.band_hz[0], min(detection.top_hz, inverse.flat_hz))
     peak, residual = _direct_sound(response, framing.ahead, sweep, inverse, band_hz), None
     if inverse.harmonic is not None:
-        spectrum *= inverse.harmonic
         splice = max(round(peak.onset - SPLICE_FRACTION * sweep.advance_s(2) * clock_hz), 0)
-        response[:splice] = _unwrapped(np.fft.irfft(spectrum, framing.size), framing)[:splice]
+        response[:splice] = harmonics()[:splice]
         late = peak.position - framing.ahead
         first_s = -(min(framing.margin, starts[0]) + late) / clock_hz
         last_s = (min(framing.n_sweep + framing.decay, len(samples) - starts[-1]) - late) / clock_hz

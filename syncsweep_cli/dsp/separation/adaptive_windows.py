@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from syncsweep_cli.dsp.basics.arrays import TINY, Array, power
-from syncsweep_cli.dsp.basics.fourier import POINTS_PER_OCTAVE, transform_at
+from syncsweep_cli.dsp.basics.fourier import POINTS_PER_OCTAVE, PartTransform
 from syncsweep_cli.dsp.basics.smoothing import running_mean, running_minimum
 from syncsweep_cli.dsp.separation.frequency_response import WindowedIR
 from syncsweep_cli.dsp.sweep.windows import FALL, window_around
@@ -34,12 +34,14 @@ class Ladder:
     """Windows from the longest down, and each frequency's place among them, with a fraction.
 
     `h` has a row for each rung, with its unsmoothed response wherever it may be needed.
+    `with_tail` is the factor by which the tail that is cut off raises the error's power.
     """
 
     rungs: list[WindowedIR]
     energies: Array
     h: Array
     place: Array
+    with_tail: Array
 
     @property
     def shares(self) -> Array:
@@ -59,42 +61,49 @@ def _rung(full: WindowedIR, onset_s: float, index: int) -> WindowedIR:
     return replace(full, samples=full.samples[first:stop], first_s=first_s, window=window)
 
 
+def _judged_mean(ratios: Array) -> Array:
+    """Each row's running mean. A point far above chance is capped, to keep the sums precise."""
+    sums = np.zeros((len(ratios), ratios.shape[1] + 1))
+    np.cumsum(np.minimum(ratios, 1e6), axis=1, out=sums[:, 1:])
+    points = np.arange(ratios.shape[1])
+    first, stop = (
+        np.maximum(points - JUDGED_POINTS // 2, 0),
+        np.minimum(points + JUDGED_POINTS // 2 + 1, len(points)),
+    )
+    return np.asarray((sums[:, stop] - sums[:, first]) / (stop - first))
+
+
 def climb_down(
     full: WindowedIR, onset_s: float, hz: Array, h: Array, floor: Array, taper: str
 ) -> Ladder:
     """Choose the windows, given the response `h` and its noise `floor` under the full one."""
-    rungs, weights, found = [full], [full.window.weights(full.time_s, taper)], [h]
-    energies = [float(weights[0] @ weights[0])]
+    length_s = full.window.end_s - onset_s
+    n_rungs = 1 + max(int(math.log(length_s * hz[-1] / MIN_PERIODS, STEP)), 0)
+    rungs = [full, *(_rung(full, onset_s, index) for index in range(1, n_rungs))]
+    firsts = [round((rung.first_s - full.first_s) * full.clock_hz) for rung in rungs]
+    weights = [rung.window.weights(rung.time_s, taper) for rung in rungs]
+    energies = np.array([each @ each for each in weights])
+    transform = PartTransform(hz / full.clock_hz, len(full.samples))
+    found, turn = np.tile(h, (n_rungs, 1)), np.exp(-2j * np.pi * hz * full.first_s)
     density, place = power(floor) / (energies[0] + TINY), np.zeros(len(hz))
-    judged_hz = hz * math.log(2) * JUDGED_POINTS / POINTS_PER_OCTAVE
+    judged = hz * math.log(2) * JUDGED_POINTS / POINTS_PER_OCTAVE / full.clock_hz
     agrees = np.ones(len(hz), bool)
-    while True:
-        rung = _rung(full, onset_s, len(rungs))
-        agrees &= (rung.window.end_s - onset_s) * hz >= MIN_PERIODS
+    for index in range(1, n_rungs):
+        agrees &= length_s / STEP**index * hz >= MIN_PERIODS
         if not agrees.any():
             break
-        own = rung.window.weights(rung.time_s, taper)
-        needed = running_mean(agrees.astype(float), JUDGED_POINTS) > 0
-        short = np.full(len(hz), np.nan, complex)
-        short[needed] = transform_at((rung.samples * own)[:, None], hz[needed] / full.clock_hz)[
-            :, 0
-        ]
-        short *= np.exp(-2j * np.pi * hz * rung.first_s)
-        energy = float(own @ own)
-        for longer, longer_weights, longer_h, longer_energy in zip(
-            rungs, weights, found, energies, strict=True
-        ):
-            first = round((rung.first_s - longer.first_s) * full.clock_hz)
-            apart = longer_energy + energy - 2 * own @ longer_weights[first : first + len(own)]
-            ratio = power(short - longer_h) / (density * apart + TINY)
-            count = np.clip(judged_hz * (longer_energy - energy) / full.clock_hz, 1, JUDGED_POINTS)
-            chance = 1 + CHANCE_ROOT / np.sqrt(count) + CHANCE_LINEAR / count
-            agrees &= (running_mean(ratio, JUDGED_POINTS) < chance) & (ratio < NARROW)
+        own, first = weights[index], firsts[index]
+        found[index] = turn * transform(rungs[index].samples * own, first)
+        shared = np.array([own @ weights[n][first - firsts[n] :][: len(own)] for n in range(index)])
+        apart = energies[:index] + energies[index] - 2 * shared
+        ratios = power(found[:index] - found[index]) / (np.outer(apart, density) + TINY)
+        count = np.outer(energies[:index] - energies[index], judged).clip(1, JUDGED_POINTS)
+        chance = 1 + CHANCE_ROOT / np.sqrt(count) + CHANCE_LINEAR / count
+        agrees &= ((_judged_mean(ratios) < chance) & (ratios < NARROW)).all(axis=0)
         place += agrees
-        rungs.append(rung)
-        weights.append(own)
-        found.append(short)
-        energies.append(energy)
+    # Where a decay ended the descent, what lies past the window is about one more step's noise.
+    could_go_on = length_s * hz / STEP ** (place + 1) >= MIN_PERIODS
+    cut = running_mean((could_go_on & (place > 0)).astype(float), JUDGED_POINTS)
     # A mean of minima is nowhere shorter than the point's own choice.
     place = running_mean(running_minimum(place, BLENDED_POINTS), BLENDED_POINTS)
-    return Ladder(rungs, np.array(energies), np.nan_to_num(found), place)
+    return Ladder(rungs, energies, found, place, STEP**cut)

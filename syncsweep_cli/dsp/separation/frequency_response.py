@@ -41,8 +41,12 @@ class Spectrum:
     energy: Array
 
 
-def spectrum_at(windowed: WindowedIR, hz: Array, band_hz: Band, settings: Separation) -> Spectrum:
+def spectrum_at(
+    windowed: WindowedIR, hz: Array, band_hz: Band, settings: Separation, *, with_delay: bool = True
+) -> Spectrum:
     """The response at the output frequencies `hz`, windowed and smoothed as asked.
+
+    Without `with_delay` it takes half the time, and its group delay means nothing.
 
     Multiplying by exp(-j w `first_s`) is the paper's fractional shift, for the part of a sample
     that L ln(n), equation (52), leaves over.
@@ -52,8 +56,9 @@ def spectrum_at(windowed: WindowedIR, hz: Array, band_hz: Band, settings: Separa
         at_hz, (pair, energy) = hz, _by_cycles(windowed, hz, settings.window.count, settings.taper)
     else:
         weights = windowed.window.weights(windowed.time_s, settings.taper)
+        weighted = windowed.samples * weights
         columns = np.column_stack(
-            [windowed.samples * weights, windowed.samples * weights * windowed.time_s]
+            [weighted, weighted * windowed.time_s] if with_delay else [weighted]
         )
         energy = np.full(len(hz), weights @ weights)
         if octaves:
@@ -68,7 +73,7 @@ def spectrum_at(windowed: WindowedIR, hz: Array, band_hz: Band, settings: Separa
             at_hz, pair = hz, transform_at(columns, hz / windowed.clock_hz)
     h = pair[:, 0] * np.exp(-2j * np.pi * at_hz * windowed.first_s)
     # The transform of t h(t), against that of h(t), is the group delay without any unwrapping.
-    moment, level = (pair[:, 1] * pair[:, 0].conj()).real, power(h)
+    moment, level = (pair[:, -1] * pair[:, 0].conj()).real, power(h)
     if octaves:
         # Power is averaged for the magnitude; the phase is that of the complex mean, taken
         # with the arrival's delay out of the way.

@@ -112,7 +112,9 @@ def _response(
             edge = top_edge(sweep, high_hz, bins_hz(size, clock_hz))
             spectrum = spectrum_against_wire(order.windowed, edge, out_hz, order.band_hz, settings)
         else:
-            spectrum = spectrum_at(order.windowed, out_hz, order.band_hz, settings)
+            spectrum = spectrum_at(
+                order.windowed, out_hz, order.band_hz, settings, with_delay=order.number == 1
+            )
         correction = order.correction(out_hz)
         if order.number == 1:
             step_rad = np.angle(order.correction(out_hz * 1.005) / order.correction(out_hz * 0.995))
@@ -167,7 +169,7 @@ def _adapted(
         if settings.smooth_octaves and index and used.any():
             readings[index, used] = spectrum_at(rung, hz[used], order.band_hz, settings).h
     variances = np.array([density(rung) for rung in ladder.rungs]) * ladder.energies[:, None]
-    floors = floor * np.sqrt(variances / (variances[0] + TINY))
+    floors = floor * np.sqrt(ladder.with_tail * variances / (variances[0] + TINY))
     lengths_s = np.array([rung.window.end_s - source.onset_s for rung in ladder.rungs])
     return (shares * readings).sum(axis=0), (shares * floors).sum(axis=0), lengths_s @ shares
 
