@@ -64,7 +64,14 @@ def test_a_command_that_draws_nothing_loads_nothing_heavy(woofer, line, light):
     )
     printed = subprocess.check_output([sys.executable, "-c", script, *line.split()], text=True)
     loaded = set(printed.splitlines()[-1].split())
-    assert "click" in loaded and not loaded & {"matplotlib", "scipy", "rich", "sounddevice", light}
+    assert "click" in loaded and not loaded & {
+        "matplotlib",
+        "plotly",
+        "scipy",
+        "rich",
+        "sounddevice",
+        light,
+    }
 
 
 def test_the_choices_that_the_options_list_are_the_librarys():
@@ -72,9 +79,9 @@ def test_the_choices_that_the_options_list_are_the_librarys():
     from syncsweep_cli.commands.shared import options
     from syncsweep_cli.dsp.separation import phase
     from syncsweep_cli.dsp.sweep import windows
-    from syncsweep_cli.views.figures.sheet import PAINTERS
+    from syncsweep_cli.views.charts.catalogue import KINDS
 
-    assert (tuple(windows.TAPERS), phase.KINDS, tuple(PAINTERS)) == (
+    assert (tuple(windows.TAPERS), phase.KINDS, tuple(KINDS)) == (
         options.TAPERS,
         options.PHASES,
         report.PLOTS,

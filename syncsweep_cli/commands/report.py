@@ -67,9 +67,7 @@ def report(options: ReportOptions, out: Output) -> None:
     results = {folder: settings.result(options, folder) for folder in options.folders}
 
     from syncsweep_cli.views.charts.traces import PlotSettings
-    from syncsweep_cli.views.figures.fonts import fonts_for, names_of
-    from syncsweep_cli.views.figures.sheet import show
-    from syncsweep_cli.workflows.reporting import traces_of, write_report
+    from syncsweep_cli.workflows.reporting import charts_of, is_page, traces_of, write_report
 
     whole = bool({"windows", "spectrogram"} & set(plots)) or (
         not plots and len(results) <= MAX_LOADED_WHOLE
@@ -87,11 +85,8 @@ def report(options: ReportOptions, out: Output) -> None:
     if whole and any(trace.take is None for trace in traces):
         text = "A recording is no longer where it was analysed, so it has no spectrogram."
         out.note(text)
-    if missing := fonts_for(names_of(traces))[1]:
-        out.note(
-            f"No installed font has {missing}, so the plots show boxes. Install one, such as Noto "
-            "Sans CJK."
-        )
+    if options.show or (path and not is_page(path)):
+        _note_missing_letters(out, "".join(trace.name for trace in traces))
     drawing = PlotSettings(plots, options.percent, options.phase)
     if path:
         write_report(path, traces, drawing)
@@ -102,4 +97,16 @@ def report(options: ReportOptions, out: Output) -> None:
         )
     )
     if options.show:
-        show(traces, drawing)
+        from syncsweep_cli.views.figures.sheet import heading_of, show
+
+        show(charts_of(traces, drawing), heading_of(traces))
+
+
+def _note_missing_letters(out: Output, names: str) -> None:
+    from syncsweep_cli.views.figures.fonts import fonts_for
+
+    if missing := fonts_for(names)[1]:
+        out.note(
+            f"No installed font has {missing}, so the plots show boxes. Install one, such as Noto "
+            "Sans CJK."
+        )

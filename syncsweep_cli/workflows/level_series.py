@@ -44,9 +44,10 @@ def step_through(
             break
     remove([top / PLOT])
     if results[0].verdict != "fail":
-        from syncsweep_cli.views.figures.step_plots import steps_png
+        from syncsweep_cli.views.charts.step_charts import step_charts
+        from syncsweep_cli.views.figures.sheet import sheet
 
-        write_bytes(top / PLOT, steps_png(steps, results))
+        write_bytes(top / PLOT, sheet(step_charts(results), "png"))
     return Series(results, steps, stopped)
 
 

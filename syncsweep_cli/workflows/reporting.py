@@ -12,9 +12,11 @@ from syncsweep_cli.files.audio import read_take
 from syncsweep_cli.files.deconvolved import DECONVOLVED, read_deconvolved
 from syncsweep_cli.files.recording import RECORDING
 from syncsweep_cli.files.writing import write_bytes, write_text
+from syncsweep_cli.views.charts.catalogue import panels_of
+from syncsweep_cli.views.charts.chart import Chart
 from syncsweep_cli.views.charts.traces import PlotSettings, Trace
-from syncsweep_cli.views.figures.sheet import sheet
 from syncsweep_cli.views.html.page import page
+from syncsweep_cli.views.terminal.screen import Line
 
 
 def traces_of(
@@ -42,10 +44,26 @@ def _take_of(folder: Path, result: Result) -> Take | None:
     return None
 
 
-def write_report(path: Path, traces: Sequence[Trace], settings: PlotSettings) -> None:
-    """An .html, .png, .svg or .pdf file."""
-    kind = path.suffix.lower().lstrip(".")
-    if kind in ("html", "htm"):
-        write_text(path, page(traces, settings))
+def charts_of(traces: Sequence[Trace], settings: PlotSettings) -> list[Chart]:
+    return [panel.chart(settings) for panel in panels_of(traces, settings)]
+
+
+def is_page(path: Path) -> bool:
+    return path.suffix.lower() in (".html", ".htm")
+
+
+def write_report(
+    path: Path,
+    traces: Sequence[Trace],
+    settings: PlotSettings,
+    further: Sequence[Chart] = (),
+    summary: Sequence[Line] = (),
+) -> None:
+    """An .html, .png, .svg or .pdf file. Only the first has room for the `summary`."""
+    if is_page(path):
+        write_text(path, page(traces, settings, further, summary))
     else:
-        write_bytes(path, sheet(traces, settings, kind))
+        from syncsweep_cli.views.figures.sheet import heading_of, sheet
+
+        charts = [*further, *charts_of(traces, settings)]
+        write_bytes(path, sheet(charts, path.suffix.lower().lstrip("."), heading_of(traces)))

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from syncsweep_cli.base.findings import Finding, untrusted_by
@@ -10,7 +11,7 @@ from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import EXIT_UNTRUSTED
 from syncsweep_cli.files.folder import result_document
 from syncsweep_cli.views.terminal import summary
-from syncsweep_cli.views.terminal.screen import problem_line
+from syncsweep_cli.views.terminal.screen import Screen, problem_line
 
 REPORT = "report.html"
 MAX_CHARTS = 2
@@ -29,18 +30,28 @@ def warn_of_leftovers(out: Output, paths: Iterable[Path]) -> None:
     )
 
 
+def _show_charts(screen: Screen, result: Result) -> None:
+    from syncsweep_cli.views.charts.distortion_charts import harmonics
+    from syncsweep_cli.views.charts.traces import PlotSettings, Trace
+    from syncsweep_cli.views.terminal.chart import BLANK_BRAILLE, draw
+
+    traces = [Trace("", result, column) for column in result.columns()[:MAX_CHARTS]]
+    charts = [
+        replace(harmonics([each], PlotSettings()), caption=f"Input {each.channel.channel}")
+        for each in traces
+    ]
+    dots = screen.has_colour and screen.can_show(BLANK_BRAILLE)
+    for chart in charts:
+        for line in draw(chart, screen.console.width, dots):
+            screen.console.print(line, no_wrap=True, overflow="crop")
+
+
 def show_result(
     out: Output, result: Result, folder: Path, *, bins: bool, strict: bool, has_report: bool = False
 ) -> int:
     """Show the chart, the key figures, the findings and the verdict. Returns the exit code."""
     if out.wants_text and out.stdout.is_terminal and result.verdict != "fail":
-        from syncsweep_cli.views.terminal.chart import BLANK_BRAILLE, chart
-
-        screen = out.stdout
-        dots = screen.has_colour and screen.can_show(BLANK_BRAILLE)
-        for response, channel in zip(result.responses[:MAX_CHARTS], result.channels, strict=False):
-            for line in chart(response, channel, screen.console.width, dots):
-                screen.console.print(line, no_wrap=True, overflow="crop")
+        _show_charts(out.stdout, result)
     out.say(summary.result_lines(result))
     out.warn(summary.finding_lines(result.findings, strict))
     warn_of_leftovers(out, [] if has_report else [folder / REPORT])

@@ -1,1 +1,1 @@
-"""What is drawn, apart from any drawing library: the traces, their colours and the axes' ticks."""
+"""Each chart, described once as data. The terminal, the figures and the page only draw these."""

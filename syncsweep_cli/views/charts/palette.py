@@ -1,8 +1,11 @@
 """One colour for each order, in the terminal and in every figure; and the frequency axis."""
 
+import numpy as np
+
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 _ORDERS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 FURTHER_ORDERS, THD, NOISE = "#999999", "#222222", "#B8B8B8"
+LIMIT, FINDING = "#B3261E", "#F2C14E"
 # Results that are laid over one another take Paul Tol's, so as not to be read as orders.
 _OVERLAYS = ("#332288", "#CC6677", "#44AA99", "#999933", "#882255", "#88CCEE", "#117733", "#AA4499")
 
@@ -13,6 +16,13 @@ def order_colour(order: int) -> str:
 
 def overlay_colour(index: int) -> str:
     return _OVERLAYS[index % len(_OVERLAYS)]
+
+
+def progress_colour(fraction: float) -> str:
+    """From dark violet at 0, through teal, to yellow-green at 1."""
+    stops = np.array([(68, 1, 84), (49, 104, 142), (33, 165, 133), (154, 216, 60)])
+    red, green, blue = (round(np.interp(fraction, np.linspace(0, 1, 4), each)) for each in stops.T)
+    return f"#{red:02X}{green:02X}{blue:02X}"
 
 
 def frequency_ticks(low_hz: float, high_hz: float) -> dict[float, str]:

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from syncsweep_cli.analysis.limits import Limits
 from syncsweep_cli.base.text import printable
 from syncsweep_cli.dsp.basics.arrays import Array, power, quantile
 from syncsweep_cli.dsp.basics.smoothing import running_mean
@@ -19,7 +20,7 @@ RAGGED_DB, MEAN_POINTS = 0.5, 9
 
 @dataclass(frozen=True)
 class PlotSettings:
-    """`plots` names the panels, or none for all. `percent` is for distortion, in place of dB."""
+    """`plots` names the charts, or none for the usual ones. `percent` is for distortion."""
 
     plots: tuple[str, ...] = ()
     percent: bool = False
@@ -28,13 +29,19 @@ class PlotSettings:
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """One channel of one result, with its deconvolution and its take if they are at hand."""
+    """One channel of one result, with its deconvolution and its take if they are at hand.
+
+    `limits` are those that it was checked against. Its magnitudes are drawn as a mean over
+    `mean_points` rows; by default only if they are ragged.
+    """
 
     name: str
     result: Result
     column: int = 0
     deconvolved: Deconvolved | None = None
     take: Take | None = None
+    limits: tuple[Limits, ...] = ()
+    mean_points: int | None = None
 
     @property
     def response(self) -> Response:
@@ -63,9 +70,13 @@ class Trace:
         steps = abs(np.diff(self.response.db()))
         return bool(np.isfinite(steps).any() and quantile(steps[np.isfinite(steps)]) > RAGGED_DB)
 
+    @property
+    def n_averaged(self) -> int:
+        return self.mean_points or (MEAN_POINTS if self.is_ragged else 1)
+
     def steady(self, values: Array) -> Array:
         """Magnitudes as they are best read: as a mean if the response is ragged."""
-        return np.sqrt(running_mean(power(values), MEAN_POINTS)) if self.is_ragged else abs(values)
+        return np.sqrt(running_mean(power(values), self.n_averaged))
 
     def valid(self, order: int = 1) -> Array:
         """The rows where an order is above its noise and within what a gate resolves."""

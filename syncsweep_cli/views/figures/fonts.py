@@ -1,15 +1,8 @@
 """Finds installed fonts for the letters of people's names that matplotlib's own font lacks."""
 
-from collections.abc import Sequence
 from functools import cache
 
 from matplotlib import font_manager
-
-from syncsweep_cli.views.charts.traces import Trace
-
-
-def names_of(traces: Sequence[Trace]) -> str:
-    return "".join(trace.name for trace in traces)
 
 
 def _covered(path: str, letters: set[str]) -> set[str]:

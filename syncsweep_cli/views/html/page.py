@@ -1,17 +1,21 @@
-"""The HTML report: one file, with no script and nothing to fetch."""
+"""The HTML report: one file, with nothing to fetch."""
 
 import base64
+import hashlib
 import html
 from collections.abc import Iterable, Sequence
 
 from syncsweep_cli import __version__
 from syncsweep_cli.base.text import printable
 from syncsweep_cli.dsp.records.result import Result
+from syncsweep_cli.views.charts.catalogue import panels_of
+from syncsweep_cli.views.charts.chart import Chart
 from syncsweep_cli.views.charts.traces import PlotSettings, Trace
-from syncsweep_cli.views.figures.sheet import panel_svg, panels_of
+from syncsweep_cli.views.html.plots import library, own_script, plots_section
+from syncsweep_cli.views.terminal.screen import Line
 from syncsweep_cli.views.terminal.summary import result_lines, verdict_text
 
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_POLICY = "default-src 'none'; img-src data: blob:; style-src 'unsafe-inline'"
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1c1c1c; background: #fff;
   max-width: 1120px; margin: 0 auto; padding: 16px; overflow-wrap: anywhere; }
@@ -26,12 +30,17 @@ dl { display: grid; grid-template-columns: 7.5em 1fr; gap: 2px 12px; margin: 12p
 dt { color: #555; white-space: pre-wrap; } dd { margin: 0; white-space: pre-wrap; }
 .plots { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(100%, 420px), 1fr));
   gap: 12px 20px; }
-.plots img { width: 100%; break-inside: avoid; }
+figure { margin: 0; min-width: 0; break-inside: avoid; } figcaption { font-weight: 600; }
+.chart { height: 350px; } .hint { color: #555; margin: 0; }
+nav { position: sticky; top: 0; z-index: 1002; background: #fff; padding: 8px 0; display: flex;
+  flex-wrap: wrap; gap: 6px 18px; } select, button { font: inherit; }
+.table { white-space: pre; overflow-x: auto; }
 pre { background: #f5f5f5; padding: 10px; white-space: pre-wrap; }
 footer { color: #666; margin-top: 24px; font-size: 0.85rem; }
 @page { margin: 14mm; }
 @media print { body { font-size: 10pt; padding: 0; } h2 { break-after: avoid; }
-  .plots { grid-template-columns: 1fr 1fr; gap: 4px 12px; } }
+  .plots { grid-template-columns: 340px 340px; gap: 4px; } .chart { height: 290px; }
+  nav, .modebar { display: none !important; } }
 """
 
 
@@ -88,37 +97,47 @@ def _settings(result: Result) -> str:
     return _list(pairs) + command
 
 
-def page(traces: Sequence[Trace], settings: PlotSettings) -> str:
+def _allowed(script: str) -> str:
+    """The policy's name for one script. No other can run."""
+    return f"'sha256-{base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()}'"
+
+
+def page(
+    traces: Sequence[Trace],
+    settings: PlotSettings,
+    further: Sequence[Chart] = (),
+    summary: Sequence[Line] = (),
+) -> str:
+    """The report. The `further` charts and the `summary` speak of all its results together."""
     names = {trace.result: trace.name for trace in traces}
 
     def heading(title: str, name: str) -> str:
         return f"<h2>{title}: {_text(name)}</h2>" if len(names) > 1 else f"<h2>{title}</h2>"
 
     body = [_verdict(name, result) for result, name in names.items()]
-    for result, name in names.items():
-        body += [
-            heading("Key figures", name),
-            _list((line.label, line.text) for line in result_lines(result)),
-        ]
-    images = []
-    for panel in panels_of(traces, settings):
-        title, svg = panel_svg(panel, settings)
-        images.append(
-            f'<img alt="{_text(title)}" '
-            f'src="data:image/svg+xml;base64,{base64.b64encode(svg).decode()}">'
-        )
-    if images:
-        hint = "<p>A faded curve lies in the noise, or below what the gate resolves.</p>"
-        body.append(f'<h2>Plots</h2>{hint}<div class="plots">{"".join(images)}</div>')
+    if summary:
+        rows = "\n".join(_text(f"{line.label} {line.text}".lstrip()) for line in summary)
+        body.append(f'<h2>Summary</h2><pre class="table">{rows}</pre>')
+    figures = [
+        heading("Key figures", name)
+        + _list((line.label, line.text) for line in result_lines(result))
+        for result, name in names.items()
+    ]
+    panels = panels_of(traces, settings)
+    scripts = [library(), own_script()] if panels else []
+    plots = [plots_section(panels, settings, further)] if panels else []
+    body += [*figures, *plots] if len(names) == 1 else [*plots, *figures]
     for result, name in names.items():
         body += [heading("Settings", name), _settings(result)]
+    policy = f"{_POLICY}; script-src {' '.join(map(_allowed, scripts))}" if scripts else _POLICY
     head = (
         '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
-        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
+        f'<meta http-equiv="Content-Security-Policy" content="{policy}">'
         '<link rel="icon" href="data:,">'
         f"<title>{_text(', '.join(names.values()))}</title><style>{_STYLE}</style>"
     )
     footer = f"<footer>syncsweep {__version__}</footer>"
+    footer += "".join(f"<script>{script}</script>" for script in scripts)
     return (
         '<!doctype html>\n<html lang="en">'
         f"<head>{head}</head>\n<body>{''.join(body)}{footer}</body></html>\n"

@@ -9,14 +9,14 @@ from kit import PROGRAM, column, save
 import syncsweep_cli as ss
 from syncsweep_cli.views.charts.palette import order_colour
 from syncsweep_cli.views.charts.traces import PlotSettings
-from syncsweep_cli.views.figures.sheet import PAINTERS, draw_sheet, styled
-from syncsweep_cli.workflows.reporting import traces_of
+from syncsweep_cli.views.figures.sheet import draw_sheet, styled
+from syncsweep_cli.workflows.reporting import charts_of, traces_of
 
 
 def drawn(*folders, **settings):
     traces = [trace for name in folders for trace in traces_of(Path(name), ss.read_result(name))]
     with styled():
-        figure = draw_sheet(traces, PlotSettings(**settings))
+        figure = draw_sheet(charts_of(traces, PlotSettings(**settings)))
         figure.draw_without_rendering()
     return [axes for axes in figure.axes if axes.get_title("left")]
 
@@ -31,9 +31,9 @@ def test_each_kind_of_file(cli, woofer, kind, magic):
 
 def test_every_panel_is_drawn_with_one_colour_for_each_order(woofer):
     panels = drawn("woofer")
-    assert len(panels) == len(PAINTERS)
+    assert len(panels) == 11
     lines = [line for axes in panels for line in axes.lines if line.get_label() == "H3"]
-    assert len(lines) == 3 and {line.get_color() for line in lines} == {order_colour(3)}
+    assert len(lines) == 4 and {line.get_color() for line in lines} == {order_colour(3)}
     assert [tick.get_text() for tick in panels[0].get_xticklabels()][::3] == [
         "20",
         "200",
@@ -48,7 +48,7 @@ def test_a_harmonic_is_solid_above_the_noise_and_faded_in_it(woofer):
     hz = column("woofer", "frequency_hz")
     wanted = column("woofer", "h3_db") - column("woofer", "h1_db")
     bass, treble = (hz > 40) & (hz < 150), (hz > 1000) & (hz < 7000)
-    assert solid.get_ydata()[bass] == pytest.approx(wanted[bass], abs=1e-3)
+    assert 20 * np.log10(solid.get_ydata()[bass] / 100) == pytest.approx(wanted[bass], abs=1e-3)
     assert np.isnan(solid.get_ydata()[treble]).all() and faded.get_alpha() < 0.5
     assert "1%" in [tick.get_text() for tick in axes.get_yticklabels()]
     assert "Noise" in axes.get_legend_handles_labels()[1]

@@ -2,13 +2,17 @@
 
 import base64
 import os
+import re
 import shlex
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
-from kit import unavailable
+from kit import column, unavailable
 from selenium import webdriver
+from selenium.webdriver import ActionChains
+from selenium.webdriver.support.ui import Select, WebDriverWait
 
 NOTE = '<script>document.title = "run"</script><img src="elsewhere.png"> & ' + "long" * 40
 
@@ -25,14 +29,104 @@ def browser(tmp_path):
     flags += [f"--disable-{name}" for name in quiet] + ["--no-sandbox"] * (os.geteuid() == 0)
     for flag in flags:
         options.add_argument(flag)
+    options.add_argument("--window-size=1280,1000")
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
     with webdriver.Chrome(options, webdriver.ChromeService(driver)) as opened:
         yield opened
+
+
+def until(browser, script):
+    return WebDriverWait(browser, 60, 0.05).until(
+        lambda _: browser.execute_script(f"return {script}")
+    )
+
+
+def visit(browser, path):
+    """Open a report, and return its charts by the first word of their titles."""
+    browser.get(Path(path).resolve().as_uri())
+    until(browser, "document.body.classList.contains('drawn')")
+    assert [each for each in browser.get_log("browser") if each["level"] == "SEVERE"] == []
+    figures = browser.find_elements("tag name", "figure")[::-1]
+    return {
+        re.match(r"\w+", each.text)[0]: each.find_element("class name", "chart") for each in figures
+    }
+
+
+def area_of(browser, chart):
+    browser.execute_script("arguments[0].scrollIntoView({block: 'center'})", chart)
+    return chart.find_element("class name", "nsewdrag")
+
+
+def reading(browser, chart, offset):
+    """The frequency and the values that the cursor shows, this many pixels right of the middle."""
+    area = area_of(browser, chart)
+    ActionChains(browser).move_to_element_with_offset(area, offset - 2, 0).pause(
+        0.2
+    ).move_by_offset(2, 0).pause(0.2).perform()
+    WebDriverWait(browser, 20, 0.05).until(
+        lambda _: chart.find_elements("css selector", ".hoverlayer text")
+    )
+    hz, *rows = (
+        each.text.replace("\u2212", "-")
+        for each in chart.find_elements("css selector", ".hoverlayer text")
+    )
+    pairs = (re.fullmatch(r"(.*) : (-?[\d.e-]+).*", row).groups() for row in rows)
+    return float(hz), {name: float(value) for name, value in pairs}
+
+
+def in_table(folder, name, hz):
+    return column(folder, name)[abs(np.log(column(folder, "frequency_hz") / hz)).argmin()]
+
+
+def test_pointing_reads_the_table_s_values_in_either_unit(cli, woofer, browser):
+    cli("report woofer --plots harmonics,distortion -o report.html")
+    charts = visit(browser, "report.html")
+    hz, values = reading(browser, charts["Fundamental"], -120)
+    assert 50 < hz < 200
+    for order in range(1, 6):
+        assert values[f"H{order}"] == pytest.approx(
+            in_table("woofer", f"h{order}_db", hz), abs=0.006
+        )
+    Select(browser.find_element("id", "unit")).select_by_visible_text("Percent")
+    hz, values = reading(browser, charts["Distortion"], -100)
+    assert values["THD"] == pytest.approx(in_table("woofer", "thd_percent", hz), rel=1e-3)
+
+
+def test_zooming_hiding_and_smoothing(cli, woofer, browser):
+    cli("measure --device sim:room --duration 1 -o room")
+    cli("report woofer room --plots magnitude,phase,impulse -o report.html")
+    charts = visit(browser, "report.html")
+
+    def ranges():
+        return [
+            browser.execute_script("return arguments[0].layout.xaxis.range", charts[name])
+            for name in ("Magnitude", "Phase", "Impulse")
+        ]
+
+    before, area = ranges(), area_of(browser, charts["Magnitude"])
+    ActionChains(browser).move_to_element(area).click_and_hold().move_by_offset(
+        50, 0
+    ).move_by_offset(50, 0).release().pause(0.5).perform()
+    magnitude, phase, impulse = ranges()
+    assert magnitude == phase and np.ptp(magnitude) < np.ptp(before[0]) / 3 and impulse == before[2]
+
+    entry = charts["Magnitude"].find_element("class name", "legendtoggle")
+    ActionChains(browser).click(entry).perform()
+    until(browser, "document.querySelector('.chart').data[0].visible == 'legendonly'")
+    hz, smoothed = reading(browser, charts["Magnitude"], 30)
+    Select(browser.find_element("id", "smoothing")).select_by_visible_text("None")
+    _, plain = reading(browser, charts["Magnitude"], 30)
+    assert list(plain) == ["room"] and plain != smoothed and ranges()[0] == magnitude
+    assert plain["room"] == pytest.approx(in_table("room", "h1_db", hz), abs=0.006)
+    browser.find_element("id", "reset").click()
+    assert ranges() == before
 
 
 def test_the_report_on_a_phone_a_desktop_and_paper(cli, browser):
     texts = f"--note {shlex.quote(NOTE)} --tag '<b>=</dd>'"
     cli(f"measure --device sim --duration 2 --sim-fault click {texts} --report -o '<i>&'")
-    browser.get(Path("<i>&/report.html").resolve().as_uri())
+    charts = visit(browser, "<i>&/report.html")
+    assert Path("<i>&/report.html").stat().st_size < 8 * 2**20
     text = browser.execute_script("return document.body.innerText")
     assert text.startswith("WARN <i>&") and browser.title == "<i>&"
     assert (
@@ -41,16 +135,30 @@ def test_the_report_on_a_phone_a_desktop_and_paper(cli, browser):
         < text.index("Plots")
         < text.index("syncsweep measure")
     )
-    assert browser.execute_script("return document.querySelectorAll('script, i, a').length") == 0
+    assert "glitch" in charts["Magnitude"].text
+    assert (
+        browser.execute_script("return document.querySelectorAll('i, img, [href^=http]').length")
+        == 0
+    )
     assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
     for width, n_columns in ((375, 1), (1280, 2)):
         metrics = {"width": width, "height": 800, "deviceScaleFactor": 1, "mobile": width < 500}
         browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", metrics)
-        images = browser.execute_script(
-            "return [...document.images].map(i => [i.x, i.width, i.naturalWidth])"
+        until(
+            browser,
+            "[...document.querySelectorAll('.chart')].every(c => "
+            "Math.abs(c.querySelector('svg').clientWidth - c.clientWidth) < 2 && c.clientWidth > "
+            "320)",
         )
-        assert len(images) == 10 and all(shown > 320 and own for _, shown, own in images)
-        assert len({x for x, _, _ in images}) == n_columns
+        assert len({chart.rect["x"] for chart in charts.values()}) == n_columns
         assert browser.execute_script("return document.documentElement.scrollWidth") <= width
     printed = base64.b64decode(browser.print_page())
     assert 2 <= printed.count(b"/Type /Page\n") <= 4
+
+
+def test_a_name_stays_text_in_a_legend(cli, woofer, browser):
+    name = "<b>x<a href='y'>%{x}<!--<script>"
+    shutil.copytree("woofer", name)
+    cli(f"report woofer {shlex.quote(name)} --plots magnitude -o report.html")
+    (chart,) = visit(browser, "report.html").values()
+    assert name in chart.text and not chart.find_elements("css selector", ".legend a")

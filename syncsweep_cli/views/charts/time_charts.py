@@ -1,21 +1,21 @@
-"""The panels with time along the bottom."""
+"""The charts with time along the bottom."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.ticker import NullLocator
 from scipy import signal
 
 from syncsweep_cli.dsp.basics.arrays import TINY, Array, decibels, excerpt, peak_of, quantile
 from syncsweep_cli.dsp.basics.fourier import band_means, fast_size
 from syncsweep_cli.views.charts import palette
+from syncsweep_cli.views.charts.chart import Axis, Chart, Image, Pen, Series
+from syncsweep_cli.views.charts.scales import around, hertz_axis, order_pen, pens, span
 from syncsweep_cli.views.charts.traces import PlotSettings, Trace
-from syncsweep_cli.views.figures.axes import legend, pens, span
 
 N_POINTS = 900
+AFTER_ZERO = "Time after time zero"
 # The spectrogram's depth and width, and how many of its frames are in memory at once.
 SPECTROGRAM_RANGE_DB, N_FRAMES, FRAMES_AT_ONCE = 100, 500, 50
 
@@ -33,7 +33,8 @@ def _peaks(x: Array, height: Array) -> tuple[Array, Array]:
     return x[starts], np.maximum.reduceat(height, starts)
 
 
-def impulse(axes: Axes, traces: Sequence[Trace], settings: PlotSettings) -> None:
+def impulse(traces: Sequence[Trace], settings: PlotSettings) -> Chart:
+    series = []
     arrivals = [trace.channel.arrival_ms or 0.0 for trace in traces]
     tops_hz = [trace.channel.passband_hz[1] for trace in traces if trace.channel.passband_hz]
     length_ms = max(
@@ -43,13 +44,18 @@ def impulse(axes: Axes, traces: Sequence[Trace], settings: PlotSettings) -> None
     for trace, pen in zip(traces, pens(traces), strict=True):
         time_ms, h = _linear(trace)
         rows = (time_ms >= first_ms - 1) & (time_ms <= last_ms + 1)
-        axes.plot(time_ms[rows], h[rows], color=pen.colour, label=pen.label, linewidth=1)
-    axes.set(xlim=(first_ms, last_ms), xlabel="Time after time zero (ms)", ylabel="Amplitude")
-    legend(axes, "Impulse response")
+        series.append(Series(time_ms[rows], h[rows], replace(pen, width=1)))
+    heights = Axis("Amplitude", around([each.y for each in series], (-TINY, TINY)))
+    return Chart(
+        "Impulse response",
+        Axis(f"{AFTER_ZERO} (ms)", (first_ms, last_ms), "ms"),
+        heights,
+        tuple(series),
+    )
 
 
-def energy_time(axes: Axes, traces: Sequence[Trace], settings: PlotSettings) -> None:
-    curves = []
+def energy_time(traces: Sequence[Trace], settings: PlotSettings) -> Chart:
+    curves, series = [], []
     for trace in traces:
         time_ms, h = _linear(trace)
         envelope = abs(signal.hilbert(h, fast_size(len(h))))[: len(h)]
@@ -68,16 +74,18 @@ def energy_time(axes: Axes, traces: Sequence[Trace], settings: PlotSettings) -> 
     first_ms, last_ms = arrival_ms - length_ms / 15, arrival_ms + length_ms
     for (time_ms, db), pen in zip(curves, pens(traces), strict=True):
         if (rows := (time_ms >= first_ms) & (time_ms <= last_ms)).any():
-            axes.plot(
-                *_peaks(time_ms[rows], db[rows]), color=pen.colour, label=pen.label, linewidth=0.8
-            )
-    axes.set(xlim=(first_ms, last_ms), xlabel="Time after time zero (ms)", ylabel="dB re the peak")
-    axes.set_ylim(min(10 * math.floor(min(floors) / 10) - 10, -50), 5)
-    legend(axes, "Energy-time curve")
+            series.append(Series(*_peaks(time_ms[rows], db[rows]), replace(pen, width=0.8)))
+    levels = Axis("dB re the peak", (min(10 * math.floor(min(floors) / 10) - 10, -50), 5), "dB")
+    return Chart(
+        "Energy-time curve",
+        Axis(f"{AFTER_ZERO} (ms)", (first_ms, last_ms), "ms"),
+        levels,
+        tuple(series),
+    )
 
 
-def windows(axes: Axes, traces: Sequence[Trace], settings: PlotSettings) -> None:
-    (trace,) = traces
+def windows(traces: Sequence[Trace], settings: PlotSettings) -> Chart:
+    (trace,), series = traces, []
     whole, sweep = trace.deconvolved, trace.result.sweep
     assert whole is not None
     time_s = (np.arange(len(whole.samples)) - whole.zero_sample) / whole.clock_hz
@@ -92,25 +100,15 @@ def windows(axes: Axes, traces: Sequence[Trace], settings: PlotSettings) -> None
             edges = (window.start_s, window.flat_from_s, window.flat_to_s, window.end_s)
             at_s = np.concatenate([np.linspace(*edges[:2], 30), np.linspace(*edges[2:], 30)])
             top = bottom_db + (3 - bottom_db) * window.weights(at_s, trace.result.separation.taper)
-            label = f"H{ir.order}" if ir.order <= 6 else None
-            colour = palette.order_colour(ir.order)
-            axes.fill_between(
-                at_s - sweep.advance_s(ir.order),
-                bottom_db,
-                top,
-                facecolor=(colour, 0.18),
-                edgecolor=colour,
-                linewidth=0.8,
-                label=label,
+            series.append(
+                Series(at_s - sweep.advance_s(ir.order), top, order_pen(ir.order), style="area")
             )
-    axes.plot(x, db, color=palette.THD, linewidth=0.6)
-    axes.set(
-        xlim=(x[0], x[-1]),
-        ylim=(bottom_db, 8),
-        xlabel="Time after time zero (s)",
-        ylabel="dB re the peak",
+    return Chart(
+        "Deconvolved response and windows",
+        Axis(f"{AFTER_ZERO} (s)", (x[0], x[-1]), "s"),
+        Axis("dB re the peak", (bottom_db, 8), "dB"),
+        (*series, Series(x, db, Pen(palette.THD, width=0.6))),
     )
-    legend(axes, "Deconvolved response and windows")
 
 
 def _band_levels(samples: Array, rate_hz: int, hop: int, hz: Array, l_s: float) -> Array:
@@ -129,7 +127,7 @@ def _band_levels(samples: Array, rate_hz: int, hop: int, hz: Array, l_s: float) 
     return levels
 
 
-def spectrogram(axes: Axes, traces: Sequence[Trace], settings: PlotSettings) -> None:
+def spectrogram(traces: Sequence[Trace], settings: PlotSettings) -> Chart:
     (trace,) = traces
     take, sweep = trace.take, trace.result.sweep
     assert take is not None
@@ -154,20 +152,10 @@ def spectrogram(axes: Axes, traces: Sequence[Trace], settings: PlotSettings) -> 
     time_s = first_s + np.arange(len(part) // hop) * hop / rate_hz
     db = 10 * np.log10(_band_levels(part, rate_hz, hop, hz, sweep.l_s) + TINY)
     top_db = 10 * math.ceil(db.max() / 10)
-    mesh = axes.pcolormesh(
-        time_s,
-        hz,
-        db,
-        vmin=max(top_db - SPECTROGRAM_RANGE_DB, min(quantile(db, 0.1), top_db - 40)),
-        vmax=top_db,
-        cmap="magma",
-        rasterized=True,
+    bottom_db = max(top_db - SPECTROGRAM_RANGE_DB, min(quantile(db, 0.1), top_db - 40))
+    return Chart(
+        "Spectrogram of the take, in dBFS",
+        Axis("Time in the recording (s)", (time_s[0], time_s[-1]), "s"),
+        hertz_axis(low_hz, high_hz),
+        image=Image(time_s, hz, db, (bottom_db, top_db)),
     )
-    axes.figure.colorbar(mesh, ax=axes, location="bottom", aspect=40, shrink=0.6, pad=0.01)
-    ticks = palette.frequency_ticks(low_hz, high_hz)
-    axes.set(yscale="log", xlabel="Time in the recording (s)", ylabel="Frequency (Hz)")
-    axes.set_yticks(list(ticks), list(ticks.values()))
-    axes.yaxis.set_minor_locator(NullLocator())
-    axes.set_ylim(low_hz, high_hz)
-    axes.grid(False)
-    legend(axes, "Spectrogram of the take, in dBFS")

@@ -1,0 +1,102 @@
+"""Draws a chart on matplotlib's axes."""
+
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.ticker import NullFormatter, NullLocator
+
+from syncsweep_cli.views.charts import palette
+from syncsweep_cli.views.charts.chart import Chart, Series
+
+FADED = 0.25
+_DASHES = ("-", (0, (5, 1.5)), (0, (1.2, 1.2)), (0, (6, 1.5, 1.2, 1.5)))
+
+
+def _draw(axes: Axes, series: Series, bottom: float) -> None:
+    x, y, pen = series.x, series.y, series.pen
+    line: dict[str, Any] = {"color": pen.colour, "linestyle": _DASHES[pen.dashes]}
+    if series.style == "floor":
+        axes.fill_between(x, bottom, y, color=pen.colour, alpha=0.3, lw=0, label=pen.label)
+    elif series.style == "area":
+        axes.fill_between(
+            x,
+            bottom,
+            y,
+            facecolor=(pen.colour, 0.18),
+            edgecolor=pen.colour,
+            lw=0.8,
+            label=pen.label,
+        )
+    elif series.style == "dots":
+        axes.plot(x, y, ".", color=pen.colour, markersize=2.5, alpha=0.4, markeredgewidth=0)
+    elif series.style == "faint":
+        axes.plot(x, y, alpha=FADED, linewidth=0.5, **line)
+    else:
+        if series.has_faded_part:
+            axes.plot(x, y, alpha=FADED, linewidth=0.6 * pen.width, **line)
+        marker = "o" if series.style == "points" else ""
+        axes.plot(
+            x, series.solid, label=pen.label, linewidth=pen.width, marker=marker, ms=4, **line
+        )
+
+
+def _scale(axes: Axes, chart: Chart) -> None:
+    for name, axis, own in (("x", chart.x, axes.xaxis), ("y", chart.y, axes.yaxis)):
+        axes.set(**{f"{name}scale": "log" if axis.is_log else "linear", f"{name}label": axis.label})
+        if axis.ticks:
+            own.set_ticks(list(axis.ticks), list(axis.ticks.values()))
+            own.set_minor_formatter(NullFormatter())
+        axes.set(**{f"{name}lim": axis.limits})
+    if chart.image:
+        axes.yaxis.set_minor_locator(NullLocator())
+        axes.grid(False)
+    elif chart.x.is_log:
+        axes.grid(True, "minor", "x", alpha=0.4)
+
+
+def paint(axes: Axes, chart: Chart) -> None:
+    """The chart, with its legend under the axes, where it hides no curve."""
+    for series in chart.series:
+        _draw(axes, series, chart.y.limits[0])
+    for mark in chart.marks:
+        if mark.low == mark.high:
+            axes.axvline(
+                mark.low, color=palette.THD, linewidth=0.8, linestyle=":", label=mark.label
+            )
+        else:
+            axes.axvspan(
+                mark.low, mark.high, color=palette.FINDING, alpha=0.25, lw=0, label=mark.label
+            )
+    if image := chart.image:
+        low, high = image.limits
+        mesh = axes.pcolormesh(
+            image.x, image.y, image.db, vmin=low, vmax=high, cmap="magma", rasterized=True
+        )
+        axes.figure.colorbar(mesh, ax=axes, location="bottom", aspect=40, shrink=0.6, pad=0.01)
+    _scale(axes, chart)
+    axes.set_title(f"{chart.caption}\n{chart.title}" if chart.caption else chart.title)
+    middle: dict[str, Any] = {"transform": axes.transAxes, "ha": "center", "va": "center"}
+    if chart.note:
+        axes.text(0.5, 0.5, chart.note, **middle)
+    if chart.is_failed:
+        axes.text(
+            0.5,
+            0.5,
+            "FAILED TAKE",
+            color="#C00000",
+            alpha=0.45,
+            size=30,
+            weight="bold",
+            rotation=20,
+            **middle,
+        )
+    handles, labels = axes.get_legend_handles_labels()
+    if entries := dict(zip(labels, handles, strict=True)):
+        n_columns = min(len(entries), max(1, 62 // (max(map(len, entries)) + 4)), 8)
+        axes.legend(
+            entries.values(),
+            entries,
+            loc="upper center",
+            bbox_to_anchor=(0.5, -0.17),
+            ncols=n_columns,
+        )

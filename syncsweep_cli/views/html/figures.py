@@ -1,0 +1,169 @@
+"""Turns a chart into the traces and the layout that plotly draws."""
+
+import html
+import math
+from typing import Any
+
+import numpy as np
+
+from syncsweep_cli.dsp.basics.arrays import Array
+from syncsweep_cli.views.charts import palette
+from syncsweep_cli.views.charts.chart import Axis, Chart, Image, Mark, Series
+
+Json = dict[str, Any]
+_DASHES = ("solid", "dash", "dot", "dashdot")
+# Magma, as in the figures.
+_COLOURS = ("#000004", "#3b0f70", "#8c2981", "#de4968", "#fe9f6d", "#fcfdbf")
+# An image keeps every so many of its rows and columns, up to about this many of each.
+IMAGE_POINTS = 250
+
+
+def _text(label: str) -> str:
+    """plotly reads a few HTML tags in a label, and people's names must stay text."""
+    return html.escape(label.strip(), quote=False)
+
+
+def _numbers(values: Array) -> list[float | None]:
+    return [float(f"{each:.6g}") if math.isfinite(each) else None for each in values.tolist()]
+
+
+def _see_through(colour: str, opacity: float) -> str:
+    red, green, blue = bytes.fromhex(colour[1:])
+    return f"rgba({red},{green},{blue},{opacity})"
+
+
+def _traces(series: Series, chart: Chart, group: str) -> list[Json]:
+    """A curve that has a faded part is two traces. The cursor reads the one that is whole."""
+    pen, name = series.pen, _text(series.pen.label or "")
+    unit = chart.y.unit if chart.y.unit in ("%", "\N{DEGREE SIGN}") else f" {chart.y.unit}"
+    line = {"color": pen.colour, "width": 1.3 * pen.width, "dash": _DASHES[pen.dashes]}
+    reading = f"%{{y:{'.2f' if 'dB' in unit else '.4~g'}}}{unit}{'' if name else '<extra></extra>'}"
+    whole: Json = {"x": _numbers(series.x), "y": _numbers(series.y), "mode": "lines", "line": line}
+    whole |= {
+        "name": name,
+        "legendgroup": group,
+        "showlegend": bool(name),
+        "hovertemplate": reading,
+    }
+    unread = {"hovertemplate": None, "hoverinfo": "skip", "showlegend": False}
+    if series.style in ("floor", "area"):
+        known, bottom = np.isfinite(series.y), chart.y.limits[0]
+        x, y = _numbers(series.x[known]), _numbers(np.maximum(series.y[known], bottom))
+        is_floor = series.style == "floor"
+        shape = {"x": [x[0], *x, x[-1]], "y": [bottom, *y, bottom], "fill": "toself"}
+        shape |= {"fillcolor": _see_through(pen.colour, 0.3 if is_floor else 0.18)}
+        shaded = (
+            whole
+            | unread
+            | shape
+            | {"line": line | {"width": 0 if is_floor else 1}, "showlegend": bool(name)}
+        )
+        edge = whole | {"showlegend": False, "line": line | {"width": 0.5}}
+        return [shaded, edge] if is_floor and name else [shaded]
+    if series.style == "dots":
+        return [
+            whole
+            | unread
+            | {"mode": "markers", "marker": {"size": 3, "color": pen.colour}, "opacity": 0.4}
+        ]
+    if series.style == "faint":
+        return [whole | unread | {"line": line | {"width": 0.7}, "opacity": 0.25}]
+    if series.has_faded_part:
+        solid = whole | unread | {"y": _numbers(series.solid), "showlegend": bool(name)}
+        return [whole | {"opacity": 0.25, "showlegend": False}, solid]
+    return [whole | {"mode": "lines+markers"} if series.style == "points" else whole]
+
+
+def _heat_map(image: Image) -> Json:
+    rows, columns = (slice(None, None, max(round(n / IMAGE_POINTS), 1)) for n in image.db.shape)
+    low, high = image.limits
+    return {
+        "type": "heatmap",
+        "x": _numbers(image.x[columns]),
+        "y": _numbers(image.y[rows]),
+        "z": np.rint(np.nan_to_num(image.db[rows, columns], nan=low).clip(low, None))
+        .astype(int)
+        .tolist(),
+        "zmin": low,
+        "zmax": high,
+        "colorscale": [[n / (len(_COLOURS) - 1), each] for n, each in enumerate(_COLOURS)],
+        "colorbar": {"thickness": 10},
+        "hovertemplate": "%{x:.4~g}, %{y:.4~g}: %{z} dB<extra></extra>",
+    }
+
+
+def _axis(axis: Axis) -> Json:
+    limits = [math.log10(each) if axis.is_log else float(each) for each in axis.limits]
+    layout: Json = {
+        "title": {"text": axis.label, "standoff": 6},
+        "range": limits,
+        "zeroline": False,
+    }
+    layout |= {
+        "type": "log" if axis.is_log else "linear",
+        "gridcolor": "#E4E4E4",
+        "automargin": True,
+    }
+    layout |= {"showline": True, "mirror": True, "linecolor": "#777777", "hoverformat": ".5~r"}
+    if axis.ticks:
+        layout |= {
+            "tickmode": "array",
+            "tickvals": list(axis.ticks),
+            "ticktext": list(axis.ticks.values()),
+        }
+    return layout
+
+
+def _shape(mark: Mark) -> Json:
+    place = {"x0": mark.low, "x1": mark.high, "yref": "paper", "y0": 0, "y1": 1, "layer": "below"}
+    named = place | {"name": _text(mark.label), "showlegend": True}
+    if mark.low == mark.high:
+        return named | {"type": "line", "line": {"width": 1, "dash": "dot", "color": palette.THD}}
+    return named | {
+        "type": "rect",
+        "line": {"width": 0},
+        "fillcolor": _see_through(palette.FINDING, 0.25),
+    }
+
+
+def figure_of(chart: Chart) -> Json:
+    """The chart's title, and plotly's `data` and `layout`."""
+    data, named = [_heat_map(chart.image)] if chart.image else [], set()
+    for series in (each for each in chart.series if np.isfinite(each.y).any()):
+        # All that one pen draws is hidden together, and has one entry in the legend.
+        group = f"{series.pen.colour} {'' if series.style == 'floor' else series.pen.label}"
+        for trace in _traces(series, chart, _text(group)):
+            data.append(trace | {"showlegend": trace["showlegend"] and group not in named})
+            named |= {group} if trace["showlegend"] else set()
+    middle = {"xref": "paper", "yref": "paper", "x": 0.5, "y": 0.5, "showarrow": False}
+    notes: list[Json] = [middle | {"text": chart.note}] if chart.note else []
+    if chart.is_failed:
+        notes.append(
+            middle
+            | {
+                "text": "FAILED TAKE",
+                "textangle": -20,
+                "opacity": 0.45,
+                "font": {"size": 34, "color": "#C00000"},
+            }
+        )
+    layout = {
+        "xaxis": _axis(chart.x) | {"showspikes": True, "spikethickness": 1, "spikemode": "across"},
+        "yaxis": _axis(chart.y),
+        "shapes": [_shape(mark) for mark in chart.marks],
+        "annotations": notes,
+        "showlegend": bool(named or chart.marks),
+        "legend": {
+            "orientation": "h",
+            "yref": "container",
+            "y": 0,
+            "yanchor": "bottom",
+            "x": 0,
+            "traceorder": "normal",
+        },
+        "margin": {"l": 55, "r": 12, "t": 6, "b": 40},
+        "hovermode": "closest" if chart.image else "x unified",
+        "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#1c1c1c"},
+    }
+    title = f"{chart.caption.strip()}: {chart.title}" if chart.caption else chart.title
+    return {"title": title, "isByFrequency": chart.is_by_frequency, "data": data, "layout": layout}

@@ -1,0 +1,88 @@
+"""The part of the page that holds the charts: their menus, their data and their scripts."""
+
+import html
+import importlib.util
+import json
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from syncsweep_cli.errors import FileError
+from syncsweep_cli.views.charts.catalogue import Panel
+from syncsweep_cli.views.charts.chart import Chart
+from syncsweep_cli.views.charts.traces import PlotSettings
+from syncsweep_cli.views.html.figures import Json, figure_of
+
+# The rows that each choice averages, at 48 to the octave.
+SMOOTHINGS = {1: "None", 5: "1/12 octave", 9: "1/6 octave", 17: "1/3 octave", 49: "1 octave"}
+# With more traces than this, the page offers only two smoothings, to stay small.
+MAX_TRACES_WITH_ALL = 12
+
+
+def library() -> str:
+    """plotly's JavaScript, which its Python package carries. Importing that would take longer."""
+    spec = importlib.util.find_spec("plotly")
+    if spec is None or spec.origin is None:
+        raise FileError("An HTML report needs plotly, which is missing. Run: pip install plotly")
+    return Path(spec.origin).with_name("package_data").joinpath("plotly.min.js").read_text("utf-8")
+
+
+def own_script() -> str:
+    return Path(__file__).with_name("report.js").read_text("utf-8")
+
+
+def _menu(name: str, label: str, choices: dict[int, str], chosen: int) -> str:
+    options = "".join(
+        f'<option value="{value}"{" selected" * (value == chosen)}>{text}</option>'
+        for value, text in choices.items()
+    )
+    return f'<label>{label} <select id="{name}" autocomplete="off">{options}</select></label>'
+
+
+def plots_section(
+    panels: Sequence[Panel], settings: PlotSettings, further: Sequence[Chart] = ()
+) -> str:
+    """Every choice of the menus is worked out here, so the page only picks among figures."""
+    traces = [trace for panel in panels for trace in panel.traces]
+    first = max((trace.n_averaged for trace in traces), default=1)
+    is_large = any(len(panel.traces) > MAX_TRACES_WITH_ALL for panel in panels)
+    smoothings = {n: text for n, text in SMOOTHINGS.items() if not is_large or n in (1, 9)}
+    columns: dict[tuple[float | None, ...], int] = {}
+
+    def stored(chart: Chart) -> Json:
+        """Each column of numbers is stored once, however many traces use it."""
+        figure = figure_of(chart)
+        for trace in figure["data"]:
+            trace.update({key: columns.setdefault(tuple(trace[key]), len(columns)) for key in "xy"})
+        return figure
+
+    described: list[Json] = [{"figures": [stored(chart)], "choices": {}} for chart in further]
+    titles = [each["figures"][0]["title"] for each in described]
+    for panel in panels:
+        figures: list[Json] = []
+        choices = {}
+        for n_points in smoothings if panel.kind.is_adjustable else (first,):
+            for percent in (0, 1) if panel.kind.is_adjustable else (0,):
+                figure = stored(panel.chart(replace(settings, percent=bool(percent)), n_points))
+                figures += [] if figure in figures else [figure]
+                choices[f"{n_points} {percent}"] = figures.index(figure)
+        described.append({"figures": figures, "choices": choices})
+        titles.append(figures[0]["title"])
+    data = json.dumps(
+        {"panels": described, "columns": list(columns)}, separators=(",", ":"), allow_nan=False
+    )
+    # No name can end the script element, once each opening bracket is escaped.
+    data = data.replace("<", "\\u003c")
+    boxes = "".join(
+        f'<figure><figcaption>{html.escape(title)}</figcaption><div class="chart"></div></figure>'
+        for title in titles
+    )
+    return (
+        '<h2>Plots</h2><p class="hint">Point at a curve to read it. Drag to zoom, and click a '
+        "name in a legend to hide its curve. A faded curve lies in the noise, or below what the "
+        "gate resolves.</p><noscript>The plots need JavaScript.</noscript><nav>"
+        + _menu("smoothing", "Smoothing", smoothings, first)
+        + _menu("unit", "Distortion", {0: "Decibels", 1: "Percent"}, int(settings.percent))
+        + f'<button id="reset">Reset zoom</button></nav><div class="plots">{boxes}</div>'
+        + f'<script type="application/json" id="charts">{data}</script>'
+    )
