@@ -1,28 +1,21 @@
-import time
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from syncsweep_cli.base.bounds import Bound
-from syncsweep_cli.base.units import parse_number, whole_number_in
+from syncsweep_cli.base.units import parse_number
 from syncsweep_cli.commands.shared import options as shared
-from syncsweep_cli.commands.shared.declaration import flag, optional, repeatable, valued
+from syncsweep_cli.commands.shared import taking
+from syncsweep_cli.commands.shared.declaration import optional
 from syncsweep_cli.commands.shared.framework import command
 from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.errors import UsageError
-from syncsweep_cli.views.terminal.screen import Line, status_line
+from syncsweep_cli.views.terminal.screen import status_line
 
 if TYPE_CHECKING:
     from syncsweep_cli.devices.protocol import AudioInterface
     from syncsweep_cli.dsp.records.result import Result
     from syncsweep_cli.workflows.acquisition import Plan
-
-
-def _tag(text: str) -> tuple[str, str]:
-    key, equals, value = text.partition("=")
-    if not (key.strip() and equals):
-        raise UsageError(f"{text!r} is not a tag. Write KEY=VALUE, such as serial=1042.")
-    return key.strip(), value
 
 
 def _percent(text: str) -> float:
@@ -39,23 +32,8 @@ class MeasureOptions(
     shared.AlignmentOptions,
     shared.SeparationOptions,
     shared.BuzzOptions,
-    shared.StrictOption,
-    shared.WritingOptions,
+    taking.TakeOptions,
 ):
-    output = shared.optional_output("DIR", "The result folder. [default: the date and time]")
-    report = flag("Run", "--report", "Also write report.html.")
-    note = optional("Run", "--note", "TEXT", str, "A note to keep with the result.")
-    tag = repeatable(
-        "Run", "--tag", "KEY=VALUE", _tag, "A tag to keep with the result. May be repeated."
-    )
-    retries = valued(
-        "Run",
-        "--retries",
-        "N",
-        whole_number_in(Bound(0, 100)),
-        "Measure again after a dropout or another sound, up to N times.",
-        default="0",
-    )
     thd_limit = optional(
         "Run",
         "--thd-limit",
@@ -89,35 +67,19 @@ def measure(options: MeasureOptions, out: Output) -> int:
     if len(dict(options.tag)) < len(options.tag):
         out.note("A tag is given twice, and only its last value is kept.")
     guards.confirm_sweep(options, out, plans[0].sweep, options.duration, plays=True)
-    folder = _own_folder(options)
+    folder = taking.own_folder(options)
     if len(plans) > 1:
         return _level_series(options, out, interface, plans, folder)
     if options.flagged(MeasureOptions.thd_limit):
         raise UsageError(
             "--thd-limit stops a series of levels. Give several, as in --level -30,-20,-10."
         )
-    result = _take(options, out, interface, _prepare(options, interface, plans[0], folder), folder)
+    result = taking.take(
+        options, out, interface, taking.prepared(options, interface, plans[0], folder), folder
+    )
     return outcome.show_result(
         out, result, folder, bins=options.bins, strict=options.strict, has_report=options.report
     )
-
-
-def _own_folder(options: MeasureOptions) -> Path:
-    """The folder that was asked for, or else a new one that is named by the time."""
-    from syncsweep_cli.commands.shared import guards
-    from syncsweep_cli.files.ownership import Busy
-    from syncsweep_cli.files.writing import free_name
-
-    stamp = Path(time.strftime("%Y-%m-%d_%H-%M-%S"))
-    while True:
-        folder = options.output or free_name(stamp)
-        try:
-            guards.own(options, folder, is_folder=True)
-        except Busy:
-            if options.output:
-                raise
-        else:
-            return folder
 
 
 def _plan(options: MeasureOptions, interface: "AudioInterface", level_dbfs: float) -> "Plan":
@@ -152,46 +114,6 @@ def _plan(options: MeasureOptions, interface: "AudioInterface", level_dbfs: floa
     )
 
 
-def _prepare(
-    options: MeasureOptions,
-    interface: "AudioInterface",
-    plan: "Plan",
-    folder: Path,
-    n_takes: int = 1,
-) -> "Plan":
-    from syncsweep_cli.commands.shared import guards
-    from syncsweep_cli.commands.shared.outcome import REPORT
-    from syncsweep_cli.workflows.acquisition import files_of, prepare
-
-    plan, n_bytes = prepare(interface, plan)
-    report = [folder / REPORT] if options.report else []
-    guards.claim(options, [*files_of(plan, folder), *report], n_bytes=n_takes * n_bytes)
-    return plan
-
-
-def _take(
-    options: MeasureOptions, out: Output, interface: "AudioInterface", plan: "Plan", folder: Path
-) -> "Result":
-    from syncsweep_cli.commands.shared.outcome import REPORT
-    from syncsweep_cli.views.terminal.progress import meters
-    from syncsweep_cli.workflows import acquisition
-
-    retries: list[str] = []
-    try:
-        with meters(out.progress, f"{plan.sweep.level_dbfs:g} dBFS") as progress:
-            result = acquisition.measure(interface, plan, folder, progress, retries.append)
-    finally:
-        for text in retries:
-            out.note(text)
-    if options.report:
-        from syncsweep_cli.views.charts.traces import PlotSettings
-        from syncsweep_cli.workflows.reporting import traces_of, write_report
-
-        write_report(folder / REPORT, traces_of(folder, result), PlotSettings())
-        out.say([Line("Report", str(folder / REPORT))])
-    return result
-
-
 def _level_series(
     options: MeasureOptions,
     out: Output,
@@ -208,14 +130,16 @@ def _level_series(
     from syncsweep_cli.workflows.level_series import PLOT, TABLE, level_folder, step_through
 
     def take(plan: "Plan", folder: Path) -> "Result":
-        result = _take(options, out, interface, plan, folder)
+        result = taking.take(options, out, interface, plan, folder)
         lines = finding_lines(result.findings, options.strict)
         out.warn(replace(line, text=f"{folder.name}: {line.text}") for line in lines)
         return result
 
     folders = [level_folder(top, plan) for plan in plans]
     pairs = zip(plans, folders, strict=True)
-    plans = [_prepare(options, interface, plan, folder, len(folders)) for plan, folder in pairs]
+    plans = [
+        taking.prepared(options, interface, plan, folder, len(folders)) for plan, folder in pairs
+    ]
     guards.claim(options, [top / TABLE, top / PLOT])
     series = step_through(plans, top, options.thd_limit, take)
     done, unreached = folders[: len(series.results)], folders[len(series.results) :]
