@@ -1,5 +1,6 @@
 """The public Python API, which `syncsweep_cli` offers under its own name. See docs/python.md."""
 
+from syncsweep_cli.analysis.driver.parameters import Driver, fit_driver
 from syncsweep_cli.analysis.hammerstein.fidelity import fit_model
 from syncsweep_cli.analysis.hammerstein.model import Model
 from syncsweep_cli.analysis.hammerstein.rendering import render
@@ -10,8 +11,10 @@ from syncsweep_cli.dsp.pipeline import analyze, deconvolve, separate
 from syncsweep_cli.dsp.records.alignment import Alignment
 from syncsweep_cli.dsp.records.calibration import Calibration, Card
 from syncsweep_cli.dsp.records.deconvolved import Deconvolved
+from syncsweep_cli.dsp.records.jig import Impedance, Jig
 from syncsweep_cli.dsp.records.result import Buzz, Microphone, Response, Result, Separation
 from syncsweep_cli.dsp.records.take import Take
+from syncsweep_cli.dsp.separation.impedance import impedance_of
 from syncsweep_cli.dsp.separation.output_spectra import output_spectra
 from syncsweep_cli.dsp.separation.phase import phase_deg
 from syncsweep_cli.dsp.sweep.design import Sweep, design_sweep
@@ -24,6 +27,7 @@ from syncsweep_cli.files.folder import read_result, write_result
 from syncsweep_cli.files.microphone import read_microphone
 from syncsweep_cli.files.model import read_model, write_model
 from syncsweep_cli.files.stimulus import read_stimulus
+from syncsweep_cli.workflows.impedance_curves import read_impedance
 
 __all__ = [
     "Alignment",
@@ -33,7 +37,10 @@ __all__ = [
     "Curve",
     "Cycles",
     "Deconvolved",
+    "Driver",
     "Finding",
+    "Impedance",
+    "Jig",
     "Microphone",
     "Model",
     "Response",
@@ -49,11 +56,14 @@ __all__ = [
     "analyze",
     "deconvolve",
     "design_sweep",
+    "fit_driver",
     "fit_model",
+    "impedance_of",
     "output_spectra",
     "phase_deg",
     "read_calibration",
     "read_deconvolved",
+    "read_impedance",
     "read_microphone",
     "read_model",
     "read_result",

@@ -64,6 +64,7 @@ def test_a_pages_examples_run(cli, readers_files, name):
 def test_every_help_page_has_an_example_that_runs(cli, readers_files, woofer):
     for name in ("speaker", "left", "right", "unit", "good", "amp", "takes"):
         shutil.copytree("woofer", name)
+    cli("impedance --device sim --resistor 100 --duration 1 -o driver")
     cli("generate -o take.wav")
     cli("deconvolve take.wav --sweep take.wav -o h.wav")
     order = ("generate", "model")

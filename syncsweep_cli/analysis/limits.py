@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from syncsweep_cli.analysis.driver.limits import PARAMETERS, ImpedanceLimits
 from syncsweep_cli.base.bounds import MIN_THD_ORDER
 from syncsweep_cli.base.findings import untrusted_by
 from syncsweep_cli.base.units import hertz
@@ -13,8 +14,9 @@ from syncsweep_cli.dsp.basics.curves import Curve
 from syncsweep_cli.dsp.basics.fourier import POINTS_PER_OCTAVE
 from syncsweep_cli.dsp.basics.smoothing import running_mean, running_minimum
 from syncsweep_cli.dsp.records.result import Channel, Response, Result
+from syncsweep_cli.dsp.separation.impedance import impedance_of
 from syncsweep_cli.dsp.separation.metrics import THIRD_OCTAVE_POINTS, working_range
-from syncsweep_cli.errors import UsageError
+from syncsweep_cli.errors import UntrustedError, UsageError
 
 # Rows stop short of f2 by up to one step, so a limit that reaches that far is covered.
 POINT_STEP = 2 ** (1 / POINTS_PER_OCTAVE) * 1.0001
@@ -50,6 +52,7 @@ class Limits:
     golden: tuple[Channel, Response] | None = None
     buzz: Curve | None = None
     golden_buzz: tuple[Curve, float] | None = None
+    impedance: ImpedanceLimits | None = None
 
 
 @dataclass(frozen=True)
@@ -74,7 +77,7 @@ class Outcome:
         if self.margin is None:
             return f"{text}: {self.message or 'as required'}"
         where = f" at {hertz(self.frequency_hz)}" if self.frequency_hz else ""
-        return f"{text}: margin {self.margin:+.2f} {self.unit}{where}"
+        return f"{text}: margin {self.margin:+.2f} {self.unit}{where}".rstrip()
 
 
 @dataclass(frozen=True)
@@ -166,6 +169,8 @@ def _outcomes(result: Result, limits: Limits) -> list[Outcome]:
         )
         outcomes.append(_against(f"H{order}", channel, response, measured, mask, -1))
     outcomes += _buzz_outcomes(result, channel, response, limits)
+    if limits.impedance:
+        outcomes += _impedance_outcomes(result, channel, response, limits.impedance)
     if limits.polarity or limits.golden:
         outcomes.append(_polarity_outcome(channel, response, limits))
     if limits.delay_ms:
@@ -177,6 +182,38 @@ def _outcomes(result: Result, limits: Limits) -> list[Outcome]:
                 channel.arrival_ms - limits.delay_ms[0], limits.delay_ms[1] - channel.arrival_ms
             )
             outcomes.append(Outcome("delay", channel.channel, margin >= 0, round(margin, 4), "ms"))
+    return outcomes
+
+
+def _impedance_outcomes(
+    result: Result, channel: Channel, response: Response, limits: ImpedanceLimits
+) -> list[Outcome]:
+    from syncsweep_cli.analysis.driver.parameters import fit_driver
+
+    if result.separation.jig is None:
+        return [
+            Outcome(
+                "impedance", channel.channel, False, message="the take is no impedance measurement"
+            )
+        ]
+    curve = impedance_of(result)
+    masks = (("impedance lower", limits.lower, 1), ("impedance upper", limits.upper, -1))
+    outcomes = [
+        replace(_against(name, channel, response, curve.ohms, mask, side), unit="ohm")
+        for name, mask, side in masks
+        if mask
+    ]
+    try:
+        values = fit_driver(curve).values if limits.ranges else {}
+    except UntrustedError as error:
+        return [
+            *outcomes,
+            Outcome(", ".join(limits.ranges), channel.channel, False, message=str(error)),
+        ]
+    for name, (low, high) in limits.ranges.items():
+        key, unit = PARAMETERS[name]
+        margin = min(values[key] - low, high - values[key])
+        outcomes.append(Outcome(name, channel.channel, margin >= 0, round(margin, 4), unit))
     return outcomes
 
 

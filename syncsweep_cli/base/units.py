@@ -116,6 +116,41 @@ def parse_number(text: str, unit: str = "") -> float:
     return _split(text, {"": 1, unit.lower(): 1}, f"a number{f' of {unit}' if unit else ''}")[0]
 
 
+def parse_ohms(text: str) -> float:
+    plain = re.sub("[\N{GREEK CAPITAL LETTER OMEGA}\N{OHM SIGN}]", "ohm", text)
+    scales = {"": 1.0, "r": 1, "ohm": 1, "ohms": 1, "k": 1e3, "kohm": 1e3}
+    ohms = _split(plain, scales, "a resistance, such as 100 or 1k")[0]
+    bounds.OHMS.check("The resistance", ohms)
+    return ohms
+
+
+def parse_mass(text: str) -> float:
+    """Kilograms. The unit is needed, since a bare number could be either."""
+    return _split(text, {"g": 1e-3, "kg": 1, "mg": 1e-6}, "a mass with its unit, such as 10g")[0]
+
+
+def parse_volume(text: str) -> float:
+    """Cubic metres."""
+    scales = {"l": 1e-3, "ml": 1e-6, "m3": 1, "dm3": 1e-3, "cm3": 1e-6, "ft3": 0.3048**3}
+    return _split(text, scales, "a volume with its unit, such as 12l or 0.4ft3")[0]
+
+
+_METRES = {"m": 1, "cm": 0.01, "mm": 0.001, "in": 0.0254}
+
+
+def parse_length(text: str) -> float:
+    """Metres."""
+    metres = _split(text, _METRES, "a length with its unit, such as 13cm")[0]
+    bounds.Bound(1e-3, 2, " m").check("The length", metres)
+    return metres
+
+
+def parse_area(text: str) -> float:
+    """Square metres."""
+    scales = {f"{unit}2": metres**2 for unit, metres in _METRES.items()}
+    return _split(text, scales, "an area with its unit, such as 133cm2")[0]
+
+
 def whole_number_in(bound: bounds.Bound) -> Callable[[str], int]:
     """A parser of whole numbers within a bound."""
 

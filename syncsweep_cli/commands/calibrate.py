@@ -1,3 +1,4 @@
+import math
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,9 +12,11 @@ from syncsweep_cli.base.units import (
     hertz,
     parse_channels,
     parse_level,
+    parse_ohms,
     parse_path,
     whole_number_in,
 )
+from syncsweep_cli.commands.shared import jig_options
 from syncsweep_cli.commands.shared import options as shared
 from syncsweep_cli.commands.shared.declaration import (
     optional,
@@ -174,9 +177,75 @@ def spl(options: SplOptions, out: Output) -> None:
     )
 
 
-@click.group(commands=[loopback, spl])
+def _load(text: str) -> float:
+    """Ohms, with infinity for an open circuit."""
+    named = {"open": math.inf, "short": 0.0}
+    return named[word] if (word := text.strip().lower()) in named else parse_ohms(text)
+
+
+class JigCalibrationOptions(_StoringOptions, jig_options.JigOptions):
+    load = valued(
+        "Jig",
+        "--load",
+        "LOAD",
+        _load,
+        "What is in the load's place: open, short, or a resistor's ohms.",
+        required=True,
+    )
+
+
+@command(JigCalibrationOptions, first="device resistor load extend output")
+def impedance(options: JigCalibrationOptions, out: Output) -> None:
+    """Store one step of an impedance jig's open, short and load calibration.
+
+    The take is live, or in a RECORDING. Each step alone already helps, as long as the gains are
+    left alone.
+
+    \b
+    Example:
+      syncsweep calibrate impedance --device sim --resistor 100 --load open -o open.json
+    """
+    from syncsweep_cli.commands.shared import guards, settings
+    from syncsweep_cli.dsp.checks.jig import with_step
+    from syncsweep_cli.dsp.pipeline import separate
+    from syncsweep_cli.dsp.records.jig import kind_of
+    from syncsweep_cli.dsp.records.result import Separation
+    from syncsweep_cli.files.calibration import read_calibration
+    from syncsweep_cli.views.terminal.progress import meters
+    from syncsweep_cli.views.terminal.summary import finding_lines
+    from syncsweep_cli.workflows.calibrating import sweep_once, take_file
+    from syncsweep_cli.workflows.jobs import deconvolve_job
+
+    stored = read_calibration(options.extend).jig if options.extend else None
+    jig, remedy = jig_options.jig_of(options, stored), "Nothing was stored."
+    if options.recording:
+        whole = deconvolve_job(jig_options.recorded_job(options, out, jig))
+        base = _begin(options, None, whole.rate_hz, options.recording)
+    else:
+        interface = jig_options.wired_interface(options, out, jig, options.load)
+        request, path = settings.sweep_request(options, options.play), take_file(options.output)
+        sweep, remedy = (
+            request.design(interface.default_rate_hz),
+            f"Nothing was stored but the take, {path}.",
+        )
+        base = _begin(options, interface.name, sweep.rate_hz)
+        guards.confirm_sweep(options, out, sweep, options.duration, plays=True)
+        with meters(out.progress, "Jig") as progress:
+            whole = sweep_once(
+                interface, sweep, request.routing, jig_options.alignment_of(jig), path, progress
+            )
+    result = separate(whole, Separation(1))
+    jig = with_step(result, jig, None if math.isinf(options.load) else options.load, remedy)
+    out.warn(
+        finding_lines(f for f in result.findings if f.severity == "warning" and f.code != "low_snr")
+    )
+    steps = ", ".join(kind_of(step.load_ohm) for step in jig.steps)
+    _finish(options, out, replace(base, jig=jig), [Line("Jig", f"{jig}; calibrated: {steps}")])
+
+
+@click.group(commands=[loopback, spl, impedance])
 def calibrate() -> None:
-    """Store a card's latency and response, or an input's sensitivity, for --calibration.
+    """Store a card's latency and response, an input's sensitivity or a jig, for --calibration.
 
     \b
     Example:

@@ -21,9 +21,10 @@ from syncsweep_cli.errors import (
 COMMANDS = {
     "Measure": {
         "measure": "Play a sweep, record it, and write each harmonic's response.",
+        "impedance": "Measure an impedance, with one resistor.",
         "devices": "List the sound devices.",
         "levels": "Play a short burst and advise on gain.",
-        "calibrate": "Store a card's latency, or an input's sensitivity.",
+        "calibrate": "Store a card's latency, an input's sensitivity, or a jig.",
     },
     "Work with files": {
         "generate": "Write a sweep to play with something else.",
@@ -35,6 +36,7 @@ COMMANDS = {
         "report": "Plot results as HTML, PNG, SVG or PDF.",
         "export": "Write FRD, text, WAV, MAT or NPZ for other tools.",
         "check": "Pass or fail results against limits or a golden unit.",
+        "thiele-small": "Fit a driver's parameters to its impedance.",
         "model": "Fit a Hammerstein model to a result.",
         "render": "Play an audio file through a model.",
     },
@@ -66,7 +68,7 @@ class _Root(click.Group):
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for title, group in COMMANDS.items():
             with formatter.section(title):
-                formatter.write_dl([(name.ljust(10), text) for name, text in group.items()])
+                formatter.write_dl([(name.ljust(12), text) for name, text in group.items()])
 
 
 @click.group(cls=_Root, context_settings={"help_option_names": ["-h", "--help"]})

@@ -7,6 +7,9 @@ from syncsweep_cli.views.terminal.screen import Line, problem_line
 
 KINDS = (".html", ".htm", ".png", ".svg", ".pdf")
 PLOTS = (
+    "impedance",
+    "impedance-phase",
+    "current",
     "magnitude",
     "phase",
     "harmonics",
@@ -38,7 +41,11 @@ class ReportOptions(
     output = shared.optional_output("FILE", "The file to write: .html, .png, .svg or .pdf.")
     show = flag("Output", "--show", "Open a window to zoom in.")
     plots = optional(
-        "Output", "--plots", "LIST", _plots, f"Any of {', '.join(PLOTS)}. [default: all]"
+        "Output",
+        "--plots",
+        "LIST",
+        _plots,
+        f"Any of {', '.join(PLOTS)}. [default: those that suit the result]",
     )
     percent = flag("Output", "--percent", "Distortion in percent, not dB.")
 

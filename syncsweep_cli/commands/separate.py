@@ -41,7 +41,7 @@ def separate(options: SeparateOptions, out: Output) -> int:
     if calibration and calibration.card:
         out.note("The calibration's stored loopback has no effect here. Give it to `analyze`.")
     guards.own(options, folder, is_folder=True)
-    files = result_files(folder, separation.harmonics, options.bins, bool(whole.buzz_above))
+    files = result_files(folder, separation, options.bins, bool(whole.buzz_above))
     guards.claim(options, files, remakes=True)
     result = conclude(whole, separation, folder, options.bins)
     return outcome.show_result(out, result, folder, bins=options.bins, strict=options.strict)

@@ -84,7 +84,12 @@ def separate(deconvolved: Deconvolved, settings: Separation | None = None) -> Re
         states the conventions.
     """
     result = separate_orders(deconvolved, settings or Separation())
-    return replace(result, findings=(*result.findings, *check_result(deconvolved, result)))
+    result = replace(result, findings=(*result.findings, *check_result(deconvolved, result)))
+    if result.separation.jig:
+        from syncsweep_cli.dsp.checks.jig import with_jig_findings
+
+        return with_jig_findings(result, result.separation.jig)
+    return result
 
 
 @conforming

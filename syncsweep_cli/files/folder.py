@@ -22,6 +22,7 @@ from syncsweep_cli.files.transaction import is_half_done, recover, replacing_tog
 from syncsweep_cli.files.writing import free_name, write_text
 
 RESULT, RESPONSES, BINS = "result.json", "response.csv", "response_bins.csv"
+IMPEDANCE, ZMA = "impedance.csv", "impedance.zma"
 # The buzz is far too quiet to hear as it is, so its file has this peak.
 BUZZ_PEAK = 0.25
 
@@ -30,18 +31,27 @@ def impulse_file(order: int) -> str:
     return "ir.wav" if order == 1 else f"ir_h{order}.wav"
 
 
-def result_files(folder: Path, n_orders: int, bins: bool = False, buzz: bool = False) -> list[Path]:
-    """The files that writing a result here replaces: its own, and an earlier result's."""
-    # Left in place, an earlier result's further orders would pass for this one's.
-    n_orders = max(n_orders, len(records.listed_in(folder / RESULT, "impulse_responses")))
-    bins = bins or BINS in records.listed_in(folder / RESULT, "tables")
-    names = [RESULT, DECONVOLVED, "deconvolved.json", *_tables(bins)]
-    names += [BUZZ] if buzz or BUZZ in records.listed_in(folder / RESULT, "sounds") else []
+def result_files(
+    folder: Path, separation: Separation | None = None, bins: bool = False, buzz: bool = False
+) -> list[Path]:
+    """The files that writing a result here replaces: an earlier result's, and any of its own."""
+    # Left in place, an earlier result's further files would pass for this one's.
+    listed = {key: records.listed_in(folder / RESULT, key) for key in ("tables", "sounds")}
+    n_orders = len(records.listed_in(folder / RESULT, "impulse_responses"))
+    n_orders = max(n_orders, separation.harmonics if separation else 0)
+    has_jig = bool(separation and separation.jig) or IMPEDANCE in listed["tables"]
+    names = [
+        RESULT,
+        DECONVOLVED,
+        "deconvolved.json",
+        *_tables(bins or BINS in listed["tables"], has_jig),
+    ]
+    names += [BUZZ] if buzz or BUZZ in listed["sounds"] else []
     return [folder / name for name in (*names, *map(impulse_file, range(1, n_orders + 1)))]
 
 
-def _tables(bins: bool) -> list[str]:
-    return [RESPONSES, BINS] if bins else [RESPONSES]
+def _tables(bins: bool, has_jig: bool) -> list[str]:
+    return [RESPONSES, *[BINS] * bins, *[IMPEDANCE, ZMA] * has_jig]
 
 
 def result_document(
@@ -60,10 +70,14 @@ def result_document(
         **records.plain(result, ("responses", "impulse_responses")),
         "sweep": sweep_record(result.sweep),
         "impulse_responses": impulses,
-        "tables": _tables(bins),
+        "tables": _tables(bins, bool(result.separation.jig)),
         "sounds": [BUZZ] if result.buzz_above else [],
         "table_checksum": text_checksum(table or responses_text(result)),
     }
+    if result.separation.jig:
+        from syncsweep_cli.files.impedance import summary_of
+
+        body["impedance"] = summary_of(result)
     return records.document("result", body)
 
 
@@ -96,7 +110,7 @@ def store_result(
 ) -> None:
     """`write_result`. The take in the folder `take_from` moves in together with its result."""
     recover(folder, RESULT)
-    obsolete, table = result_files(folder, 0), responses_text(result)
+    obsolete, table = result_files(folder), responses_text(result)
     foreign = [] if take_from else foreign_take(folder, result)
     with replacing_together(
         folder, RESULT, obsolete + foreign + (take_files(folder) if take_from else [])
@@ -110,6 +124,10 @@ def store_result(
         write_text(draft / RESPONSES, table)
         if bins:
             write_bins(draft / BINS, result)
+        if result.separation.jig:
+            from syncsweep_cli.files.impedance import write_impedance
+
+            write_impedance(draft / IMPEDANCE, draft / ZMA, result)
         records.write_document(draft / RESULT, result_document(result, bins, table))
         if take_from:
             copy_take(take_from, draft)

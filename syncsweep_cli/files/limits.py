@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from syncsweep_cli.analysis.driver.limits import PARAMETERS, ImpedanceLimits
 from syncsweep_cli.analysis.limits import Limits
 from syncsweep_cli.base import bounds
 from syncsweep_cli.base.units import parse_channel, parse_frequency, parse_number, whole_number_in
+from syncsweep_cli.dsp.basics.arrays import Band
 from syncsweep_cli.dsp.basics.curves import Curve
 from syncsweep_cli.errors import UsageError, unknown
 from syncsweep_cli.files.records import FORMAT
@@ -48,7 +50,20 @@ def _table(content: Any, name: str, keys: Collection[str]) -> dict[str, Any]:
 
 def _limits(content: dict[str, Any]) -> Limits:
     top = _table(
-        content, "", ("format", "channel", "polarity", "response", "thd", "buzz", "delay", *_ORDERS)
+        content,
+        "",
+        (
+            "format",
+            "channel",
+            "polarity",
+            "response",
+            "thd",
+            "buzz",
+            "delay",
+            "impedance",
+            *PARAMETERS,
+            *_ORDERS,
+        ),
     )
     if str(top.get("format", FORMAT)) != str(FORMAT):
         raise UsageError(
@@ -69,13 +84,6 @@ def _limits(content: dict[str, Any]) -> Limits:
     polarity = str(top.get("polarity", "")).strip().lower()
     if "polarity" in top and polarity not in _POLARITIES:
         raise unknown("The polarity", polarity, ("normal", "inverted"))
-    delay = _table(top.get("delay", {}), "delay", ("min_ms", "max_ms"))
-    low, high = (
-        parse_number(str(delay[key]), "ms") if key in delay else default
-        for key, default in (("min_ms", -math.inf), ("max_ms", math.inf))
-    )
-    if low > high:
-        raise UsageError(f"min_ms {low:g} is above max_ms {high:g}. Swap them.")
     normalize_hz = (
         parse_frequency(str(response["normalize_hz"])) if "normalize_hz" in response else None
     )
@@ -91,8 +99,36 @@ def _limits(content: dict[str, Any]) -> Limits:
         harmonics={order: _ceiling(top[key], key) for key, order in _ORDERS.items() if key in top},
         buzz=_ceiling(top["buzz"], "buzz") if "buzz" in top else None,
         polarity=_POLARITIES.get(polarity),
-        delay_ms=(low, high) if delay else None,
+        delay_ms=_range(top["delay"], "delay", "ms") if top.get("delay") else None,
+        impedance=_impedance(top),
     )
+
+
+def _range(content: Any, name: str, unit: str) -> Band:
+    """From the keys `min` and `max`, which end in the unit if there is one."""
+    keys = [f"{end}_{unit.lower()}".rstrip("_") for end in ("min", "max")]
+    table = _table(content, name, keys)
+    if not table:
+        raise UsageError(f"[{name}] would check nothing. Add {' or '.join(keys)}.")
+    low, high = (
+        parse_number(str(table[key]), unit) if key in table else default
+        for key, default in zip(keys, (-math.inf, math.inf), strict=True)
+    )
+    if low > high:
+        raise UsageError(f"{keys[0]} {low:g} is above {keys[1]} {high:g}. Swap them.")
+    return low, high
+
+
+def _impedance(top: dict[str, Any]) -> ImpedanceLimits | None:
+    keys = ("lower_ohms", "upper_ohms")
+    table = _table(top.get("impedance", {}), "impedance", keys)
+    if "impedance" in top and not table:
+        raise UsageError(f"[impedance] would check nothing. Add {' or '.join(keys)}.")
+    lower, upper = (_mask(table[key], key) if key in table else None for key in keys)
+    ranges = {
+        name: _range(top[name], name, unit) for name, (_, unit) in PARAMETERS.items() if name in top
+    }
+    return ImpedanceLimits(lower, upper, ranges) if table or ranges else None
 
 
 def _thd_orders(content: Any) -> tuple[int, ...] | None:

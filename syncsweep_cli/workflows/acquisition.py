@@ -77,9 +77,7 @@ def files_of(plan: Plan, folder: Path) -> list[Path]:
     """All that a take writes or replaces."""
     retried = [_corrupted_take(folder, attempt + 1) for attempt in range(plan.retries)]
     paths = [*(folder / name for name in TAKE_FILES), *retried, *map(sidecar, retried)]
-    return paths + result_files(
-        folder, plan.separation.harmonics, plan.bins, bool(plan.alignment.buzz_above)
-    )
+    return paths + result_files(folder, plan.separation, plan.bins, bool(plan.alignment.buzz_above))
 
 
 def prepare(interface: AudioInterface, plan: Plan) -> tuple[Plan, int]:
@@ -127,7 +125,7 @@ def measure(
         plan.origin, created=now(), device=interface.name, simulated=interface.simulated
     )
     recover(folder, RESULT)
-    is_used = any(map(os.path.lexists, [*take_files(folder), *result_files(folder, 0)]))
+    is_used = any(map(os.path.lexists, [*take_files(folder), *result_files(folder)]))
     place = free_name(folder / UNFINISHED_TAKE) if is_used else folder
 
     def save(captured: Capture, path: Path) -> Path:

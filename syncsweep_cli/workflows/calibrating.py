@@ -1,4 +1,4 @@
-"""The takes behind `calibrate`: a card's loopback, and a calibrator's tone."""
+"""The takes behind `calibrate`: a card's loopback, a jig's step, and a calibrator's tone."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -7,9 +7,10 @@ import numpy as np
 
 from syncsweep_cli.base.units import Loopback
 from syncsweep_cli.devices.protocol import AudioInterface, Capture, Progress, Wiring
-from syncsweep_cli.dsp.pipeline import analyze
+from syncsweep_cli.dsp.pipeline import deconvolve, separate
 from syncsweep_cli.dsp.records.alignment import Alignment
 from syncsweep_cli.dsp.records.calibration import Card, curve_of
+from syncsweep_cli.dsp.records.deconvolved import Deconvolved
 from syncsweep_cli.dsp.records.result import Separation
 from syncsweep_cli.dsp.records.take import Take
 from syncsweep_cli.dsp.sweep.design import Sweep
@@ -33,6 +34,23 @@ def _keeper(path: Path, rate_hz: int) -> Callable[[Capture], Path]:
     return keep
 
 
+def sweep_once(
+    interface: AudioInterface,
+    sweep: Sweep,
+    routing: Routing,
+    alignment: Alignment,
+    path: Path,
+    progress: Progress,
+) -> Deconvolved:
+    """Play a sweep, keep its take at `path`, and deconvolve it."""
+    stimulus, inputs = stimulus_of(sweep, routing), alignment.channels or (1,)
+    wiring = Wiring(sweep.rate_hz, max(routing.outputs), max(inputs))
+    interface.check(wiring)
+    programme = Programme(stimulus_frames(sweep, routing), stimulus, inputs)
+    take = capture(interface, programme, wiring, progress, _keeper(path, sweep.rate_hz))
+    return deconvolve(take, stimulus, alignment)
+
+
 def measure_card(
     interface: AudioInterface,
     sweep: Sweep,
@@ -42,13 +60,12 @@ def measure_card(
     progress: Progress,
 ) -> Card:
     """Sweep the cable in several streams. The last take is kept at `path`."""
-    wiring = Wiring(sweep.rate_hz, cable.output, cable.input)
-    frames = stimulus_frames(sweep, Routing((cable.output,)))
-    programme = Programme(frames, stimulus_of(sweep), (cable.input,))
+    routing, alignment = Routing((cable.output,)), Alignment((cable.input,), cable.input)
     latencies = []
     for _ in range(n_streams):
-        take = capture(interface, programme, wiring, progress, _keeper(path, sweep.rate_hz))
-        result = analyze(take, sweep, Alignment((cable.input,), cable.input), Separation(1))
+        result = separate(
+            sweep_once(interface, sweep, routing, alignment, path, progress), Separation(1)
+        )
         result.require_trusted(f"Nothing was stored but the take, {path}.")
         latencies.append(result.timing.latency_samples or 0.0)
     response = curve_of(result.response())

@@ -79,7 +79,7 @@ class Job:
     def files_in(self, folder: Path) -> list[Path]:
         """The files that its result replaces."""
         has_buzz = bool(self.alignment.buzz_above)
-        return result_files(folder, self.separation.harmonics, self.bins, has_buzz)
+        return result_files(folder, self.separation, self.bins, has_buzz)
 
 
 def now() -> str:

@@ -59,7 +59,8 @@ class GeneralOptions(Options):
         "--config",
         "FILE_OR_PRESET",
         str,
-        "A TOML file of options, or a preset: loudspeaker, room, electronics, woofer-current.",
+        "A TOML file of options, or a preset: loudspeaker, room, electronics, impedance, "
+        "woofer-current.",
         is_eager=True,
         callback=apply_config,
         repeated=False,
@@ -298,7 +299,7 @@ class BuzzOptions(Options):
     )
 
 
-class RecordingOptions(SweepOptions, AlignmentOptions):
+class SweepFileOption(SweepOptions):
     sweep = optional(
         "Sweep",
         "--sweep",
@@ -306,6 +307,9 @@ class RecordingOptions(SweepOptions, AlignmentOptions):
         parse_path,
         "The file that was played: any sweep. Or give the sweep's options.",
     )
+
+
+class RecordingOptions(SweepFileOption, AlignmentOptions):
     pick = optional(
         "Inputs",
         "--pick",

@@ -31,6 +31,7 @@ def warn_of_leftovers(out: Output, paths: Iterable[Path]) -> None:
 
 
 def _show_charts(screen: Screen, result: Result) -> None:
+    from syncsweep_cli.views.charts import impedance_charts
     from syncsweep_cli.views.charts.distortion_charts import harmonics
     from syncsweep_cli.views.charts.traces import PlotSettings, Trace
     from syncsweep_cli.views.terminal.chart import BLANK_BRAILLE, draw
@@ -40,6 +41,12 @@ def _show_charts(screen: Screen, result: Result) -> None:
         replace(harmonics([each], PlotSettings()), caption=f"Input {each.channel.channel}")
         for each in traces
     ]
+    if jig := result.separation.jig:
+        load = [Trace("", result, result.column(jig.channel))]
+        charts = [
+            make(load, PlotSettings())
+            for make in (impedance_charts.magnitude, impedance_charts.phase)
+        ]
     dots = screen.has_colour and screen.can_show(BLANK_BRAILLE)
     for chart in charts:
         for line in draw(chart, screen.console.width, dots):

@@ -15,6 +15,7 @@ from syncsweep_cli.commands.shared.options import (
     LengthOptions,
     RecordingOptions,
     SeparationOptions,
+    SweepFileOption,
     SweepOptions,
     WindowOptions,
 )
@@ -172,9 +173,9 @@ def _check_inputs(
         )
 
 
-def _stimulus(options: RecordingOptions, stored: Path | None) -> Path | SweepRequest:
+def stimulus(options: SweepFileOption, stored: Path | None) -> Path | SweepRequest:
     """What was played. Only a flag can overrule the sweep that is `stored` with a take."""
-    described, file_flagged = SweepOptions.declared(), options.flagged(RecordingOptions.sweep)
+    described, file_flagged = SweepOptions.declared(), options.flagged(SweepFileOption.sweep)
     if options.flagged(*described) and (stored or file_flagged):
         raise UsageError(
             f"{stored or options.sweep} and the sweep's options both say what was played. "
@@ -182,7 +183,7 @@ def _stimulus(options: RecordingOptions, stored: Path | None) -> Path | SweepReq
         )
     if stored and not file_flagged:
         return stored
-    if options.sweep and options.wins(RecordingOptions.sweep, *described):
+    if options.sweep and options.wins(SweepFileOption.sweep, *described):
         return options.sweep
     return sweep_request(options)
 
@@ -191,11 +192,11 @@ def job(options: RecordingOptions, source: Path) -> Job:
     """The analysis of one input. What `measure` stored with it gives the defaults."""
     recording = recording_in(source)
     notes = read_notes(recording)
-    stimulus = _stimulus(options, recording.with_name(SWEEP) if notes else None)
+    played = stimulus(options, recording.with_name(SWEEP) if notes else None)
     aligned = alignment(options, notes.alignment if notes else Alignment())
     aligned = replace(aligned, pick=options.over(RecordingOptions.pick, aligned.pick))
     stored = notes.separation if notes else Separation()
-    found = Job(recording, stimulus, aligned, stored, notes, calibration(options))
+    found = Job(recording, played, aligned, stored, notes, calibration(options))
     if not isinstance(options, SeparationOptions):
         return replace(found, command=options.command_line(source, "-o", "again.wav"))
     return replace(
@@ -206,9 +207,9 @@ def job(options: RecordingOptions, source: Path) -> Job:
     )
 
 
-def warn_of_default_sweep(options: RecordingOptions, out: Output, jobs: Sequence[Job]) -> None:
+def warn_of_default_sweep(options: SweepFileOption, out: Output, jobs: Sequence[Job]) -> None:
     """A wrong level cannot be seen in a recording, and would shift every curve."""
-    described = options.given(RecordingOptions.sweep, *SweepOptions.declared())
+    described = options.given(SweepFileOption.sweep, *SweepOptions.declared())
     if not described and any(each.notes is None for each in jobs):
         out.note("No --sweep was given, so the default sweep at -20 dBFS is assumed.")
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from threading import Event
 
 import numpy as np
@@ -11,8 +12,10 @@ from syncsweep_cli.base.findings import Finding
 from syncsweep_cli.base.units import CALIBRATOR_PA, Loopback, Time
 from syncsweep_cli.devices.protocol import Capture, Progress, Wiring, check_channels
 from syncsweep_cli.devices.simulator.faults import FAULTS, Scene
-from syncsweep_cli.devices.simulator.models import MODELS, Model, filtered
+from syncsweep_cli.devices.simulator.jig import jig_inputs
+from syncsweep_cli.devices.simulator.models import MODELS, Model, Woofer, filtered
 from syncsweep_cli.dsp.basics.arrays import Array, excerpt, runs
+from syncsweep_cli.dsp.records.jig import Jig
 from syncsweep_cli.errors import UsageError
 
 N_CHANNELS = 3
@@ -51,6 +54,14 @@ class Simulator:
                 )
         self._faults, self._noise = faults, np.random.default_rng(seed)
         self.has_two_clocks = "drift" in faults
+        self._jig: Model | None = None
+
+    def wire_into(self, jig: Jig, load_ohm: float | None = None) -> None:
+        """Put the woofer, or a resistor in its place, into a jig on output 1 and inputs 1 and 2."""
+        load = self._model if load_ohm is None else load_ohm
+        if not isinstance(load, Woofer | float):
+            raise UsageError(f"{self.name} has no impedance. Use sim, or sim:weighted.")
+        self._jig = partial(jig_inputs, jig, load)
 
     def check(self, wiring: Wiring) -> list[Finding]:
         check_channels(self.name, "input", wiring.n_inputs, N_CHANNELS)
@@ -94,12 +105,12 @@ class Simulator:
             tone = CALIBRATOR_PEAK * np.sin(2 * np.pi * 1000 * np.arange(len(frames)) / rate_hz)
             return np.column_stack([tone, 0 * tone, 0 * tone])
         played = np.pad(frames, ((0, 0), (0, N_CHANNELS - frames.shape[1])))
-        first, third = self._model(played[:, 0], rate_hz)
+        first, third = (self._jig or self._model)(played[:, 0], rate_hz)
         if played[:, 2].any():
             first = first + filtered(
                 played[:, 2], rate_hz, lambda s: REFERENCE_GAIN * np.exp(-s * REFERENCE_DELAY_S)
             )
-        inputs = (first, played[:, 1], third)
+        inputs = (first, third if self._jig else played[:, 1], third)
         return np.column_stack(
             [filtered(y, rate_hz, lambda s: np.exp(-s * LATENCY_S)) for y in inputs]
         )

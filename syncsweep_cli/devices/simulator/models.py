@@ -44,6 +44,15 @@ class Woofer:
     # A defect adds a sound of its own, given the cone's displacement and the rate.
     defect: Callable[[Array, int], Array] | None = None
 
+    @property
+    def bl_at_rest(self) -> float:
+        return self.bl_tesla_m / (1 + (self.bl_offset_m / self.bl_reach_m) ** 2)
+
+    def ohms(self, s: Array) -> Array:
+        """The impedance for small signals."""
+        cone = s * self.mass_kg + self.damping_kg_s + self.stiffness_n_m / s
+        return np.asarray(self.re_ohm + s * self.le_henry + self.bl_at_rest**2 / cone)
+
     def __call__(self, samples: Array, rate_hz: int) -> tuple[Array, Array]:
         """Pressure and current, by the trapezoidal rule with the parameters at mid-step."""
         h = 0.5 / rate_hz
@@ -144,6 +153,7 @@ MODELS: dict[str, Model] = {
     "woofer": Woofer(),
     "rubbing": Woofer(defect=rubbing_coil),
     "particle": Woofer(defect=loose_particle),
+    "weighted": Woofer(mass_kg=Woofer.mass_kg + 0.01),
     "wire": wire,
     "amp": amplifier,
     "room": room,

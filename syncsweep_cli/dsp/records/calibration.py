@@ -9,6 +9,7 @@ import numpy as np
 from syncsweep_cli.base.units import Sensitivity, Time, hertz
 from syncsweep_cli.dsp.basics.arrays import TINY, Array, decibels, peak_of, power
 from syncsweep_cli.dsp.basics.curves import Curve
+from syncsweep_cli.dsp.records.jig import Jig
 from syncsweep_cli.dsp.records.result import Response
 from syncsweep_cli.dsp.records.take import FULL_SCALE
 from syncsweep_cli.errors import UntrustedError, UsageError
@@ -60,12 +61,14 @@ class Calibration:
         rate_hz: The sample rate at which it was made.
         card: The stored loopback, for `Alignment.card`.
         sensitivities: The inputs' sensitivities, for `Separation.sensitivities`.
+        jig: An impedance jig with its calibration, for `Separation.jig`.
     """
 
     device: str | None
     rate_hz: int
     card: Card | None = None
     sensitivities: tuple[Sensitivity, ...] = ()
+    jig: Jig | None = None
 
     @property
     def host_api(self) -> str | None:
@@ -76,6 +79,9 @@ class Calibration:
         """A sensitivity belongs to the input, and a loopback to both ends and the host API."""
         whole = bool(self.card and plays)
         pairs = list(zip(_ends(self.device or device), _ends(device), strict=True))
+        # A simulated jig is the same, whichever woofer is in it.
+        if (self.device or "").startswith("sim:") and device.startswith("sim:") and self.jig:
+            return True
         for (own, own_api, own_node), (name, api, node) in pairs if whole else pairs[1:]:
             length = SHORTEST_NAME if "MME" in (own_api, api) else None
             if own[:length] != name[:length] or (whole and own_api != api):

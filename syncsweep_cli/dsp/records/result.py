@@ -12,6 +12,7 @@ from syncsweep_cli.base.validation import conform, conforming
 from syncsweep_cli.dsp.basics.arrays import Array, Band, decibels, power
 from syncsweep_cli.dsp.basics.curves import Curve
 from syncsweep_cli.dsp.records.deconvolved import Timing
+from syncsweep_cli.dsp.records.jig import Jig
 from syncsweep_cli.dsp.records.take import Origin
 from syncsweep_cli.dsp.sweep.design import Sweep
 from syncsweep_cli.dsp.sweep.windows import TAPERS, Window
@@ -54,6 +55,7 @@ class Separation:
             at the "harmonic" frequency n f.
         microphones: Responses to divide out.
         sensitivities: What full scale is on each input, which adds absolute levels.
+        jig: The circuit of an impedance measurement, if it is one. See `impedance_of`.
     """
 
     harmonics: int = 5
@@ -63,6 +65,7 @@ class Separation:
     thd_reference: str = "fundamental"
     microphones: tuple[Microphone, ...] = ()
     sensitivities: tuple[Sensitivity, ...] = ()
+    jig: Jig | None = None
 
     def __post_init__(self) -> None:
         conform(self)

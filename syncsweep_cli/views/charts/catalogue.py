@@ -4,7 +4,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from syncsweep_cli.errors import UsageError
-from syncsweep_cli.views.charts import distortion_charts, frequency_charts, time_charts
+from syncsweep_cli.views.charts import (
+    distortion_charts,
+    frequency_charts,
+    impedance_charts,
+    time_charts,
+)
 from syncsweep_cli.views.charts.chart import Chart, Mark
 from syncsweep_cli.views.charts.traces import PlotSettings, Trace
 
@@ -29,12 +34,25 @@ class Kind:
 
     make: Callable[[Sequence[Trace], PlotSettings], Chart]
     can_show: Callable[[Trace], bool] = _is_measured
-    suits: Callable[[Trace], bool] = lambda trace: True
+    suits: Callable[[Trace], bool] = lambda trace: trace.result.separation.jig is None
     is_single: bool = False
     is_adjustable: bool = False
 
 
+def _is_load(trace: Trace) -> bool:
+    return trace.is_impedance
+
+
 KINDS = {
+    "impedance": Kind(impedance_charts.magnitude, _is_load, _is_load),
+    "impedance-phase": Kind(impedance_charts.phase, _is_load, _is_load),
+    "current": Kind(
+        impedance_charts.current,
+        lambda trace: _is_load(trace) and _has_harmonics(trace),
+        _is_load,
+        is_single=True,
+        is_adjustable=True,
+    ),
     "magnitude": Kind(frequency_charts.magnitude, is_adjustable=True),
     "phase": Kind(frequency_charts.phase),
     "harmonics": Kind(

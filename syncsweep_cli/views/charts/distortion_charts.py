@@ -65,7 +65,7 @@ def harmonics(traces: Sequence[Trace], settings: PlotSettings) -> Chart:
     )
 
 
-def _relative_chart(
+def relative_chart(
     title: str,
     traces: Sequence[Trace],
     series: list[Series],
@@ -114,7 +114,7 @@ def distortion(traces: Sequence[Trace], settings: PlotSettings) -> Chart:
                 shown.append(mask.db)
     at = "n f" if traces[0].response.thd_reference == "harmonic" else "f"
     title = ("Distortion" if len(traces) == 1 else "THD") + smoothing_title(traces)
-    return _relative_chart(
+    return relative_chart(
         title, traces, series, shown, f"the fundamental at {at}", settings.percent
     )
 
@@ -138,7 +138,7 @@ def buzz(traces: Sequence[Trace], settings: PlotSettings) -> Chart:
         series.append(Series(trace.hz, levels.peak_db - fundamental_db, pen))
     series += [limit_line(limits.buzz) for limits in traces[0].limits if limits.buzz]
     title = f"Rub and buzz, above {traces[0].result.buzz_above:g} f"
-    return _relative_chart(
+    return relative_chart(
         title, traces, series, [each.y for each in series], "the fundamental", settings.percent
     )
 

@@ -52,13 +52,19 @@ class Trace:
         return self.result.channels[self.column]
 
     @property
+    def is_impedance(self) -> bool:
+        """Whether it is a jig's sensing input, which stands for the load."""
+        jig = self.result.separation.jig
+        return jig is not None and jig.channel == self.channel.channel
+
+    @property
     def hz(self) -> Array:
         return self.response.frequency_hz
 
     @property
     def label(self) -> str:
         name = printable(self.name if len(self.name) <= 32 else f"...{self.name[-29:]}")
-        if len(self.result.channels) > 1:
+        if len(self.result.channels) > 1 and not self.is_impedance:
             name += f", input {self.channel.channel}"
         if self.result.verdict == "fail":
             name += " (FAILED)"

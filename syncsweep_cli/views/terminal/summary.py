@@ -124,7 +124,11 @@ def _buzz_lines(response: Response) -> list[Line]:
 def result_lines(result: Result) -> list[Line]:
     """The key figures. A take that cannot be trusted shows none that could be believed."""
     lines = [sweep_line(result.sweep)]
-    if result.verdict != "fail":
+    if result.verdict != "fail" and result.separation.jig:
+        from syncsweep_cli.views.terminal.impedance import impedance_lines
+
+        lines += impedance_lines(result, result.separation.jig)
+    elif result.verdict != "fail":
         lines += timing_lines(result.timing, result.sweep, result.rate_hz)
         for channel, response in zip(result.channels, result.responses, strict=True):
             lines += channel_lines(channel) + _buzz_lines(response)

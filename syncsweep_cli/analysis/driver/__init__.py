@@ -1,0 +1,1 @@
+"""A moving-coil driver's Thiele-Small parameters, from its impedance."""
