@@ -19,10 +19,13 @@ test: $(VENV)/installed-test
 benchmark: $(VENV)/installed .venv-peers/installed
 	$(BIN)/python -m compileall -q syncsweep_cli
 	$(BIN)/python benchmarks/accuracy.py --peers .venv-peers/bin/python
+	$(BIN)/python benchmarks/rooms.py --peers .venv-peers/bin/python
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/verdicts.py
 	$(BIN)/python benchmarks/speed.py --peers .venv-peers/bin/python
 
-images: demo
+images: demo $(VENV)/installed-test
+	$(BIN)/syncsweep report demo --plots harmonics,distortion --force -o demo/short.html
+	$(BIN)/python docs/make_screenshot.py demo/short.html docs/images/report.png
 	$(BIN)/syncsweep report demo --plots harmonics,windows --force -o docs/images/woofer.png
 	$(BIN)/python examples/synchronization.py docs/images/synchronization.png
 
@@ -45,5 +48,5 @@ $(VENV)/installed-test: pyproject.toml | $(BIN)/pip
 PEER_PYTHON ?= python3.13
 .venv-peers/installed:
 	$(PEER_PYTHON) -m venv .venv-peers
-	.venv-peers/bin/pip install --quiet phonometry pyfar soundfile
+	.venv-peers/bin/pip install --quiet phonometry pyfar pyrato soundfile
 	touch $@

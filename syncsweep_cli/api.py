@@ -1,12 +1,19 @@
 """The public Python API, which `syncsweep_cli` offers under its own name. See docs/python.md."""
 
+from syncsweep_cli.analysis.average import power_mean
 from syncsweep_cli.analysis.driver.parameters import Driver, fit_driver
 from syncsweep_cli.analysis.hammerstein.fidelity import fit_model
 from syncsweep_cli.analysis.hammerstein.model import Model
 from syncsweep_cli.analysis.hammerstein.rendering import render
+from syncsweep_cli.analysis.loudspeakers import Loudspeaker, align_loudspeakers
+from syncsweep_cli.analysis.room.parameters import RoomBand, room_parameters
+from syncsweep_cli.analysis.room.waterfall import Waterfall, waterfall
 from syncsweep_cli.base.findings import Finding
 from syncsweep_cli.base.units import Cycles, Sensitivity, Time
+from syncsweep_cli.devices.catalog import DeviceInfo, list_devices
+from syncsweep_cli.devices.portaudio import HostSettings
 from syncsweep_cli.dsp.basics.curves import Curve
+from syncsweep_cli.dsp.each_output import analyze_each
 from syncsweep_cli.dsp.pipeline import analyze, deconvolve, separate
 from syncsweep_cli.dsp.records.alignment import Alignment
 from syncsweep_cli.dsp.records.calibration import Calibration, Card
@@ -23,11 +30,13 @@ from syncsweep_cli.errors import SyncsweepError
 from syncsweep_cli.files.audio import read_take
 from syncsweep_cli.files.calibration import read_calibration
 from syncsweep_cli.files.deconvolved import read_deconvolved
+from syncsweep_cli.files.exports import write_frd
 from syncsweep_cli.files.folder import read_result, write_result
 from syncsweep_cli.files.microphone import read_microphone
 from syncsweep_cli.files.model import read_model, write_model
 from syncsweep_cli.files.stimulus import read_stimulus
 from syncsweep_cli.workflows.impedance_curves import read_impedance
+from syncsweep_cli.workflows.live import measure
 
 __all__ = [
     "Alignment",
@@ -37,14 +46,18 @@ __all__ = [
     "Curve",
     "Cycles",
     "Deconvolved",
+    "DeviceInfo",
     "Driver",
     "Finding",
+    "HostSettings",
     "Impedance",
     "Jig",
+    "Loudspeaker",
     "Microphone",
     "Model",
     "Response",
     "Result",
+    "RoomBand",
     "Routing",
     "Sensitivity",
     "Separation",
@@ -53,14 +66,20 @@ __all__ = [
     "SyncsweepError",
     "Take",
     "Time",
+    "Waterfall",
+    "align_loudspeakers",
     "analyze",
+    "analyze_each",
     "deconvolve",
     "design_sweep",
     "fit_driver",
     "fit_model",
     "impedance_of",
+    "list_devices",
+    "measure",
     "output_spectra",
     "phase_deg",
+    "power_mean",
     "read_calibration",
     "read_deconvolved",
     "read_impedance",
@@ -70,9 +89,12 @@ __all__ = [
     "read_stimulus",
     "read_take",
     "render",
+    "room_parameters",
     "separate",
     "stimulus_frames",
     "stimulus_of",
+    "waterfall",
+    "write_frd",
     "write_model",
     "write_result",
 ]

@@ -19,7 +19,7 @@ def imports(path):
 # A part may import only those before it, in its own list.
 LAYERS = {
     "": "errors base dsp analysis devices files views workflows api commands __init__ __main__",
-    "dsp": "basics sweep records deconvolution separation checks pipeline",
+    "dsp": "basics sweep records deconvolution separation checks pipeline each_output",
     "views": "charts terminal figures html",
 }
 

@@ -61,3 +61,4 @@ def check_size(what: str, n_frames: int, n_channels: int, remedy: str) -> None:
 BUZZ_ABOVE = Bound(2, 100)
 OHMS = Bound(1e-3, 1e6, " ohm")
 MASS, VOLUME, AREA = Bound(1e-6, 10, " kg"), Bound(1e-6, 10, " m3"), Bound(1e-6, 2, " m2")
+RETRIES = Bound(0, 100)

@@ -1,5 +1,7 @@
 import os
 from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 from syncsweep_cli.base.bounds import Bound
 from syncsweep_cli.base.units import whole_number_in
@@ -11,14 +13,18 @@ from syncsweep_cli.commands.shared.declaration import (
 )
 from syncsweep_cli.commands.shared.framework import command
 from syncsweep_cli.commands.shared.output import Output
-from syncsweep_cli.errors import EXIT_FAILURE, EXIT_UNTRUSTED, FileError
+from syncsweep_cli.errors import EXIT_FAILURE, EXIT_UNTRUSTED, FileError, UsageError
 from syncsweep_cli.views.terminal.screen import problem_line, status_line
+
+if TYPE_CHECKING:
+    from syncsweep_cli.workflows.jobs import Job
 
 
 class AnalyzeOptions(
     shared.RecordingOptions,
     shared.SeparationOptions,
     shared.BuzzOptions,
+    shared.EachOption,
     shared.StrictOption,
     shared.WritingOptions,
 ):
@@ -58,17 +64,38 @@ def analyze(options: AnalyzeOptions, out: Output) -> int:
       syncsweep analyze takes/*.wav --sweep sweep.wav -o results
     """
     if len(options.inputs) > 1 or options.batch or options.resume:
+        if options.flagged(AnalyzeOptions.each):
+            raise UsageError("--each takes one recording at a time. Run it once for each.")
         return _many(options, out)
     from syncsweep_cli.commands.shared import guards, outcome, settings
+    from syncsweep_cli.files.stimulus import described_turns
     from syncsweep_cli.workflows.jobs import conclude, deconvolve_job
 
     folder, job = options.output, settings.job(options, options.inputs[0])
     guards.own(options, folder, is_folder=True)
-    guards.claim(options, job.files_in(folder), remakes=True)
     out.note(*options.unused("on a single input", AnalyzeOptions.jobs))
     settings.warn_of_default_sweep(options, out, [job])
+    if each := options.each or (
+        described_turns(job.stimulus) if isinstance(job.stimulus, Path) else ()
+    ):
+        return _outputs(options, out, job, each)
+    guards.claim(options, job.files_in(folder), remakes=True)
     result = conclude(deconvolve_job(job), job.separation, folder, job.bins)
     return outcome.show_result(out, result, folder, bins=job.bins, strict=options.strict)
+
+
+def _outputs(options: AnalyzeOptions, out: Output, job: "Job", each: tuple[int, ...]) -> int:
+    from syncsweep_cli.commands.shared import guards, outcome
+    from syncsweep_cli.files.outputs import files_of_outputs
+    from syncsweep_cli.workflows.outputs import conclude_outputs, deconvolve_outputs
+
+    top, has_buzz = options.output, bool(job.alignment.buzz_above)
+    guards.claim(
+        options, files_of_outputs(top, each, job.separation, job.bins, has_buzz), remakes=True
+    )
+    out.note(*options.unused("on outputs that take turns", AnalyzeOptions.pick))
+    results = conclude_outputs(deconvolve_outputs(job, each), job.separation, top, job.bins)
+    return outcome.show_outputs(out, results, top, strict=options.strict)
 
 
 def _many(options: AnalyzeOptions, out: Output) -> int:

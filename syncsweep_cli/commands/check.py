@@ -1,13 +1,14 @@
 from dataclasses import replace
+from pathlib import Path
 
-from syncsweep_cli.base import bounds, units
-from syncsweep_cli.base.units import parse_path
+from syncsweep_cli.base import units
 from syncsweep_cli.commands.shared import options as shared
 from syncsweep_cli.commands.shared.declaration import (
     optional,
     path_arguments,
 )
 from syncsweep_cli.commands.shared.framework import command
+from syncsweep_cli.commands.shared.limit_options import LimitsOptions, limits_of
 from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.errors import (
     EXIT_FAILURE,
@@ -21,29 +22,16 @@ from syncsweep_cli.errors import (
 _EXITS = {"unreadable": EXIT_FAILURE, "untrusted": EXIT_UNTRUSTED, "fail": EXIT_OUTSIDE_LIMITS}
 
 
-class CheckOptions(shared.WindowOptions, shared.StrictOption, shared.WritingOptions):
+class CheckOptions(LimitsOptions, shared.StrictOption, shared.WritingOptions):
     folders = path_arguments("folders", "DIR...")
-    limits = optional(
-        "Limits", "--limits", "FILE", parse_path, "A TOML file of masks and ceilings."
-    )
-    golden = optional(
-        "Limits", "--golden", "DIR", parse_path, "A good unit's result, to compare with."
-    )
-    tolerance = optional(
-        "Limits",
-        "--tolerance",
-        "DB",
-        units.parse_level,
-        "How far H1 may be from the golden unit's.",
-    )
-    band = optional(
-        "Limits",
-        "--band",
-        "LOW:HIGH",
-        units.parse_band,
-        "Where to compare with it. [default: where it is clear of the noise]",
-    )
     junit = optional("Output", "--junit", "FILE", units.parse_file_name, "Also write JUnit XML.")
+    report_file = optional(
+        "Output",
+        "--report-file",
+        "FILE",
+        units.parse_file_name,
+        "Also write an HTML report, with the limits drawn in.",
+    )
 
 
 @command(CheckOptions, first="limits golden tolerance smooth")
@@ -57,10 +45,10 @@ def check(options: CheckOptions, out: Output) -> int:
       syncsweep check unit --limits limits.toml
       syncsweep check unit --golden good --tolerance 1.5 --junit checks.xml
     """
-    from syncsweep_cli.analysis.limits import Inspection, golden_limits, inspect
+    from syncsweep_cli.analysis.limits import Inspection, inspect
     from syncsweep_cli.commands.shared import guards, settings
+    from syncsweep_cli.dsp.records.result import Result
     from syncsweep_cli.files.junit import junit_xml
-    from syncsweep_cli.files.limits import read_limits
     from syncsweep_cli.files.records import document, plain
     from syncsweep_cli.files.writing import write_text
     from syncsweep_cli.views.terminal.listings import inspection_lines
@@ -70,23 +58,16 @@ def check(options: CheckOptions, out: Output) -> int:
         raise UsageError(
             "Say what to check against: --limits FILE, or --golden DIR --tolerance DB."
         )
-    if options.golden and options.tolerance is None:
-        raise UsageError("--golden needs a tolerance. Add one, such as --tolerance 1.5.")
-    if not options.golden and options.flagged(CheckOptions.tolerance, CheckOptions.band):
-        raise UsageError(
-            "--tolerance and --band are for a golden unit. Add --golden DIR, or leave them out."
-        )
     guards.claim_files(options, options.junit)
-    limits = [read_limits(options.limits)] if options.limits else []
-    if options.golden and options.tolerance is not None:
-        bounds.Bound(0.001, 100, " dB").check("--tolerance", options.tolerance)
-        limits += golden_limits(
-            settings.result(options, options.golden), options.tolerance, options.band
-        )
+    guards.claim_files(options, options.report_file)
+    limits = limits_of(options)
+    checked: dict[Path, Result] = {}
     inspections = []
     for folder in options.folders:
         try:
-            found = inspect(str(folder), settings.result(options, folder), limits, options.strict)
+            result = settings.result(options, folder)
+            checked |= {folder: result} if options.report_file else {}
+            found = inspect(str(folder), result, limits, options.strict)
             outcomes = (replace(each, message=with_flags(each.message)) for each in found.outcomes)
             inspections.append(replace(found, outcomes=tuple(outcomes)))
         except FileError as error:
@@ -94,6 +75,18 @@ def check(options: CheckOptions, out: Output) -> int:
         out.say(inspection_lines(inspections[-1]))
     if options.junit:
         write_text(options.junit, junit_xml(inspections))
+    if options.report_file and checked:
+        from syncsweep_cli.views.charts.traces import PlotSettings
+        from syncsweep_cli.views.html.page import page
+        from syncsweep_cli.workflows.reporting import traces_of
+
+        traces = [
+            trace
+            for folder, each in checked.items()
+            for trace in traces_of(folder, each, whole=False, limits=limits)
+        ]
+        lines = [line for each in inspections for line in inspection_lines(each)]
+        write_text(options.report_file, page(traces, PlotSettings(), summary=lines))
     statuses = {inspection.status for inspection in inspections}
     units = [plain(each) | {"worst": plain(each.worst)} for each in inspections]
     out.emit(document("check", {"passed": statuses == {"pass"}, "units": units}))

@@ -4,7 +4,7 @@ from syncsweep_cli.commands.shared import options as shared
 from syncsweep_cli.commands.shared.declaration import (
     flag,
     optional,
-    path_argument,
+    path_arguments,
     valued,
 )
 from syncsweep_cli.commands.shared.framework import command
@@ -16,13 +16,14 @@ _WAV = "Impulse response (.wav)"
 
 
 class ExportOptions(
+    shared.AverageOption,
     shared.ChannelOption,
     shared.PhaseOption,
     shared.BitsOption,
     shared.WindowOptions,
     shared.WritingOptions,
 ):
-    folder = path_argument("folder", "DIR")
+    folders = path_arguments("folders", "DIR...")
     output = shared.output_option("FILE", "The file to write: .frd, .txt, .wav, .mat or .npz.")
     order = valued(
         "Output",
@@ -60,12 +61,17 @@ def export(options: ExportOptions, out: Output) -> None:
       syncsweep export speaker --window 7ms -o speaker.frd
       syncsweep export speaker --length 200ms --bits 24 --normalize -o cab.wav
     """
+    from syncsweep_cli.base.findings import verdict_of
     from syncsweep_cli.commands.shared import guards, settings
     from syncsweep_cli.files import exports
     from syncsweep_cli.files.records import document
     from syncsweep_cli.views.terminal.summary import finding_lines
 
-    path, folder = options.output, options.folder
+    path = options.output
+    if len(options.folders) > 1 and not options.average:
+        raise UsageError(
+            f"{len(options.folders)} folders are given for one file. Give one, or add --average."
+        )
     for_wav = path.suffix.lower() == ".wav"
     wav_only = (
         ExportOptions.length,
@@ -76,12 +82,16 @@ def export(options: ExportOptions, out: Output) -> None:
     for option in (ExportOptions.phase,) if for_wav else wav_only:
         if options.flagged(option):
             raise UsageError(f"--{option.name} has no meaning for {path.name}. Leave it out.")
-    result = settings.result(options, folder)
+    results = [settings.result(options, folder) for folder in options.folders]
+    if options.average:
+        out.note(
+            *options.unused("on a mean of H1's power", ExportOptions.phase, ExportOptions.order)
+        )
     if path.suffix.lower() in (".mat", ".npz"):
         reason = f"on {path.name}, which holds every order as complex numbers"
         out.note(*options.unused(reason, ExportOptions.phase, ExportOptions.order))
     guards.claim_files(options, path)
-    if not options.allow_failed:
+    for result in () if options.allow_failed else results:
         result.require_trusted("To export it all the same, add --allow-failed.")
     wanted = exports.ExportSettings(
         options.channel,
@@ -92,7 +102,14 @@ def export(options: ExportOptions, out: Output) -> None:
         options.bits or "float",
         options.normalize,
     )
-    content = exports.export(path, result, wanted)
-    out.warn(finding_lines(result.findings))
+    content = (
+        exports.export_mean(path, results, options.channel)
+        if options.average
+        else exports.export(path, results[0], wanted)
+    )
+    findings = [finding for result in results for finding in result.findings]
+    out.warn(finding_lines(findings))
     out.say([Line("Wrote", f"{path}: {content}")])
-    out.emit(document("export", {"file": path, "content": content, "verdict": result.verdict}))
+    out.emit(
+        document("export", {"file": path, "content": content, "verdict": verdict_of(findings)})
+    )

@@ -9,6 +9,7 @@ DEFAULT_RATE_HZ = 48000
 class GenerateOptions(
     shared.SweepOptions,
     shared.PlayOption,
+    shared.EachOption,
     shared.LoopbackOption,
     shared.BitsOption,
     shared.WritingOptions,
@@ -34,9 +35,10 @@ def generate(options: GenerateOptions, out: Output) -> None:
 
     path, request = options.output, settings.sweep_request(options, options.play, options.loopback)
     sweep, n_outputs = request.design(DEFAULT_RATE_HZ), max(request.routing.outputs)
+    n_frames = request.routing.whole(sweep).n_frames
     encoding_for(path, options.bits)
     guards.confirm_sweep(options, out, sweep, options.duration, plays=False)
-    guards.claim_files(options, path, sidecar(path), n_bytes=2 * sweep.n_frames * n_outputs)
+    guards.claim_files(options, path, sidecar(path), n_bytes=2 * n_frames * n_outputs)
     out.emit(write_stimulus(path, sweep, request.routing, options.bits))
-    size = f"{sweep.n_frames / sweep.rate_hz:.2f} s, {count(n_outputs, 'channel')}"
+    size = f"{n_frames / sweep.rate_hz:.2f} s, {count(n_outputs, 'channel')}"
     out.say([sweep_line(sweep), Line("Wrote", f"{path} ({size}) and {sidecar(path)}")])

@@ -79,7 +79,7 @@ def _recorded(
     )
     result = conclude(replace(whole, origin=origin), job.separation, folder)
     if options.report:
-        taking.report(out, folder, result)
+        taking.report(out, folder, {folder: result})
     return result, folder
 
 

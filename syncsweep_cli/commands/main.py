@@ -36,6 +36,7 @@ COMMANDS = {
         "report": "Plot results as HTML, PNG, SVG or PDF.",
         "export": "Write FRD, text, WAV, MAT or NPZ for other tools.",
         "check": "Pass or fail results against limits or a golden unit.",
+        "room": "Give a room's decay times and clarity.",
         "thiele-small": "Fit a driver's parameters to its impedance.",
         "model": "Fit a Hammerstein model to a result.",
         "render": "Play an audio file through a model.",

@@ -28,6 +28,7 @@ class MeasureOptions(
     shared.SweepOptions,
     shared.InterfaceOptions,
     shared.PlayOption,
+    shared.EachOption,
     shared.WakeOption,
     shared.AlignmentOptions,
     shared.SeparationOptions,
@@ -56,6 +57,7 @@ def measure(options: MeasureOptions, out: Output) -> int:
     """
     from syncsweep_cli.base.bounds import MIN_THD_ORDER
     from syncsweep_cli.commands.shared import guards, live, outcome, settings
+    from syncsweep_cli.files.outputs import output_folder
 
     interface = live.interface(options, out, calibration=settings.calibration(options))
     plans = [_plan(options, interface, level) for level in options.level]
@@ -66,6 +68,8 @@ def measure(options: MeasureOptions, out: Output) -> int:
         )
     if len(dict(options.tag)) < len(options.tag):
         out.note("A tag is given twice, and only its last value is kept.")
+    if plans[0].routing.each and len(plans) > 1:
+        raise UsageError(f"--each takes one --level, not {len(plans)}. Run it once for each level.")
     guards.confirm_sweep(options, out, plans[0].sweep, options.duration, plays=True)
     folder = taking.own_folder(options)
     if len(plans) > 1:
@@ -74,9 +78,17 @@ def measure(options: MeasureOptions, out: Output) -> int:
         raise UsageError(
             "--thd-limit stops a series of levels. Give several, as in --level -30,-20,-10."
         )
-    result = taking.take(
-        options, out, interface, taking.prepared(options, interface, plans[0], folder), folder
-    )
+    plan = taking.prepared(options, interface, plans[0], folder)
+    if plan.routing.each:
+        results = taking.take_each(options, out, interface, plan, folder)
+        if options.report:
+            taking.report(
+                out, folder, {output_folder(folder, n): each for n, each in results.items()}
+            )
+        return outcome.show_outputs(
+            out, results, folder, strict=options.strict, has_report=options.report
+        )
+    result = taking.take(options, out, interface, plan, folder)
     return outcome.show_result(
         out, result, folder, bins=options.bins, strict=options.strict, has_report=options.report
     )
@@ -89,6 +101,12 @@ def _plan(options: MeasureOptions, interface: "AudioInterface", level_dbfs: floa
     from syncsweep_cli.workflows.acquisition import Plan
 
     cable = live.loopback(options, interface)
+    if (
+        cable
+        and cable.output in (options.each or ())
+        and not options.given(MeasureOptions.loopback)
+    ):
+        cable = None
     if cable and cable.input == 1 and not options.channels:
         raise UsageError(
             "Input 1 is the loopback. Say which input has the device under test, with --channels."
@@ -140,10 +158,12 @@ def _level_series(
     plans = [
         taking.prepared(options, interface, plan, folder, len(folders)) for plan, folder in pairs
     ]
-    guards.claim(options, [top / TABLE, top / PLOT])
+    guards.claim(options, [top / TABLE, top / PLOT, *[top / REPORT] * options.report])
     series = step_through(plans, top, options.thd_limit, take)
     done, unreached = folders[: len(series.results)], folders[len(series.results) :]
-    reports = [] if options.report else [folder / REPORT for folder in done]
+    reports = [] if options.report else [folder / REPORT for folder in (top, *done)]
+    if options.report:
+        taking.report(out, top, dict(zip(done, series.results, strict=True)))
     warn_of_leftovers(out, [*reports, *unreached])
     findings = [finding for result in series.results for finding in result.findings]
     verdict = verdict_of(findings)

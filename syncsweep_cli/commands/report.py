@@ -1,6 +1,7 @@
 from syncsweep_cli.commands.shared import options as shared
 from syncsweep_cli.commands.shared.declaration import flag, optional, path_arguments
 from syncsweep_cli.commands.shared.framework import command
+from syncsweep_cli.commands.shared.limit_options import LimitsOptions, limits_of
 from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.errors import UsageError, unknown
 from syncsweep_cli.views.terminal.screen import Line, problem_line
@@ -19,6 +20,9 @@ PLOTS = (
     "group-delay",
     "impulse",
     "energy-time",
+    "decay-curves",
+    "decay-times",
+    "waterfall",
     "windows",
     "window-lengths",
     "spectrogram",
@@ -28,14 +32,20 @@ MAX_LOADED_WHOLE = 3
 
 
 def _plots(text: str) -> tuple[str, ...]:
-    names = tuple(name.strip().lower() for name in text.split(","))
+    both = {"decay": ("decay-curves", "decay-times")}
+    words = (word.strip().lower() for word in text.split(","))
+    names = tuple(name for word in words for name in both.get(word, (word,)))
     for name in set(names) - set(PLOTS):
         raise unknown("The plot", name, PLOTS)
     return names
 
 
 class ReportOptions(
-    shared.PhaseOption, shared.ChannelOption, shared.WindowOptions, shared.WritingOptions
+    shared.AverageOption,
+    LimitsOptions,
+    shared.PhaseOption,
+    shared.ChannelOption,
+    shared.WritingOptions,
 ):
     folders = path_arguments("folders", "DIR...")
     output = shared.optional_output("FILE", "The file to write: .html, .png, .svg or .pdf.")
@@ -45,14 +55,15 @@ class ReportOptions(
         "--plots",
         "LIST",
         _plots,
-        f"Any of {', '.join(PLOTS)}. [default: those that suit the result]",
+        f"Any of {', '.join(PLOTS)}; decay is both of its kind. [default: those that suit the "
+        "result]",
     )
     percent = flag("Output", "--percent", "Distortion in percent, not dB.")
 
 
 @command(ReportOptions, first="output show plots smooth window")
 def report(options: ReportOptions, out: Output) -> None:
-    """Plot results. Several folders are laid over one another.
+    """Plot results. Several folders, outputs or levels are laid over one another.
 
     \b
     Examples:
@@ -62,6 +73,13 @@ def report(options: ReportOptions, out: Output) -> None:
     from syncsweep_cli.commands.shared import guards, settings
     from syncsweep_cli.files.records import document
     from syncsweep_cli.views.terminal.summary import verdict_text
+    from syncsweep_cli.workflows.reporting import (
+        charts_of,
+        is_page,
+        result_folders,
+        traces_of,
+        write_report,
+    )
 
     path, plots = options.output, options.plots or ()
     if not (path or options.show):
@@ -71,10 +89,11 @@ def report(options: ReportOptions, out: Output) -> None:
             f"There is no report as {path.name}. End the name in .html, .png, .svg or .pdf."
         )
     guards.claim_files(options, path)
-    results = {folder: settings.result(options, folder) for folder in options.folders}
+    folders = [each for folder in options.folders for each in result_folders(folder)]
+    results = {folder: settings.result(options, folder) for folder in folders}
+    limits = limits_of(options)
 
     from syncsweep_cli.views.charts.traces import PlotSettings
-    from syncsweep_cli.workflows.reporting import charts_of, is_page, traces_of, write_report
 
     whole = bool({"windows", "spectrogram"} & set(plots)) or (
         not plots and len(results) <= MAX_LOADED_WHOLE
@@ -82,7 +101,7 @@ def report(options: ReportOptions, out: Output) -> None:
     traces = [
         t
         for folder, result in results.items()
-        for t in traces_of(folder, result, options.channel, whole=whole)
+        for t in traces_of(folder, result, options.channel, whole=whole, limits=limits)
     ]
     out.warn(
         problem_line("warning", f"{folder}: {verdict_text(result.findings, result.origin)}")
@@ -94,7 +113,7 @@ def report(options: ReportOptions, out: Output) -> None:
         out.note(text)
     if options.show or (path and not is_page(path)):
         _note_missing_letters(out, "".join(trace.name for trace in traces))
-    drawing = PlotSettings(plots, options.percent, options.phase)
+    drawing = PlotSettings(plots, options.percent, options.phase, options.average)
     if path:
         write_report(path, traces, drawing)
         out.say([Line("Wrote", str(path))])

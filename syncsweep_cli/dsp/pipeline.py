@@ -27,6 +27,7 @@ from syncsweep_cli.dsp.records.take import Take
 from syncsweep_cli.dsp.separation.separate import separate_orders
 from syncsweep_cli.dsp.sweep.design import Sweep
 from syncsweep_cli.dsp.sweep.stimulus import Stimulus, stimulus_of
+from syncsweep_cli.errors import UsageError
 
 
 @conforming
@@ -46,6 +47,11 @@ def deconvolve(take: Take, stimulus: Stimulus, alignment: Alignment | None = Non
     Returns:
         The whole response of each input, with the harmonics ahead of time zero.
     """
+    if stimulus.turns:
+        raise UsageError(
+            "Several outputs take turns in this stimulus. Give its recording alone to `syncsweep "
+            "analyze`, or in Python to analyze_each."
+        )
     alignment = alignment or Alignment()
     selection = select_sweep(take, stimulus, alignment)
     repeats = align_repeats(take, stimulus, selection)

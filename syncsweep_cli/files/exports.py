@@ -8,9 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from syncsweep_cli.analysis.average import power_mean
 from syncsweep_cli.base import bounds
+from syncsweep_cli.base.findings import verdict_of
 from syncsweep_cli.base.text import printable
 from syncsweep_cli.base.units import Time
+from syncsweep_cli.base.validation import conforming
 from syncsweep_cli.dsp.basics.arrays import Array, decibels, excerpt, fade_ends, peak_of
 from syncsweep_cli.dsp.basics.resampling import resampled_filters
 from syncsweep_cli.dsp.records.result import Result
@@ -55,6 +58,19 @@ def export(path: Path, result: Result, settings: ExportSettings) -> str:
     return writers[path.suffix.lower()](path, result, settings)
 
 
+@conforming
+def write_frd(path: Path | str, result: Result, channel: int | None = None) -> None:
+    """Write H1 as an FRD file, for VituixCAD, XSim or REW.
+
+    Args:
+        path: The file, which is replaced if it is there.
+        result: The result. One that cannot be trusted raises.
+        channel: Its input; by default the first.
+    """
+    result.require_trusted("Measure again.")
+    _text(Path(path), result, ExportSettings(channel))
+
+
 def _nothing(settings: ExportSettings) -> UntrustedError:
     return UntrustedError(
         f"H{settings.order} was not measured on this channel. Choose another --order or --channel."
@@ -85,13 +101,37 @@ def _text(path: Path, result: Result, settings: ExportSettings) -> str:
         f"Level in {unit}; {settings.phase} phase with time zero from {result.timing.reference}",
         *([f"Gated: valid from {channel.valid_from_hz:g} Hz"] if channel.valid_from_hz else []),
         *([f"Note: {' '.join(result.origin.note.split())}"] if result.origin.note else []),
-        "Freq(Hz) SPL(dB) Phase(degrees)",
     ]
+    _write_rows(path, comments, rows)
+    return f"{len(rows)} rows of H{settings.order} in {unit}, channel {channel.channel}"
+
+
+def _write_rows(path: Path, comments: list[str], rows: Array) -> None:
     gap = "\t" if path.suffix.lower() == ".frd" else " "
-    lines = [f"* {printable(comment)}" for comment in comments]
+    lines = [f"* {printable(each)}" for each in (*comments, "Freq(Hz) SPL(dB) Phase(degrees)")]
     lines += [f"{hz:.4f}{gap}{level:.5f}{gap}{phase:.5f}" for hz, level, phase in rows]
     write_text(path, "\n".join(lines) + "\n")
-    return f"{len(rows)} rows of H{settings.order} in {unit}, channel {channel.channel}"
+
+
+def export_mean(path: Path, results: list[Result], channel: int | None) -> str:
+    """Write the power mean of H1 as text. Returns what was written, in words."""
+    if path.suffix.lower() not in (".frd", ".txt"):
+        raise UsageError(
+            f"A mean has no phase, and so cannot be {path.name}. End the name in .frd or .txt."
+        )
+    mean, first = power_mean(results, channel), results[0]
+    count = sum(len(each.columns(channel)) for each in results)
+    unit = first.channels[first.column(channel)].level_unit or "dB re the sweep"
+    simulated = " (simulated)" if any(each.origin.simulated for each in results) else ""
+    verdict = verdict_of(finding for each in results for finding in each.findings)
+    comments = [
+        f"syncsweep power mean of {count} positions{simulated}, verdict {verdict}",
+        f"Level in {unit}; a mean has no phase, so that column is zero",
+    ]
+    _write_rows(
+        path, comments, np.column_stack([mean.frequency_hz, mean.db, np.zeros(len(mean.db))])
+    )
+    return f"{len(mean.db)} rows of the power mean of {count} positions, in {unit}"
 
 
 def _impulse(path: Path, result: Result, settings: ExportSettings) -> str:

@@ -11,7 +11,7 @@ from syncsweep_cli.base.validation import conforming
 from syncsweep_cli.dsp.basics.arrays import Array, peak_of
 from syncsweep_cli.dsp.records.take import Take
 from syncsweep_cli.dsp.sweep.design import Sweep
-from syncsweep_cli.dsp.sweep.stimulus import Routing, Stimulus, own_markers, stimulus_frames
+from syncsweep_cli.dsp.sweep.stimulus import Routing, Stimulus, own_stimulus, stimulus_frames
 from syncsweep_cli.errors import FileError, UsageError
 from syncsweep_cli.files import records
 from syncsweep_cli.files.audio import STANDARD_INPUT, read_take, write_audio
@@ -46,13 +46,16 @@ def write_stimulus(
 
 
 @conforming
-def read_stimulus(path: Path | str, recording: Path | None = None) -> Stimulus:
+def read_stimulus(
+    path: Path | str, recording: Path | None = None, each: tuple[int, ...] = ()
+) -> Stimulus:
     """Read the file that was played.
 
     Args:
         path: The audio file. The JSON beside it describes the sweep, if it still matches the
             samples. Otherwise the sweep is found in the file and fitted.
         recording: The recording's file. With it, two files given the wrong way round are refused.
+        each: The channels that take turns, in another program's file.
 
     Returns:
         The stimulus.
@@ -62,6 +65,11 @@ def read_stimulus(path: Path | str, recording: Path | None = None) -> Stimulus:
     findings = list(take.findings)
     if path != STANDARD_INPUT and sidecar(path).is_file():
         if described := _described(path, take):
+            if set(each) - set(described.turns):
+                raise UsageError(
+                    f"In {path}, the outputs that take turns are {list(described.turns)}. Leave "
+                    "`each` out."
+                )
             return described
         if records.has_key(sidecar(path), "f1_hz"):
             message = (
@@ -71,9 +79,12 @@ def read_stimulus(path: Path | str, recording: Path | None = None) -> Stimulus:
             )
             findings.append(Finding("stale_description", "warning", message))
     # Fitting is off the common path, and so is its import.
-    from syncsweep_cli.dsp.sweep.from_file import discover
+    from syncsweep_cli.dsp.sweep.from_file import discover, discover_turns
 
     try:
+        if turns := each or described_turns(path):
+            stimulus = discover_turns(take.samples, take.rate_hz, turns)
+            return replace(stimulus, findings=tuple(findings))
         found = discover(take.samples, take.rate_hz)
     except UsageError as error:
         raise FileError(f"{path} is no stimulus. {error}") from error
@@ -112,14 +123,26 @@ def _described(path: Path, take: Take) -> Stimulus | None:
         routing = records.restore(Routing, content.get("routing"), path)
     except FileError:
         return None
-    shape = (sweep.n_frames, max(routing.outputs))
+    whole = routing.whole(sweep)
+    shape = (whole.n_frames, max(routing.outputs))
     if take.rate_hz != sweep.rate_hz or take.samples.shape != shape or take.findings:
         return None
-    played = take.input(routing.play[0])
+    outputs = np.repeat(routing.each or routing.play[:1], sweep.repeats).tolist()
+    starts = (sweep.start_sample + sweep.period_samples * np.arange(whole.repeats)).tolist()
+    played = [
+        take.input(n)[at : at + sweep.n_samples] for n, at in zip(outputs, starts, strict=True)
+    ]
     # Every 13th sample shows any edit that matters, in a tenth of the time.
     wanted, tolerance = sweep.samples(step=13), 2 * take.resolution + 1e-6 * sweep.amplitude
-    starts = sweep.start_sample + sweep.period_samples * np.arange(sweep.repeats)
-    if any(peak_of(played[at : at + sweep.n_samples : 13] - wanted) > tolerance for at in starts):
+    if any(peak_of(each[::13] - wanted) > tolerance for each in played):
         return None
-    samples = played[sweep.start_sample :][: sweep.n_samples].copy()
-    return Stimulus(sweep, samples, own_markers(sweep, routing))
+    return own_stimulus(sweep, played[0].copy(), routing)
+
+
+def described_turns(path: Path) -> tuple[int, ...]:
+    """The outputs that take turns according to the JSON beside a file, if it can be read."""
+    try:
+        content = records.read_document(sidecar(path), "sweep") if path.name else {}
+        return records.restore(Routing, content.get("routing"), path).each
+    except FileError:
+        return ()

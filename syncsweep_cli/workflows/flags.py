@@ -32,6 +32,8 @@ FLAGS = {
     "drift_ppm": "--drift",
     "divide_card": "--divide-card",
     "pick": "--pick",
+    "each": "--each",
+    "channel": "--channel",
     "reference": "--reference",
     "mass_kg": "--mass",
     "volume_m3": "--volume",

@@ -11,6 +11,7 @@ from syncsweep_cli.dsp.records.alignment import Alignment
 from syncsweep_cli.dsp.records.calibration import Calibration
 from syncsweep_cli.dsp.records.deconvolved import Deconvolved
 from syncsweep_cli.dsp.records.result import Result, Separation
+from syncsweep_cli.dsp.records.take import Take
 from syncsweep_cli.dsp.sweep.design import Sweep, design_sweep
 from syncsweep_cli.dsp.sweep.stimulus import Routing, Stimulus, stimulus_of
 from syncsweep_cli.files.audio import read_take
@@ -101,6 +102,19 @@ def _cached_stimulus(source: Path | SweepRequest, rate_hz: int, version: object)
     return stimulus_of(source.design(rate_hz), source.routing)
 
 
+def described(job: Job, take: Take, fingerprint: str = "") -> Take:
+    """The job's take, with all that is known of where it came from."""
+    take = with_notes(take, job.notes)
+    if job.calibration:
+        job.calibration.require_match(take.origin.device, take.rate_hz)
+    origin = replace(
+        take.origin.followed_by(job.command),
+        created=take.origin.created or now(),
+        fingerprint=fingerprint,
+    )
+    return replace(take, origin=origin)
+
+
 def deconvolve_job(job: Job, fingerprint: str = "") -> Deconvolved:
     """A job with a `fingerprint` is one of a batch."""
 
@@ -122,15 +136,7 @@ def deconvolve_job(job: Job, fingerprint: str = "") -> Deconvolved:
     else:
         take = read_take(job.recording)
         stimulus = stimulus_at(take.rate_hz)
-    take = with_notes(take, job.notes)
-    if job.calibration:
-        job.calibration.require_match(take.origin.device, take.rate_hz)
-    origin = replace(
-        take.origin.followed_by(job.command),
-        created=take.origin.created or now(),
-        fingerprint=fingerprint,
-    )
-    found = deconvolve(replace(take, origin=origin), stimulus, job.alignment)
+    found = deconvolve(described(job, take, fingerprint), stimulus, job.alignment)
     return replace(found, findings=findings_with_flags(found.findings))
 
 

@@ -1,33 +1,52 @@
 """From result folders to figures and pages."""
 
 import os
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from syncsweep_cli.analysis.compression import steps_of
+from syncsweep_cli.analysis.limits import Limits
+from syncsweep_cli.analysis.loudspeakers import align_loudspeakers
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.dsp.records.take import Take
 from syncsweep_cli.errors import SyncsweepError
 from syncsweep_cli.files.audio import read_take
 from syncsweep_cli.files.deconvolved import DECONVOLVED, read_deconvolved
+from syncsweep_cli.files.folder import RESULT
 from syncsweep_cli.files.recording import RECORDING
 from syncsweep_cli.files.writing import write_bytes, write_text
 from syncsweep_cli.views.charts.catalogue import panels_of
 from syncsweep_cli.views.charts.chart import Chart
+from syncsweep_cli.views.charts.step_charts import step_charts
 from syncsweep_cli.views.charts.traces import PlotSettings, Trace
 from syncsweep_cli.views.html.page import page
+from syncsweep_cli.views.terminal.listings import step_lines
+from syncsweep_cli.views.terminal.room import loudspeaker_lines
 from syncsweep_cli.views.terminal.screen import Line
+
+_NUMBERED = re.compile(r"(?:output|level)_(-?\d+(?:\.\d+)?)(?:dBFS)?")
 
 
 def traces_of(
-    folder: Path, result: Result, channel: int | None = None, *, whole: bool = True
+    folder: Path,
+    result: Result,
+    channel: int | None = None,
+    *,
+    whole: bool = True,
+    limits: Sequence[Limits] = (),
 ) -> list[Trace]:
     """A trace for each channel, or for one. With `whole`, the take and its deconvolution too."""
     columns = result.columns(channel)
     deconvolved = read_deconvolved(folder) if whole and (folder / DECONVOLVED).is_file() else None
     take = _take_of(folder, result) if whole else None
     name = str(folder) if folder.name and not folder.is_absolute() else folder.resolve().name
-    return [Trace(name, result, column, deconvolved, take) for column in columns]
+    numbers = [each.channel for each in result.channels]
+    own = {n: tuple(each for each in limits if (each.channel or numbers[0]) == n) for n in numbers}
+    return [
+        Trace(name, result, column, deconvolved, take, own[numbers[column]]) for column in columns
+    ]
 
 
 def _take_of(folder: Path, result: Result) -> Take | None:
@@ -52,14 +71,42 @@ def is_page(path: Path) -> bool:
     return path.suffix.lower() in (".html", ".htm")
 
 
-def write_report(
-    path: Path,
-    traces: Sequence[Trace],
-    settings: PlotSettings,
-    further: Sequence[Chart] = (),
-    summary: Sequence[Line] = (),
-) -> None:
-    """An .html, .png, .svg or .pdf file. Only the first has room for the `summary`."""
+def result_folders(folder: Path) -> list[Path]:
+    """The folder itself, or the results in one of several outputs or of a level series."""
+    if os.path.isfile(folder / RESULT):
+        return [folder]
+    inside = (
+        path.parent for name in ("output_*", "level_*") for path in folder.glob(f"{name}/{RESULT}")
+    )
+    numbered = [
+        (float(found[1]), each) for each in inside if (found := _NUMBERED.fullmatch(each.name))
+    ]
+    return [each for _, each in sorted(numbered)] or [folder]
+
+
+def _together(traces: Sequence[Trace], settings: PlotSettings) -> tuple[list[Chart], list[Line]]:
+    """The charts and the table of results that are one take's outputs, or one series' levels."""
+    names = {trace.result: Path(trace.name) for trace in traces}
+    found = [_NUMBERED.fullmatch(each.name) for each in names.values()]
+    if len(names) < 2 or not all(found) or len({each.parent for each in names.values()}) > 1:
+        return [], []
+    if all(each.name.startswith("output") for each in names.values()):
+        results = {int(float(n[1])): result for n, result in zip(found, names, strict=True) if n}
+        is_relative = any(
+            each.timing.reference in ("peak", "marker") for each in names if each.verdict != "fail"
+        )
+        return [], loudspeaker_lines(align_loudspeakers(results), is_relative)
+    levels = sorted(names, key=lambda each: each.sweep.level_dbfs)
+    if levels[0].verdict == "fail" or settings.plots:
+        return [], []
+    return step_charts(levels), step_lines(
+        [step for each in levels for step in steps_of(each, levels[0])]
+    )
+
+
+def write_report(path: Path, traces: Sequence[Trace], settings: PlotSettings) -> None:
+    """An .html, .png, .svg or .pdf file."""
+    further, summary = _together(traces, settings)
     if is_page(path):
         write_text(path, page(traces, settings, further, summary))
     else:

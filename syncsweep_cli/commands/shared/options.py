@@ -155,6 +155,22 @@ class PlayOption(Options):
     )
 
 
+class EachOption(Options):
+    each = optional(
+        "Device",
+        "--each",
+        "LIST",
+        units.parse_channels,
+        "Outputs that play the sweep in turn, such as 1-6. Each gets a result of its own.",
+    )
+
+
+class AverageOption(Options):
+    average = flag(
+        "Output", "--average", "Take the power mean of the folders, as microphone positions."
+    )
+
+
 class WakeOption(Options):
     wake = valued(
         "Device",

@@ -5,13 +5,14 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from syncsweep_cli.base.findings import Finding, untrusted_by
+from syncsweep_cli.base.findings import Finding, untrusted_by, verdict_of
 from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import EXIT_UNTRUSTED
 from syncsweep_cli.files.folder import result_document
+from syncsweep_cli.files.records import document
 from syncsweep_cli.views.terminal import summary
-from syncsweep_cli.views.terminal.screen import Screen, problem_line
+from syncsweep_cli.views.terminal.screen import Screen, problem_line, status_line
 
 REPORT = "report.html"
 MAX_CHARTS = 2
@@ -51,6 +52,44 @@ def _show_charts(screen: Screen, result: Result) -> None:
     for chart in charts:
         for line in draw(chart, screen.console.width, dots):
             screen.console.print(line, no_wrap=True, overflow="crop")
+
+
+def show_outputs(
+    out: Output, results: dict[int, Result], top: Path, *, strict: bool, has_report: bool = False
+) -> int:
+    """Show what to set for each of several outputs, and their findings. Returns the exit code."""
+    from syncsweep_cli.analysis.loudspeakers import align_loudspeakers
+    from syncsweep_cli.files.outputs import output_folder
+    from syncsweep_cli.views.terminal.room import loudspeaker_lines
+
+    speakers, folders = align_loudspeakers(results), [output_folder(top, n) for n in results]
+    timings = [each.timing for each in results.values() if each.verdict != "fail"]
+    is_relative = any(each.reference in ("peak", "marker") for each in timings)
+    out.say(loudspeaker_lines(speakers, is_relative))
+    for output, result in results.items():
+        lines = summary.finding_lines(result.findings, strict)
+        out.warn(replace(line, text=f"Output {output}: {line.text}") for line in lines)
+    origin = next(iter(results.values())).origin
+    if is_relative and timings[0].drift_ppm is None and not origin.device:
+        out.note(
+            "The drift was not measured. If the player and the recorder were two devices, each "
+            "delay is off by it: use --markers."
+        )
+    strays = sorted(set(top.glob("output_*")) - set(folders))
+    warn_of_leftovers(out, [*strays, *([] if has_report else [top / REPORT])])
+    findings = [finding for result in results.values() for finding in result.findings]
+    verdict, text = verdict_of(findings), summary.count(len(results), "output")
+    out.say(
+        [status_line(verdict, f"{text}{summary.simulated_note(origin.simulated)}. Saved in {top}")]
+    )
+    body = {
+        "verdict": verdict,
+        "simulated": origin.simulated,
+        "folders": folders,
+        "outputs": speakers,
+    }
+    out.emit(document("outputs", body))
+    return exit_code(findings, strict)
 
 
 def show_result(

@@ -12,7 +12,9 @@ from syncsweep_cli.commands.shared.options import (
     BandOptions,
     BuzzOptions,
     CalibrationOption,
+    EachOption,
     LengthOptions,
+    PlayOption,
     RecordingOptions,
     SeparationOptions,
     SweepFileOption,
@@ -48,6 +50,12 @@ def sweep_request(
             "give one."
         )
     routing = Routing(play, loopback.output if loopback else None)
+    if isinstance(options, EachOption) and isinstance(options, PlayOption) and options.each:
+        if options.flagged(EachOption.each) and options.flagged(PlayOption.play):
+            raise UsageError("--each and --play both say which outputs get the sweep. Give one.")
+        routing = replace(
+            routing, each=options.each if options.wins(EachOption.each, PlayOption.play) else ()
+        )
     level_dbfs = options.level[0] if level_dbfs is None else level_dbfs
     request = SweepRequest(options.f1, options.f2, level_dbfs, options.rate, routing)
     if isinstance(options, LengthOptions):

@@ -4,7 +4,7 @@ import time
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from syncsweep_cli.base.bounds import Bound
+from syncsweep_cli.base import bounds
 from syncsweep_cli.base.units import whole_number_in
 from syncsweep_cli.commands.shared import options as shared
 from syncsweep_cli.commands.shared.declaration import flag, optional, repeatable, valued
@@ -36,7 +36,7 @@ class TakeOptions(shared.StrictOption, shared.WritingOptions):
         "Run",
         "--retries",
         "N",
-        whole_number_in(Bound(0, 100)),
+        whole_number_in(bounds.RETRIES),
         "Measure again after a dropout or another sound, up to N times.",
         default="0",
     )
@@ -77,28 +77,38 @@ def prepared(
     return plan
 
 
-def take(
+def take_each(
     options: TakeOptions, out: Output, interface: "AudioInterface", plan: "Plan", folder: Path
-) -> "Result":
+) -> "dict[int, Result]":
     from syncsweep_cli.views.terminal.progress import meters
     from syncsweep_cli.workflows import acquisition
 
     retries: list[str] = []
     try:
         with meters(out.progress, f"{plan.sweep.level_dbfs:g} dBFS") as progress:
-            result = acquisition.measure(interface, plan, folder, progress, retries.append)
+            return acquisition.measure(interface, plan, folder, progress, retries.append)
     finally:
-        for text in retries:
-            out.note(text)
+        out.note(*retries)
+
+
+def take(
+    options: TakeOptions, out: Output, interface: "AudioInterface", plan: "Plan", folder: Path
+) -> "Result":
+    (result,) = take_each(options, out, interface, plan, folder).values()
     if options.report:
-        report(out, folder, result)
+        report(out, folder, {folder: result})
     return result
 
 
-def report(out: Output, folder: Path, result: "Result") -> None:
+def report(out: Output, folder: Path, results: "dict[Path, Result]") -> None:
     from syncsweep_cli.commands.shared.outcome import REPORT
     from syncsweep_cli.views.charts.traces import PlotSettings
     from syncsweep_cli.workflows.reporting import traces_of, write_report
 
-    write_report(folder / REPORT, traces_of(folder, result), PlotSettings())
+    traces = [
+        trace
+        for place, result in results.items()
+        for trace in traces_of(place, result, whole=len(results) == 1)
+    ]
+    write_report(folder / REPORT, traces, PlotSettings())
     out.say([Line("Report", str(folder / REPORT))])

@@ -13,7 +13,7 @@ from syncsweep_cli.base.units import CALIBRATOR_PA, Loopback, Time
 from syncsweep_cli.devices.protocol import Capture, Progress, Wiring, check_channels
 from syncsweep_cli.devices.simulator.faults import FAULTS, Scene
 from syncsweep_cli.devices.simulator.jig import jig_inputs
-from syncsweep_cli.devices.simulator.models import MODELS, Model, Woofer, filtered
+from syncsweep_cli.devices.simulator.models import LOUDSPEAKERS, MODELS, Model, Woofer, filtered
 from syncsweep_cli.dsp.basics.arrays import Array, excerpt, runs
 from syncsweep_cli.dsp.records.jig import Jig
 from syncsweep_cli.errors import UsageError
@@ -55,6 +55,8 @@ class Simulator:
         self._faults, self._noise = faults, np.random.default_rng(seed)
         self.has_two_clocks = "drift" in faults
         self._jig: Model | None = None
+        self._loudspeakers = LOUDSPEAKERS if self.name == "sim:room" else {}
+        self._n_outputs = max([N_CHANNELS, *self._loudspeakers])
 
     def wire_into(self, jig: Jig, load_ohm: float | None = None) -> None:
         """Put the woofer, or a resistor in its place, into a jig on output 1 and inputs 1 and 2."""
@@ -65,7 +67,7 @@ class Simulator:
 
     def check(self, wiring: Wiring) -> list[Finding]:
         check_channels(self.name, "input", wiring.n_inputs, N_CHANNELS)
-        check_channels(self.name, "output", wiring.n_outputs, N_CHANNELS)
+        check_channels(self.name, "output", wiring.n_outputs, self._n_outputs)
         return []
 
     @contextmanager
@@ -91,21 +93,30 @@ class Simulator:
         """The noisy recording. A long one is made in blocks, each with time to settle."""
         n_frames = len(frames) + (round(OVERRUN_S * rate_hz) if frames.shape[1] else 0)
         samples = np.empty((n_frames, N_CHANNELS), np.float32)
+        # Output 2 is a loudspeaker if it ever plays alone, which a loopback's copy does not.
+        is_alone = np.count_nonzero(frames, axis=1) == 1
+        sounding = [
+            n
+            for n in self._loudspeakers
+            if n <= frames.shape[1] and frames[is_alone if n == 2 else ..., n - 1].any()
+        ]
         for start in range(0, n_frames, BLOCK_FRAMES):
             stop, settling = min(start + BLOCK_FRAMES, n_frames), round(SETTLING_S * rate_hz)
             first, last = max(start - settling, 0), min(stop + settling, n_frames)
-            block = self._recorded(excerpt(frames, first, last - first), rate_hz)[
+            block = self._recorded(excerpt(frames, first, last - first), rate_hz, sounding)[
                 start - first : stop - first
             ]
             samples[start:stop] = block + NOISE * self._noise.standard_normal(block.shape)
         return samples
 
-    def _recorded(self, frames: Array, rate_hz: int) -> Array:
+    def _recorded(self, frames: Array, rate_hz: int, loudspeakers: list[int]) -> Array:
         if not frames.shape[1]:
             tone = CALIBRATOR_PEAK * np.sin(2 * np.pi * 1000 * np.arange(len(frames)) / rate_hz)
             return np.column_stack([tone, 0 * tone, 0 * tone])
-        played = np.pad(frames, ((0, 0), (0, N_CHANNELS - frames.shape[1])))
+        played = np.pad(frames, ((0, 0), (0, self._n_outputs - frames.shape[1])))
         first, third = (self._jig or self._model)(played[:, 0], rate_hz)
+        for output in loudspeakers:
+            first = first + self._loudspeakers[output](played[:, output - 1], rate_hz)[0]
         if played[:, 2].any():
             first = first + filtered(
                 played[:, 2], rate_hz, lambda s: REFERENCE_GAIN * np.exp(-s * REFERENCE_DELAY_S)

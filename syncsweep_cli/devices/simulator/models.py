@@ -131,24 +131,35 @@ def amplifier(samples: Array, rate_hz: int) -> tuple[Array, Array]:
     return filtered(coarse, rate_hz, _band(30, 15000)), samples
 
 
-def room(samples: Array, rate_hz: int) -> tuple[Array, Array]:
-    """A clean loudspeaker at 2 m, with a floor reflection and 0.35 s of reverberation."""
-    time_s = np.arange(round(0.5 * rate_hz)) / rate_hz
-    diffuse = np.random.default_rng(1).standard_normal(len(time_s)) * 10 ** (-3 * time_s / 0.35)
-    echoes = diffuse * (time_s > 0.007) * 4.5 / math.sqrt(rate_hz)
+@dataclass(frozen=True)
+class InRoom:
+    """A clean loudspeaker, with a floor reflection and 0.35 s of reverberation."""
 
-    def response(s: Array) -> Array:
-        walls = np.fft.rfft(echoes, 2 * (len(s) - 1)) / (1 + s / (2 * np.pi * 5000))
-        gain: Array = (
-            _band(45, 18000)(s)
-            * np.exp(-2 * s / SOUND_M_S)
-            * (1 + 0.35 * np.exp(-0.004 * s) + walls)
-        )
-        return gain
+    distance_m: float = 2.0
+    gain: float = 0.3
+    band_hz: tuple[float, float] = (45, 18000)
+    seed: int = 1
 
-    return 0.3 * filtered(samples, rate_hz, response), samples
+    def __call__(self, samples: Array, rate_hz: int) -> tuple[Array, Array]:
+        time_s = np.arange(round(0.5 * rate_hz)) / rate_hz
+        diffuse = np.random.default_rng(self.seed).standard_normal(len(time_s))
+        echoes = diffuse * 10 ** (-3 * time_s / 0.35) * (time_s > 0.007) * 4.5 / math.sqrt(rate_hz)
+
+        def response(s: Array) -> Array:
+            walls = np.fft.rfft(echoes, 2 * (len(s) - 1)) / (1 + s / (2 * np.pi * 5000))
+            direct = _band(*self.band_hz)(s) * np.exp(-self.distance_m * s / SOUND_M_S)
+            return np.asarray(direct * (1 + 0.35 * np.exp(-0.004 * s) + walls))
+
+        return self.gain * filtered(samples, rate_hz, response), samples
 
 
+# The room's further loudspeakers, by output: the other of a pair, a subwoofer, and one that is
+# wired the wrong way round.
+LOUDSPEAKERS = {
+    2: InRoom(2.3, 0.26, seed=2),
+    4: InRoom(3.0, 0.3, (25, 120), 4),
+    5: InRoom(1.5, -0.2, (80, 18000), 5),
+}
 MODELS: dict[str, Model] = {
     "woofer": Woofer(),
     "rubbing": Woofer(defect=rubbing_coil),
@@ -156,5 +167,5 @@ MODELS: dict[str, Model] = {
     "weighted": Woofer(mass_kg=Woofer.mass_kg + 0.01),
     "wire": wire,
     "amp": amplifier,
-    "room": room,
+    "room": InRoom(),
 }

@@ -1,8 +1,9 @@
 """The first look at a take: which inputs hold the sweep, and which occurrence to analyse."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from syncsweep_cli.base import bounds
+from syncsweep_cli.dsp.basics.arrays import Array
 from syncsweep_cli.dsp.deconvolution.locate import Detection, Search
 from syncsweep_cli.dsp.deconvolution.long_search import find_sweeps_in_blocks
 from syncsweep_cli.dsp.records.alignment import Alignment
@@ -39,9 +40,7 @@ def select_sweep(
     rate_hz = round(take.rate_hz * (1 + 1e-6 * drift_ppm)) if is_large else take.rate_hz
     channels, sweep, pick = _channels(take, stimulus, alignment), stimulus.sweep, alignment.pick
     searches = {
-        channel: find_sweeps_in_blocks([samples], stimulus, rate_hz)
-        if (samples := take.input(channel)).any()
-        else None
+        channel: _search(take.input(channel), stimulus, rate_hz)
         for channel in dict.fromkeys(filter(None, (alignment.loopback, *channels)))
     }
     found = {
@@ -68,6 +67,17 @@ def select_sweep(
         if abs(detection.frame - centre) <= MAX_APART_S * take.rate_hz
     }
     return Selection(channels, searches, occurrences, occurrences.index(chosen), detections)
+
+
+def _search(samples: Array, stimulus: Stimulus, rate_hz: int) -> Search | None:
+    if not samples.any():
+        return None
+    first, stop = stimulus.within or (0, len(samples))
+    if not samples[first:stop].any():
+        return Search()
+    search = find_sweeps_in_blocks([samples[first:stop]], stimulus, rate_hz)
+    moved = (replace(each, frame=first + each.frame) for each in search.detections)
+    return replace(search, detections=tuple(moved))
 
 
 def _channels(take: Take, stimulus: Stimulus, alignment: Alignment) -> tuple[int, ...]:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -86,6 +87,52 @@ def discover(frames: Array, rate_hz: int) -> Discovery:
     free_before_s = min(pauses, default=math.inf) / rate_hz
     sweep = replace(sweep, markers=bool(markers))
     return Discovery(Stimulus(sweep, one, markers, (), bool(later), free_before_s), fit.misfit_db)
+
+
+def discover_turns(frames: Array, rate_hz: int, outputs: tuple[int, ...]) -> Stimulus:
+    """Find a sweep on each of the channels `outputs`, which play one after another."""
+    if max(outputs) > frames.shape[1]:
+        raise UsageError(
+            f"It has {frames.shape[1]} channel(s), and `each` names {max(outputs)}. Name fewer."
+        )
+    found = {
+        output: discover(frames[:, output - 1 : output], rate_hz).stimulus for output in outputs
+    }
+    spans = {
+        output: (
+            each.sweep.start_sample,
+            each.sweep.start_sample
+            + each.sweep.repeats * each.sweep.period_samples
+            - each.sweep.tail_samples,
+        )
+        for output, each in found.items()
+    }
+    order = sorted(outputs, key=spans.__getitem__)
+    pauses = [spans[later][0] - spans[earlier][1] for earlier, later in pairwise(order)]
+    if min(pauses, default=0) < 0:
+        raise UsageError(
+            "Its channels sound at the same time, and do not take turns. Leave `each` out."
+        )
+    turns = {}
+    for output, before, after in zip(
+        order, [math.inf, *pauses], [*pauses, len(frames)], strict=True
+    ):
+        own = found[output]
+        tail = (
+            own.sweep.tail_samples if own.sweep.repeats > 1 else min(own.sweep.tail_samples, after)
+        )
+        turns[output] = replace(
+            own,
+            sweep=replace(own.sweep, tail_samples=tail, markers=False),
+            markers=None,
+            is_followed=True,
+            free_before_s=min(before / rate_hz, own.free_before_s),
+        )
+    # Markers may lie on any channel, and only those around all the turns can time them.
+    whole = spans[order[0]][0], spans[order[-1]][1]
+    least = SOUND * peak_of(frames)
+    around = (_markers(each, _sounds(each, rate_hz, least), whole, False) for each in frames.T)
+    return replace(turns[order[0]], markers=next(filter(None, around), None), turns=turns)
 
 
 def _candidates(sounds: list[list[tuple[int, int]]]) -> list[tuple[int, int, int]]:

@@ -1,7 +1,7 @@
 """What is played: a sweep's real samples, its markers, and the outputs that carry them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -21,11 +21,13 @@ class Routing:
         play: The outputs that get the sweep.
         loopback_output: An output that gets a copy of everything, for the loopback cable.
         marker_output: An output that gets the markers in place of `play`. They then give time zero.
+        each: Outputs that play the sweep in turn, in place of `play`. See `analyze_each`.
     """
 
     play: tuple[int, ...] = (1,)
     loopback_output: int | None = None
     marker_output: int | None = None
+    each: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
         conform(self)
@@ -33,10 +35,22 @@ class Routing:
             raise UsageError("`play` names no output. Name at least one.")
         for output in self.outputs:
             bounds.CHANNEL.check("Output", output)
+        if len({*self.each, self.loopback_output}) <= len(self.each):
+            raise UsageError(
+                "`each` names an output twice, or the one of the `loopback`. Give each "
+                "loudspeaker an output of its own."
+            )
 
     @property
     def outputs(self) -> tuple[int, ...]:
-        return (*self.play, *filter(None, (self.loopback_output, self.marker_output)))
+        return (
+            *(self.each or self.play),
+            *filter(None, (self.loopback_output, self.marker_output)),
+        )
+
+    def whole(self, sweep: Sweep) -> Sweep:
+        """The sweep with every output's turn counted among its repeats."""
+        return replace(sweep, repeats=sweep.repeats * len(self.each)) if self.each else sweep
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +73,8 @@ class Stimulus:
         findings: Problems with the file that it was read from.
         is_followed: Whether another sound follows the sweep's tail, on any channel of the file.
         free_before_s: How long before the stimulus the file's last other sound ended.
+        turns: If several outputs take turns, what each played, with its place in the whole.
+        within: The first frame and the end of the part of a recording to search, if not all.
     """
 
     sweep: Sweep
@@ -67,6 +83,8 @@ class Stimulus:
     findings: tuple[Finding, ...] = ()
     is_followed: bool = False
     free_before_s: float = math.inf
+    turns: dict[int, "Stimulus"] = field(default_factory=dict)
+    within: tuple[int, int] | None = None
 
 
 def own_markers(sweep: Sweep, routing: Routing) -> Markers | None:
@@ -77,19 +95,29 @@ def own_markers(sweep: Sweep, routing: Routing) -> Markers | None:
     return Markers(sweep.marker(), starts, routing.marker_output is not None)
 
 
+def own_stimulus(sweep: Sweep, samples: Array, routing: Routing) -> Stimulus:
+    """The stimulus of a sweep from `design_sweep`, given one repeat's `samples`."""
+    turns, pause_s = {}, sweep.tail_samples / sweep.rate_hz
+    for index, output in enumerate(routing.each):
+        start = sweep.start_sample + index * sweep.repeats * sweep.period_samples
+        own = replace(sweep, start_sample=start, markers=False)
+        before_s = pause_s if index or sweep.markers else math.inf
+        turns[output] = Stimulus(own, samples, is_followed=True, free_before_s=before_s)
+    return Stimulus(sweep, samples, own_markers(routing.whole(sweep), routing), turns=turns)
+
+
 @conforming
 def stimulus_of(sweep: Sweep, routing: Routing | None = None) -> Stimulus:
     """Make the stimulus as a 32-bit float file or stream carries it, for `deconvolve`.
 
     Args:
         sweep: A sweep from `design_sweep`.
-        routing: The outputs that played it. This matters only for markers on their own output.
+        routing: The outputs that played it. This matters for turns, and for markers' own output.
 
     Returns:
         The stimulus.
     """
-    samples = sweep.samples().astype(np.float32)
-    return Stimulus(sweep, samples, own_markers(sweep, routing or Routing()))
+    return own_stimulus(sweep, sweep.samples().astype(np.float32), routing or Routing())
 
 
 @conforming
@@ -104,7 +132,7 @@ def stimulus_frames(sweep: Sweep, routing: Routing | None = None) -> Array:
         float64 of shape (frames, outputs), with zeros on the outputs that are not used.
     """
     routing = routing or Routing()
-    n_outputs = max(routing.outputs)
+    n_outputs, n_repeats, sweep = max(routing.outputs), sweep.repeats, routing.whole(sweep)
     bounds.check_size("The stimulus", sweep.n_frames, n_outputs, "Lower `repeats` or `duration_s`.")
     frames = np.zeros((sweep.n_frames, n_outputs))
 
@@ -115,9 +143,13 @@ def stimulus_frames(sweep: Sweep, routing: Routing | None = None) -> Array:
     samples = sweep.samples()
     for repeat in range(sweep.repeats):
         start = sweep.start_sample + repeat * sweep.period_samples
-        place(samples, start, (*routing.play, routing.loopback_output))
+        speakers = (routing.each[repeat // n_repeats],) if routing.each else routing.play
+        place(samples, start, (*speakers, routing.loopback_output))
     if markers := own_markers(sweep, routing):
-        speakers = (routing.marker_output,) if routing.marker_output else routing.play
+        # All that take turns play the markers, since any one of them may be dead or a subwoofer.
+        speakers = (
+            (routing.marker_output,) if routing.marker_output else routing.each or routing.play
+        )
         for start in markers.starts:
             place(markers.samples, start, (*speakers, routing.loopback_output))
     return frames

@@ -3,11 +3,13 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
+from syncsweep_cli.base.units import Time
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.views.charts import (
     distortion_charts,
     frequency_charts,
     impedance_charts,
+    room_charts,
     time_charts,
 )
 from syncsweep_cli.views.charts.chart import Chart, Mark
@@ -15,6 +17,7 @@ from syncsweep_cli.views.charts.traces import PlotSettings, Trace
 
 # Past this many traces, the charts that show one each are drawn only if they are asked for.
 MAX_SINGLES, MAX_PANELS = 3, 60
+ROOM_TAIL_S = 2
 
 
 def _is_measured(trace: Trace) -> bool:
@@ -43,6 +46,20 @@ def _is_load(trace: Trace) -> bool:
     return trace.is_impedance
 
 
+def _has_decay(trace: Trace) -> bool:
+    window = trace.result.separation.window
+    return _is_measured(trace) and not (isinstance(window, Time) or trace.channel.valid_from_hz)
+
+
+def _is_room(trace: Trace) -> bool:
+    """A room makes a response ragged, and its preset records a long tail."""
+    sweep = trace.result.sweep
+    has_long_tail = (
+        sweep.kind == "synchronized" and sweep.tail_samples >= ROOM_TAIL_S * sweep.rate_hz
+    )
+    return trace.result.separation.jig is None and (trace.is_ragged or has_long_tail)
+
+
 KINDS = {
     "impedance": Kind(impedance_charts.magnitude, _is_load, _is_load),
     "impedance-phase": Kind(impedance_charts.phase, _is_load, _is_load),
@@ -66,6 +83,14 @@ KINDS = {
     "group-delay": Kind(frequency_charts.group_delay, is_adjustable=True),
     "impulse": Kind(time_charts.impulse),
     "energy-time": Kind(time_charts.energy_time),
+    "decay-curves": Kind(room_charts.decay_curves, _has_decay, _is_room, is_single=True),
+    "decay-times": Kind(room_charts.decay_times, _has_decay, _is_room),
+    "waterfall": Kind(
+        room_charts.waterfall,
+        _is_measured,
+        lambda trace: _is_room(trace) or bool(trace.channel.valid_from_hz),
+        is_single=True,
+    ),
     "windows": Kind(
         time_charts.windows,
         lambda trace: _is_measured(trace) and trace.deconvolved is not None,

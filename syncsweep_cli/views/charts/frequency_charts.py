@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from syncsweep_cli.analysis.average import power_mean
 from syncsweep_cli.dsp.basics.arrays import Array, decibels, power, quantile
 from syncsweep_cli.dsp.basics.curves import Curve
 from syncsweep_cli.dsp.basics.fourier import POINTS_PER_OCTAVE
@@ -64,6 +65,16 @@ def _response_limits(trace: Trace, shown_offset_db: float) -> list[Series]:
     return lines
 
 
+def _mean(traces: Sequence[Trace]) -> Series:
+    alone = [
+        replace(each.result, channels=(each.channel,), responses=(each.response,))
+        for each in traces
+    ]
+    mean, n_points = power_mean(alone), max(each.n_averaged for each in traces)
+    db = 10 * np.log10(running_mean(10 ** (mean.db / 10), n_points))
+    return Series(mean.frequency_hz, db, Pen(palette.THD, "Power mean", width=2))
+
+
 def magnitude(traces: Sequence[Trace], settings: PlotSettings) -> Chart:
     units, shown, series, first = {level_unit(trace) for trace in traces}, [], [], traces[0]
     for trace, pen in zip(traces, pens(traces), strict=True):
@@ -75,6 +86,9 @@ def magnitude(traces: Sequence[Trace], settings: PlotSettings) -> Chart:
         series.append(Series(trace.hz, db, pen, trace.valid()))
         db = db[trace.valid()]
         shown.append(np.maximum(db, db.max(initial=-300) - MAGNITUDE_RANGE_DB))
+    if settings.average:
+        series = [replace(each, pen=replace(each.pen, width=0.6)) for each in series]
+        series.append(_mean(traces))
     limits = _response_limits(first, (first.channel.level_offset_db or 0) * (len(units) == 1))
     low_db, high_db = span([*shown, *(each.y for each in limits)], 5, 20, 300)
     floor_db = level_db(first, first.response.noise[:, :1])

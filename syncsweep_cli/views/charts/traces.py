@@ -20,11 +20,15 @@ RAGGED_DB, MEAN_POINTS = 0.5, 9
 
 @dataclass(frozen=True)
 class PlotSettings:
-    """`plots` names the charts, or none for the usual ones. `percent` is for distortion."""
+    """`plots` names the charts, or none for the usual ones. `percent` is for distortion.
+
+    With `average`, the magnitude chart also has the traces' power mean.
+    """
 
     plots: tuple[str, ...] = ()
     percent: bool = False
     phase: str = "wrapped"
+    average: bool = False
 
 
 @dataclass(frozen=True, eq=False)

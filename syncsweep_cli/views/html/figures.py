@@ -161,7 +161,7 @@ def figure_of(chart: Chart) -> Json:
             "x": 0,
             "traceorder": "normal",
         },
-        "margin": {"l": 55, "r": 12, "t": 6, "b": 40},
+        "margin": {"l": 55, "r": 12, "t": 22, "b": 40},
         "hovermode": "closest" if chart.image else "x unified",
         "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#1c1c1c"},
     }

@@ -16,7 +16,7 @@ from syncsweep_cli.views.html.figures import Json, figure_of
 # The rows that each choice averages, at 48 to the octave.
 SMOOTHINGS = {1: "None", 5: "1/12 octave", 9: "1/6 octave", 17: "1/3 octave", 49: "1 octave"}
 # With more traces than this, the page offers only two smoothings, to stay small.
-MAX_TRACES_WITH_ALL = 12
+MAX_TRACES_WITH_ALL = 8
 
 
 def library() -> str:

@@ -11,7 +11,7 @@ from syncsweep_cli.views.charts.chart import Axis, Chart
 GUTTER, WIDEST, MAX_CURVES = 7, 110, 5
 BLANK_BRAILLE = "\u2800"
 # The steps between rows, in each decade.
-STEPS = (1, 1.5, 2, 2.5, 3, 4, 5, 7.5, 10)
+STEPS = (1, 1.5, 2, 2.5, 3, 4, 5, 7.5, 10, 15)
 
 
 def draw(chart: Chart, width: int, dots: bool, height: int = 13) -> list[Text]:
@@ -26,8 +26,10 @@ def draw(chart: Chart, width: int, dots: bool, height: int = 13) -> list[Text]:
     bottom, top = chart.y.limits
     decade = 10.0 ** math.floor(math.log10((top - bottom) / (height - 1)))
     step = next(
-        each * decade for each in STEPS if each * decade * (height - 1) >= top - bottom - 1e-9
+        each * decade for each in STEPS if each * decade * (height - 1) >= 0.9 * (top - bottom)
     )
+    if not bottom and step * (height - 1) < top:
+        step = next(each * decade for each in STEPS if each * decade > step)
     top = step * math.ceil(top / step - 0.5) if bottom else step * (height - 1)
     columns = max(min(width, WIDEST) - GUTTER - 1, 20)
     # Each label stands for the middle of its row.

@@ -1,0 +1,1 @@
+"""A room's decay times and clarity, after the published description of ISO 3382."""

@@ -1,0 +1,111 @@
+"""Decays whose true figures follow from their envelope."""
+
+import numpy as np
+import pytest
+from kit import RATE, analyse, played, save, table
+from scipy import signal
+
+import syncsweep_cli as ss
+
+OCTAVES = (125, 250, 500, 1000, 2000, 4000)
+
+
+def decay(rng, decay_s, length_s, noise_db=-200.0):
+    time_s = np.arange(round(length_s * RATE)) / RATE
+    samples = np.pad(rng.standard_normal(len(time_s)) * 10 ** (-3 * time_s / decay_s), (200, 0))
+    return 0.1 * (samples + 10 ** (noise_db / 20) * rng.standard_normal(len(samples)))
+
+
+def tones(decay_s, length_s):
+    """One damped tone in each octave, whose decay has no chance in it."""
+    time_s = np.arange(round(length_s * RATE)) / RATE
+    return sum(np.cos(2 * np.pi * hz * time_s) for hz in OCTAVES) * 10 ** (-3 * time_s / decay_s)
+
+
+def figures(samples, name, **settings):
+    found = {
+        each.band_hz: getattr(each, name) for each in ss.room_parameters(samples, RATE, **settings)
+    }
+    return np.array([found[hz] for hz in OCTAVES], float)
+
+
+@pytest.mark.parametrize("decay_s", [0.2, 0.7, 2.5])
+def test_an_exponential_decay_has_its_closed_form_in_every_octave(decay_s):
+    samples, rate = tones(decay_s, 1.6 * decay_s), 6 * np.log(10) / decay_s
+    for name in ("t20_s", "t30_s"):
+        np.testing.assert_allclose(figures(samples, name), decay_s, rtol=0.02)
+    for ms in (50, 80):
+        wanted_db = 10 * np.log10(np.expm1(rate * ms / 1000))
+        np.testing.assert_allclose(figures(samples, f"c{ms}_db"), wanted_db, atol=0.5)
+    np.testing.assert_allclose(figures(samples, "d50"), -np.expm1(-rate * 0.05), atol=0.02)
+    np.testing.assert_allclose(figures(samples, "ts_ms"), 1000 / rate, atol=3)
+
+
+def test_digital_silence_after_the_noise_changes_nothing(rng):
+    noisy = decay(rng, 0.6, 1.5, -55)
+    np.testing.assert_array_equal(
+        figures(np.pad(noisy, (0, RATE)), "t30_s"), figures(noisy, "t30_s")
+    )
+    assert figures(noisy, "t30_s")[2:].mean() == pytest.approx(0.6, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("length_s", "noise_db", "remedy"), [(2, -40, "Raise the level"), (0.67, -200, "longer tail")]
+)
+def test_what_the_range_cannot_support_is_withheld_with_its_remedy(rng, length_s, noise_db, remedy):
+    (band,) = (
+        each
+        for each in ss.room_parameters(decay(rng, 1, length_s, noise_db), RATE)
+        if each.band_hz == 2000
+    )
+    assert band.range_db == pytest.approx(40, abs=2.5) and band.t20_s == pytest.approx(1, rel=0.08)
+    assert band.t30_s is None and "T30 needs 45 dB" in band.note and remedy in band.note
+
+
+@pytest.mark.parametrize("kind", ["pulse", "noise", "zeros", "one sample"])
+def test_what_is_no_room_has_no_reverberation_time(rng, kind):
+    samples = {
+        "pulse": signal.unit_impulse(RATE, 100) + 1e-7 * rng.standard_normal(RATE),
+        "noise": rng.standard_normal(RATE),
+        "zeros": np.zeros(RATE),
+        "one sample": np.ones(1),
+    }[kind]
+    assert all(each.t30_s is None and each.note for each in ss.room_parameters(samples, RATE))
+
+
+def test_several_inputs_get_their_mean_in_thirds(cli, rng):
+    save("=a.wav", decay(rng, 0.4, 1))
+    save("b.wav", decay(rng, 0.8, 1.4))
+    rows = cli("room =a.wav b.wav --bands third --json -o out").json["rows"]
+    first, second, mean = (row["t30_s"] for row in rows if row["band_hz"] == 3150)
+    assert mean == pytest.approx((first + second) / 2, abs=1e-4) == pytest.approx(0.6, rel=0.08)
+    assert [row["band_hz"] for row in rows[:3]] == [25, 31.5, 40]
+    assert table("out/room.csv")[0]["source"] == "'=a.wav"
+
+
+def test_a_gated_folder_still_gives_its_decay(cli):
+    cli("measure --device sim:room --duration 2 --window direct -o seat")
+    rows = cli("room seat --json").json["rows"]
+    assert np.mean([row["t30_s"] for row in rows if row["band_hz"] >= 1000]) == pytest.approx(
+        0.35, rel=0.05
+    )
+
+
+@pytest.mark.parametrize(
+    ("hz", "decay_s", "window", "slices"),
+    [(50, 1.0, None, (10, 40)), (4000, 0.008, 0.012, (8, 30))],
+)
+def test_a_damped_sinusoid_falls_at_its_own_rate_in_the_waterfall(hz, decay_s, window, slices):
+    sweep, time_s = ss.design_sweep(duration_s=3, tail_s=2), np.arange(2 * RATE) / RATE
+    ir = 30 / decay_s / RATE * np.sin(2 * np.pi * hz * time_s) * 10 ** (-3 * time_s / decay_s)
+    ir[0] = 1
+    x = played(sweep)
+    found = ss.waterfall(
+        analyse(
+            sweep, signal.fftconvolve(x, ir)[: len(x)] / 2, separation=ss.Separation(window=window)
+        )
+    )
+    row = found.db[slices[0]].argmax()
+    assert found.frequency_hz[row] == pytest.approx(hz, rel=0.02)
+    slope = np.diff(found.db[slices, row]) / np.diff(found.time_s[list(slices)])
+    assert slope[0] == pytest.approx(-60 / decay_s, rel=0.03)
