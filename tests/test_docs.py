@@ -65,6 +65,7 @@ def test_every_help_page_has_an_example_that_runs(cli, readers_files, woofer):
     for name in ("speaker", "left", "right", "unit", "good", "amp", "takes"):
         shutil.copytree("woofer", name)
     cli("impedance --device sim --resistor 100 --duration 1 -o driver")
+    cli("analyze unit --buzz --force -o unit")
     cli("generate -o take.wav")
     cli("deconvolve take.wav --sweep take.wav -o h.wav")
     order = ("generate", "model")
@@ -106,7 +107,9 @@ def test_every_link_leads_somewhere():
             assert (page.parent / target).exists(), (page, target)
             if anchor:
                 titles = re.findall(
-                    r"^#+ (.*)", (page.parent / target).read_text("utf-8"), re.MULTILINE
+                    r"^#+ (.*)",
+                    (page.parent / (target or page.name)).read_text("utf-8"),
+                    re.MULTILINE,
                 )
                 assert anchor in [
                     re.sub(r"[^\w-]", "", title.lower().replace(" ", "-")) for title in titles

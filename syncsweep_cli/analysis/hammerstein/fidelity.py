@@ -21,8 +21,9 @@ from syncsweep_cli.dsp.basics.fourier import POINTS_PER_OCTAVE, bins_hz, fast_si
 from syncsweep_cli.dsp.basics.smoothing import running_mean
 from syncsweep_cli.dsp.records.deconvolved import Deconvolved
 from syncsweep_cli.dsp.records.result import Response, Result
-from syncsweep_cli.dsp.separation.metrics import clear_of_noise
+from syncsweep_cli.dsp.separation.metrics import order_is_clear
 from syncsweep_cli.dsp.separation.orders import corrections
+from syncsweep_cli.dsp.separation.separate import separate_orders
 from syncsweep_cli.dsp.sweep.inverse import analytic_inverse
 from syncsweep_cli.dsp.sweep.windows import SPLICE_FRACTION, gap_s
 from syncsweep_cli.errors import UsageError
@@ -71,6 +72,10 @@ def fit_model(
         The model, with its `fidelity` and `findings`.
     """
     result.require_trusted("Measure again.")
+    if result.separation.window is None:
+        # The filters are the impulse responses, which have the noise of the full windows.
+        full = separate_orders(deconvolved, replace(result.separation, window="full"))
+        result = replace(result, responses=full.responses)
     model = identify(result, channel, n_powers)
     column = result.column(channel)
     fidelity = _on_own_take(model, result, deconvolved, column)
@@ -221,7 +226,7 @@ def _filtered_first(response: Response) -> bool:
     x, linear = np.log(response.frequency_hz), running_mean(response.db(), SHAPE_POINTS)
     alone, against_linear = {}, {}
     for order in range(2, min(response.h.shape[1], MAX_SHAPE_ORDER) + 1):
-        clear = clear_of_noise(response.h[:, order - 1], response.noise[:, order - 1])
+        clear = order_is_clear(response, order)
         db = running_mean(response.db(order), SHAPE_POINTS)
         alone[order] = np.where(clear & (db > linear + FAINTEST_DB), db, np.nan)
         against_linear[order] = alone[order] - np.interp(

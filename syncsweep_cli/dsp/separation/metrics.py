@@ -4,6 +4,7 @@ import numpy as np
 
 from syncsweep_cli.dsp.basics.arrays import TINY, Array, Band, power, quantile
 from syncsweep_cli.dsp.basics.smoothing import running_mean
+from syncsweep_cli.dsp.deconvolution.residual import chance_peak
 from syncsweep_cli.dsp.records.result import Response, Thd
 
 THIRD_OCTAVE_POINTS = 17
@@ -17,11 +18,25 @@ MAX_DIP_POINTS = 48
 BUZZ_CREST_DB = 13.0
 
 
-def clear_of_noise(values: Array, noise: Array) -> Array:
+def clear_of_noise(values: Array, noise: Array, margin: Array | float = NOISE_MARGIN) -> Array:
     """Which points, over a third of an octave, stand above their noise. Unknown noise is none."""
     signal, floor = (running_mean(power(part), THIRD_OCTAVE_POINTS) for part in (values, noise))
-    clear: Array = np.isfinite(signal) & ~(signal < NOISE_MARGIN**2 * floor)
+    clear: Array = np.isfinite(signal) & ~(signal < margin**2 * floor)
     return clear
+
+
+def order_is_clear(response: Response, order: int) -> Array:
+    """`clear_of_noise` for one order.
+
+    Under a short window, a third of an octave holds few independent readings, and their mean strays
+    further by chance.
+    """
+    margin: Array | float = NOISE_MARGIN
+    if order > 1 and response.window_ms is not None:
+        width_hz = order * response.frequency_hz * (2 ** (1 / 6) - 2 ** (-1 / 6))
+        count = np.fmax(width_hz * response.window_ms[:, order - 1] / 1000, 1)
+        margin = np.maximum(np.sqrt(chance_peak(count)), NOISE_MARGIN)
+    return clear_of_noise(response.h[:, order - 1], response.noise[:, order - 1], margin)
 
 
 def working_range(response: Response) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 from syncsweep_cli.base.units import Cycles, Time
 from syncsweep_cli.dsp.basics.arrays import TINY, Array, decibels
 from syncsweep_cli.dsp.basics.fourier import bins_hz, fast_size, log_grid
+from syncsweep_cli.dsp.basics.second_core import alongside
 from syncsweep_cli.dsp.records.deconvolved import Deconvolved, Input
 from syncsweep_cli.dsp.records.result import Channel, Response, Result, Separation
 from syncsweep_cli.dsp.separation import metrics
@@ -39,14 +40,17 @@ def separate_orders(deconvolved: Deconvolved, settings: Separation) -> Result:
     for column, source in enumerate(deconvolved.inputs):
         own, reflection_s = with_own_gate(deconvolved, column, settings)
         orders = [window_order(deconvolved, column, n + 1, own) for n in range(n_orders)]
+        cut = alongside(
+            partial(_impulse_responses, deconvolved, orders, own), len(deconvolved.samples)
+        )
         response = _response(deconvolved, source, orders, hz, own)
         channel = _channel(deconvolved, source, response, orders[0], own)
         if reflection_s is not None:
             channel = replace(channel, reflection_ms=round(1000 * reflection_s, 4))
         if source.buzz:
             response = replace(response, buzz=buzz_at(deconvolved, source, hz, own))
-        for row, order in zip(irs, orders, strict=True):
-            row.append(channel_ir(deconvolved, order, own) if order else None)
+        for row, ir in zip(irs, cut(), strict=True):
+            row.append(ir)
         responses.append(response)
         channels.append(channel)
     return Result(
@@ -61,6 +65,12 @@ def separate_orders(deconvolved: Deconvolved, settings: Separation) -> Result:
         origin=deconvolved.origin,
         buzz_above=deconvolved.buzz_above,
     )
+
+
+def _impulse_responses(
+    deconvolved: Deconvolved, orders: list[Order | None], settings: Separation
+) -> list[ChannelIR | None]:
+    return [channel_ir(deconvolved, order, settings) if order else None for order in orders]
 
 
 def plain_response(deconvolved: Deconvolved, n_orders: int) -> Response:

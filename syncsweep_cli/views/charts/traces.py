@@ -12,7 +12,7 @@ from syncsweep_cli.dsp.basics.smoothing import running_mean
 from syncsweep_cli.dsp.records.deconvolved import Deconvolved
 from syncsweep_cli.dsp.records.result import Channel, Response, Result
 from syncsweep_cli.dsp.records.take import Take
-from syncsweep_cli.dsp.separation.metrics import clear_of_noise
+from syncsweep_cli.dsp.separation.metrics import order_is_clear
 
 # Rows that jump by more than this are a room's comb, and are drawn as a mean over 1/6 octave.
 RAGGED_DB, MEAN_POINTS = 0.5, 9
@@ -90,6 +90,6 @@ class Trace:
 
     def valid(self, order: int = 1) -> Array:
         """The rows where an order is above its noise and within what a gate resolves."""
-        clear = clear_of_noise(self.response.h[:, order - 1], self.response.noise[:, order - 1])
+        clear = order_is_clear(self.response, order)
         valid: Array = clear & (order * self.hz >= (self.channel.valid_from_hz or 0))
         return valid

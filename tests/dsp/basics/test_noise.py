@@ -3,7 +3,7 @@ import pytest
 from kit import AT_ZERO, RATE, played, rumble
 
 import syncsweep_cli as ss
-from syncsweep_cli.dsp.separation.metrics import clear_of_noise
+from syncsweep_cli.dsp.separation.metrics import order_is_clear
 
 
 def noise_only(rng, repeats=1, **settings):
@@ -34,9 +34,7 @@ def test_hum_is_not_taken_for_distortion(rng):
     hum = sum(1e-3 * np.sin(2 * np.pi * hz * np.arange(len(x)) / RATE) for hz in (60, 180, 300))
     response = ss.analyze(x + hum + rumble(rng, len(x), 1e-5), sweep, AT_ZERO).response()
     assert np.nanmax(response.db(2)) > -60
-    assert not any(
-        clear_of_noise(response.h[:, n], response.noise[:, n]).any() for n in range(1, 5)
-    )
+    assert not any(order_is_clear(response, order).any() for order in range(2, 6))
 
 
 def test_without_silence_the_floor_comes_from_the_residual(rng):

@@ -20,6 +20,10 @@ NAMES = {
 }
 
 
+def under_full_windows(y):
+    return ss.analyze(y, STIMULUS, separation=ss.Separation(3, window="full")).response()
+
+
 @pytest.fixture(scope="module")
 def take():
     return scenes.record(scenes.loudspeaker, PLAYED, np.random.default_rng(100))
@@ -63,7 +67,9 @@ def test_another_sound_is_timed_and_raises_the_floor_only_where_it_spoils(take, 
     error = abs(response.h - truth.response().h)
     assert abs(10 * np.log10(np.mean((error / response.noise)[spoiled, 1:] ** 2))) < 3
     assert db(response.noise / calm.noise)[spoiled, 1:].min() > 10
-    assert abs(db(response.noise / calm.noise)[clear]).max() < 1.5
+    # The floor follows each window's length, so it is compared under windows that are the same.
+    floors = [under_full_windows(each).noise for each in (y, take.noisy)]
+    assert abs(db(floors[0] / floors[1])[clear]).max() < 1.5
 
 
 def test_a_recorder_that_turns_its_pauses_down_gets_the_floor_of_the_sweep(take, rng):
@@ -74,7 +80,8 @@ def test_a_recorder_that_turns_its_pauses_down_gets_the_floor_of_the_sweep(take,
     found, wanted = analysed(gated), analysed(y)
     assert codes(found) == ["gain_change"] and "macOS" in found.findings[0].message
     assert found.channels[0].snr_db == pytest.approx(wanted.channels[0].snr_db, abs=3)
-    assert abs(db(found.response().noise / wanted.response().noise)[200:390, 1:]).max() < 3
+    floors = [under_full_windows(each).noise for each in (gated, y)]
+    assert abs(db(floors[0] / floors[1])[200:390, 1:]).max() < 3
     assert found.channels[0].thd[-1].noise_limited
 
 
