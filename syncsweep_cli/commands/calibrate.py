@@ -23,6 +23,7 @@ from syncsweep_cli.commands.shared.declaration import (
     optional_path_argument,
     valued,
 )
+from syncsweep_cli.commands.shared.device_options import InterfaceOptions
 from syncsweep_cli.commands.shared.framework import command
 from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.errors import UsageError
@@ -32,7 +33,7 @@ if TYPE_CHECKING:
     from syncsweep_cli.dsp.records.calibration import Calibration
 
 
-class _StoringOptions(shared.InterfaceOptions, shared.WritingOptions):
+class _StoringOptions(InterfaceOptions, shared.WritingOptions):
     output = shared.output_option("FILE", "The calibration file to write.")
     extend = optional(
         "Output", "--extend", "FILE", parse_path, "Start from this calibration, and add to it."

@@ -3,6 +3,7 @@ from typing import TYPE_CHECKING
 from syncsweep_cli.base.text import command_text
 from syncsweep_cli.commands.shared import options as shared
 from syncsweep_cli.commands.shared.declaration import flag
+from syncsweep_cli.commands.shared.device_options import HostApiOption
 from syncsweep_cli.commands.shared.framework import command
 from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.views.terminal.screen import Line, table
@@ -12,7 +13,7 @@ if TYPE_CHECKING:
     from syncsweep_cli.devices.pairing import CardInfo
 
 
-class DevicesOptions(shared.HostApiOption, shared.GeneralOptions):
+class DevicesOptions(HostApiOption, shared.GeneralOptions):
     all = flag("Output", "--all", "List every entry of every host API, with its number.")
 
 

@@ -2,6 +2,7 @@ from dataclasses import replace
 
 from syncsweep_cli.base.units import Time
 from syncsweep_cli.commands.shared import options as shared
+from syncsweep_cli.commands.shared.device_options import InterfaceOptions
 from syncsweep_cli.commands.shared.framework import command
 from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.errors import EXIT_UNTRUSTED
@@ -12,7 +13,7 @@ BURST_S, SILENCE_S = 1.0, 0.5
 
 class LevelsOptions(
     shared.BandOptions,
-    shared.InterfaceOptions,
+    InterfaceOptions,
     shared.PlayOption,
     shared.WakeOption,
     shared.InputOptions,

@@ -7,6 +7,7 @@ from syncsweep_cli.base.units import parse_number
 from syncsweep_cli.commands.shared import options as shared
 from syncsweep_cli.commands.shared import taking
 from syncsweep_cli.commands.shared.declaration import optional
+from syncsweep_cli.commands.shared.device_options import InterfaceOptions
 from syncsweep_cli.commands.shared.framework import command
 from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.errors import UsageError
@@ -26,7 +27,7 @@ def _percent(text: str) -> float:
 
 class MeasureOptions(
     shared.SweepOptions,
-    shared.InterfaceOptions,
+    InterfaceOptions,
     shared.PlayOption,
     shared.EachOption,
     shared.WakeOption,

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from syncsweep_cli.base import units
 from syncsweep_cli.commands.shared import options as shared
 from syncsweep_cli.commands.shared.declaration import optional, optional_path_argument, valued
+from syncsweep_cli.commands.shared.device_options import InterfaceOptions
 from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.errors import UsageError
 
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
     from syncsweep_cli.workflows.jobs import Job
 
 
-class JigOptions(shared.SweepFileOption, shared.InterfaceOptions, shared.PlayOption):
+class JigOptions(shared.SweepFileOption, InterfaceOptions, shared.PlayOption):
     recording = optional_path_argument("recording", "[RECORDING]")
     resistor = optional(
         "Jig",
@@ -116,8 +117,6 @@ def recorded_job(options: JigOptions, out: Output, stored: "Jig | None") -> "Job
     job = Job(
         recording, stimulus, alignment_of(jig), replace(separation, jig=jig), notes, command=command
     )
-    out.note(
-        *options.unused("on a recording", *shared.InterfaceOptions.declared(), JigOptions.play)
-    )
+    out.note(*options.unused("on a recording", *InterfaceOptions.declared(), JigOptions.play))
     settings.warn_of_default_sweep(options, out, [job])
     return job

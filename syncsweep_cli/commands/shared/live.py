@@ -2,7 +2,8 @@
 
 from syncsweep_cli.base.units import Loopback
 from syncsweep_cli.commands.shared.declaration import Declared
-from syncsweep_cli.commands.shared.options import InterfaceOptions, LoopbackOption
+from syncsweep_cli.commands.shared.device_options import InterfaceOptions
+from syncsweep_cli.commands.shared.options import LoopbackOption
 from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.devices.choice import InterfaceChoice, open_interface
 from syncsweep_cli.devices.portaudio import HostSettings
