@@ -164,3 +164,9 @@ def test_limits_on_the_curve_and_on_its_parameters(cli, woofer):
     ):
         Path("bad.toml").write_text(good.replace(old, new))
         assert f"unit: {name}," in cli("check unit --limits bad.toml", 4).out
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_dead_reference_fails_the_take_and_still_gives_a_report(cli):
+    cli(f"impedance {SIM} --sim-fault no-loopback --report -o out", 3)
+    assert codes("out") == ["no_loopback"] and Path("out/report.html").is_file()

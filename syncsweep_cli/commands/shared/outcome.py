@@ -9,7 +9,7 @@ from syncsweep_cli.base.findings import Finding, untrusted_by, verdict_of
 from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import EXIT_UNTRUSTED
-from syncsweep_cli.files.folder import result_document
+from syncsweep_cli.files.folder import RESULT, result_document
 from syncsweep_cli.files.records import document
 from syncsweep_cli.views.terminal import summary
 from syncsweep_cli.views.terminal.screen import Screen, problem_line, status_line
@@ -100,7 +100,15 @@ def show_result(
         _show_charts(out.stdout, result)
     out.say(summary.result_lines(result))
     out.warn(summary.finding_lines(result.findings, strict))
-    warn_of_leftovers(out, [] if has_report else [folder / REPORT])
+    outputs = [path.parent for path in sorted(folder.glob(f"output_*/{RESULT}"))]
+    warn_of_leftovers(
+        out,
+        [
+            *outputs,
+            *[folder / "summary.csv"] * bool(outputs),
+            *([] if has_report else [folder / REPORT]),
+        ],
+    )
     out.say([summary.verdict_line(result.findings, result.origin, folder)])
     if out.json:
         out.emit(result_document(result, bins))

@@ -35,7 +35,7 @@ def voltages(result: Result, jig: Jig) -> tuple[Array, Array]:
 
 def ratio_of(result: Result, jig: Jig) -> Array:
     sensed, reference = voltages(result, jig)
-    return np.asarray(sensed[:, 0] * reference[:, 0].conj() / (power(reference[:, 0]) + TINY))
+    return _over(sensed[:, 0], reference[:, 0])
 
 
 def ends_of(jig: Jig, hz: Array) -> tuple[Array, Array]:
@@ -46,7 +46,8 @@ def ends_of(jig: Jig, hz: Array) -> tuple[Array, Array]:
 
 
 def _over(top: Array, bottom: Array) -> Array:
-    return np.asarray(top * bottom.conj() / (power(bottom) + TINY))
+    """A complex quotient that takes zero and NaN in silence."""
+    return np.asarray(top * bottom.conj() * (1 / (power(bottom) + TINY)))
 
 
 @conforming

@@ -113,7 +113,7 @@ def channel_lines(channel: Channel) -> list[Line]:
 
 def _buzz_lines(response: Response) -> list[Line]:
     if response.buzz is None:
-        return []
+        return [Line("  Buzz", "not measured: the sweep has no frequency low enough for it")]
     if worst := worst_buzz(response):
         return [
             Line("  Buzz", f"peaks at {worst[1]:.0f} dB re the fundamental, at {hertz(worst[0])}")
@@ -131,7 +131,7 @@ def result_lines(result: Result) -> list[Line]:
     elif result.verdict != "fail":
         lines += timing_lines(result.timing, result.sweep, result.rate_hz)
         for channel, response in zip(result.channels, result.responses, strict=True):
-            lines += channel_lines(channel) + _buzz_lines(response)
+            lines += channel_lines(channel) + (_buzz_lines(response) if result.buzz_above else [])
     return lines
 
 
