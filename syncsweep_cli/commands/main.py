@@ -130,14 +130,18 @@ def _tune_process() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports make many objects and little garbage.
     gc.set_threshold(100_000)
+    # A transform on the second core should not wait long for its next turn at the interpreter.
+    sys.setswitchinterval(2e-4)
     if sys.platform == "linux":
         import ctypes
 
         # glibc returns each freed array to the system, and then pays to map the next one's
-        # pages: a tenth of an analysis. These are M_MMAP_THRESHOLD and M_TRIM_THRESHOLD.
+        # pages: a tenth of an analysis. These are M_MMAP_THRESHOLD, M_TRIM_THRESHOLD and
+        # M_ARENA_MAX, by which the threads share their freed pages.
         if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
             mallopt(-3, 16 << 20)
-            mallopt(-1, 64 << 20)
+            mallopt(-1, 128 << 20)
+            mallopt(-8, 1)
 
 
 def main() -> None:

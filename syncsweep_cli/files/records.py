@@ -36,7 +36,7 @@ def plain(value: Any, omit: tuple[str, ...] = ()) -> Any:
         return value.tolist()
     if isinstance(value, np.ndarray | np.generic):
         return plain(value.tolist())
-    if isinstance(value, list) and set(map(type, value)) == {float} and math.isfinite(sum(value)):
+    if type(value) is list and set(map(type, value)) <= {float, int} and math.isfinite(sum(value)):
         return value
     if isinstance(value, list | tuple):
         return [plain(each) for each in value]

@@ -69,11 +69,16 @@ class _Excerpt:
     def without(self, drift: float) -> Array:
         return self.spectrum * phasor(drift * self.cycles)
 
-    def sharpness(self, drift: float, n_summed: int) -> float:
-        """The largest energy in `n_summed` samples of the envelope."""
-        energy = np.cumsum(power(np.fft.ifft(self.without(drift), self.size)), dtype=float)
+    def sharpness(self, drifts: Array, n_summed: int) -> Array:
+        """The envelope's largest energy in `n_summed` samples, at each of evenly spaced drifts."""
+        spectra = np.zeros((len(drifts), self.size), np.complex64)
+        row, turn = self.without(drifts[0]), phasor((drifts[1] - drifts[0]) * self.cycles)
+        for spectrum in spectra:
+            spectrum[: len(row)] = row
+            row = row * turn
+        energy = np.cumsum(power(np.fft.ifft(spectra)), axis=1, dtype=float)
         scale = (self.size / len(self.spectrum)) ** 2
-        return scale * float((energy[n_summed:] - energy[:-n_summed]).max())
+        return np.asarray(scale * (energy[:, n_summed:] - energy[:, :-n_summed]).max(axis=1))
 
 
 def with_confirmed_clock(inputs: DeconvolvedInputs, alignment: Alignment) -> DeconvolvedInputs:
@@ -151,7 +156,9 @@ def sharpest_speed(response: ChannelResponse, clock_hz: float, l_s: float) -> Sh
             trials = centre + step * np.arange(-N_STEPS, N_STEPS + 1)
             part = excerpt_for(abs(centre) + N_STEPS * step)
             n_summed = max(round(periods), 1)
-            heights |= {each: part.sharpness(each, n_summed) for each in trials.tolist()}
+            heights |= dict(
+                zip(trials.tolist(), part.sharpness(trials, n_summed).tolist(), strict=True)
+            )
         best = max(heights, key=heights.__getitem__)
         if periods <= FINEST_PERIODS:
             break

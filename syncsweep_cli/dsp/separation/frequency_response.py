@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -27,7 +28,7 @@ class WindowedIR:
     window: Window
     arrival_s: float
 
-    @property
+    @cached_property
     def time_s(self) -> Array:
         return self.first_s + np.arange(len(self.samples)) / self.clock_hz
 

@@ -37,12 +37,18 @@ class Window:
     end_s: float
 
     def weights(self, time_s: Array, taper: str) -> Array:
-        rise = (time_s - self.start_s) / (self.flat_from_s - self.start_s)
-        fall = (self.end_s - time_s) / (self.end_s - self.flat_to_s)
-        progress = np.minimum(rise, fall)
-        weights: Array = (progress >= 1).astype(float)
-        sloped = (progress >= 0) & (progress < 1)
-        weights[sloped] = TAPERS[taper](progress[sloped])
+        """The weights at rising times."""
+        rise, fall = np.searchsorted(time_s, (self.flat_from_s, self.flat_to_s), "right")
+        first, stop = (
+            np.searchsorted(time_s, self.start_s),
+            np.searchsorted(time_s, self.end_s, "right"),
+        )
+        weights, shape = np.zeros(len(time_s)), TAPERS[taper]
+        weights[rise:fall] = 1
+        weights[first:rise] = shape(
+            (time_s[first:rise] - self.start_s) / (self.flat_from_s - self.start_s)
+        )
+        weights[fall:stop] = shape((self.end_s - time_s[fall:stop]) / (self.end_s - self.flat_to_s))
         return weights
 
 
