@@ -44,7 +44,7 @@ def check_gain(segment: Segment, residual: Residual, own: OwnSound) -> list[Find
     everything = _block_means(levels, levels.density, np.where(inside, block, -1), n_blocks)
     # A silence that is lost in the rounding says nothing of the gain before it.
     audible = np.where(residual.silences > 2 * residual.rounding, residual.silences, np.nan)
-    change_db = np.min(
+    change_db: Array = np.min(
         [_sinking_db(everything / each[:, None], allowed_db) for each in audible], axis=0
     )
     if change_db.any():
