@@ -10,13 +10,13 @@ from pathlib import Path
 from syncsweep_cli.errors import FileError
 from syncsweep_cli.views.charts.catalogue import Panel
 from syncsweep_cli.views.charts.chart import Chart
-from syncsweep_cli.views.charts.traces import PlotSettings
+from syncsweep_cli.views.charts.traces import MEAN_POINTS, PlotSettings
 from syncsweep_cli.views.html.figures import Json, figure_of
 
 # The rows that each choice averages, at 48 to the octave.
 SMOOTHINGS = {1: "None", 5: "1/12 octave", 9: "1/6 octave", 17: "1/3 octave", 49: "1 octave"}
-# With more traces than this, the page offers only two smoothings, to stay small.
-MAX_TRACES_WITH_ALL = 8
+# The library takes 4.6 of the page's 8 MiB. Past this much data, fewer smoothings are offered.
+MAX_DATA_BYTES = 3 * 2**20
 
 
 def library() -> str:
@@ -39,14 +39,13 @@ def _menu(name: str, label: str, choices: dict[int, str], chosen: int) -> str:
     return f'<label>{label} <select id="{name}" autocomplete="off">{options}</select></label>'
 
 
-def plots_section(
-    panels: Sequence[Panel], settings: PlotSettings, further: Sequence[Chart] = ()
-) -> str:
-    """Every choice of the menus is worked out here, so the page only picks among figures."""
-    traces = [trace for panel in panels for trace in panel.traces]
-    first = max((trace.n_averaged for trace in traces), default=1)
-    is_large = any(len(panel.traces) > MAX_TRACES_WITH_ALL for panel in panels)
-    smoothings = {n: text for n, text in SMOOTHINGS.items() if not is_large or n in (1, 9)}
+def _described(
+    panels: Sequence[Panel],
+    settings: PlotSettings,
+    further: Sequence[Chart],
+    smoothings: Sequence[int],
+) -> tuple[list[str], str]:
+    """The charts' titles, and as JSON their figures for every choice of the menus."""
     columns: dict[tuple[float | None, ...], int] = {}
 
     def stored(chart: Chart) -> Json:
@@ -61,7 +60,7 @@ def plots_section(
     for panel in panels:
         figures: list[Json] = []
         choices = {}
-        for n_points in smoothings if panel.kind.is_adjustable else (first,):
+        for n_points in smoothings if panel.kind.is_adjustable else smoothings[:1]:
             for percent in (0, 1) if panel.kind.is_adjustable else (0,):
                 figure = stored(panel.chart(replace(settings, percent=bool(percent)), n_points))
                 figures += [] if figure in figures else [figure]
@@ -72,7 +71,19 @@ def plots_section(
         {"panels": described, "columns": list(columns)}, separators=(",", ":"), allow_nan=False
     )
     # No name can end the script element, once each opening bracket is escaped.
-    data = data.replace("<", "\\u003c")
+    return titles, data.replace("<", "\\u003c")
+
+
+def plots_section(
+    panels: Sequence[Panel], settings: PlotSettings, further: Sequence[Chart] = ()
+) -> str:
+    """Every choice of the menus is worked out here, so the page only picks among figures."""
+    first = max((trace.n_averaged for panel in panels for trace in panel.traces), default=1)
+    for offered in (tuple(SMOOTHINGS), (1, MEAN_POINTS), (first,)):
+        titles, data = _described(panels, settings, further, offered)
+        if len(data) < MAX_DATA_BYTES:
+            break
+    smoothings = {n_points: SMOOTHINGS[n_points] for n_points in offered}
     boxes = "".join(
         f'<figure><figcaption>{html.escape(title)}</figcaption><div class="chart"></div></figure>'
         for title in titles

@@ -36,3 +36,10 @@ def test_a_normalised_mask_is_drawn_where_it_was_applied(cli, woofer):
     cli("check woofer --limits limits.toml --report-file checked.html")
     page = Path("checked.html").read_text("utf-8")
     assert '"name":"Limit"' in page and "response upper, channel 1: margin" in page
+
+
+def test_a_page_of_many_results_offers_fewer_smoothings_to_stay_small(cli, woofer, monkeypatch):
+    monkeypatch.setattr("syncsweep_cli.views.html.plots.MAX_DATA_BYTES", 1)
+    cli("report woofer --plots magnitude -o small.html")
+    page = Path("small.html").read_text("utf-8")
+    assert '<option value="1" selected>None</option></select>' in page
