@@ -1,12 +1,11 @@
 """The sizes that syncsweep accepts. They keep a typing error from exhausting the memory."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from syncsweep_cli.errors import UsageError
 
 
-@dataclass(frozen=True)
-class Bound:
+class Bound(NamedTuple):
     """A closed range of allowed values."""
 
     low: float

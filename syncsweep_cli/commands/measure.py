@@ -151,7 +151,7 @@ def _level_series(
     def take(plan: "Plan", folder: Path) -> "Result":
         result = taking.take(options, out, interface, plan, folder)
         lines = finding_lines(result.findings, options.strict)
-        out.warn(replace(line, text=f"{folder.name}: {line.text}") for line in lines)
+        out.warn(line._replace(text=f"{folder.name}: {line.text}") for line in lines)
         return result
 
     folders = [level_folder(top, plan) for plan in plans]

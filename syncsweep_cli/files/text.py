@@ -2,8 +2,8 @@
 
 import codecs
 import zlib
-from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from syncsweep_cli.base.bounds import MAX_TEXT_BYTES
 from syncsweep_cli.errors import FileError
@@ -17,8 +17,7 @@ _MARKS = (
 )
 
 
-@dataclass(frozen=True)
-class Text:
+class Text(NamedTuple):
     """Lines end in a line feed. If the code page was `guessed`, only ASCII can be relied on."""
 
     content: str

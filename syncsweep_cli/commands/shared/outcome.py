@@ -68,7 +68,7 @@ def show_outputs(
     out.say(loudspeaker_lines(speakers, is_relative))
     for output, result in results.items():
         lines = summary.finding_lines(result.findings, strict)
-        out.warn(replace(line, text=f"Output {output}: {line.text}") for line in lines)
+        out.warn(line._replace(text=f"Output {output}: {line.text}") for line in lines)
     origin = next(iter(results.values())).origin
     if is_relative and timings[0].drift_ppm is None and not origin.device:
         out.note(

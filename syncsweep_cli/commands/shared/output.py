@@ -2,7 +2,6 @@
 
 import sys
 from collections.abc import Iterable
-from dataclasses import replace
 
 from syncsweep_cli.views.terminal.screen import Line, Screen
 from syncsweep_cli.workflows.flags import with_flags
@@ -25,7 +24,7 @@ class Output:
     def warn(self, lines: Iterable[Line]) -> None:
         """Show warnings and errors. --quiet keeps only the errors."""
         shown = (line for line in lines if line.is_error or not self.quiet)
-        self.stderr.show(replace(line, text=with_flags(line.text)) for line in shown)
+        self.stderr.show(line._replace(text=with_flags(line.text)) for line in shown)
 
     def note(self, *texts: str) -> None:
         """Show what the user should know, and what is no finding."""

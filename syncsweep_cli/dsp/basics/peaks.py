@@ -1,6 +1,6 @@
 """Peaks and delays, to a small fraction of a sample."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,8 +21,7 @@ LEADING_FRACTION = 0.35
 LOW_PASS_FRACTION, LOW_PASSED_LEADING_FRACTION = 1 / 8, 0.5
 
 
-@dataclass(frozen=True)
-class Peak:
+class Peak(NamedTuple):
     """Positions in samples, and the sign of the leading edge if it can be told."""
 
     position: float

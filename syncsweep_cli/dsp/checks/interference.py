@@ -4,7 +4,7 @@ A brief one is a `glitch`. If the response also arrives at another time after it
 lost or repeated, and it is a `dropout`.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -40,8 +40,7 @@ MIN_SLIP_S, MIN_SLIP_PERIODS = 0.0007, 3.0
 NAMED_ORDERS = 5
 
 
-@dataclass(frozen=True)
-class _Sound:
+class _Sound(NamedTuple):
     """Its times from the sweep's arrival, and the excitation frequencies that it spoils.
 
     `bands` are those that it covers when it is loudest.

@@ -1,6 +1,6 @@
 """Whether the loopback holds a clean, unbroken copy of the sweep."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,8 +35,7 @@ LOCKED_OVER_BETWEEN = 3.0
 LOOPBACK_REMEDY = "Check the cable and the channel given to `loopback`."
 
 
-@dataclass(frozen=True)
-class LoopbackCheck:
+class LoopbackCheck(NamedTuple):
     """The loopback's response if it is a cable's, or else the finding that says why not."""
 
     cable: Curve | None = None

@@ -1,6 +1,6 @@
 """How loud the device under test is, and how much it may add that is at no order's place."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,8 +21,7 @@ TOP_BANDS, ALIAS_MARGIN = 7, 3.0
 HIGH_OVER_LOW_ORDERS = 10.0
 
 
-@dataclass(frozen=True, eq=False)
-class OwnSound:
+class OwnSound(NamedTuple):
     """Powers in the recording, as mean squares.
 
     `power` is the sweep's typical one. The arrays give, at each of `time_s` into the sweep, that

@@ -1,7 +1,7 @@
 """Deconvolves every input of a take, and assembles the responses into one array."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,8 +24,7 @@ from syncsweep_cli.dsp.sweep.windows import FALL_OF_TAIL
 DECAY_RANGE = 1e-9
 
 
-@dataclass(frozen=True, eq=False)
-class DeconvolvedInputs:
+class DeconvolvedInputs(NamedTuple):
     """The response of each input that holds the sweep, before they share a time zero."""
 
     take: Take

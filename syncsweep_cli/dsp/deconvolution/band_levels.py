@@ -5,7 +5,7 @@ frequency is a time in the recording, less the time at which the sweep passed th
 """
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,8 +31,7 @@ _STEPS = np.linspace(-EDGE_REACH, EDGE_REACH, 2001)
 _GAUSSIAN_EDGE = np.cumsum(np.exp(-(_STEPS**2) / 2)) / np.exp(-(_STEPS**2) / 2).sum()
 
 
-@dataclass(frozen=True, eq=False)
-class BandLevels:
+class BandLevels(NamedTuple):
     """`density` has shape (bands, cells), and is zero where nothing was `recorded`.
 
     It is in the recording's own units: the variance of white noise of the same density. The

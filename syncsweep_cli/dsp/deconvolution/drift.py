@@ -1,6 +1,6 @@
 """The recorder's clock against the player's."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from syncsweep_cli.dsp.deconvolution.markers import MarkerTimes, time_markers
 from syncsweep_cli.dsp.deconvolution.repeats import Repeats, drift_between
@@ -14,8 +14,7 @@ from syncsweep_cli.dsp.sweep.stimulus import Stimulus
 NEGLIGIBLE_SAMPLES = 0.002
 
 
-@dataclass(frozen=True)
-class Clock:
+class Clock(NamedTuple):
     """`rate_hz` is the number of recorded samples in each of the player's seconds.
 
     The repeats to average start `lags` frames after the first one's place. `markers` is None if

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,8 +22,7 @@ SILENCE_S = 2.0
 GUARD_S = 0.04
 
 
-@dataclass(frozen=True)
-class Framing:
+class Framing(NamedTuple):
     """The stretch of a recording that is transformed for one repeat, in its own frames.
 
     It runs from `margin` before the sweep to `decay` after it. Of the response, `ahead`

@@ -6,8 +6,8 @@ another sweep lines up along a slope.
 """
 
 import math
-from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -54,8 +54,7 @@ GROUP_DELAY_BELOW_HZ = 150.0
 MIN_ON_LINE, LINE_TOLERANCE, MAX_DISPERSION_S = 0.7, 0.3, 0.04
 
 
-@dataclass(frozen=True)
-class Detection:
+class Detection(NamedTuple):
     """The frame where the first repeat starts, the top of the band detected, and its |H|^2.
 
     `score` grows with the number of bands that stand out of the noise, and with how far they do.
@@ -67,16 +66,14 @@ class Detection:
     score: float = 0.0
 
 
-@dataclass(frozen=True)
-class Search:
+class Search(NamedTuple):
     """Every run of the stimulus, by time; or the length of the other sweep that is there."""
 
     detections: tuple[Detection, ...] = ()
     other_duration_s: float | None = None
 
 
-@dataclass(frozen=True, eq=False)
-class _Scan:
+class _Scan(NamedTuple):
     """The correlation's envelope, as |H|^2, of shape (bands, cells)."""
 
     sweep: Sweep

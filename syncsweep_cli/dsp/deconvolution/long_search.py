@@ -1,7 +1,6 @@
 """Searches a long recording block by block, so that memory follows the stimulus's length."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -46,7 +45,7 @@ def find_sweeps_in_blocks(parts: Iterable[Array], stimulus: Stimulus, rate_hz: i
                 is_last or each.frame < len(block) - overlap
             )
             if is_own and not (found and first + each.frame - found[-1].frame < slack):
-                found.append(replace(each, frame=first + each.frame))
+                found.append(each._replace(frame=first + each.frame))
     least = RIVAL_SCORE * max((each.score for each in found), default=0)
     detections = tuple(each for each in found if each.score >= least)
     return Search(detections, None if detections else other_s)

@@ -1,6 +1,6 @@
 """Clock drift and an acoustic time zero, from the chirps before and after the sweep."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,8 +18,7 @@ COMPARED_S = 0.1
 OVER_NOISE, MIN_CORRELATION = 12.0, 0.6
 
 
-@dataclass(frozen=True)
-class MarkerTimes:
+class MarkerTimes(NamedTuple):
     """`zero_frame` is where the sweep would start if it came by the markers' path."""
 
     frames: tuple[int, int]

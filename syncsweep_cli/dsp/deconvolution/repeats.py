@@ -1,8 +1,8 @@
 """Lines up the repeats of a sweep, finds the odd ones out, and measures drift between them."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,8 +33,7 @@ ODD_OVER_USUAL, MIN_ODD = 10.0, 1e-5
 SAME_STEP = 0.75
 
 
-@dataclass(frozen=True)
-class Repeats:
+class Repeats(NamedTuple):
     """For one input: the frame of each repeat's peak, and the repeats unlike the rest.
 
     `alone` deconvolves the repeat with an index by itself.
@@ -89,10 +88,10 @@ def _compare_repeats(
     def alone(index: int) -> ChannelResponse:
         lag = starts[index] - detection.frame
         found = deconvolve_input(samples, stimulus, detection, [lag], framing, resolution)
-        moved = replace(
-            found.peak, position=found.peak.position + lag, onset=found.peak.onset + lag
+        moved = found.peak._replace(
+            position=found.peak.position + lag, onset=found.peak.onset + lag
         )
-        return replace(found, first=found.first + lag, peak=moved)
+        return found._replace(first=found.first + lag, peak=moved)
 
     peak = alone(model).peak.position - starts[model]
     return Repeats(

@@ -6,7 +6,7 @@ is the residual: the noise that was there while the sweep played.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -45,8 +45,7 @@ MIN_COMMON_BANDS = 5
 PRECISION = 1e-13
 
 
-@dataclass(frozen=True, eq=False)
-class Residual:
+class Residual(NamedTuple):
     """The cells of `levels`, split into what the device explains and what it does not.
 
     `steady` is each band's steady noise. `silences` has a row for the silence before the sweep

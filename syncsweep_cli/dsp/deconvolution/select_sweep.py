@@ -1,6 +1,6 @@
 """The first look at a take: which inputs hold the sweep, and which occurrence to analyse."""
 
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from syncsweep_cli.base import bounds
 from syncsweep_cli.dsp.basics.arrays import Array
@@ -15,8 +15,7 @@ from syncsweep_cli.errors import UsageError
 MAX_APART_S = 10.0
 
 
-@dataclass(frozen=True)
-class Selection:
+class Selection(NamedTuple):
     """The occurrence of the sweep that is analysed.
 
     `channels` are the inputs that get a response. `searches` also has the loopback, which comes
@@ -76,8 +75,8 @@ def _search(samples: Array, stimulus: Stimulus, rate_hz: int) -> Search | None:
     if not samples[first:stop].any():
         return Search()
     search = find_sweeps_in_blocks([samples[first:stop]], stimulus, rate_hz)
-    moved = (replace(each, frame=first + each.frame) for each in search.detections)
-    return replace(search, detections=tuple(moved))
+    moved = (each._replace(frame=first + each.frame) for each in search.detections)
+    return search._replace(detections=tuple(moved))
 
 
 def _channels(take: Take, stimulus: Stimulus, alignment: Alignment) -> tuple[int, ...]:

@@ -6,7 +6,7 @@ It is a good guess and no proof, since a device has group delay of its own.
 """
 
 import math
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -49,8 +49,7 @@ CARD_DELAY_S = 12e-6
 PLAUSIBLE_PPM = 300.0
 
 
-@dataclass(frozen=True)
-class Sharpest:
+class Sharpest(NamedTuple):
     """The drift, how much higher the peak is without it, and that peak over its surroundings."""
 
     drift_ppm: float
@@ -58,8 +57,7 @@ class Sharpest:
     crest_db: float
 
 
-@dataclass(frozen=True, eq=False)
-class _Excerpt:
+class _Excerpt(NamedTuple):
     """The spectrum of a response's start, with the phase that a unit of drift gives each bin."""
 
     spectrum: Array
@@ -87,11 +85,11 @@ def with_confirmed_clock(inputs: DeconvolvedInputs, alignment: Alignment) -> Dec
     if clock.source in ("markers", "repeats"):
         clock = _confirmed(inputs, alignment.loopback)
     elif clock.source is None and alignment.drift_ppm == "auto" and (found := sharpest_of(inputs)):
-        clock = replace(clock, drift_ppm=round(found[1].drift_ppm, 1), source="sharpness")
+        clock = clock._replace(drift_ppm=round(found[1].drift_ppm, 1), source="sharpness")
     if clock is inputs.clock:
         return inputs
     take, stimulus, drift_ppm = inputs.take, inputs.stimulus, clock.drift_ppm or 0
-    clock = replace(clock, rate_hz=take.rate_hz * (1 + 1e-6 * drift_ppm))
+    clock = clock._replace(rate_hz=take.rate_hz * (1 + 1e-6 * drift_ppm))
     return deconvolve_inputs(
         take, stimulus, select_sweep(take, stimulus, alignment, drift_ppm), clock
     )
@@ -105,20 +103,19 @@ def _confirmed(inputs: DeconvolvedInputs, loopback: int | None) -> Clock:
     if not (found := sharpest_of(inputs)):
         if abs(measured_ppm) <= PLAUSIBLE_PPM:
             return clock
-        return replace(clock, drift_ppm=None, source=None, rejected_ppm=measured_ppm)
+        return clock._replace(drift_ppm=None, source=None, rejected_ppm=measured_ppm)
     channel, sharpest = found
     true_ppm = measured_ppm + sharpest.drift_ppm
     error_ppm = 1e6 * CARD_DELAY_S / inputs.stimulus.sweep.l_s
     if channel == loopback and abs(sharpest.drift_ppm) > error_ppm:
-        return replace(
-            clock,
+        return clock._replace(
             drift_ppm=0.0 if abs(true_ppm) < error_ppm else round(true_ppm, 1),
             source="loopback",
         )
     if sharpest.gain_db < MIN_GAIN_DB:
         return clock
     drift_ppm = 0.0 if inputs.take.has_one_clock else round(true_ppm, 1)
-    return replace(clock, drift_ppm=drift_ppm, source="sharpness", rejected_ppm=measured_ppm)
+    return clock._replace(drift_ppm=drift_ppm, source="sharpness", rejected_ppm=measured_ppm)
 
 
 def sharpest_of(inputs: DeconvolvedInputs) -> tuple[int, Sharpest] | None:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,8 +35,7 @@ HUM_L, HUM_MARGIN = 2.0, 4.0
 MIN_INTEGER_STEP = 2.0**-24
 
 
-@dataclass(frozen=True, eq=False)
-class ChannelResponse:
+class ChannelResponse(NamedTuple):
     """A deconvolved input. Sample k stands for a sweep that starts at frame `first` + k.
 
     `band_hz` is where the sweep was detected. A stimulus that is no sweep has no `residual`.
@@ -97,7 +96,7 @@ def deconvolve_input(
         residual = measure_residual(levels, noise, averaged, rounding)
         noise = _with_hum(noise, samples, starts, sweep, clock_hz)
     first = detection.frame - framing.ahead
-    peak = replace(peak, position=first + peak.position, onset=first + peak.onset)
+    peak = peak._replace(position=first + peak.position, onset=first + peak.onset)
     return ChannelResponse(response.astype(np.float32), first, peak, band_hz, noise, residual)
 
 
@@ -138,4 +137,4 @@ def _direct_sound(
     before = round(min(reach_s, 1.5 * FRACTION_BEFORE * sweep.advance_s(2)) * inverse.rate_hz)
     around = excerpt(response, index - before, before + round(reach_s * inverse.rate_hz))
     peak = find_direct_sound(around, inverse.rate_hz, band_hz)
-    return replace(peak, position=peak.position + index - before, onset=peak.onset + index - before)
+    return peak._replace(position=peak.position + index - before, onset=peak.onset + index - before)

@@ -1,7 +1,6 @@
 """The part of one input that holds one repeat of the sweep."""
 
-from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -22,8 +21,7 @@ GUARD_DWELLS = 5.0
 MAX_LOST_ENERGY = 1e-3
 
 
-@dataclass(frozen=True, eq=False)
-class Segment:
+class Segment(NamedTuple):
     """`samples` is the whole input, and the sweep arrives at frame `start`."""
 
     samples: Array

@@ -6,7 +6,8 @@ Whatever a short window lets in from other frequencies, such as hum, is a disagr
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,8 +30,7 @@ NARROW = 15.0
 BLENDED_POINTS = 13
 
 
-@dataclass(frozen=True, eq=False)
-class Ladder:
+class Ladder(NamedTuple):
     """Windows from the longest down, and each frequency's place among them, with a fraction.
 
     `h` has a row for each rung, with its unsmoothed response wherever it may be needed.

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,8 +34,7 @@ class WindowedIR:
         return self.first_s + np.arange(len(self.samples)) / self.clock_hz
 
 
-@dataclass(frozen=True, eq=False)
-class Spectrum:
+class Spectrum(NamedTuple):
     """At each frequency: the complex response, its group delay, and the window's energy."""
 
     h: Array

@@ -1,7 +1,7 @@
 """The impulse responses that are written out."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,8 +15,7 @@ from syncsweep_cli.dsp.sweep.inverse import bottom_edge_hz
 from syncsweep_cli.dsp.sweep.windows import Window
 
 
-@dataclass(frozen=True, eq=False)
-class ChannelIR:
+class ChannelIR(NamedTuple):
     """One input's impulse response, starting `first` samples after time zero."""
 
     samples: Array

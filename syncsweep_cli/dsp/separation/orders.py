@@ -1,8 +1,8 @@
 """One order on one input: its stretch of the deconvolved response, and its band."""
 
 import math
-from dataclasses import dataclass, replace
-from typing import TypeVar
+from dataclasses import replace
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -20,8 +20,7 @@ from syncsweep_cli.errors import UsageError
 PerInput = TypeVar("PerInput", Microphone, Sensitivity)
 
 
-@dataclass(frozen=True, eq=False)
-class Order:
+class Order(NamedTuple):
     """One order on one input, and the output frequencies over which it was measured.
 
     `phase_correction` is exp(j (n - 1) phi0), for a sweep with the start phase phi0.

@@ -1,8 +1,8 @@
 """The inverse filters that turn a recorded sweep into impulse responses."""
 
 import math
-from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,8 +24,7 @@ MIN_SNR_BELOW_BAND = 100.0
 MAX_OVER_LEVEL = 2.0
 
 
-@dataclass(frozen=True, eq=False)
-class Inverse:
+class Inverse(NamedTuple):
     """Two filters on the bins of an FFT of `size`.
 
     `linear` divides by the real stimulus, so it knows the fades, and is good over `band_hz`.

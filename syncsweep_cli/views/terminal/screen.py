@@ -2,9 +2,8 @@
 
 import os
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, TextIO
+from typing import TYPE_CHECKING, NamedTuple, TextIO
 
 from syncsweep_cli.base.text import printable
 
@@ -15,8 +14,7 @@ STATUS_STYLES = {"pass": "bold green", "warn": "bold yellow"}
 LABEL_WIDTH = 9
 
 
-@dataclass(frozen=True)
-class Line:
+class Line(NamedTuple):
     """Text behind a label, which alone is styled. Long text wraps under itself."""
 
     label: str

@@ -1,7 +1,6 @@
 """Results in words. The text is ASCII, so that any code page can show it."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 
 from syncsweep_cli.base.findings import Finding, verdict_of
 from syncsweep_cli.base.units import hertz
@@ -138,7 +137,7 @@ def result_lines(result: Result) -> list[Line]:
 def finding_lines(findings: Iterable[Finding], strict: bool = False) -> list[Line]:
     """Under `strict` a warning decides the exit code, so it is shown even by a quiet run."""
     lines = (problem_line(each.severity, f"{each.message} [{each.code}]") for each in findings)
-    return [replace(line, is_error=line.is_error or strict) for line in lines]
+    return [line._replace(is_error=line.is_error or strict) for line in lines]
 
 
 def verdict_text(findings: Sequence[Finding], origin: Origin) -> str:
