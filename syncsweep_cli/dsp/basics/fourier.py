@@ -61,23 +61,31 @@ class PartTransform:
     def __init__(self, cycles_per_sample: Array, n_frames: int) -> None:
         self._width = math.isqrt(n_frames) + 1
         turn = -2j * np.pi * cycles_per_sample
-        self._within = _powers(np.exp(turn), self._width).astype(np.complex64).view(np.float32)
+        self._within = _powers(np.exp(turn), self._width).astype(np.complex64)
         self._between = _powers(np.exp(turn * self._width), self._width).astype(np.complex64)
 
-    def __call__(self, part: Array, first: int) -> Array:
-        """The transform of a signal that is `part` from frame `first` on, and zero elsewhere."""
+    def __call__(self, part: Array, first: int, points: slice = slice(None)) -> Array:
+        """The transform of a signal that is `part` from frame `first` on, and zero elsewhere.
+
+        `points` picks some of the frequencies.
+        """
         block, offset = divmod(first, self._width)
         padded = np.zeros((-(-(offset + len(part)) // self._width), self._width), np.float32)
         padded.ravel()[offset : offset + len(part)] = part
-        blocks = (padded @ self._within).view(np.complex64)
-        return np.asarray((blocks * self._between[block : block + len(blocks)]).sum(axis=0))
+        blocks = (padded @ self._within[:, points].view(np.float32)).view(np.complex64)
+        blocks *= self._between[block : block + len(blocks), points]
+        return np.asarray(blocks.sum(axis=0))
 
 
 def _powers(base: Array, count: int) -> Array:
     """base**0 ... base**(count - 1), one to a row."""
     rows = np.empty((count, len(base)), complex)
-    rows[0], rows[1:] = 1, base
-    return np.cumprod(rows, axis=0, out=rows)
+    rows[0], n_done = 1, 1
+    while n_done < count:
+        more = rows[n_done : 2 * n_done]
+        np.multiply(rows[: len(more)], rows[n_done - 1] * base, out=more)
+        n_done += len(more)
+    return rows
 
 
 def resampled_spectrum(samples: Array, from_hz: float, to_hz: float, size: int) -> Array:

@@ -17,7 +17,7 @@ def check_clock(inputs: DeconvolvedInputs, deconvolved: Deconvolved) -> Deconvol
     is_known = inputs.clock.source is not None or inputs.take.has_one_clock
     if is_known or verdict_of(deconvolved.findings) == "fail":
         return deconvolved
-    if not (found := sharpest_of(inputs)) or found[1].gain_db < MIN_GAIN_DB:
+    if not (found := sharpest_of(inputs, MIN_GAIN_DB)):
         return deconvolved
     is_large = abs(found[1].drift_ppm) > bounds.DRIFT.high
     mismatch = _finding(*found, is_large)

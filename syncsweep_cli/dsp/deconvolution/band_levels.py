@@ -86,18 +86,17 @@ class BandLevels(NamedTuple):
         return np.asarray(density * (2 * self.width_hz / self.clock_hz)[:, None])
 
 
-def band_levels(
-    deconvolved: Array,
-    inverse: Inverse,
-    sweep: Sweep,
-    arrival_s: float,
-    span_s: tuple[float, float],
-) -> BandLevels:
-    """Split a spectrum that `inverse.harmonic` has been applied to into bands.
+class CircularBands(NamedTuple):
+    """`BandLevels` on the transform's own circular time axis, before the arrival is known."""
 
-    The linear response arrives `arrival_s` into the transform. The recording covers the times
-    `span_s`, counted from there.
-    """
+    edges_hz: Array
+    density: Array
+    cell_s: float
+    ringing_s: Array
+
+
+def split_into_bands(deconvolved: Array, inverse: Inverse, sweep: Sweep) -> CircularBands:
+    """Split a spectrum that `inverse.harmonic` has been applied to into bands."""
     assert inverse.harmonic is not None
     size, clock_hz = inverse.size, inverse.rate_hz
     n_cells = fast_size(size / clock_hz / max(sweep.l_s / CELLS_PER_L, MIN_CELL_S))
@@ -107,21 +106,34 @@ def band_levels(
     circular = np.empty((len(deviations_hz), n_cells))
     for band, deviation_hz in enumerate(deviations_hz):
         low_hz, high_hz = edges_hz[band : band + 2]
-        first = max(int((low_hz - EDGE_REACH * deviation_hz) / step_hz), 1)
-        stop = min(int((high_hz + EDGE_REACH * deviation_hz) / step_hz), len(deconvolved))
+        reach_hz = EDGE_REACH * deviation_hz
+        first = max(int((low_hz - reach_hz) / step_hz), 1)
+        stop = min(int((high_hz + reach_hz) / step_hz), len(deconvolved))
         hz = np.arange(first, stop) * step_hz
-        outside = np.maximum(low_hz - hz, hz - high_hz) / deviation_hz
-        weights = np.ones(len(hz), np.float32)
-        sloped = outside > -EDGE_REACH
-        weights[sloped] = _edge(hz[sloped] - low_hz, deviation_hz) * _edge(
-            high_hz - hz[sloped], deviation_hz
-        )
+        weights, n_sloped = np.ones(len(hz), np.float32), int(2 * reach_hz / step_hz) + 2
+        weights[:n_sloped] = _edge(hz[:n_sloped] - low_hz, deviation_hz)
+        weights[-n_sloped:] *= _edge(high_hz - hz[-n_sloped:], deviation_hz)
         weights /= np.float32(analytic_gain(sweep, np.array(high_hz), clock_hz))
         per_cell = fast_size(len(hz) / n_cells)
         part = deconvolved[first:stop].astype(np.complex64) * weights
         envelope = power(np.fft.ifft(part, n_cells * per_cell)).reshape(n_cells, per_cell)
         noise_gain = size * float(power(inverse.harmonic[first:stop] * weights).sum()) + TINY
         circular[band] = envelope.sum(axis=1, dtype=float) * (n_cells**2 * per_cell / noise_gain)
+    return CircularBands(edges_hz, circular, cell_s, 1 / (2 * np.pi * deviations_hz))
+
+
+def band_levels(
+    bands: CircularBands,
+    sweep: Sweep,
+    clock_hz: float,
+    arrival_s: float,
+    span_s: tuple[float, float],
+) -> BandLevels:
+    """Unroll the bands around the linear response, which arrives `arrival_s` into the transform.
+
+    The recording covers the times `span_s`, counted from there.
+    """
+    edges_hz, cell_s = bands.edges_hz, bands.cell_s
     swept_s = sweep.l_s * np.log(np.sqrt(edges_hz[1:] * edges_hz[:-1]) / sweep.f1_hz)
     cells = np.arange(
         math.floor((arrival_s + min(span_s[0], 0) - swept_s[-1]) / cell_s) - 2,
@@ -130,10 +142,9 @@ def band_levels(
     delay_s = (cells + 0.5) * cell_s - arrival_s
     time_s = swept_s[:, None] + delay_s
     recorded = (time_s > span_s[0]) & (time_s < span_s[1])
-    density = circular[:, cells % n_cells] * recorded
-    ringing_s = 1 / (2 * np.pi * deviations_hz)
+    density = bands.density.take(cells, axis=1, mode="wrap") * recorded
     return BandLevels(
-        edges_hz, density, recorded, span_s, delay_s, swept_s, ringing_s, sweep, clock_hz
+        edges_hz, density, recorded, span_s, delay_s, swept_s, bands.ringing_s, sweep, clock_hz
     )
 
 

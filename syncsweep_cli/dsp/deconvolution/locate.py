@@ -39,6 +39,8 @@ MAX_DETECTIONS = 64
 MAX_FAILED_CANDIDATES = 8
 # The band is split into octaves, but into no fewer and no more bands than these.
 MIN_BANDS, MAX_BANDS = 4, 14
+# A band's matched filter rings for this many times the inverse of its width.
+RINGING = 4.0
 # A band's onset is where it first comes within 9 dB of its peak.
 ONSET_FRACTION = 1 / 8
 # An onset may lie this fraction of the way from the peak to the second harmonic, or this long.
@@ -161,47 +163,61 @@ def find_sweeps(samples: Array, stimulus: Stimulus, rate_hz: int) -> Search:
     return Search(other_duration_s=other_s)
 
 
-@lru_cache(maxsize=2)
-def _templates(
-    stimulus: Stimulus, rate_hz: int, size: int
-) -> tuple[Array, list[tuple[int, Array]]]:
-    """The bands, and for each its first bin and matched filter."""
-    sweep = stimulus.sweep
-    spectrum = resampled_spectrum(stimulus.samples.astype(np.float32), sweep.rate_hz, rate_hz, size)
+def _bands_hz(sweep: Sweep, rate_hz: int) -> Array:
+    """Each band's lower and upper edge, of shape (bands, 2)."""
     top_hz = min(sweep.f2_hz, rate_hz / 2)
     count = min(max(round(math.log2(top_hz / sweep.f1_hz)), MIN_BANDS), MAX_BANDS)
     edges = sweep.f1_hz * (top_hz / sweep.f1_hz) ** (np.arange(count + 1) / count)
-    bands_hz = np.column_stack([edges[:-1], np.minimum(edges[1:], edges[:-1] + MAX_BAND_HZ)])
+    return np.column_stack([edges[:-1], np.minimum(edges[1:], edges[:-1] + MAX_BAND_HZ)])
+
+
+def _played_s(sweep: Sweep, bands_hz: Array) -> Array:
+    """From when to when the stimulus holds each band, of shape (bands, 2)."""
+    if sweep.kind == "other":
+        return np.tile([0, sweep.duration_s], (len(bands_hz), 1))
+    ringing_s = RINGING / np.diff(bands_hz) + sweep.dwell_s(sweep.f1_hz)
+    passing_s = sweep.l_s * np.log(bands_hz / sweep.f1_hz)
+    return np.asarray(np.clip(passing_s + ringing_s * [-1, 1], 0, sweep.duration_s))
+
+
+@lru_cache(maxsize=2)
+def _templates(stimulus: Stimulus, rate_hz: int, size: int) -> list[tuple[int, Array]]:
+    """Each band's first bin and matched filter."""
+    sweep = stimulus.sweep
+    spectrum = resampled_spectrum(stimulus.samples.astype(np.float32), sweep.rate_hz, rate_hz, size)
     filters = []
-    for first, stop in (bands_hz * size / rate_hz).astype(int):
+    for first, stop in (_bands_hz(sweep, rate_hz) * size / rate_hz).astype(int):
         part = spectrum[first : max(stop, first + 1)]
         taper = np.sin(np.pi * (np.arange(len(part), dtype=np.float32) + 0.5) / len(part))
         filters.append(
             (int(first), part.conj() * (taper / float((power(part) * taper).sum() + TINY)))
         )
-    return bands_hz, filters
+    return filters
 
 
 def _scan(samples: Array, stimulus: Stimulus, rate_hz: int) -> _Scan:
     sweep = stimulus.sweep
     cell = 1 << max(0, int(math.log2(rate_hz * min(CELL_S, sweep.l_s / 40))))
-    zero_cell = math.ceil(sweep.duration_s * rate_hz / cell)
-    n_cells = fast_size(zero_cell + len(samples) / cell + 1)
+    zero_cell, n_recorded = math.ceil(sweep.duration_s * rate_hz / cell), len(samples) // cell
+    bands_hz = _bands_hz(sweep, rate_hz)
+    played = np.ceil(_played_s(sweep, bands_hz) * rate_hz / cell).astype(int)
+    # A band's correlation outlasts the recording only by the time for which that band is played.
+    n_cells = fast_size(max(n_recorded + np.diff(played).max() + 2, zero_cell))
     templates = alongside(lambda: _templates(stimulus, rate_hz, n_cells * cell), n_cells * cell)
     centred = np.zeros(n_cells * cell, np.float32)
     np.subtract(samples, samples.mean(), out=centred[: len(samples)], casting="same_kind")
     spectrum = quick_rfft(centred)
     del centred
-    bands_hz, filters = templates()
-    envelopes = np.empty((len(filters), n_cells))
-    for band, (first, matched) in enumerate(filters):
+    envelopes = np.zeros((len(bands_hz), zero_cell + n_recorded + 2))
+    for band, (first, matched) in enumerate(templates()):
         per_cell = 1 << max(0, math.ceil(math.log2(len(matched) / n_cells)))
         product = spectrum[first : first + len(matched)] * matched
         envelope = power(np.fft.ifft(product * (n_cells * per_cell), n_cells * per_cell))
         while len(envelope) > n_cells:
             envelope = np.maximum(envelope[::2], envelope[1::2])
-        envelopes[band] = np.roll(envelope, zero_cell)
-    return _Scan(sweep, envelopes, bands_hz, cell / rate_hz, zero_cell, len(samples) // cell)
+        lags = np.arange(-played[band, 1], n_recorded + 2 - played[band, 0])
+        envelopes[band, zero_cell + lags] = envelope[lags]
+    return _Scan(sweep, envelopes, bands_hz, cell / rate_hz, zero_cell, n_recorded)
 
 
 def _strongest(scan: _Scan, cell: int, before: int) -> tuple[Array, Array, Array, Array]:

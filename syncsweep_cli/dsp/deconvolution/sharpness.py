@@ -6,6 +6,7 @@ It is a good guess and no proof, since a device has group delay of its own.
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ import numpy as np
 from syncsweep_cli.dsp.basics.arrays import (
     TINY,
     Array,
+    Band,
     excerpt,
     fade_ends,
     peak_of,
@@ -67,6 +69,11 @@ class _Excerpt(NamedTuple):
     def without(self, drift: float) -> Array:
         return self.spectrum * phasor(drift * self.cycles)
 
+    def max_gain_db(self) -> float:
+        """How far any change of phase could raise the peak: to where all the bins add up."""
+        peak = peak_of(np.fft.irfft(self.spectrum, self.size)) * self.size / 2
+        return 20 * math.log10(float(abs(self.spectrum).sum()) / (peak + TINY) + TINY)
+
     def sharpness(self, drifts: Array, n_summed: int) -> Array:
         """The envelope's largest energy in `n_summed` samples, at each of evenly spaced drifts."""
         spectra = np.zeros((len(drifts), self.size), np.complex64)
@@ -118,33 +125,54 @@ def _confirmed(inputs: DeconvolvedInputs, loopback: int | None) -> Clock:
     return clock._replace(drift_ppm=drift_ppm, source="sharpness", rejected_ppm=measured_ppm)
 
 
-def sharpest_of(inputs: DeconvolvedInputs) -> tuple[int, Sharpest] | None:
-    """The first input's sharpest speed, if it has a clear one. The loopback comes first."""
-    sweep = inputs.stimulus.sweep
+def sharpest_of(
+    inputs: DeconvolvedInputs, min_gain_db: float | None = None
+) -> tuple[int, Sharpest] | None:
+    """The first input's sharpest speed, if it has a clear one. The loopback comes first.
+
+    With `min_gain_db`, a speed counts only if it raises the peak by that much.
+    """
+    sweep, clock_hz = inputs.stimulus.sweep, inputs.clock.rate_hz
     for channel, response in inputs.responses.items():
-        if sweep.kind != "other" and response.band_hz[1] >= MIN_TOP_HZ:
-            found = sharpest_speed(response, inputs.clock.rate_hz, sweep.l_s)
-            return (channel, found) if found.crest_db >= MIN_CREST_DB else None
+        if sweep.kind == "other" or response.band_hz[1] < MIN_TOP_HZ:
+            continue
+        if min_gain_db and (
+            _excerpt(response, clock_hz, sweep.l_s, MAX_SPEED_ERROR).max_gain_db() < min_gain_db
+        ):
+            return None
+        found = sharpest_speed(response, clock_hz, sweep.l_s)
+        is_enough = min_gain_db is None or found.gain_db >= min_gain_db
+        return (channel, found) if is_enough and found.crest_db >= MIN_CREST_DB else None
     return None
+
+
+def _searched_band_hz(response: ChannelResponse) -> Band:
+    low_hz, top_hz = response.band_hz
+    return max(low_hz, top_hz * math.exp(-SPAN)), top_hz
+
+
+def _excerpt(response: ChannelResponse, clock_hz: float, l_s: float, drift: float) -> _Excerpt:
+    """The part of a response over which that much drift would smear its peak."""
+    low_hz, top_hz = _searched_band_hz(response)
+    smear_s = abs(drift) * l_s * math.log(top_hz / low_hz)
+    half = round((1.3 * smear_s + CONTEXT_PERIODS / top_hz) * clock_hz)
+    start = round(response.peak.position - response.first) - half
+    part = fade_ends(excerpt(response.samples, start, 2 * half), half // 4, half // 4)
+    size = fast_size(3 * half)
+    hz = bins_hz(size, clock_hz)
+    hz = hz[: int(np.searchsorted(hz, top_hz))] + TINY
+    weights = ramp(hz, low_hz / 2, low_hz) * ramp(hz, top_hz, 0.9 * top_hz)
+    spectrum = (quick_rfft(part, size)[: len(hz)] * weights).astype(np.complex64)
+    return _Excerpt(spectrum, l_s * hz * (np.log(hz / top_hz) - 0.5), fast_size(2 * len(hz)))
 
 
 def sharpest_speed(response: ChannelResponse, clock_hz: float, l_s: float) -> Sharpest:
     """Search from coarse to fine, always around both the best speed so far and the nominal one."""
-    top_hz = response.band_hz[1]
-    low_hz = max(response.band_hz[0], top_hz * math.exp(-SPAN))
-    smear_s = l_s * math.log(top_hz / low_hz)
-
-    def excerpt_for(drift: float) -> _Excerpt:
-        half = round((1.3 * abs(drift) * smear_s + CONTEXT_PERIODS / top_hz) * clock_hz)
-        start = round(response.peak.position - response.first) - half
-        part = fade_ends(excerpt(response.samples, start, 2 * half), half // 4, half // 4)
-        size = fast_size(3 * half)
-        hz = bins_hz(size, clock_hz)
-        hz = hz[: int(np.searchsorted(hz, top_hz))] + TINY
-        weights = ramp(hz, low_hz / 2, low_hz) * ramp(hz, top_hz, 0.9 * top_hz)
-        spectrum = (quick_rfft(part, size)[: len(hz)] * weights).astype(np.complex64)
-        return _Excerpt(spectrum, l_s * hz * (np.log(hz / top_hz) - 0.5), fast_size(2 * len(hz)))
-
+    low_hz, top_hz = _searched_band_hz(response)
+    smear_s, excerpt_for = (
+        l_s * math.log(top_hz / low_hz),
+        partial(_excerpt, response, clock_hz, l_s),
+    )
     best, step = 0.0, MAX_SPEED_ERROR / N_STEPS
     while True:
         periods = step * smear_s * top_hz

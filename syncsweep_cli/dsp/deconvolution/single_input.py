@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from syncsweep_cli.dsp.basics.curves import Curve
 from syncsweep_cli.dsp.basics.noise import noise_density, with_hum_lines
 from syncsweep_cli.dsp.basics.peaks import Peak, find_direct_sound
 from syncsweep_cli.dsp.basics.second_core import alongside
-from syncsweep_cli.dsp.deconvolution.band_levels import band_levels
+from syncsweep_cli.dsp.deconvolution.band_levels import band_levels, split_into_bands
 from syncsweep_cli.dsp.deconvolution.framing import (
     MARGIN_S,
     Framing,
@@ -73,28 +74,31 @@ def deconvolve_input(
     spectrum = spectrum_of(samples, starts, framing, dc_offset(samples, quiet))
 
     inverse = designed()
-    divided = spectrum * inverse.linear
+
+    def linear_part(divided: Array) -> Array:
+        regularise_below_band(divided, sweep, inverse, detection.level, noise)
+        return _unwrapped(np.fft.irfft(divided, framing.size), framing)
+
+    linear = alongside(partial(linear_part, spectrum * inverse.linear), framing.size)
     if inverse.harmonic is not None:
         spectrum *= inverse.harmonic
-        harmonics = alongside(
-            lambda: _unwrapped(np.fft.irfft(spectrum, framing.size), framing), framing.size
-        )
-    regularise_below_band(divided, sweep, inverse, detection.level, noise)
-    response = _unwrapped(np.fft.irfft(divided, framing.size), framing)
-    del divided
+        bands = split_into_bands(spectrum, inverse, sweep)
+    response = linear()
+    del linear
     band_hz = (inverse.band_hz[0], min(detection.top_hz, inverse.flat_hz))
     peak, residual = _direct_sound(response, framing.ahead, sweep, inverse, band_hz), None
     if inverse.harmonic is not None:
-        splice = max(round(peak.onset - SPLICE_FRACTION * sweep.advance_s(2) * clock_hz), 0)
-        response[:splice] = harmonics()[:splice]
+        harmonics = alongside(partial(np.fft.irfft, spectrum, framing.size), framing.size)
         late = peak.position - framing.ahead
         first_s = -(min(framing.margin, starts[0]) + late) / clock_hz
         last_s = (min(framing.n_sweep + framing.decay, len(samples) - starts[-1]) - late) / clock_hz
         span_s = first_s, min(last_s, sweep.duration_s + framing.free_after_s)
-        levels = band_levels(spectrum, inverse, sweep, (framing.margin + late) / clock_hz, span_s)
+        levels = band_levels(bands, sweep, clock_hz, (framing.margin + late) / clock_hz, span_s)
         noise = steady_noise(levels, noise, rounding)
         residual = measure_residual(levels, noise, averaged, rounding)
         noise = _with_hum(noise, samples, starts, sweep, clock_hz)
+        splice = max(round(peak.onset - SPLICE_FRACTION * sweep.advance_s(2) * clock_hz), 0)
+        response[:splice] = _unwrapped(harmonics(), framing)[:splice]
     first = detection.frame - framing.ahead
     peak = peak._replace(position=first + peak.position, onset=first + peak.onset)
     return ChannelResponse(response.astype(np.float32), first, peak, band_hz, noise, residual)
@@ -125,7 +129,7 @@ def _step(samples: Array, resolution: float) -> float:
 
 def _unwrapped(circular: Array, framing: Framing) -> Array:
     """The retained part of a circular response, with negative times put first."""
-    return circular.take(np.arange(-framing.ahead, framing.kept) + framing.margin, mode="wrap")
+    return np.roll(circular, framing.ahead - framing.margin)[: framing.ahead + framing.kept]
 
 
 def _direct_sound(

@@ -63,14 +63,13 @@ def _rung(full: WindowedIR, onset_s: float, index: int) -> WindowedIR:
 
 def _judged_mean(ratios: Array) -> Array:
     """Each row's running mean. A point far above chance is capped, to keep the sums precise."""
-    sums = np.zeros((len(ratios), ratios.shape[1] + 1))
-    np.cumsum(np.minimum(ratios, 1e6), axis=1, out=sums[:, 1:])
-    points = np.arange(ratios.shape[1])
-    first, stop = (
-        np.maximum(points - JUDGED_POINTS // 2, 0),
-        np.minimum(points + JUDGED_POINTS // 2 + 1, len(points)),
-    )
-    return np.asarray((sums[:, stop] - sums[:, first]) / (stop - first))
+    reach, n_points = JUDGED_POINTS // 2, ratios.shape[1]
+    sums = np.zeros((len(ratios), n_points + JUDGED_POINTS))
+    np.minimum(ratios, 1e6, out=sums[:, reach + 1 : -reach])
+    np.cumsum(sums, axis=1, out=sums)
+    points = np.arange(n_points)
+    counts = np.minimum(points, reach) + np.minimum(points[::-1], reach) + 1
+    return np.asarray((sums[:, JUDGED_POINTS:] - sums[:, :-JUDGED_POINTS]) / counts)
 
 
 def climb_down(
@@ -81,7 +80,11 @@ def climb_down(
     n_rungs = 1 + max(int(math.log(length_s * hz[-1] / MIN_PERIODS, STEP)), 0)
     rungs = [full, *(_rung(full, onset_s, index) for index in range(1, n_rungs))]
     firsts = [round((rung.first_s - full.first_s) * full.clock_hz) for rung in rungs]
-    weights = [rung.window.weights(rung.time_s, taper) for rung in rungs]
+    time_s = full.time_s.astype(np.float32)
+    weights = [
+        rung.window.weights(time_s[first : first + len(rung.samples)], taper)
+        for rung, first in zip(rungs, firsts, strict=True)
+    ]
     energies = np.array([each @ each for each in weights])
     transform = PartTransform(hz / full.clock_hz, len(full.samples))
     found, turn = np.tile(h, (n_rungs, 1)), np.exp(-2j * np.pi * hz * full.first_s)
@@ -92,14 +95,18 @@ def climb_down(
         agrees &= length_s / STEP**index * hz >= MIN_PERIODS
         if not agrees.any():
             break
+        # Only the points that still descend, and those that they are judged with, are needed.
+        near = slice(max(int(agrees.argmax()) - JUDGED_POINTS // 2, 0), None)
         own, first = weights[index], firsts[index]
-        found[index] = turn * transform(rungs[index].samples * own, first)
+        found[index, near] = turn[near] * transform(rungs[index].samples * own, first, near)
         shared = np.array([own @ weights[n][first - firsts[n] :][: len(own)] for n in range(index)])
         apart = energies[:index] + energies[index] - 2 * shared
-        ratios = power(found[:index] - found[index]) / (np.outer(apart, density) + TINY)
-        count = np.outer(energies[:index] - energies[index], judged).clip(1, JUDGED_POINTS)
+        ratios = power(found[:index, near] - found[index, near])
+        ratios /= apart[:, None] * density[near] + TINY
+        count = (energies[:index, None] - energies[index]) * judged[near]
+        count = np.minimum(np.maximum(count, 1), JUDGED_POINTS)
         chance = 1 + CHANCE_ROOT / np.sqrt(count) + CHANCE_LINEAR / count
-        agrees &= ((_judged_mean(ratios) < chance) & (ratios < NARROW)).all(axis=0)
+        agrees[near] &= ((_judged_mean(ratios) < chance) & (ratios < NARROW)).all(axis=0)
         place += agrees
     # Where a decay ended the descent, what lies past the window is about one more step's noise.
     could_go_on = length_s * hz / STEP ** (place + 1) >= MIN_PERIODS

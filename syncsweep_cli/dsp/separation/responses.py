@@ -131,7 +131,8 @@ def _adapted(
         if settings.smooth_octaves and index and used.any():
             readings[index, used] = spectrum_at(rung, hz[used], order.band_hz, settings).h
     pairs = zip(ladder.rungs, shares, strict=True)
-    densities = [density(rung) if share.any() else steady for rung, share in pairs]
+    is_steady = np.array_equal(under_full, steady)
+    densities = [steady if is_steady or not share.any() else density(rung) for rung, share in pairs]
     variances = np.array(densities) * (ladder.energies / ladder.energies[0])[:, None]
     floors = floor * np.sqrt(ladder.with_tail * variances / (under_full + TINY))
     lengths_s = np.array([rung.window.end_s - source.onset_s for rung in ladder.rungs])
