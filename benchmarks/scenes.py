@@ -71,6 +71,13 @@ def subwoofer(x: Samples, rng: Rng) -> Samples:
     return through_room(_woofer(filtered(x, 4, rng.uniform(70, 150)), rng), rng, 0.6)
 
 
+def slap_echo(x: Samples, rng: Rng) -> Samples:
+    """A far wall sends back the distortion too."""
+    y = loudspeaker(x, rng)
+    lag = round(rng.uniform(0.02, 0.12) * RATE_HZ)
+    return np.asarray(y + rng.uniform(0.3, 0.9) * np.pad(y, (lag, 0))[: len(y)])
+
+
 def long_hall(x: Samples, rng: Rng) -> Samples:
     clean = filtered(x, 2, [60, 16000], "bandpass")
     return through_room(clean, rng, rng.uniform(1.5, 3), rng.uniform(0.015, 0.06))
@@ -113,6 +120,7 @@ DEVICES: dict[str, Change] = {
         loudspeaker,
         two_way,
         subwoofer,
+        slap_echo,
         long_hall,
         buzzing_driver,
         fuzz,
@@ -154,7 +162,14 @@ def fan(y: Samples, rng: Rng) -> Samples:
     return np.asarray(y + y.std() * db_between(rng, -45, -30) * (air + 0.2 * blades))
 
 
-HARMLESS: dict[str, Change] = {"hum": hum, "fan": fan}
+def wavering_noise(y: Samples, rng: Rng) -> Samples:
+    """A background that rises and falls by about 1 dB."""
+    phase = 2 * np.pi * (rng.uniform(0.2, 2) * np.arange(len(y)) / RATE_HZ + rng.random())
+    noise = ambience(rng, len(y)) * (1 + 0.1 * np.sin(phase))
+    return np.asarray(y + y.std() * db_between(rng, -40, -30) * noise)
+
+
+HARMLESS: dict[str, Change] = {"hum": hum, "fan": fan, "wavering_noise": wavering_noise}
 
 
 def _moment(y: Samples, rng: Rng) -> int:
@@ -227,6 +242,13 @@ def compressor(y: Samples, rng: Rng) -> Samples:
     return np.asarray(y * np.minimum(threshold / _level(y, 0.03), 1) ** 0.7)
 
 
+def limiter(y: Samples, rng: Rng) -> Samples:
+    """It looks ahead, so it turns the peaks down without distorting them."""
+    width = round(rng.uniform(0.03, 0.1) * RATE_HZ)
+    peaks = ndimage.uniform_filter1d(ndimage.maximum_filter1d(abs(y), width), width)
+    return np.asarray(y * np.minimum(peaks.max() * rng.uniform(0.3, 0.6) / (peaks + 1e-12), 1))
+
+
 def noise_suppression(y: Samples, rng: Rng) -> Samples:
     threshold = y.std() * db_between(rng, -25, -8)
     return np.asarray(y * np.clip((_level(y, 0.02) / threshold) ** 3, db_between(rng, -40, -20), 1))
@@ -283,6 +305,7 @@ DISTURBANCES: dict[str, Change] = {
         door,
         automatic_gain,
         compressor,
+        limiter,
         noise_suppression,
         knob,
         drift,

@@ -22,8 +22,9 @@ def check_clock(inputs: DeconvolvedInputs, deconvolved: Deconvolved) -> Deconvol
     is_large = abs(found[1].drift_ppm) > bounds.DRIFT.high
     mismatch = _finding(*found, is_large)
     unknown = tuple(replace(each, polarity=None) for each in deconvolved.inputs)
-    # At a wrong speed every harmonic is out of its place, which is no other sound.
-    others = (each for each in deconvolved.findings if each.code != "interference" or not is_large)
+    # At a wrong speed the harmonics and the sweep's start are out of their places.
+    explained = ("interference", "lost_start") if is_large else ()
+    others = (each for each in deconvolved.findings if each.code not in explained)
     return replace(deconvolved, inputs=unknown, findings=(*others, mismatch))
 
 

@@ -4,6 +4,8 @@ The gain multiplies the room's noise too, in all bands alike. So the residual, a
 silence, follows it: it sinks under automatic gain, and rises when a gate opens.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from syncsweep_cli.base.findings import Finding
@@ -13,14 +15,15 @@ from syncsweep_cli.dsp.deconvolution.band_levels import BandLevels
 from syncsweep_cli.dsp.deconvolution.residual import Residual
 from syncsweep_cli.dsp.records.segment import Segment
 
-# The noise is followed in this many blocks of the sweep, each at least this long.
-N_BLOCKS, MIN_BLOCK_S = 12, 0.15
+# The noise is followed in this many blocks of the sweep, and then in that many for a limiter's
+# brief dips. Each is at least this long.
+N_BLOCKS, N_FAST_BLOCKS, MIN_BLOCK_S = 12, 48, 0.1
 # A band counts in a block with this many independent samples, and a block with this many bands.
 MIN_SAMPLES, MIN_BANDS = 25, 7
 # The gain has moved if the noise has, by this much and in this fraction of the bands.
 MIN_CHANGE_DB, MIN_AGREEING = 1.5, 0.85
-# A device that distorts also compresses its own noise, by up to this many dB for a THD of 100%.
-DB_PER_THD = 60.0
+# A brief dip must be this deep, since a room's own noise wavers.
+MIN_DIP_DB = 2.5
 # A gate opens by at least this much, for this fraction of the sweep, on noise that is at least
 # this fraction of the sweep's power. Less than that is the rounding of the samples.
 MIN_GATE_DB, MIN_OPEN_FRACTION, MIN_GATED_NOISE = 8.0, 0.6, 1e-8
@@ -33,70 +36,86 @@ REMEDY = (
 )
 
 
+class _Blocks(NamedTuple):
+    """Equal parts of the sweep: their middles, and the one that each cell lies in, or -1."""
+
+    times_s: Array
+    length_s: float
+    of_cell: Array
+    min_change_db: float
+
+
 def check_gain(segment: Segment, residual: Residual, own: OwnSound) -> list[Finding]:
     """Report the largest change of gain during the sweep."""
-    levels, duration_s = residual.levels, segment.sweep.duration_s
-    n_blocks = max(min(N_BLOCKS, int(duration_s / MIN_BLOCK_S)), 1)
-    times_s = (np.arange(n_blocks) + 0.5) * duration_s / n_blocks
-    block = np.floor(levels.time_s / duration_s * n_blocks).astype(int)
-    inside = levels.recorded & (block >= 0) & (block < n_blocks)
-    allowed_db = MIN_CHANGE_DB + DB_PER_THD * own.thd_around(times_s)
-    everything = _block_means(levels, levels.density, np.where(inside, block, -1), n_blocks)
-    # A silence that is lost in the rounding says nothing of the gain before it.
-    audible = np.where(residual.silences > 2 * residual.rounding, residual.silences, np.nan)
-    change_db: Array = np.min(
-        [_sinking_db(everything / each[:, None], allowed_db) for each in audible], axis=0
-    )
-    if change_db.any():
-        what = f"was up to {-change_db.min():.0f} dB lower during the sweep than in the silence"
+    slow = _blocks(residual.levels, N_BLOCKS, MIN_CHANGE_DB)
+    fast = _blocks(residual.levels, N_FAST_BLOCKS, MIN_DIP_DB)
+    for blocks, measure in ((slow, _sunk_db), (slow, _gated_db), (fast, _sunk_db)):
+        if (change_db := measure(residual, own, blocks)).any():
+            break
     else:
-        between = (levels.delay_s < 0) & (levels.delay_s > -segment.sweep.advance_s(GATE_ORDERS))
-        excess = _block_means(
-            levels, residual.excess, np.where(inside & between, block, -1), n_blocks
-        )
-        change_db = _gated_db(residual, own, excess, times_s)
-        what = f"was about {change_db.max():.0f} dB higher during the sweep than in the silence"
-    if not change_db.any():
         return []
-    moved_s = times_s[change_db != 0][[0, -1]] + np.array([-0.5, 0.5]) * duration_s / n_blocks
+    what = f"was about {change_db.max():.0f} dB higher during the sweep than in the silence"
+    if change_db.min() < 0:
+        what = f"was up to {-change_db.min():.0f} dB lower during the sweep than in the silence"
+    moved_s = blocks.times_s[change_db != 0][[0, -1]] + np.array([-0.5, 0.5]) * blocks.length_s
     first, last = segment.start + moved_s * segment.clock_hz
     message = (
         f"The gain of input {segment.channel} moved: its background noise {what}, from "
         f"{segment.where(first)} to {segment.where(last)}. The levels of the curves cannot be "
-        f"compared across that range. {REMEDY}"
+        f"compared across that range. {REMEDY} If those are off, a fan or another steady noise "
+        "started or stopped."
     )
     band_hz = segment.frequency_at(first), segment.frequency_at(last)
     return [segment.finding("gain_change", "warning", first, message, band_hz)]
 
 
-def _block_means(levels: BandLevels, density: Array, block: Array, n_blocks: int) -> Array:
-    """The mean over the cells of each `block`, of shape (bands, blocks). NaN if there are few."""
-    used, shape = block >= 0, (len(block), n_blocks)
-    index = np.nonzero(used)[0] * n_blocks + block[used]
+def _blocks(levels: BandLevels, count: int, min_change_db: float) -> _Blocks:
+    duration_s = levels.sweep.duration_s
+    count = max(min(count, int(duration_s / MIN_BLOCK_S)), 1)
+    length_s = duration_s / count
+    block = np.floor(levels.time_s / length_s).astype(int)
+    inside = levels.recorded & (block >= 0) & (block < count)
+    times_s = (np.arange(count) + 0.5) * length_s
+    return _Blocks(times_s, length_s, np.where(inside, block, -1), min_change_db)
+
+
+def _block_means(levels: BandLevels, density: Array, blocks: _Blocks) -> Array:
+    """The mean over the cells of each block, of shape (bands, blocks). NaN if there are few."""
+    used, shape = blocks.of_cell >= 0, (len(density), len(blocks.times_s))
+    index = np.nonzero(used)[0] * shape[1] + blocks.of_cell[used]
     sums, counts = (
-        np.bincount(index, weights, shape[0] * n_blocks).reshape(shape)
+        np.bincount(index, weights, shape[0] * shape[1]).reshape(shape)
         for weights in (density[used], None)
     )
     enough = counts * levels.n_independent[:, None] >= MIN_SAMPLES
     return np.where(enough, sums / np.maximum(counts, 1), np.nan)
 
 
-def _sinking_db(ratios: Array, allowed_db: Array) -> Array:
+def _sunk_db(residual: Residual, own: OwnSound, blocks: _Blocks) -> Array:
     """How far the noise has sunk in each block, or 0. Bands above the silence hold the sweep."""
+    means = _block_means(residual.levels, residual.levels.density, blocks)
+    allowed_db = blocks.min_change_db + own.compression_db(blocks.times_s)
     sunk_db = np.zeros(len(allowed_db))
-    for block, db in enumerate(10 * np.log10(ratios.T + TINY)):
-        db = db[db < MIN_CHANGE_DB / 2]
-        if len(db) >= MIN_BANDS and quantile(db, MIN_AGREEING) < -allowed_db[block]:
-            sunk_db[block] = quantile(db)
+    # A silence that is lost in the rounding says nothing of the gain before it.
+    for silence in np.where(residual.silences > 2 * residual.rounding, residual.silences, np.nan):
+        changes_db = 10 * np.log10(means.T / silence + TINY)
+        for block, db in enumerate(changes_db):
+            db = db[db < MIN_CHANGE_DB / 2]
+            if len(db) >= MIN_BANDS and quantile(db, MIN_AGREEING) < -allowed_db[block]:
+                sunk_db[block] = min(sunk_db[block], quantile(db))
     return sunk_db
 
 
-def _gated_db(residual: Residual, own: OwnSound, excess: Array, times_s: Array) -> Array:
+def _gated_db(residual: Residual, own: OwnSound, blocks: _Blocks) -> Array:
     """How far the noise has risen in each block, if it did so evenly for most of the sweep."""
-    risen_db, noise = np.full(len(times_s), np.nan), residual.levels.mean_square(excess)
+    levels, times_s = residual.levels, blocks.times_s
+    between = (levels.delay_s < 0) & (levels.delay_s > -levels.sweep.advance_s(GATE_ORDERS))
+    free = blocks._replace(of_cell=np.where(between, blocks.of_cell, -1))
+    excess = _block_means(levels, residual.excess, free)
+    risen_db, noise = np.full(len(times_s), np.nan), levels.mean_square(excess)
     # A digital device's aliases fill the gaps between its orders too.
     least = np.maximum(np.interp(times_s, own.time_s, own.aliases), MIN_GATED_NOISE * own.power)
-    least_db = MIN_GATE_DB + DB_PER_THD * own.thd_around(times_s)
+    least_db = MIN_GATE_DB + own.compression_db(times_s)
     for block in range(len(times_s)):
         known = np.isfinite(excess[:, block])
         if known.sum() >= MIN_BANDS / 2:

@@ -32,6 +32,8 @@ MIN_CELLS = 3
 PAUSE_S = 0.4
 # A click or a knock has most of its energy within this time, beyond what deconvolution smears.
 KNOCK_S = 0.1
+# A knock also covers at least this many bands at once, as a whistle or a beep does not.
+MIN_KNOCK_BANDS = 4
 # The click of a slip stands this far (as power) above the recording around it.
 CLICK_OVER_MEDIAN = 30.0
 # After a slip the arrival has moved by more than drivers differ: this long, and so many periods.
@@ -132,7 +134,7 @@ def _finding(segment: Segment, response: ChannelResponse, sound: _Sound) -> Find
             f"arrives at another time after it. {DROPOUT_REMEDY}"
         )
         return segment.finding("dropout", "error", frame, message, sound.spoiled_hz)
-    if sound.is_brief:
+    if sound.is_brief and (is_click or len(sound.bands) >= MIN_KNOCK_BANDS):
         message = (
             f"Input {segment.channel} has a click or knock at {segment.where(frame)}. {spoils}. "
             "Measure again, or use `repeats`. A few lost samples sound the same; `loopback` tells "

@@ -14,6 +14,8 @@ BLOCK_PERIODS, BLOCK_L = 1.5, 0.02
 # Within two blocks it rises by this factor over all that came before, and stays there for the
 # next few. No filter is that steep.
 MIN_RISE, N_LASTING = 10.0, 4
+# What came before is at least this many blocks, since noise or a room's null can empty one.
+MIN_BLOCKS_BEFORE = 3
 # Under this fraction of the peak, it may only be the sweep rising past the last bit.
 MIN_LEVEL = 1e-3
 
@@ -43,6 +45,7 @@ def check_lost_start(segment: Segment) -> list[Finding]:
     before = np.maximum.accumulate(level)[: len(lasting)]
     audible = lasting > MIN_LEVEL * peak_of(segment.samples[segment.span])
     sudden = np.flatnonzero((lasting > MIN_RISE * before) & audible)
+    sudden = sudden[sudden + 1 >= MIN_BLOCKS_BEFORE]
     if not len(sudden):
         return []
     frame = int(edges[sudden[-1] + 2])
@@ -51,6 +54,7 @@ def check_lost_start(segment: Segment) -> list[Finding]:
     message = (
         f"Input {segment.channel} has nothing of the sweep's first {lost_s:.1f} s, so the response "
         f"under {hertz(awake_hz)} is wrong. An HDMI or Bluetooth output may have been asleep. Set "
-        f"`lead_s` to {lead_s:g}; if it wakes only on a signal, set `wake` to that."
+        f"`lead_s` to {lead_s:g}; if it wakes only on a signal, set `wake` to that. A noise gate "
+        "on the input does the same."
     )
     return [segment.finding("lost_start", "warning", frame, message, (sweep.f1_hz, awake_hz))]

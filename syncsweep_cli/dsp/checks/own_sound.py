@@ -19,25 +19,34 @@ DC_BELOW_HZ = 100.0
 TOP_BANDS, ALIAS_MARGIN = 7, 3.0
 # A waveshaper's high orders together are at most this much stronger than its first few.
 HIGH_OVER_LOW_ORDERS = 10.0
+# A device compresses its own noise by up to this many dB for a THD of 100%. A cubic term does so
+# in proportion to its harmonic; an even one does so only slightly, as in a half-wave rectifier.
+DB_PER_ODD_THD, DB_PER_THD = 60.0, 15.0
 
 
 class OwnSound(NamedTuple):
     """Powers in the recording, as mean squares.
 
     `power` is the sweep's typical one. The arrays give, at each of `time_s` into the sweep, that
-    of the `fundamental`, of the `harmonics`, and of the `aliases` that a digital device can have.
+    of the `fundamental`, of the `harmonics`, of the `odd` ones among them, and of the `aliases`
+    that a digital device can have.
     """
 
     power: float
     time_s: Array
     fundamental: Array
     harmonics: Array
+    odd: Array
     aliases: Array
     is_low_band: Array
 
-    def thd_around(self, time_s: Array) -> Array:
-        thd = np.sqrt(self.harmonics / (self.fundamental + PASSBAND * self.power))
-        return np.asarray(np.interp(time_s, self.time_s, thd))
+    def compression_db(self, time_s: Array) -> Array:
+        """How far the device may be turning its own noise down, by distorting."""
+        of_all, of_odd = np.sqrt(
+            np.array([self.harmonics, self.odd]) / (self.fundamental + PASSBAND * self.power)
+        )
+        db = np.maximum(DB_PER_THD * of_all, DB_PER_ODD_THD * of_odd)
+        return np.asarray(np.interp(time_s, self.time_s, db))
 
     def side_products(self, time_s: Array) -> Array:
         """The most that the device adds to one band. `time_s` has one row, or one for each band."""
@@ -63,9 +72,14 @@ def own_sound(residual: Residual) -> OwnSound:
     arrivals = levels.mean_square(np.maximum(residual.harmonics - OVER_NOISE * residual.excess, 0))
     step = np.clip(levels.time_s / step_s, 0, n_steps - 1).astype(int)
     low_orders = levels.delay_s > -sweep.l_s * np.log(MAX_SPARSE_ORDER + 0.5)
-    harmonics = np.bincount(step.ravel(), (arrivals * low_orders).ravel(), n_steps)
-    padded = np.pad(harmonics * levels.cell_s / step_s, 1, "edge")
-    harmonics = np.maximum.reduce([padded[:-2], padded[1:-1], padded[2:]])
+    is_odd = np.rint(np.exp(-levels.delay_s / sweep.l_s)) % 2 == 1
+
+    def around_each_step(cells: Array) -> Array:
+        sums = np.bincount(step.ravel(), (arrivals * cells).ravel(), n_steps)
+        padded = np.pad(sums * levels.cell_s / step_s, 1, "edge")
+        return np.asarray(np.maximum.reduce([padded[:-2], padded[1:-1], padded[2:]]))
+
+    harmonics, odd = around_each_step(low_orders), around_each_step(low_orders & is_odd)
 
     # Harmonics cross every top band at one delay, which no other sound does: hence the median.
     top = np.sort((arrivals * per_cell[:, None])[-TOP_BANDS:], axis=0)
@@ -76,4 +90,4 @@ def own_sound(residual: Residual) -> OwnSound:
     aliases = ALIAS_MARGIN * np.interp(time_s + step_s - half_rate_s, levels.delay_s, beyond)
     fundamental = np.interp(time_s, levels.swept_s, linear)
     is_low_band = levels.edges_hz[:-1] < DC_BELOW_HZ
-    return OwnSound(typical, time_s, fundamental, harmonics, aliases, is_low_band)
+    return OwnSound(typical, time_s, fundamental, harmonics, odd, aliases, is_low_band)

@@ -109,12 +109,8 @@ def check_repeat(
             events += check_breaks(segment)
         elif not (events or dropouts_s):
             events = _check_residual(segment, response)
-        # An output clicks as it wakes.
         for woke in lost_start:
-            later = [
-                each for each in events if abs((each.time_s or 0) - (woke.time_s or 0)) > WAKING_S
-            ]
-            events = [woke, *later]
+            events = _with_waking(events, woke)
         for event in events:
             into_sweep_s = (event.time_s or 0) - start_s
             if all(abs(into_sweep_s - other) > SAME_EVENT_S for other in dropouts_s):
@@ -127,6 +123,15 @@ def check_repeat(
         proven = lead.channel == loopback and sweep.kind != "other"
         findings += check_xruns(lead, take.xruns, lead.start - played, proven)
     return findings
+
+
+def _with_waking(events: list[Finding], woke: Finding) -> list[Finding]:
+    """An output clicks as it wakes. But a gate or a later dropout explains a missing start too."""
+    later = [each for each in events if abs((each.time_s or 0) - (woke.time_s or 0)) > WAKING_S]
+    is_gated = any(each.code == "gain_change" for each in events)
+    if is_gated or any(each.code == "dropout" for each in later):
+        return events
+    return [woke, *later]
 
 
 def _check_residual(segment: Segment, response: ChannelResponse) -> list[Finding]:

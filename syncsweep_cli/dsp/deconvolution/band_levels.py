@@ -37,7 +37,8 @@ class BandLevels(NamedTuple):
     It is in the recording's own units: the variance of white noise of the same density. The
     recording covers `span_s`, counted from the sweep's arrival. `delay_s` is each cell's time
     after the linear arrival, and `swept_s` the time at which the sweep passes each band's centre.
-    A band's filter rings with a deviation of `ringing_s`.
+    A band's filter rings with a deviation of `ringing_s`. The response sets in `rise_s` before its
+    arrival, which is long for a subwoofer.
     """
 
     edges_hz: Array
@@ -47,6 +48,7 @@ class BandLevels(NamedTuple):
     delay_s: Array
     swept_s: Array
     ringing_s: Array
+    rise_s: float
     sweep: Sweep
     clock_hz: float
 
@@ -127,6 +129,7 @@ def band_levels(
     sweep: Sweep,
     clock_hz: float,
     arrival_s: float,
+    rise_s: float,
     span_s: tuple[float, float],
 ) -> BandLevels:
     """Unroll the bands around the linear response, which arrives `arrival_s` into the transform.
@@ -144,7 +147,16 @@ def band_levels(
     recorded = (time_s > span_s[0]) & (time_s < span_s[1])
     density = bands.density.take(cells, axis=1, mode="wrap") * recorded
     return BandLevels(
-        edges_hz, density, recorded, span_s, delay_s, swept_s, bands.ringing_s, sweep, clock_hz
+        edges_hz,
+        density,
+        recorded,
+        span_s,
+        delay_s,
+        swept_s,
+        bands.ringing_s,
+        rise_s,
+        sweep,
+        clock_hz,
     )
 
 

@@ -221,7 +221,8 @@ def _arrival(levels: BandLevels, order: float) -> Array:
     """The cells in which an order arrives. A filter before the distortion delays it by a period."""
     late_s = levels.delay_s + levels.sweep.l_s * np.log(order)
     reach_s = (levels.cell_s + levels.ringing_s)[:, None]
-    return np.asarray((late_s > -reach_s) & (late_s < reach_s + order / levels.centre_hz[:, None]))
+    period_s = order / levels.centre_hz[:, None]
+    return np.asarray((late_s > -reach_s - levels.rise_s) & (late_s < reach_s + period_s))
 
 
 def _harmonic_arrivals(levels: BandLevels) -> Array:
@@ -256,6 +257,8 @@ def _decays(levels: BandLevels, sources: Array, linear: Array, steady: Array) ->
     arrival = (levels.density * _arrival(levels, 1)).max(axis=1) + TINY
     width = np.maximum(1.5 / levels.n_independent[:, None], 2 + 0.1 * np.arange(n_cells - zero))
     own = np.minimum(linear[:, zero:], _trailing_maximum(levels.density[:, zero:], width))
+    # The cells' edges cut each order at another place, so its echo may come one cell sooner.
+    own[:, :-1] = np.maximum(own[:, :-1], own[:, 1:])
     shapes = np.minimum(own / arrival[:, None], DECAY_MARGIN)
     swept = levels.centre_hz < levels.sweep.f2_hz
     strong = np.flatnonzero(swept & (arrival > STRONG * np.maximum(steady, arrival.max() * 1e-9)))

@@ -93,7 +93,9 @@ def deconvolve_input(
         first_s = -(min(framing.margin, starts[0]) + late) / clock_hz
         last_s = (min(framing.n_sweep + framing.decay, len(samples) - starts[-1]) - late) / clock_hz
         span_s = first_s, min(last_s, sweep.duration_s + framing.free_after_s)
-        levels = band_levels(bands, sweep, clock_hz, (framing.margin + late) / clock_hz, span_s)
+        arrival_s = (framing.margin + late) / clock_hz
+        rise_s = (peak.position - peak.onset) / clock_hz
+        levels = band_levels(bands, sweep, clock_hz, arrival_s, rise_s, span_s)
         noise = steady_noise(levels, noise, rounding)
         residual = measure_residual(levels, noise, averaged, rounding)
         noise = _with_hum(noise, samples, starts, sweep, clock_hz)

@@ -1,4 +1,4 @@
-"""Takes from the benchmark's scenes, on seeds that the benchmark does not use."""
+"""Takes from the benchmark's scenes, mostly on seeds that the benchmark does not use."""
 
 import re
 
@@ -13,7 +13,7 @@ import syncsweep_cli as ss
 NAMES = {
     **dict.fromkeys(("speech", "traffic"), ("interference",)),
     **dict.fromkeys(("door", "beep"), ("glitch", "interference")),
-    **dict.fromkeys(("automatic_gain", "compressor", "knob"), ("gain_change",)),
+    **dict.fromkeys(("automatic_gain", "compressor", "limiter", "knob"), ("gain_change",)),
     **dict.fromkeys(("hard_overload", "soft_overload"), ("input_overload",)),
     **dict.fromkeys(("lost_samples", "repeated_samples"), ("dropout", "glitch", "interference")),
     "wrong_speed": ("clock_mismatch",),
@@ -52,6 +52,30 @@ def test_an_ordinary_take_with_hum_and_a_fan_gets_no_finding(kind, seed):
     rng = np.random.default_rng(seed)
     y = scenes.record(scenes.DEVICES[kind], PLAYED, rng).noisy
     assert codes(analysed(scenes.fan(scenes.hum(y, rng), rng) if seed % 2 else y)) == []
+
+
+@pytest.mark.parametrize(
+    ("device", "seed"),
+    [(scenes.loudspeaker, 2), (scenes.subwoofer, 41)],
+    ids=["a null at the sweep's start", "harmonics that set in before the peak"],
+)
+def test_a_rooms_accident_is_no_fault(device, seed):
+    rng = np.random.default_rng([seed, *device.__name__.encode()])
+    assert codes(analysed(scenes.record(device, PLAYED, rng).noisy)) == []
+
+
+@pytest.mark.parametrize("seed", [100, 101, 102])
+def test_a_background_that_wavers_is_no_change_of_gain(take, seed):
+    assert codes(analysed(scenes.wavering_noise(take.noisy, np.random.default_rng(seed)))) == []
+
+
+def test_a_brief_dip_of_the_gain_is_timed(take, truth):
+    start, gain = frame_of(truth, 1000), np.ones(len(take.noisy))
+    gain[start : start + RATE // 2] -= 0.45 * np.hanning(RATE // 2)
+    (finding,) = analysed(take.noisy * gain).findings
+    assert finding.code == "gain_change"
+    deepest_hz, end_hz = 1000 * np.exp(np.array([0.25, 0.5]) / SWEEP.l_s)
+    assert finding.band_hz[0] < deepest_hz < finding.band_hz[1] < end_hz
 
 
 def test_another_sound_is_timed_and_raises_the_floor_only_where_it_spoils(take, truth, rng):
