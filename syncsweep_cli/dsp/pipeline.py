@@ -58,7 +58,7 @@ def deconvolve(take: Take, stimulus: Stimulus, alignment: Alignment | None = Non
     kept, repeat_findings = check_repeats(take, stimulus, repeats, alignment.loopback)
     clock = find_clock(take, stimulus, selection, repeats, kept, alignment)
     inputs = with_confirmed_clock(deconvolve_inputs(take, stimulus, selection, clock), alignment)
-    loopback = check_loopback(inputs, alignment.loopback)
+    loopback = check_loopback(inputs, alignment)
     deconvolved = on_one_time_axis(inputs, selection.channels, alignment, loopback.cable)
     if alignment.buzz_above:
         deconvolved = with_buzz(inputs, deconvolved, alignment.buzz_above)

@@ -170,3 +170,9 @@ def test_limits_on_the_curve_and_on_its_parameters(cli, woofer):
 def test_a_dead_reference_fails_the_take_and_still_gives_a_report(cli):
     cli(f"impedance {SIM} --sim-fault no-loopback --report -o out", 3)
     assert codes("out") == ["no_loopback"] and Path("out/report.html").is_file()
+
+
+def test_a_weak_output_that_follows_the_load_is_no_fault(cli, record):
+    record(driver, resistor=10)
+    cli("impedance take.wav --sweep sweep.wav --resistor 10 -o out")
+    assert result_json("out")["findings"] == []

@@ -8,9 +8,11 @@ from syncsweep_cli.base.findings import Finding
 from syncsweep_cli.dsp.basics.arrays import TINY, Array, phasor, power, quantile
 from syncsweep_cli.dsp.basics.curves import Curve
 from syncsweep_cli.dsp.basics.smoothing import running_mean
+from syncsweep_cli.dsp.checks.player_volume import check_player_volume
 from syncsweep_cli.dsp.checks.zeros import DROPOUT_REMEDY, MAX_REPORTED
 from syncsweep_cli.dsp.deconvolution.all_inputs import DeconvolvedInputs
 from syncsweep_cli.dsp.deconvolution.residual import Residual
+from syncsweep_cli.dsp.records.alignment import Alignment
 from syncsweep_cli.dsp.records.calibration import curve_of
 from syncsweep_cli.dsp.records.deconvolved import Timing
 from syncsweep_cli.dsp.records.result import Response
@@ -36,7 +38,7 @@ LOOPBACK_REMEDY = "Check the cable and the channel given to `loopback`."
 
 
 class LoopbackCheck(NamedTuple):
-    """The loopback's response if it is a cable's, or else the finding that says why not."""
+    """The loopback's response if it is a cable's, and the finding if anything is wrong with it."""
 
     cable: Curve | None = None
     fault: Finding | None = None
@@ -59,8 +61,9 @@ class LoopbackCheck(NamedTuple):
         return findings if jumps else [*findings, self.fault]
 
 
-def check_loopback(inputs: DeconvolvedInputs, channel: int | None) -> LoopbackCheck:
+def check_loopback(inputs: DeconvolvedInputs, alignment: Alignment) -> LoopbackCheck:
     """Check that the loopback's input is as flat and as clean as a cable."""
+    channel = alignment.loopback
     if channel is None or channel not in inputs.responses:
         return LoopbackCheck()
     zero = inputs.responses[channel].peak.position
@@ -70,7 +73,10 @@ def check_loopback(inputs: DeconvolvedInputs, channel: int | None) -> LoopbackCh
         return LoopbackCheck(fault=fault, is_distorted=True)
     if fault := check_flatness(response) or fault:
         return LoopbackCheck(fault=fault)
-    return LoopbackCheck(curve_of(response))
+    # An input that is measured too, as a jig's reference is, may follow its load.
+    if not alignment.divide_card and channel not in (alignment.channels or ()):
+        fault = check_player_volume(response, _middle_points(response))
+    return LoopbackCheck(curve_of(response), fault)
 
 
 def _is_locked(residual: Residual | None) -> bool:

@@ -87,6 +87,23 @@ def test_another_sweep_is_named_with_its_length(rng, duration):
     )
 
 
+@pytest.mark.parametrize("db", [-4, 1.5])
+def test_a_loopback_shows_that_the_players_volume_moved(rng, db):
+    start = SWEEP.start_sample + SWEEP.time_of(800) * RATE
+    x = X * 10 ** (db / 20 * ((np.arange(len(X)) - start) / (0.3 * RATE)).clip(0, 1))
+    take = np.column_stack([hiss(rng, in_room(x, rng) / 2, 3e-5), hiss(rng, x)])
+    told = ss.analyze(take, SWEEP, ss.Alignment(loopback=2))
+    assert f"varies by {abs(db):.1f} dB" in only(told, "gain_change", "warning").message
+    assert told.timing.reference == "loopback"
+    assert codes(ss.analyze(take, SWEEP, ss.Alignment(loopback=2, divide_card=True))) == []
+
+
+@pytest.mark.parametrize("noise", [1e-6, 3e-3])
+def test_a_poor_cards_droop_is_no_change_of_volume(rng, noise):
+    cable = hiss(rng, butter(butter(X, 1, 80, "highpass"), 2, 9000, "lowpass"), noise)
+    assert codes(analyse(SWEEP, hiss(rng, X), cable, loopback=2)) == []
+
+
 def test_a_loopback_that_is_no_cable(rng):
     y, wire = good_take(rng)
     for cable, words in (

@@ -1,0 +1,41 @@
+"""A player whose volume moved during the sweep, as a loopback shows it.
+
+A sound card only droops towards the ends of its band, so its level in decibels is concave over
+log frequency. A change of volume puts a shelf or a dip into it, which sags.
+"""
+
+import numpy as np
+
+from syncsweep_cli.base.findings import Finding
+from syncsweep_cli.base.units import hertz
+from syncsweep_cli.dsp.basics.arrays import TINY, Array
+from syncsweep_cli.dsp.basics.smoothing import running_mean
+from syncsweep_cli.dsp.records.result import Response
+
+# A shelf of 1 dB sags by this much. A converter's ripple is ten times smaller.
+MAX_SAG_DB = 0.5
+# The level is smoothed over this many points, and may be off by this many dB times its noise.
+SMOOTHED_POINTS, DB_PER_NOISE = 5, 20.0
+# Each point is compared with those that lie this many points to each side.
+DISTANCES = (8, 16, 32, 64, 128)
+
+
+def check_player_volume(loopback: Response, points: Array) -> Finding | None:
+    """A finding if the loopback's level sags among its neighbouring frequency `points`."""
+    hz, db = loopback.frequency_hz[points], running_mean(loopback.db(), SMOOTHED_POINTS)[points]
+    noise = np.nan_to_num(loopback.noise[points, 0] / (abs(loopback.h[points, 0]) + TINY))
+    lowest, highest = db - DB_PER_NOISE * noise, db + DB_PER_NOISE * noise
+    for distance in (each for each in DISTANCES if 2 * each < len(points)):
+        chord = (lowest[: -2 * distance] + lowest[2 * distance :]) / 2
+        sag_db = chord - highest[distance:-distance]
+        if sag_db.max() > MAX_SAG_DB:
+            near_hz = float(hz[distance + sag_db.argmax()])
+            message = (
+                f"The player's volume moved during the sweep: the loopback on input "
+                f"{loopback.channel} bends near {hertz(near_hz)} and varies by {np.ptp(db):.1f} "
+                "dB, and the curves have that too. Switch off ducking, loudness equalization and "
+                "any equalizer, and leave the volume alone. If a filter is meant to be there, set "
+                "`divide_card`."
+            )
+            return Finding("gain_change", "warning", message, loopback.channel)
+    return None
