@@ -56,6 +56,27 @@ def test_seven_parameters_by_each_method(rng, method):
     )
 
 
+@pytest.mark.parametrize("corner_hz", [120, 300])
+def test_a_shorting_ring_does_not_move_re(rng, corner_hz):
+    ring = 2.5 * S / (S + 2 * np.pi * corner_hz)
+    coil = S * 2e-4 + ring + 15 * S / (S + 2 * np.pi * 6000)
+    z = RE + coil + BL**2 / (S * MASS + DAMPING + STIFFNESS / S)
+    found = ss.fit_driver(curve(z, rng)).values
+    for key in ("re_ohm", "fs_hz", "qms", "qes"):
+        assert found[key] == pytest.approx(TRUTH[key], rel=0.01)
+    assert found["l2_mh"] == pytest.approx(2500 / (2 * np.pi * corner_hz), rel=0.1)
+    assert ss.fit_driver(curve(ohms(), rng)).values["r2_ohm"] == 0
+
+
+def test_a_curve_that_does_not_settle_re_says_so(rng):
+    rows = (HZ > 22) & (HZ < 45)
+    noisy = curve(ohms(), rng, 0.02)
+    narrow = ss.Impedance(HZ[rows], noisy.ohms[rows], None)
+    (finding,) = ss.fit_driver(narrow).findings
+    assert finding.code == "poor_fit" and "`re_ohm`" in finding.message
+    assert ss.fit_driver(narrow, re_ohm=RE).findings == ()
+
+
 def test_the_uncertainty_is_the_spread_between_noisy_curves(rng):
     z = RE + S * 5e-4 + BL**2 / (S * MASS + DAMPING + STIFFNESS / S)
     fits = [ss.fit_driver(curve(z, rng, 0.01)) for _ in range(16)]

@@ -19,8 +19,13 @@ ROWS_PER_OCTAVE, MIN_ROWS, TOP_HZ = 48, 15, 20_000
 SECOND_PEAK = 1.35
 # Errors beyond this fraction count less, so that a cone's break-up does not bend the fit.
 ROBUST_FROM = 0.02
+# A shorting ring must bring the error down to this fraction. Where it is not needed, its freedom
+# only makes Re less certain.
+RING_ERROR = 0.8
+# The curve settles Re if its standard deviation is under this fraction.
+MAX_RE_SPREAD = 0.05
 # These have physical bounds. Any other value may move by a factor of e^9 from its first guess.
-BOUNDS = {"creep": (1e-6, 0.15), "exponent": (0.5, 0.9)}
+BOUNDS = {"creep": (1e-6, 0.15), "exponent": (0.5, 0.9), "corner": (1.5, 100)}
 
 
 @dataclass(frozen=True)
@@ -29,7 +34,9 @@ class Circuit:
 
     The coil is Thorborg's: `leb_h` in series with `le_h`, a semi-inductance `ke_sh` and `rss_ohm`
     in parallel. That semi-inductance rises as f to the `exponent`: a half for him, and more in
-    Leach's model, which is thus included.
+    Leach's model, which is thus included. In series with it is the section of the LR-2 model, for
+    a shorting ring: `r2_ohm` in parallel with an inductance, which equals it at `corner` times
+    `about_hz`. A corner under the resonance could not be told from Re.
 
     The cone's mass is `farads`, its losses `siemens`, and its compliance `henries` at
     `about_hz`, which creep raises by `creep` for each factor e downwards. A second curve has a
@@ -42,6 +49,8 @@ class Circuit:
     ke_sh: float
     rss_ohm: float
     exponent: float
+    r2_ohm: float
+    corner: float
     creep: float
     farads: float
     siemens: float
@@ -68,7 +77,8 @@ class Circuit:
         s = 2j * np.pi * hz
         semi = self.ke_sh * np.sqrt(s) * (1j * hz / 1000) ** (self.exponent - 0.5)
         eddy = 1 / (1 / (s * self.le_h) + 1 / semi + 1 / self.rss_ohm)
-        return np.asarray(self.re_ohm + s * self.leb_h + eddy + 1 / self.cone(hz, change))
+        ring = self.r2_ohm * s / (s + 2 * np.pi * self.corner * self.about_hz)
+        return np.asarray(self.re_ohm + s * self.leb_h + eddy + ring + 1 / self.cone(hz, change))
 
     def resonance_hz(self, change: Change | None = None) -> float:
         """Where the cone's mass and stiffness cancel."""
@@ -87,6 +97,12 @@ class Fit:
     circuit: Circuit
     neighbours: list[Circuit]
     error_percent: float
+
+    @property
+    def re_spread(self) -> float:
+        """The standard deviation of Re, as a fraction of it."""
+        changes = [each.re_ohm / self.circuit.re_ohm - 1 for each in self.neighbours]
+        return float(np.linalg.norm(changes))
 
 
 def _rows(curve: Impedance, top_hz: float) -> Impedance:
@@ -141,6 +157,8 @@ def _guess(curves: Sequence[Impedance], change: Change | None) -> Circuit:
         3 * coil / omega**0.5,
         2 * coil,
         0.6,
+        0.0,
+        5.0,
         0.01,
         farads,
         siemens,
@@ -153,13 +171,23 @@ def _guess(curves: Sequence[Impedance], change: Change | None) -> Circuit:
 def fit_circuit(
     free: Impedance, second: Impedance | None, change: Change | None, re_ohm: float | None
 ) -> Fit:
-    """Fit the logarithm of the impedance, so that each row counts by its relative error."""
-    from scipy.optimize import least_squares
-
+    """Fit the coil without a shorting ring and with one, and keep the ring only if it is needed."""
     curves = [_rows(each, TOP_HZ) for each in (free, second) if each]
     start = _guess(curves, change)
     start = replace(start, re_ohm=re_ohm or start.re_ohm)
     fixed = ["about_hz", *["re_ohm"] * bool(re_ohm)]
+    plain = _fit(curves, change, start, [*fixed, "r2_ohm", "corner"])
+    with_ring = _fit(curves, change, replace(start, r2_ohm=0.2 * start.re_ohm), fixed)
+    is_better = with_ring.error_percent < RING_ERROR * plain.error_percent
+    return with_ring if is_better and with_ring.re_spread < MAX_RE_SPREAD else plain
+
+
+def _fit(
+    curves: Sequence[Impedance], change: Change | None, start: Circuit, fixed: list[str]
+) -> Fit:
+    """Fit the logarithm of the impedance, so that each row counts by its relative error."""
+    from scipy.optimize import least_squares
+
     names = [
         f.name for f in fields(start) if f.name not in fixed and (change or "second" not in f.name)
     ]

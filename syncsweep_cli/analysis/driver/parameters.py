@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from syncsweep_cli.analysis.driver.circuit import Change, Circuit, fit_circuit
+from syncsweep_cli.analysis.driver.circuit import MAX_RE_SPREAD, Change, Circuit, fit_circuit
 from syncsweep_cli.base import bounds
 from syncsweep_cli.base.findings import Finding
 from syncsweep_cli.base.validation import conforming
@@ -173,6 +173,12 @@ def fit_driver(
             "and look at the fit's plot."
         )
         findings.append(Finding("poor_fit", "warning", message))
+    elif fit.re_spread > MAX_RE_SPREAD:
+        message = (
+            f"The curve leaves Re uncertain by {fit.re_spread:.0%}, and Qes with it. Measure Re "
+            "with a meter and give `re_ohm`, or start the sweep lower."
+        )
+        findings.append(Finding("poor_fit", "warning", message))
     known = _Known(mass_kg, volume_m3, mms_kg, area_m2)
     values, others = _values(circuit, known), [_values(each, known) for each in fit.neighbours]
     spread = {
@@ -184,6 +190,8 @@ def fit_driver(
         "ke_sh": circuit.ke_sh,
         "rss_ohm": circuit.rss_ohm,
         "ke_exponent": circuit.exponent,
+        "r2_ohm": circuit.r2_ohm,
+        "l2_mh": 1000 * circuit.r2_ohm / (2 * math.pi * circuit.corner * circuit.about_hz),
         "creep": circuit.creep,
     }
     return Driver(
