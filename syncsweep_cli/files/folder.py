@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from contextlib import suppress
 from pathlib import Path
 
 from syncsweep_cli import __version__
@@ -147,6 +148,14 @@ def stored_separation(source: Path) -> Separation | None:
     )
 
 
+def _where_to_look(folder: Path) -> str:
+    """Several outputs, a level series and a batch keep their results one folder further down."""
+    with suppress(OSError):
+        if inside := sorted(folder.glob(f"*/{RESULT}")):
+            return f"Give one of the results inside it, such as {inside[0].parent}."
+    return "Give a folder from `measure` or `analyze`."
+
+
 @conforming
 def read_result(folder: Path | str) -> Result:
     """Read a result folder.
@@ -163,7 +172,7 @@ def read_result(folder: Path | str) -> Result:
         with owning(folder, is_folder=True):
             recover(folder, RESULT)
     if not os.path.isfile(path):
-        raise FileError(f"{folder} holds no {RESULT}. Give a folder from `measure` or `analyze`.")
+        raise FileError(f"{folder} holds no {RESULT}. {_where_to_look(folder)}")
     content = records.read_document(path, "result")
     head = records.restore(Result, content, path, responses=(), impulse_responses=())
     listed = content.get("impulse_responses")

@@ -71,6 +71,14 @@ def test_the_samples_of_format_1_open_whole(cli):
     assert gain_db == pytest.approx(result.response().db()[96], abs=0.05)
 
 
+def test_a_folder_of_results_is_refused_with_the_name_of_one(cli, woofer):
+    shutil.copytree("woofer", "all/output_1")
+    with pytest.raises(ss.SyncsweepError, match=r"inside it, such as all.output_1"):
+        ss.read_result("all")
+    with pytest.raises(ss.SyncsweepError, match="Give a folder from"):
+        ss.read_result("absent")
+
+
 def test_a_later_format_is_refused(cli, woofer):
     Path("woofer/result.json").write_text(json.dumps(result_json("woofer") | {"format": 2}))
     assert "Upgrade syncsweep" in cli("export woofer -o a.frd", 1).err
