@@ -147,8 +147,10 @@ def figure_of(chart: Chart) -> Json:
                 "font": {"size": 34, "color": "#C00000"},
             }
         )
+    cursor: Json = {"showspikes": True, "spikethickness": 1, "spikemode": "across"}
+    cursor |= {"unifiedhovertitle": {"text": f"%{{x:.5~r}} {chart.x.unit}"}}
     layout = {
-        "xaxis": _axis(chart.x) | {"showspikes": True, "spikethickness": 1, "spikemode": "across"},
+        "xaxis": _axis(chart.x) | cursor,
         "yaxis": _axis(chart.y),
         "shapes": [_shape(mark) for mark in chart.marks],
         "annotations": notes,

@@ -38,9 +38,10 @@ nav { position: sticky; top: 0; z-index: 1002; background: #fff; padding: 8px 0;
 pre { background: #f5f5f5; padding: 10px; white-space: pre-wrap; }
 footer { color: #666; margin-top: 24px; font-size: 0.85rem; }
 @page { margin: 14mm; }
-@media print { body { font-size: 10pt; padding: 0; } h2 { break-after: avoid; }
+@media print { body { font-size: 10pt; padding: 0; }
+  h2, p:has(+ pre) { break-after: avoid; }
   .plots { grid-template-columns: 340px 340px; gap: 4px; } .chart { height: 290px; }
-  nav, .modebar { display: none !important; } }
+  nav, .modebar, .pointing { display: none !important; } }
 """
 
 

@@ -89,9 +89,10 @@ def plots_section(
         for title in titles
     )
     return (
-        '<h2>Plots</h2><p class="hint">Point at a curve to read it. Drag to zoom, and click a '
-        "name in a legend to hide its curve. A faded curve lies in the noise, or below what the "
-        "gate resolves.</p><noscript>The plots need JavaScript.</noscript><nav>"
+        '<h2>Plots</h2><p class="hint"><span class="pointing">Point at a curve to read it. Drag '
+        "to zoom, and click a name in a legend to hide its curve. </span>A faded curve lies in "
+        "the noise, or below what the gate resolves.</p>"
+        "<noscript>The plots need JavaScript.</noscript><nav>"
         + _menu("smoothing", "Smoothing", smoothings, first)
         + _menu("unit", "Distortion", {0: "Decibels", 1: "Percent"}, int(settings.percent))
         + f'<button id="reset">Reset zoom</button></nav><div class="plots">{boxes}</div>'

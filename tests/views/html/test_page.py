@@ -71,7 +71,8 @@ def reading(browser, chart, offset):
         for each in chart.find_elements("css selector", ".hoverlayer text")
     )
     pairs = (re.fullmatch(r"(.*) : (-?[\d.e-]+).*", row).groups() for row in rows)
-    return float(hz), {name: float(value) for name, value in pairs}
+    assert hz.endswith(" Hz")
+    return float(hz.removesuffix(" Hz")), {name: float(value) for name, value in pairs}
 
 
 def in_table(folder, name, hz):
