@@ -16,12 +16,13 @@ test: $(VENV)/installed-test
 	$(BIN)/pytest -m portaudio
 	$(BIN)/pytest -m "not portaudio" -n auto
 
-benchmark: $(VENV)/installed .venv-peers/installed
+benchmark: $(VENV)/installed-test .venv-peers/installed
 	$(BIN)/python -m compileall -q syncsweep_cli
 	$(BIN)/python benchmarks/accuracy.py --peers .venv-peers/bin/python
 	$(BIN)/python benchmarks/rooms.py --peers .venv-peers/bin/python
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/verdicts.py
 	$(BIN)/python benchmarks/speed.py --peers .venv-peers/bin/python
+	$(BIN)/python benchmarks/page.py
 
 images: demo $(VENV)/installed-test
 	$(BIN)/syncsweep report demo --plots harmonics,distortion --force -o demo/short.html

@@ -1,8 +1,7 @@
 """Photographs a report in Chromium, with the cursor on a chart: make_screenshot.py PAGE PICTURE"""
 
-import os
-import shutil
 import sys
+from importlib import import_module
 from pathlib import Path
 
 from selenium import webdriver
@@ -12,13 +11,8 @@ WIDTH, HEIGHT = 1120, 810
 
 
 def photograph(page: Path, picture: Path) -> None:
-    options = webdriver.ChromeOptions()
-    options.binary_location = shutil.which("chromium") or ""
-    quiet = ["--disable-background-networking", "--disable-component-update", "--hide-scrollbars"]
-    for flag in ["--headless", *quiet, *["--no-sandbox"] * (os.geteuid() == 0)]:
-        options.add_argument(flag)
-    service = webdriver.ChromeService(shutil.which("chromedriver"))
-    with webdriver.Chrome(options, service) as browser:
+    sys.path.append(str(Path(__file__).resolve().parent.parent / "tests"))
+    with import_module("chromium").started("--hide-scrollbars") as browser:
         size = {"width": WIDTH, "height": HEIGHT, "deviceScaleFactor": 1, "mobile": False}
         browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
         browser.get(page.resolve().as_uri())

@@ -1,16 +1,15 @@
 """The HTML report, in a real browser."""
 
 import base64
-import os
 import re
 import shlex
 import shutil
 from pathlib import Path
 
+import chromium
 import numpy as np
 import pytest
 from kit import column, unavailable
-from selenium import webdriver
 from selenium.webdriver import ActionChains
 from selenium.webdriver.support.ui import Select, WebDriverWait
 
@@ -18,20 +17,10 @@ NOTE = '<script>document.title = "run"</script><img src="elsewhere.png"> & ' + "
 
 
 @pytest.fixture
-def browser(tmp_path):
-    program, driver = shutil.which("chromium"), shutil.which("chromedriver")
-    if not (program and driver):
+def browser():
+    if not chromium.is_installed():
         unavailable("needs chromium and chromedriver")
-    options = webdriver.ChromeOptions()
-    options.binary_location = program
-    quiet = ("gpu", "quic", "background-networking", "component-update", "sync", "dev-shm-usage")
-    flags = ["--headless", "--no-first-run", f"--user-data-dir={tmp_path}/profile"]
-    flags += [f"--disable-{name}" for name in quiet] + ["--no-sandbox"] * (os.geteuid() == 0)
-    for flag in flags:
-        options.add_argument(flag)
-    options.add_argument("--window-size=1280,1000")
-    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
-    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as opened:
+    with chromium.started() as opened:
         yield opened
 
 
