@@ -1,5 +1,7 @@
 """The folder of several outputs: a result folder for each, and their summary."""
 
+import os
+import re
 import shutil
 from collections.abc import Iterable, Sequence
 from dataclasses import astuple, fields
@@ -7,16 +9,32 @@ from pathlib import Path
 
 from syncsweep_cli.analysis.loudspeakers import Loudspeaker
 from syncsweep_cli.dsp.records.result import Separation
-from syncsweep_cli.files.folder import result_files
+from syncsweep_cli.files.folder import RESULT, result_files
 from syncsweep_cli.files.recording import copy_take, take_files
 from syncsweep_cli.files.tables import write_table
 from syncsweep_cli.files.transaction import replacing_together
 
 SUMMARY = "summary.csv"
+NUMBERED_FOLDER = re.compile(r"(?:output|level)_(-?\d+(?:\.\d+)?)(?:dBFS)?")
 
 
 def output_folder(top: Path, output: int) -> Path:
     return top / f"output_{output}"
+
+
+def result_folders(folder: Path) -> list[Path]:
+    """The folder itself, or the results in one of several outputs or of a level series."""
+    if os.path.isfile(folder / RESULT):
+        return [folder]
+    inside = (
+        path.parent for name in ("output_*", "level_*") for path in folder.glob(f"{name}/{RESULT}")
+    )
+    numbered = [
+        (float(found[1]), each)
+        for each in inside
+        if (found := NUMBERED_FOLDER.fullmatch(each.name))
+    ]
+    return [each for _, each in sorted(numbered)] or [folder]
 
 
 def files_of_outputs(

@@ -1,7 +1,6 @@
 """From result folders to figures and pages."""
 
 import os
-import re
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -14,7 +13,7 @@ from syncsweep_cli.dsp.records.take import Take
 from syncsweep_cli.errors import SyncsweepError
 from syncsweep_cli.files.audio import read_take
 from syncsweep_cli.files.deconvolved import DECONVOLVED, read_deconvolved
-from syncsweep_cli.files.folder import RESULT
+from syncsweep_cli.files.outputs import NUMBERED_FOLDER
 from syncsweep_cli.files.recording import RECORDING
 from syncsweep_cli.files.writing import write_bytes, write_text
 from syncsweep_cli.views.charts.catalogue import panels_of
@@ -25,8 +24,6 @@ from syncsweep_cli.views.html.page import page
 from syncsweep_cli.views.terminal.listings import step_lines
 from syncsweep_cli.views.terminal.room import loudspeaker_lines
 from syncsweep_cli.views.terminal.screen import Line
-
-_NUMBERED = re.compile(r"(?:output|level)_(-?\d+(?:\.\d+)?)(?:dBFS)?")
 
 
 def traces_of(
@@ -71,23 +68,10 @@ def is_page(path: Path) -> bool:
     return path.suffix.lower() in (".html", ".htm")
 
 
-def result_folders(folder: Path) -> list[Path]:
-    """The folder itself, or the results in one of several outputs or of a level series."""
-    if os.path.isfile(folder / RESULT):
-        return [folder]
-    inside = (
-        path.parent for name in ("output_*", "level_*") for path in folder.glob(f"{name}/{RESULT}")
-    )
-    numbered = [
-        (float(found[1]), each) for each in inside if (found := _NUMBERED.fullmatch(each.name))
-    ]
-    return [each for _, each in sorted(numbered)] or [folder]
-
-
 def _together(traces: Sequence[Trace], settings: PlotSettings) -> tuple[list[Chart], list[Line]]:
     """The charts and the table of results that are one take's outputs, or one series' levels."""
     names = {trace.result: Path(trace.name) for trace in traces}
-    found = [_NUMBERED.fullmatch(each.name) for each in names.values()]
+    found = [NUMBERED_FOLDER.fullmatch(each.name) for each in names.values()]
     if len(names) < 2 or not all(found) or len({each.parent for each in names.values()}) > 1:
         return [], []
     if all(each.name.startswith("output") for each in names.values()):
