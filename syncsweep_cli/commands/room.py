@@ -16,8 +16,8 @@ class RoomOptions(shared.ChannelOption, shared.WritingOptions):
 def room(options: RoomOptions, out: Output) -> None:
     """Give a room's decay times and clarity, after the published description of ISO 3382.
 
-    An INPUT is a result folder, or an impulse response in an audio file. Several also get their
-    mean.
+    An INPUT is a result folder, a folder from `--each`, or an impulse response in an audio file.
+    Several also get their mean.
 
     \b
     Example:

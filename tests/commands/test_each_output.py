@@ -98,6 +98,8 @@ def test_the_simulated_room_live_and_again_from_its_folder(cli):
     cli(f"measure --device sim:room --each 1,2 {SHORT} --force -o live")
     assert summary("distance_m", "live") == pytest.approx([0, 0.3], abs=0.002)
     cli("analyze live -o pair")
+    one_by_one = cli("room pair/output_1 pair/output_2 --json").json["rows"]
+    assert one_by_one and cli("room pair --json").json["rows"] == one_by_one
 
 
 def test_the_mean_of_positions_is_one_of_power(cli):
