@@ -249,6 +249,8 @@ def parse_channels(text: str) -> tuple[int, ...]:
     channels: list[int] = []
     for part in text.split(","):
         first, dash, last = part.partition("-")
+        if not first.strip() or (dash and not last.strip()):
+            raise UsageError(f"{text!r} is not a list of channels, such as 1,3 or 1-4.")
         low, high = parse_channel(first), parse_channel(last if dash else first)
         if high < low:
             raise UsageError(f"The range {part!r} runs backwards. Write {high}-{low}.")

@@ -50,6 +50,12 @@ def test_nonsense_is_refused(parse, text):
         parse(text)
 
 
+@pytest.mark.parametrize("text", ["-o", "1,", "2-", ""])
+def test_a_list_of_channels_with_a_gap_is_quoted_whole(text):
+    with pytest.raises(UsageError, match=f"'{text}' is not a list of channels"):
+        q.parse_channels(text)
+
+
 @given(st.sampled_from(PARSERS), st.text() | st.text("0123456789.,-+e/:=kmsPaVdBFScycles "))
 def test_any_text_gives_a_finite_value_or_a_usage_error(parse, text):
     with suppress(UsageError):
