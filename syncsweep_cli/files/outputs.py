@@ -1,4 +1,7 @@
-"""The folder of several outputs: a result folder for each, and their summary."""
+"""The folder of several outputs: a result folder for each, and their summary.
+
+A level series numbers its result folders in the same way, so `result_folders` finds those too.
+"""
 
 import os
 import re
