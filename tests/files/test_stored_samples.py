@@ -39,3 +39,13 @@ def test_a_room_s_files_keep_their_keys(cli):
     fresh = cli(f"room '{SAMPLES / 'buzz'}' --json -o room").json
     assert set(stored) <= set(fresh) and set(stored["rows"][0]) <= set(fresh["rows"][0])
     assert set(table(SAMPLES / "room/room.csv")[0]) <= set(table("room/room.csv")[0])
+
+
+SETS = ROOT / "tests/fixtures/format-1-sets"
+
+
+@pytest.mark.parametrize("name", ["outputs", "levels"])
+def test_a_set_from_before_the_manifest_gives_a_report_of_all_its_results(cli, name):
+    assert (
+        len(cli(f"report '{SETS / name}' --plots magnitude -o a.png --json").json["verdicts"]) == 2
+    )
