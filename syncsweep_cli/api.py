@@ -6,7 +6,7 @@ from syncsweep_cli.analysis.hammerstein.fidelity import fit_model
 from syncsweep_cli.analysis.hammerstein.model import Model
 from syncsweep_cli.analysis.hammerstein.rendering import render
 from syncsweep_cli.analysis.loudspeakers import Loudspeaker, align_loudspeakers
-from syncsweep_cli.analysis.room.parameters import RoomBand, room_parameters
+from syncsweep_cli.analysis.room.acoustics import RoomBand, room_parameters
 from syncsweep_cli.analysis.room.waterfall import Waterfall, waterfall
 from syncsweep_cli.base.findings import Finding
 from syncsweep_cli.base.units import Cycles, Sensitivity, Time
@@ -28,15 +28,15 @@ from syncsweep_cli.dsp.sweep.design import Sweep, design_sweep
 from syncsweep_cli.dsp.sweep.stimulus import Routing, Stimulus, stimulus_frames, stimulus_of
 from syncsweep_cli.errors import SyncsweepError
 from syncsweep_cli.files.audio import read_take
-from syncsweep_cli.files.calibration import read_calibration
-from syncsweep_cli.files.deconvolved import read_deconvolved
+from syncsweep_cli.files.calibration_file import read_calibration
+from syncsweep_cli.files.deconvolved_file import read_deconvolved
 from syncsweep_cli.files.exports import write_frd
 from syncsweep_cli.files.folder import read_result, write_result
 from syncsweep_cli.files.microphone import read_microphone
-from syncsweep_cli.files.model import read_model, write_model
-from syncsweep_cli.files.stimulus import read_stimulus
+from syncsweep_cli.files.model_folder import read_model, write_model
+from syncsweep_cli.files.stimulus_file import read_stimulus
+from syncsweep_cli.workflows.from_python import measure
 from syncsweep_cli.workflows.impedance_curves import read_impedance
-from syncsweep_cli.workflows.live import measure
 
 __all__ = [
     "Alignment",

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from syncsweep_cli.analysis.driver.limits import PARAMETERS, ImpedanceLimits
+from syncsweep_cli.analysis.driver.impedance_limits import PARAMETERS, ImpedanceLimits
 from syncsweep_cli.base.bounds import MIN_THD_ORDER
 from syncsweep_cli.base.findings import untrusted_by
 from syncsweep_cli.base.units import hertz

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Literal
 
 from syncsweep_cli.base import bounds
-from syncsweep_cli.base.text import with_plain_minus
+from syncsweep_cli.base.quoting import with_plain_minus
 from syncsweep_cli.base.validation import conform
 from syncsweep_cli.errors import UsageError
 

@@ -68,7 +68,7 @@ def analyze(options: AnalyzeOptions, out: Output) -> int:
             raise UsageError("--each takes one recording at a time. Run it once for each.")
         return _many(options, out)
     from syncsweep_cli.commands.shared import guards, outcome, settings
-    from syncsweep_cli.files.stimulus import described_turns
+    from syncsweep_cli.files.stimulus_file import described_turns
     from syncsweep_cli.workflows.jobs import conclude, deconvolve_job
 
     folder, job = options.output, settings.job(options, options.inputs[0])
@@ -86,8 +86,8 @@ def analyze(options: AnalyzeOptions, out: Output) -> int:
 
 def _outputs(options: AnalyzeOptions, out: Output, job: "Job", each: tuple[int, ...]) -> int:
     from syncsweep_cli.commands.shared import guards, outcome
-    from syncsweep_cli.files.outputs import files_of_outputs
-    from syncsweep_cli.workflows.outputs import conclude_outputs, deconvolve_outputs
+    from syncsweep_cli.files.sets import files_of_outputs
+    from syncsweep_cli.workflows.output_set import conclude_outputs, deconvolve_outputs
 
     top, has_buzz = options.output, bool(job.alignment.buzz_above)
     guards.claim(

@@ -50,7 +50,7 @@ def _begin(
     """The calibration to add to, once the files to be written are known to be free."""
     from syncsweep_cli.commands.shared import guards
     from syncsweep_cli.dsp.records.calibration import Calibration
-    from syncsweep_cli.files.calibration import read_calibration
+    from syncsweep_cli.files.calibration_file import read_calibration
     from syncsweep_cli.workflows.calibrating import take_file
 
     guards.claim_files(options, options.output, *([] if recording else [take_file(options.output)]))
@@ -64,7 +64,7 @@ def _begin(
 def _finish(
     options: _StoringOptions, out: Output, calibration: "Calibration", lines: list[Line]
 ) -> None:
-    from syncsweep_cli.files.calibration import write_calibration
+    from syncsweep_cli.files.calibration_file import write_calibration
 
     out.emit(write_calibration(options.output, calibration))
     device = calibration.device or "any device"
@@ -94,7 +94,7 @@ def loopback(options: CardCalibrationOptions, out: Output) -> None:
     """
     from syncsweep_cli.commands.shared import guards, live, settings
     from syncsweep_cli.devices.protocol import Wiring
-    from syncsweep_cli.dsp.checks.timing import check_latency_spread
+    from syncsweep_cli.dsp.checks.clocks.references import check_latency_spread
     from syncsweep_cli.views.terminal.progress import meters
     from syncsweep_cli.views.terminal.summary import finding_lines
     from syncsweep_cli.workflows.calibrating import measure_card, take_file
@@ -207,11 +207,11 @@ def impedance(options: JigCalibrationOptions, out: Output) -> None:
       syncsweep calibrate impedance --device sim --resistor 100 --load open -o open.json
     """
     from syncsweep_cli.commands.shared import guards, settings
-    from syncsweep_cli.dsp.checks.jig import with_step
+    from syncsweep_cli.dsp.checks.jig_wiring import with_step
     from syncsweep_cli.dsp.pipeline import separate
     from syncsweep_cli.dsp.records.jig import kind_of
     from syncsweep_cli.dsp.records.result import Separation
-    from syncsweep_cli.files.calibration import read_calibration
+    from syncsweep_cli.files.calibration_file import read_calibration
     from syncsweep_cli.views.terminal.progress import meters
     from syncsweep_cli.views.terminal.summary import finding_lines
     from syncsweep_cli.workflows.calibrating import sweep_once, take_file

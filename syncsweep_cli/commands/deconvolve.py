@@ -21,8 +21,8 @@ def deconvolve(options: DeconvolveOptions, out: Output) -> int:
       syncsweep deconvolve take.wav --sweep sweep.wav -o h.wav
     """
     from syncsweep_cli.commands.shared import guards, outcome, settings
-    from syncsweep_cli.files.deconvolved import write_deconvolved
-    from syncsweep_cli.files.stimulus import sidecar
+    from syncsweep_cli.files.deconvolved_file import write_deconvolved
+    from syncsweep_cli.files.stimulus_file import sidecar
     from syncsweep_cli.views.terminal import summary
     from syncsweep_cli.workflows.jobs import deconvolve_job
 

@@ -1,6 +1,6 @@
 from typing import TYPE_CHECKING
 
-from syncsweep_cli.base.text import command_text
+from syncsweep_cli.base.quoting import command_text
 from syncsweep_cli.commands.shared import options as shared
 from syncsweep_cli.commands.shared.declaration import flag
 from syncsweep_cli.commands.shared.device_options import HostApiOption

@@ -30,7 +30,7 @@ def generate(options: GenerateOptions, out: Output) -> None:
     """
     from syncsweep_cli.commands.shared import guards, settings
     from syncsweep_cli.files.audio import encoding_for
-    from syncsweep_cli.files.stimulus import sidecar, write_stimulus
+    from syncsweep_cli.files.stimulus_file import sidecar, write_stimulus
     from syncsweep_cli.views.terminal.summary import count, sweep_line
 
     path, request = options.output, settings.sweep_request(options, options.play, options.loopback)

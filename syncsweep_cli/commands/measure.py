@@ -58,7 +58,7 @@ def measure(options: MeasureOptions, out: Output) -> int:
     """
     from syncsweep_cli.base.bounds import MIN_THD_ORDER
     from syncsweep_cli.commands.shared import guards, live, outcome, settings
-    from syncsweep_cli.files.outputs import output_folder
+    from syncsweep_cli.files.sets import output_folder
 
     interface = live.interface(options, out, calibration=settings.calibration(options))
     plans = [_plan(options, interface, level) for level in options.level]

@@ -40,9 +40,9 @@ def model(options: ModelOptions, out: Output) -> None:
     """
     from syncsweep_cli.analysis.hammerstein.fidelity import fit_model
     from syncsweep_cli.commands.shared import guards
-    from syncsweep_cli.files.deconvolved import read_deconvolved
+    from syncsweep_cli.files.deconvolved_file import read_deconvolved
     from syncsweep_cli.files.folder import read_result
-    from syncsweep_cli.files.model import model_files, write_model
+    from syncsweep_cli.files.model_folder import model_files, write_model
     from syncsweep_cli.views.terminal.listings import model_lines
     from syncsweep_cli.views.terminal.summary import finding_lines, simulated_note
     from syncsweep_cli.workflows.flags import findings_with_flags

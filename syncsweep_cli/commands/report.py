@@ -71,8 +71,8 @@ def report(options: ReportOptions, out: Output) -> None:
       syncsweep report left right --plots magnitude --smooth 1/6 -o pair.png
     """
     from syncsweep_cli.commands.shared import guards, settings
-    from syncsweep_cli.files.outputs import result_folders
     from syncsweep_cli.files.records import document
+    from syncsweep_cli.files.sets import result_folders
     from syncsweep_cli.views.terminal.summary import verdict_text
     from syncsweep_cli.workflows.reporting import (
         charts_of,

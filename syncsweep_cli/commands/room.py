@@ -24,8 +24,8 @@ def room(options: RoomOptions, out: Output) -> None:
       syncsweep room left right --bands third -o acoustics
     """
     from syncsweep_cli.commands.shared import guards
-    from syncsweep_cli.files.room import ROOM, ROOM_TABLE, room_document, write_room
-    from syncsweep_cli.views.terminal.room import room_lines
+    from syncsweep_cli.files.room_tables import ROOM, ROOM_TABLE, room_document, write_room
+    from syncsweep_cli.views.terminal.room_lines import room_lines
     from syncsweep_cli.views.terminal.screen import Line
     from syncsweep_cli.views.terminal.summary import finding_lines
     from syncsweep_cli.workflows.rooms import survey

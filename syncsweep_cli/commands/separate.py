@@ -26,7 +26,7 @@ def separate(options: SeparateOptions, out: Output) -> int:
       syncsweep separate speaker --window 7ms -o gated
     """
     from syncsweep_cli.commands.shared import guards, outcome, settings
-    from syncsweep_cli.files.deconvolved import read_deconvolved
+    from syncsweep_cli.files.deconvolved_file import read_deconvolved
     from syncsweep_cli.files.folder import result_files, stored_separation
     from syncsweep_cli.workflows.jobs import conclude
 

@@ -66,7 +66,7 @@ def thiele_small(options: ThieleSmallOptions, out: Output) -> int:
     from syncsweep_cli.commands.shared import guards, outcome
     from syncsweep_cli.files.folder import read_result
     from syncsweep_cli.files.records import document
-    from syncsweep_cli.views.terminal.impedance import driver_lines
+    from syncsweep_cli.views.terminal.impedance_lines import driver_lines
     from syncsweep_cli.views.terminal.summary import finding_lines
     from syncsweep_cli.workflows.impedance_curves import read_impedance
 

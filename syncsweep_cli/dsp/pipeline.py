@@ -7,12 +7,12 @@ from dataclasses import replace
 
 from syncsweep_cli.base.validation import conforming
 from syncsweep_cli.dsp.basics.arrays import Array, real_array
-from syncsweep_cli.dsp.checks.clock_mismatch import check_clock
-from syncsweep_cli.dsp.checks.loopback import check_loopback
-from syncsweep_cli.dsp.checks.missing_sweep import check_selection
-from syncsweep_cli.dsp.checks.repeat import check_repeats, check_single_sweep
-from syncsweep_cli.dsp.checks.result import check_result
-from syncsweep_cli.dsp.checks.timing import check_markers, check_time_zero
+from syncsweep_cli.dsp.checks.cable.flatness import check_loopback
+from syncsweep_cli.dsp.checks.clocks.clock_mismatch import check_clock
+from syncsweep_cli.dsp.checks.clocks.references import check_markers, check_time_zero
+from syncsweep_cli.dsp.checks.each_repeat import check_repeats, check_single_sweep
+from syncsweep_cli.dsp.checks.recording.missing_sweep import check_selection
+from syncsweep_cli.dsp.checks.response.key_figures import check_result
 from syncsweep_cli.dsp.deconvolution.all_inputs import deconvolve_inputs
 from syncsweep_cli.dsp.deconvolution.buzz import with_buzz
 from syncsweep_cli.dsp.deconvolution.drift import find_clock
@@ -24,7 +24,7 @@ from syncsweep_cli.dsp.records.alignment import Alignment
 from syncsweep_cli.dsp.records.deconvolved import Deconvolved
 from syncsweep_cli.dsp.records.result import Result, Separation
 from syncsweep_cli.dsp.records.take import Take
-from syncsweep_cli.dsp.separation.separate import separate_orders
+from syncsweep_cli.dsp.separation.all_orders import separate_orders
 from syncsweep_cli.dsp.sweep.design import Sweep
 from syncsweep_cli.dsp.sweep.stimulus import Stimulus, stimulus_of
 from syncsweep_cli.errors import UsageError
@@ -92,7 +92,7 @@ def separate(deconvolved: Deconvolved, settings: Separation | None = None) -> Re
     result = separate_orders(deconvolved, settings or Separation())
     result = replace(result, findings=(*result.findings, *check_result(deconvolved, result)))
     if result.separation.jig:
-        from syncsweep_cli.dsp.checks.jig import with_jig_findings
+        from syncsweep_cli.dsp.checks.jig_wiring import with_jig_findings
 
         return with_jig_findings(result, result.separation.jig)
     return result

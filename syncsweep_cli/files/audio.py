@@ -14,13 +14,13 @@ import soundfile
 
 from syncsweep_cli.base import bounds
 from syncsweep_cli.base.findings import Finding
-from syncsweep_cli.base.text import command_text
+from syncsweep_cli.base.quoting import command_text
 from syncsweep_cli.base.validation import conforming
 from syncsweep_cli.dsp.basics.arrays import Array, peak_of
 from syncsweep_cli.dsp.records.take import Origin, Take
 from syncsweep_cli.errors import FileError, UsageError
 from syncsweep_cli.files.containers import is_padded, left_justified, missing_fraction, with_length
-from syncsweep_cli.files.text import unreadable
+from syncsweep_cli.files.decoding import unreadable
 from syncsweep_cli.files.writing import replacing, write_bytes
 
 STANDARD_INPUT = Path("-")

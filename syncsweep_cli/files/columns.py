@@ -14,10 +14,10 @@ from pathlib import Path
 
 import numpy as np
 
-from syncsweep_cli.base.text import with_plain_minus
+from syncsweep_cli.base.quoting import with_plain_minus
 from syncsweep_cli.dsp.basics.arrays import Array
 from syncsweep_cli.errors import FileError
-from syncsweep_cli.files.text import read_text
+from syncsweep_cli.files.decoding import read_text
 
 # Beyond these the first column is no frequency in hertz, or a decimal mark was misread.
 MAX_HZ, MIN_TOP_HZ = 1e6, 100.0

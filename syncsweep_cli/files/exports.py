@@ -11,7 +11,7 @@ import numpy as np
 from syncsweep_cli.analysis.average import power_mean
 from syncsweep_cli.base import bounds
 from syncsweep_cli.base.findings import verdict_of
-from syncsweep_cli.base.text import printable
+from syncsweep_cli.base.quoting import printable
 from syncsweep_cli.base.units import Time
 from syncsweep_cli.base.validation import conforming
 from syncsweep_cli.dsp.basics.arrays import Array, decibels, excerpt, fade_ends, peak_of

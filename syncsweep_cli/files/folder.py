@@ -13,12 +13,12 @@ from syncsweep_cli.dsp.records.result import ImpulseResponse, Result, Separation
 from syncsweep_cli.errors import FileError
 from syncsweep_cli.files import records
 from syncsweep_cli.files.audio import read_take, write_audio
-from syncsweep_cli.files.deconvolved import BUZZ, DECONVOLVED, write_deconvolved_files
+from syncsweep_cli.files.decoding import text_checksum
+from syncsweep_cli.files.deconvolved_file import BUZZ, DECONVOLVED, write_deconvolved_files
 from syncsweep_cli.files.ownership import owning
 from syncsweep_cli.files.recording import EARLIER_TAKE, copy_take, foreign_take, take_files
-from syncsweep_cli.files.stimulus import sweep_record
+from syncsweep_cli.files.stimulus_file import sweep_record
 from syncsweep_cli.files.tables import read_responses, responses_text, write_bins
-from syncsweep_cli.files.text import text_checksum
 from syncsweep_cli.files.transaction import is_half_done, recover, replacing_together
 from syncsweep_cli.files.writing import free_name, write_text
 
@@ -76,7 +76,7 @@ def result_document(
         "table_checksum": text_checksum(table or responses_text(result)),
     }
     if result.separation.jig:
-        from syncsweep_cli.files.impedance import summary_of
+        from syncsweep_cli.files.impedance_files import summary_of
 
         body["impedance"] = summary_of(result)
     return records.document("result", body)
@@ -126,7 +126,7 @@ def store_result(
         if bins:
             write_bins(draft / BINS, result)
         if result.separation.jig:
-            from syncsweep_cli.files.impedance import write_impedance
+            from syncsweep_cli.files.impedance_files import write_impedance
 
             write_impedance(draft / IMPEDANCE, draft / ZMA, result)
         records.write_document(draft / RESULT, result_document(result, bins, table))

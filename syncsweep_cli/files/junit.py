@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from xml.etree import ElementTree
 
 from syncsweep_cli.analysis.limits import Inspection
-from syncsweep_cli.base.text import printable
+from syncsweep_cli.base.quoting import printable
 
 
 def junit_xml(inspections: Sequence[Inspection]) -> str:

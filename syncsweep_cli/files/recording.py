@@ -13,7 +13,7 @@ from syncsweep_cli.dsp.records.take import Origin, Take, Xrun
 from syncsweep_cli.errors import FileError
 from syncsweep_cli.files import records
 from syncsweep_cli.files.audio import write_audio
-from syncsweep_cli.files.stimulus import described_sweep, sidecar
+from syncsweep_cli.files.stimulus_file import described_sweep, sidecar
 
 RECORDING, SWEEP = "recording.wav", "sweep.wav"
 # Inside a result folder: a new take whose result is not whole yet, and a take whose result has

@@ -13,7 +13,7 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 
 from syncsweep_cli.errors import FileError, SyncsweepError
-from syncsweep_cli.files.text import read_text, unreadable
+from syncsweep_cli.files.decoding import read_text, unreadable
 from syncsweep_cli.files.writing import write_text
 
 # One number for every stored format. Raise it with any change that older code would misread,

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from syncsweep_cli.base.text import command_text
+from syncsweep_cli.base.quoting import command_text
 from syncsweep_cli.dsp.basics.arrays import Array, decibels
 from syncsweep_cli.dsp.basics.fourier import FREQUENCY_DECIMALS, log_grid
 from syncsweep_cli.dsp.records.result import Buzz, Response, Result
 from syncsweep_cli.dsp.separation.output_spectra import output_spectra
 from syncsweep_cli.errors import FileError
-from syncsweep_cli.files.text import read_text, text_checksum
+from syncsweep_cli.files.decoding import read_text, text_checksum
 from syncsweep_cli.files.writing import write_text
 
 _LEVEL_COLUMNS = {"dB SPL": "db_spl", "dBV": "dbv", "dB re 1 A": "db_amp"}

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from syncsweep_cli.errors import UsageError
-from syncsweep_cli.files.text import read_text
+from syncsweep_cli.files.decoding import read_text
 
 _STRING = re.compile(r'''("""[\s\S]*?"""|'[^'\n]*'|#.*)|"((?:[^"\\\n]|\\.)*\\?)"|\xa0''')
 _WINDOWS_PATH = re.compile(r"(?:\d+=)?(?:[A-Za-z]:\\|\.{1,2}\\|\\\\\w|[^\\]+\\.*\.\w{2,5}$)")

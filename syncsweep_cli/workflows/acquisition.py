@@ -26,7 +26,6 @@ from syncsweep_cli.dsp.sweep.stimulus import Routing, Stimulus, stimulus_frames,
 from syncsweep_cli.errors import FileError, SyncsweepError
 from syncsweep_cli.files.audio import checksum_of
 from syncsweep_cli.files.folder import RESULT, result_files
-from syncsweep_cli.files.outputs import files_of_outputs
 from syncsweep_cli.files.recording import (
     RECORDING,
     SWEEP,
@@ -36,12 +35,13 @@ from syncsweep_cli.files.recording import (
     take_files,
     write_recording,
 )
-from syncsweep_cli.files.stimulus import sidecar, write_stimulus
+from syncsweep_cli.files.sets import files_of_outputs
+from syncsweep_cli.files.stimulus_file import sidecar, write_stimulus
 from syncsweep_cli.files.transaction import recover
 from syncsweep_cli.files.writing import free_name
 from syncsweep_cli.workflows.capture import Programme, capture
 from syncsweep_cli.workflows.jobs import conclude, now
-from syncsweep_cli.workflows.outputs import conclude_outputs
+from syncsweep_cli.workflows.output_set import conclude_outputs
 
 # The findings that another take may be free of, in words.
 DISTURBANCES = {

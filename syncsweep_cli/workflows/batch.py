@@ -14,9 +14,9 @@ from syncsweep_cli import __version__
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import SyncsweepError
 from syncsweep_cli.files import records
+from syncsweep_cli.files.decoding import read_text
 from syncsweep_cli.files.folder import RESULT, read_result
 from syncsweep_cli.files.tables import table_text
-from syncsweep_cli.files.text import read_text
 from syncsweep_cli.files.transaction import recover
 from syncsweep_cli.files.writing import claim, write_text
 from syncsweep_cli.workflows.flags import with_flags

@@ -17,7 +17,7 @@ from syncsweep_cli.dsp.sweep.stimulus import Routing, Stimulus, stimulus_of
 from syncsweep_cli.files.audio import read_take
 from syncsweep_cli.files.folder import result_files, store_result
 from syncsweep_cli.files.recording import TakeNotes, with_notes
-from syncsweep_cli.files.stimulus import read_stimulus, sidecar
+from syncsweep_cli.files.stimulus_file import read_stimulus, sidecar
 from syncsweep_cli.workflows.flags import findings_with_flags
 from syncsweep_cli.workflows.long_recording import rate_if_long, read_around_sweeps
 

@@ -14,7 +14,7 @@ from syncsweep_cli.devices.simulator.card import model_named
 from syncsweep_cli.dsp.basics.arrays import TINY, Array, decibels, peak_of
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.files.audio import Reader, encoding_for, open_audio, write_blocks
-from syncsweep_cli.files.model import read_model
+from syncsweep_cli.files.model_folder import read_model
 
 # An input this little over the measured level is the same level, rounded.
 SAME_LEVEL_DB = 0.05

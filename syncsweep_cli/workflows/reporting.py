@@ -12,9 +12,9 @@ from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.dsp.records.take import Take
 from syncsweep_cli.errors import SyncsweepError
 from syncsweep_cli.files.audio import read_take
-from syncsweep_cli.files.deconvolved import DECONVOLVED, read_deconvolved
-from syncsweep_cli.files.outputs import NUMBERED_FOLDER
+from syncsweep_cli.files.deconvolved_file import DECONVOLVED, read_deconvolved
 from syncsweep_cli.files.recording import RECORDING
+from syncsweep_cli.files.sets import NUMBERED_FOLDER
 from syncsweep_cli.files.writing import write_bytes, write_text
 from syncsweep_cli.views.charts.catalogue import panels_of
 from syncsweep_cli.views.charts.chart import Chart
@@ -22,7 +22,7 @@ from syncsweep_cli.views.charts.step_charts import step_charts
 from syncsweep_cli.views.charts.traces import PlotSettings, Trace
 from syncsweep_cli.views.html.page import page
 from syncsweep_cli.views.terminal.listings import step_lines
-from syncsweep_cli.views.terminal.room import loudspeaker_lines
+from syncsweep_cli.views.terminal.room_lines import loudspeaker_lines
 from syncsweep_cli.views.terminal.screen import Line
 
 

@@ -6,14 +6,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
-from syncsweep_cli.analysis.room.parameters import Position, mean_of, room_parameters
+from syncsweep_cli.analysis.room.acoustics import Position, mean_of, room_parameters
 from syncsweep_cli.base.findings import Finding
 from syncsweep_cli.base.units import Time
 from syncsweep_cli.dsp.pipeline import separate
 from syncsweep_cli.files.audio import read_take
-from syncsweep_cli.files.deconvolved import read_deconvolved
+from syncsweep_cli.files.deconvolved_file import read_deconvolved
 from syncsweep_cli.files.folder import read_result
-from syncsweep_cli.files.outputs import result_folders
+from syncsweep_cli.files.sets import result_folders
 
 
 def survey(

@@ -13,7 +13,7 @@ from kit import between, codes
 from stand_in import StandIn
 
 import syncsweep_cli as ss
-from syncsweep_cli.base.text import command_text
+from syncsweep_cli.base.quoting import command_text
 from syncsweep_cli.commands.main import expand_wildcards
 
 MEASURE = "measure --duration 2 --tail 0.3 --force -o out"

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from kit import ROOT, column, result_json, table
 
 import syncsweep_cli as ss
-from syncsweep_cli.files.calibration import read_calibration
+from syncsweep_cli.files.calibration_file import read_calibration
 from syncsweep_cli.files.recording import read_notes
 
 SAMPLES = ROOT / "tests/fixtures/format-1"

@@ -21,9 +21,9 @@ from syncsweep_cli.dsp.basics.fourier import POINTS_PER_OCTAVE, bins_hz, fast_si
 from syncsweep_cli.dsp.basics.smoothing import running_mean
 from syncsweep_cli.dsp.records.deconvolved import Deconvolved
 from syncsweep_cli.dsp.records.result import Response, Result
+from syncsweep_cli.dsp.separation.all_orders import separate_orders
 from syncsweep_cli.dsp.separation.metrics import order_is_clear
 from syncsweep_cli.dsp.separation.orders import corrections
-from syncsweep_cli.dsp.separation.separate import separate_orders
 from syncsweep_cli.dsp.sweep.inverse import analytic_inverse
 from syncsweep_cli.dsp.sweep.windows import SPLICE_FRACTION, gap_s
 from syncsweep_cli.errors import UsageError

@@ -14,7 +14,7 @@ import click
 from click.core import ParameterSource
 from click.shell_completion import CompletionItem
 
-from syncsweep_cli.base.text import command_text
+from syncsweep_cli.base.quoting import command_text
 from syncsweep_cli.base.units import parse_path
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.workflows.flags import with_flags

@@ -38,7 +38,7 @@ class LimitsOptions(WindowOptions):
 def limits_of(options: LimitsOptions) -> "list[Limits]":
     from syncsweep_cli.analysis.limits import golden_limits
     from syncsweep_cli.commands.shared import settings
-    from syncsweep_cli.files.limits import read_limits
+    from syncsweep_cli.files.limits_file import read_limits
 
     if options.golden and options.tolerance is None:
         raise UsageError("--golden needs a tolerance. Add one, such as --tolerance 1.5.")

@@ -35,7 +35,7 @@ def _show_charts(screen: Screen, result: Result) -> None:
     from syncsweep_cli.views.charts import impedance_charts
     from syncsweep_cli.views.charts.distortion_charts import harmonics
     from syncsweep_cli.views.charts.traces import PlotSettings, Trace
-    from syncsweep_cli.views.terminal.chart import BLANK_BRAILLE, draw
+    from syncsweep_cli.views.terminal.text_chart import BLANK_BRAILLE, draw
 
     traces = [Trace("", result, column) for column in result.columns()[:MAX_CHARTS]]
     charts = [
@@ -59,8 +59,8 @@ def show_outputs(
 ) -> int:
     """Show what to set for each of several outputs, and their findings. Returns the exit code."""
     from syncsweep_cli.analysis.loudspeakers import align_loudspeakers
-    from syncsweep_cli.files.outputs import output_folder
-    from syncsweep_cli.views.terminal.room import loudspeaker_lines
+    from syncsweep_cli.files.sets import output_folder
+    from syncsweep_cli.views.terminal.room_lines import loudspeaker_lines
 
     speakers, folders = align_loudspeakers(results), [output_folder(top, n) for n in results]
     timings = [each.timing for each in results.values() if each.verdict != "fail"]

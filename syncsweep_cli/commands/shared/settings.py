@@ -29,8 +29,8 @@ from syncsweep_cli.dsp.records.result import Microphone, Result, Separation
 from syncsweep_cli.dsp.separation.orders import PerInput
 from syncsweep_cli.dsp.sweep.stimulus import Routing
 from syncsweep_cli.errors import UsageError
-from syncsweep_cli.files.calibration import read_calibration
-from syncsweep_cli.files.deconvolved import read_deconvolved
+from syncsweep_cli.files.calibration_file import read_calibration
+from syncsweep_cli.files.deconvolved_file import read_deconvolved
 from syncsweep_cli.files.folder import read_result
 from syncsweep_cli.files.recording import SWEEP, read_notes, recording_in
 from syncsweep_cli.workflows.flags import findings_with_flags

@@ -12,8 +12,8 @@ from syncsweep_cli.base.findings import Finding
 from syncsweep_cli.base.units import CALIBRATOR_PA, Loopback, Time
 from syncsweep_cli.devices.protocol import Capture, Progress, Wiring, check_channels
 from syncsweep_cli.devices.simulator.faults import FAULTS, Scene
-from syncsweep_cli.devices.simulator.jig import jig_inputs
 from syncsweep_cli.devices.simulator.models import LOUDSPEAKERS, MODELS, Model, Woofer, filtered
+from syncsweep_cli.devices.simulator.wired_jig import jig_inputs
 from syncsweep_cli.dsp.basics.arrays import Array, excerpt, runs
 from syncsweep_cli.dsp.records.jig import Jig
 from syncsweep_cli.errors import UsageError

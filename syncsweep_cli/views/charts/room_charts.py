@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from syncsweep_cli.analysis.room.parameters import RoomBand, room_parameters
+from syncsweep_cli.analysis.room.acoustics import RoomBand, room_parameters
 from syncsweep_cli.analysis.room.waterfall import waterfall as waterfall_of
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.views.charts import palette

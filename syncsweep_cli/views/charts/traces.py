@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from syncsweep_cli.analysis.limits import Limits
-from syncsweep_cli.base.text import printable
+from syncsweep_cli.base.quoting import printable
 from syncsweep_cli.dsp.basics.arrays import Array, power, quantile
 from syncsweep_cli.dsp.basics.smoothing import running_mean
 from syncsweep_cli.dsp.records.deconvolved import Deconvolved

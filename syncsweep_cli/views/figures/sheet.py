@@ -10,7 +10,7 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-from syncsweep_cli.base.text import printable
+from syncsweep_cli.base.quoting import printable
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.views.charts.chart import Chart
 from syncsweep_cli.views.charts.traces import Trace

@@ -6,7 +6,7 @@ import html
 from collections.abc import Iterable, Sequence
 
 from syncsweep_cli import __version__
-from syncsweep_cli.base.text import printable
+from syncsweep_cli.base.quoting import printable
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.views.charts.catalogue import panels_of
 from syncsweep_cli.views.charts.chart import Chart

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple, TextIO
 
-from syncsweep_cli.base.text import printable
+from syncsweep_cli.base.quoting import printable
 
 if TYPE_CHECKING:
     from rich.console import Console

@@ -124,7 +124,7 @@ def result_lines(result: Result) -> list[Line]:
     """The key figures. A take that cannot be trusted shows none that could be believed."""
     lines = [sweep_line(result.sweep)]
     if result.verdict != "fail" and result.separation.jig:
-        from syncsweep_cli.views.terminal.impedance import impedance_lines
+        from syncsweep_cli.views.terminal.impedance_lines import impedance_lines
 
         lines += impedance_lines(result, result.separation.jig)
     elif result.verdict != "fail":

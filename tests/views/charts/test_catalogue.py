@@ -5,7 +5,7 @@ import pytest
 from kit import column
 
 import syncsweep_cli as ss
-from syncsweep_cli.files.limits import read_limits
+from syncsweep_cli.files.limits_file import read_limits
 from syncsweep_cli.views.charts.traces import PlotSettings
 from syncsweep_cli.workflows.reporting import charts_of, traces_of
 

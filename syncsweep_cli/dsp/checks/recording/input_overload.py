@@ -19,7 +19,7 @@ from syncsweep_cli.dsp.basics.arrays import (
     power,
 )
 from syncsweep_cli.dsp.basics.fourier import bins_hz, fast_size, quick_rfft
-from syncsweep_cli.dsp.checks.clipping import FLAT_OVER_ROUND, MIN_FLAT_SAMPLES, flat_tops
+from syncsweep_cli.dsp.checks.recording.clipping import FLAT_OVER_ROUND, MIN_FLAT_SAMPLES, flat_tops
 from syncsweep_cli.dsp.deconvolution.single_input import ChannelResponse
 from syncsweep_cli.dsp.records.segment import Segment
 from syncsweep_cli.dsp.sweep.inverse import analytic_inverse

@@ -13,8 +13,8 @@ from syncsweep_cli.base.units import hertz
 from syncsweep_cli.dsp.basics.arrays import TINY, Array, Band, excerpt, fade_ends, power, quantile
 from syncsweep_cli.dsp.basics.fourier import bins_hz, fast_size
 from syncsweep_cli.dsp.basics.peaks import find_direct_sound
-from syncsweep_cli.dsp.checks.own_sound import OwnSound
-from syncsweep_cli.dsp.checks.zeros import DROPOUT_REMEDY, MAX_REPORTED
+from syncsweep_cli.dsp.checks.disturbances.own_sound import OwnSound
+from syncsweep_cli.dsp.checks.recording.zeros import DROPOUT_REMEDY, MAX_REPORTED
 from syncsweep_cli.dsp.deconvolution.framing import MIN_TAIL_S
 from syncsweep_cli.dsp.deconvolution.residual import SILENCE_ERROR, Residual, chance_peak
 from syncsweep_cli.dsp.deconvolution.single_input import ChannelResponse

@@ -1,8 +1,8 @@
 """Inputs that do not hold the sweep, and recordings that hold it several times."""
 
 from syncsweep_cli.base.findings import Finding
-from syncsweep_cli.dsp.checks.loopback import LOOPBACK_REMEDY
-from syncsweep_cli.dsp.checks.zeros import DROPOUT_REMEDY
+from syncsweep_cli.dsp.checks.cable.flatness import LOOPBACK_REMEDY
+from syncsweep_cli.dsp.checks.recording.zeros import DROPOUT_REMEDY
 from syncsweep_cli.dsp.deconvolution.all_inputs import DeconvolvedInputs
 from syncsweep_cli.dsp.deconvolution.locate import Search
 from syncsweep_cli.dsp.deconvolution.select_sweep import MAX_APART_S, Selection

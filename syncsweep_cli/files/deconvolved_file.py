@@ -10,7 +10,7 @@ from syncsweep_cli.dsp.records.deconvolved import Deconvolved
 from syncsweep_cli.errors import FileError
 from syncsweep_cli.files import records
 from syncsweep_cli.files.audio import read_take, write_audio
-from syncsweep_cli.files.stimulus import sidecar
+from syncsweep_cli.files.stimulus_file import sidecar
 from syncsweep_cli.files.transaction import replacing_together
 
 DECONVOLVED, BUZZ = "deconvolved.wav", "buzz.wav"

@@ -10,7 +10,7 @@ import numpy as np
 
 from syncsweep_cli.base.findings import Finding
 from syncsweep_cli.dsp.basics.arrays import TINY, Array, quantile
-from syncsweep_cli.dsp.checks.own_sound import OwnSound
+from syncsweep_cli.dsp.checks.disturbances.own_sound import OwnSound
 from syncsweep_cli.dsp.deconvolution.band_levels import BandLevels
 from syncsweep_cli.dsp.deconvolution.residual import Residual
 from syncsweep_cli.dsp.records.segment import Segment

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from syncsweep_cli.analysis.loudspeakers import Loudspeaker
-from syncsweep_cli.analysis.room.parameters import FIGURES, Position
+from syncsweep_cli.analysis.room.acoustics import FIGURES, Position
 from syncsweep_cli.views.terminal.screen import Line, table
 
 _HEADER = ("Hz", "EDT s", "T20 s", "T30 s", "C50 dB", "C80 dB", "D50", "Ts ms", "Range dB")

@@ -1,7 +1,7 @@
 """PortAudio's own reports of underflows and overflows."""
 
 from syncsweep_cli.base.findings import Finding
-from syncsweep_cli.dsp.checks.zeros import DROPOUT_REMEDY
+from syncsweep_cli.dsp.checks.recording.zeros import DROPOUT_REMEDY
 from syncsweep_cli.dsp.records.segment import Segment
 from syncsweep_cli.dsp.records.take import Xrun
 

@@ -8,8 +8,8 @@ from syncsweep_cli.dsp.each_output import deconvolve_each
 from syncsweep_cli.dsp.records.deconvolved import Deconvolved
 from syncsweep_cli.dsp.records.result import Result, Separation
 from syncsweep_cli.files.audio import read_take
-from syncsweep_cli.files.outputs import SUMMARY, output_folder, write_summary
-from syncsweep_cli.files.stimulus import read_stimulus
+from syncsweep_cli.files.sets import SUMMARY, output_folder, write_summary
+from syncsweep_cli.files.stimulus_file import read_stimulus
 from syncsweep_cli.files.writing import remove
 from syncsweep_cli.workflows.flags import findings_with_flags
 from syncsweep_cli.workflows.jobs import Job, conclude, described, shared_stimulus

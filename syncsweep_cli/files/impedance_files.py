@@ -10,9 +10,9 @@ from syncsweep_cli.dsp.records.jig import Impedance
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.dsp.separation.impedance import impedance_of, minimum, resonances
 from syncsweep_cli.files.columns import Quantity, read_columns
+from syncsweep_cli.files.decoding import read_text
 from syncsweep_cli.files.records import Document
 from syncsweep_cli.files.tables import numbers_text, read_numbers
-from syncsweep_cli.files.text import read_text
 from syncsweep_cli.files.writing import write_text
 
 OHMS = Quantity(

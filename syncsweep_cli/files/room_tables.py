@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from syncsweep_cli.analysis.room.parameters import FIGURES, Position
+from syncsweep_cli.analysis.room.acoustics import FIGURES, Position
 from syncsweep_cli.files import records
 from syncsweep_cli.files.tables import write_table
 from syncsweep_cli.files.transaction import replacing_together

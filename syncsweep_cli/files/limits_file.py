@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from syncsweep_cli.analysis.driver.limits import PARAMETERS, ImpedanceLimits
+from syncsweep_cli.analysis.driver.impedance_limits import PARAMETERS, ImpedanceLimits
 from syncsweep_cli.analysis.limits import Limits
 from syncsweep_cli.base import bounds
 from syncsweep_cli.base.units import parse_channel, parse_frequency, parse_number, whole_number_in

@@ -3,8 +3,8 @@
 import math
 
 from syncsweep_cli.base.findings import Finding
-from syncsweep_cli.dsp.checks.decay import check_decay
-from syncsweep_cli.dsp.checks.gate import check_gate
+from syncsweep_cli.dsp.checks.response.decay import check_decay
+from syncsweep_cli.dsp.checks.response.gate import check_gate
 from syncsweep_cli.dsp.records.deconvolved import Deconvolved
 from syncsweep_cli.dsp.records.result import Channel, Result
 

@@ -1,0 +1,1 @@
+"""Checks of the timing: can the drift and time zero be believed?"""

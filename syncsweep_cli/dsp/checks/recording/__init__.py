@@ -1,0 +1,1 @@
+"""Checks of the recorded samples: is the sweep there, whole, and within the input's range?"""
