@@ -75,7 +75,7 @@ def test_a_command_that_draws_nothing_loads_nothing_heavy(woofer, line, light):
 
 
 def test_the_choices_that_the_options_list_are_the_librarys():
-    from syncsweep_cli.commands import report
+    from syncsweep_cli.commands.declared import report_options as report
     from syncsweep_cli.commands.shared import options
     from syncsweep_cli.dsp.separation import phase
     from syncsweep_cli.dsp.sweep import windows

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from syncsweep_cli.analysis.driver.impedance_limits import PARAMETERS, ImpedanceLimits
+from syncsweep_cli.analysis.driver.parameters import fit_driver
 from syncsweep_cli.base.bounds import MIN_THD_ORDER
 from syncsweep_cli.base.findings import untrusted_by
 from syncsweep_cli.base.units import hertz
@@ -188,7 +189,6 @@ def _outcomes(result: Result, limits: Limits) -> list[Outcome]:
 def _impedance_outcomes(
     result: Result, channel: Channel, response: Response, limits: ImpedanceLimits
 ) -> list[Outcome]:
-    from syncsweep_cli.analysis.driver.parameters import fit_driver
 
     if result.separation.jig is None:
         return [

@@ -3,6 +3,7 @@
 import shlex
 import sys
 from collections.abc import Iterable
+from subprocess import list2cmdline
 
 
 def command_text(words: Iterable[object]) -> str:
@@ -10,8 +11,6 @@ def command_text(words: Iterable[object]) -> str:
     texts = [str(word) for word in words]
     if sys.platform != "win32":
         return shlex.join(texts)
-    from subprocess import list2cmdline
-
     # cmd.exe acts on these characters outside quotes, and list2cmdline does not know that.
     return " ".join(
         f'"{text}"'

@@ -1,5 +1,5 @@
-"""The command line, with one module for each command and `shared` for what they have in common.
+"""The command line.
 
-A command declares its options, calls a workflow and shows the result. It imports the library
-inside its function, so that its help page does not wait for numpy.
+`declared` has each command's options and help, and the module of the command's name calls a
+workflow and shows the result. `shared` is what they have in common.
 """

@@ -1,75 +1,32 @@
+"""What `syncsweep analyze` does."""
+
 import os
 from contextlib import closing
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from syncsweep_cli.base.bounds import Bound
-from syncsweep_cli.base.units import whole_number_in
-from syncsweep_cli.commands.shared import options as shared
-from syncsweep_cli.commands.shared.declaration import (
-    flag,
-    optional,
-    path_arguments,
-)
-from syncsweep_cli.commands.shared.framework import command
+from syncsweep_cli.commands.declared.analyze_options import AnalyzeOptions
+from syncsweep_cli.commands.shared import guards, outcome, settings
 from syncsweep_cli.commands.shared.output import Output
+from syncsweep_cli.dsp.records.alignment import Alignment
 from syncsweep_cli.errors import EXIT_FAILURE, EXIT_UNTRUSTED, FileError, UsageError
+from syncsweep_cli.files.folder import RESULT
+from syncsweep_cli.files.records import document
+from syncsweep_cli.files.sets import files_of_outputs
+from syncsweep_cli.files.stimulus_file import described_turns
+from syncsweep_cli.files.writing import claim
+from syncsweep_cli.views.terminal.progress import counter
 from syncsweep_cli.views.terminal.screen import problem_line, status_line
-
-if TYPE_CHECKING:
-    from syncsweep_cli.workflows.jobs import Job
-
-
-class AnalyzeOptions(
-    shared.RecordingOptions,
-    shared.SeparationOptions,
-    shared.BuzzOptions,
-    shared.EachOption,
-    shared.StrictOption,
-    shared.WritingOptions,
-):
-    inputs = path_arguments("inputs", "INPUT...")
-    output = shared.output_option(
-        "DIR", "The result folder; with several inputs, a folder of them."
-    )
-    jobs = optional(
-        "Batch",
-        "-j --jobs",
-        "N",
-        whole_number_in(Bound(1, 1024)),
-        "Processes to use. [default: one for each core]",
-        repeated=False,
-    )
-    resume = flag(
-        "Batch",
-        "--resume",
-        "Keep the results that an earlier run of this batch finished.",
-        repeated=False,
-    )
-    batch = flag(
-        "Batch", "--batch", "Write DIR/<stem>/ and summary.csv even for one input.", repeated=False
-    )
+from syncsweep_cli.views.terminal.summary import count
+from syncsweep_cli.workflows import batch
+from syncsweep_cli.workflows.jobs import Job, conclude, deconvolve_job
+from syncsweep_cli.workflows.output_set import conclude_outputs, deconvolve_outputs
 
 
-@command(AnalyzeOptions, first="sweep output channels loopback mic-cal")
 def analyze(options: AnalyzeOptions, out: Output) -> int:
-    """Turn recordings into responses: deconvolve, then separate.
-
-    An INPUT is an audio file, - for standard input, or a folder from `measure`, whose settings
-    become the defaults.
-
-    \b
-    Examples:
-      syncsweep analyze take.wav --sweep sweep.wav -o result
-      syncsweep analyze takes/*.wav --sweep sweep.wav -o results
-    """
     if len(options.inputs) > 1 or options.batch or options.resume:
         if options.flagged(AnalyzeOptions.each):
             raise UsageError("--each takes one recording at a time. Run it once for each.")
         return _many(options, out)
-    from syncsweep_cli.commands.shared import guards, outcome, settings
-    from syncsweep_cli.files.stimulus_file import described_turns
-    from syncsweep_cli.workflows.jobs import conclude, deconvolve_job
 
     folder, job = options.output, settings.job(options, options.inputs[0])
     guards.own(options, folder, is_folder=True)
@@ -84,10 +41,7 @@ def analyze(options: AnalyzeOptions, out: Output) -> int:
     return outcome.show_result(out, result, folder, bins=job.bins, strict=options.strict)
 
 
-def _outputs(options: AnalyzeOptions, out: Output, job: "Job", each: tuple[int, ...]) -> int:
-    from syncsweep_cli.commands.shared import guards, outcome
-    from syncsweep_cli.files.sets import files_of_outputs
-    from syncsweep_cli.workflows.output_set import conclude_outputs, deconvolve_outputs
+def _outputs(options: AnalyzeOptions, out: Output, job: Job, each: tuple[int, ...]) -> int:
 
     top, has_buzz = options.output, bool(job.alignment.buzz_above)
     guards.claim(
@@ -99,14 +53,6 @@ def _outputs(options: AnalyzeOptions, out: Output, job: "Job", each: tuple[int, 
 
 
 def _many(options: AnalyzeOptions, out: Output) -> int:
-    from syncsweep_cli.commands.shared import guards, outcome, settings
-    from syncsweep_cli.dsp.records.alignment import Alignment
-    from syncsweep_cli.files.folder import RESULT
-    from syncsweep_cli.files.records import document
-    from syncsweep_cli.files.writing import claim
-    from syncsweep_cli.views.terminal.progress import counter
-    from syncsweep_cli.views.terminal.summary import count
-    from syncsweep_cli.workflows import batch
 
     top, inputs = options.output, options.inputs
     force, resume = options.force, options.resume

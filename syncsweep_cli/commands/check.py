@@ -1,15 +1,14 @@
+"""What `syncsweep check` does."""
+
 from dataclasses import replace
 from pathlib import Path
 
-from syncsweep_cli.base import units
-from syncsweep_cli.commands.shared import options as shared
-from syncsweep_cli.commands.shared.declaration import (
-    optional,
-    path_arguments,
-)
-from syncsweep_cli.commands.shared.framework import command
-from syncsweep_cli.commands.shared.limit_options import LimitsOptions, limits_of
+from syncsweep_cli.analysis.limits import Inspection, inspect
+from syncsweep_cli.commands.declared.check_options import CheckOptions
+from syncsweep_cli.commands.shared import guards, settings
+from syncsweep_cli.commands.shared.limit_settings import limits_of
 from syncsweep_cli.commands.shared.output import Output
+from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import (
     EXIT_FAILURE,
     EXIT_OUTSIDE_LIMITS,
@@ -17,42 +16,20 @@ from syncsweep_cli.errors import (
     FileError,
     UsageError,
 )
+from syncsweep_cli.files.junit import junit_xml
+from syncsweep_cli.files.records import document, plain
+from syncsweep_cli.files.writing import write_text
+from syncsweep_cli.views.charts.traces import PlotSettings
+from syncsweep_cli.views.html.page import page
+from syncsweep_cli.views.terminal.listings import inspection_lines
+from syncsweep_cli.workflows.flags import with_flags
+from syncsweep_cli.workflows.reporting import traces_of
 
 # The first of these that any folder has is the exit code.
 _EXITS = {"unreadable": EXIT_FAILURE, "untrusted": EXIT_UNTRUSTED, "fail": EXIT_OUTSIDE_LIMITS}
 
 
-class CheckOptions(LimitsOptions, shared.StrictOption, shared.WritingOptions):
-    folders = path_arguments("folders", "DIR...")
-    junit = optional("Output", "--junit", "FILE", units.parse_file_name, "Also write JUnit XML.")
-    report_file = optional(
-        "Output",
-        "--report-file",
-        "FILE",
-        units.parse_file_name,
-        "Also write an HTML report, with the limits drawn in.",
-    )
-
-
-@command(CheckOptions, first="limits golden tolerance smooth")
 def check(options: CheckOptions, out: Output) -> int:
-    """Pass or fail results, and give the worst margin and its frequency.
-
-    Exits 4 if a unit is outside the limits, and 3 if its take cannot be trusted.
-
-    \b
-    Examples:
-      syncsweep check unit --limits limits.toml
-      syncsweep check unit --golden good --tolerance 1.5 --junit checks.xml
-    """
-    from syncsweep_cli.analysis.limits import Inspection, inspect
-    from syncsweep_cli.commands.shared import guards, settings
-    from syncsweep_cli.dsp.records.result import Result
-    from syncsweep_cli.files.junit import junit_xml
-    from syncsweep_cli.files.records import document, plain
-    from syncsweep_cli.files.writing import write_text
-    from syncsweep_cli.views.terminal.listings import inspection_lines
-    from syncsweep_cli.workflows.flags import with_flags
 
     if not (options.limits or options.golden):
         raise UsageError(
@@ -76,10 +53,6 @@ def check(options: CheckOptions, out: Output) -> int:
     if options.junit:
         write_text(options.junit, junit_xml(inspections))
     if options.report_file and checked:
-        from syncsweep_cli.views.charts.traces import PlotSettings
-        from syncsweep_cli.views.html.page import page
-        from syncsweep_cli.workflows.reporting import traces_of
-
         traces = [
             trace
             for folder, each in checked.items()

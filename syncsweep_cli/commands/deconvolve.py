@@ -1,30 +1,16 @@
-from syncsweep_cli.commands.shared import options as shared
-from syncsweep_cli.commands.shared.declaration import path_argument
-from syncsweep_cli.commands.shared.framework import command
+"""What `syncsweep deconvolve` does."""
+
+from syncsweep_cli.commands.declared.deconvolve_options import DeconvolveOptions
+from syncsweep_cli.commands.shared import guards, outcome, settings
 from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.errors import UsageError
+from syncsweep_cli.files.deconvolved_file import write_deconvolved
+from syncsweep_cli.files.stimulus_file import sidecar
+from syncsweep_cli.views.terminal import summary
+from syncsweep_cli.workflows.jobs import deconvolve_job
 
 
-class DeconvolveOptions(shared.RecordingOptions, shared.StrictOption, shared.WritingOptions):
-    recording = path_argument("recording", "RECORDING")
-    output = shared.output_option("FILE", "The WAV file to write; its JSON goes beside it.")
-
-
-@command(DeconvolveOptions, first="sweep output channels loopback")
 def deconvolve(options: DeconvolveOptions, out: Output) -> int:
-    """Write a recording's whole deconvolved response, with the harmonics ahead of time zero.
-
-    `separate` then cuts it up; `analyze` does both at once.
-
-    \b
-    Example:
-      syncsweep deconvolve take.wav --sweep sweep.wav -o h.wav
-    """
-    from syncsweep_cli.commands.shared import guards, outcome, settings
-    from syncsweep_cli.files.deconvolved_file import write_deconvolved
-    from syncsweep_cli.files.stimulus_file import sidecar
-    from syncsweep_cli.views.terminal import summary
-    from syncsweep_cli.workflows.jobs import deconvolve_job
 
     path, job = options.output, settings.job(options, options.recording)
     if path.suffix.lower() != ".wav":

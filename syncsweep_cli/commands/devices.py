@@ -1,34 +1,16 @@
-from typing import TYPE_CHECKING
+"""What `syncsweep devices` does."""
 
 from syncsweep_cli.base.quoting import command_text
-from syncsweep_cli.commands.shared import options as shared
-from syncsweep_cli.commands.shared.declaration import flag
-from syncsweep_cli.commands.shared.device_options import HostApiOption
-from syncsweep_cli.commands.shared.framework import command
+from syncsweep_cli.commands.declared.devices_options import DevicesOptions
 from syncsweep_cli.commands.shared.output import Output
+from syncsweep_cli.devices.catalog import DeviceInfo, list_devices
+from syncsweep_cli.devices.pairing import CardInfo, list_cards
+from syncsweep_cli.devices.simulator.models import MODELS
+from syncsweep_cli.files.records import document
 from syncsweep_cli.views.terminal.screen import Line, table
 
-if TYPE_CHECKING:
-    from syncsweep_cli.devices.catalog import DeviceInfo
-    from syncsweep_cli.devices.pairing import CardInfo
 
-
-class DevicesOptions(HostApiOption, shared.GeneralOptions):
-    all = flag("Output", "--all", "List every entry of every host API, with its number.")
-
-
-@command(DevicesOptions)
 def devices(options: DevicesOptions, out: Output) -> None:
-    """List each sound card once, with the option that chooses it.
-
-    \b
-    Example:
-      syncsweep devices
-    """
-    from syncsweep_cli.devices.catalog import list_devices
-    from syncsweep_cli.devices.pairing import list_cards
-    from syncsweep_cli.devices.simulator.models import MODELS
-    from syncsweep_cli.files.records import document
 
     found, simulated = list_devices(options.host_api), [f"sim:{name}" for name in MODELS]
     cards, columns = list_cards(found), ("In", "Out", "Rate", "Default")
@@ -49,19 +31,19 @@ def devices(options: DevicesOptions, out: Output) -> None:
     out.emit(document("devices", {"devices": found, "simulated": simulated, "cards": cards}))
 
 
-def _cells(each: "DeviceInfo | CardInfo") -> list[str]:
+def _cells(each: DeviceInfo | CardInfo) -> list[str]:
     sides = {"in": each.default_input, "out": each.default_output}
     default = "/".join(side for side, is_default in sides.items() if is_default)
     return [str(each.inputs), str(each.outputs), str(each.rate_hz), default]
 
 
-def _words(card: "CardInfo") -> list[str]:
+def _words(card: CardInfo) -> list[str]:
     if card.inputs and card.outputs:
         return ["--device", card.device]
     return ["--input-device" if card.inputs else "--output-device", card.device]
 
 
-def _example(cards: "list[CardInfo]") -> list[str]:
+def _example(cards: list[CardInfo]) -> list[str]:
     """The options for the first card that plays and records, or else for the first two ends."""
     for card in sorted(cards, key=lambda each: not each.default_input):
         if card.inputs and card.outputs:

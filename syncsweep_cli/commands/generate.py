@@ -1,37 +1,17 @@
-from syncsweep_cli.commands.shared import options as shared
-from syncsweep_cli.commands.shared.framework import command
+"""What `syncsweep generate` does."""
+
+from syncsweep_cli.commands.declared.generate_options import GenerateOptions
+from syncsweep_cli.commands.shared import guards, settings
 from syncsweep_cli.commands.shared.output import Output
+from syncsweep_cli.files.audio import encoding_for
+from syncsweep_cli.files.stimulus_file import sidecar, write_stimulus
 from syncsweep_cli.views.terminal.screen import Line
+from syncsweep_cli.views.terminal.summary import count, sweep_line
 
 DEFAULT_RATE_HZ = 48000
 
 
-class GenerateOptions(
-    shared.SweepOptions,
-    shared.PlayOption,
-    shared.EachOption,
-    shared.LoopbackOption,
-    shared.BitsOption,
-    shared.WritingOptions,
-):
-    output = shared.output_option("FILE", "The audio file to write; its JSON goes beside it.")
-
-
-@command(GenerateOptions, first="output f1 f2 duration level")
 def generate(options: GenerateOptions, out: Output) -> None:
-    """Write a sweep to play with something else, and a JSON file that describes it.
-
-    The file has as many channels as the highest output that is named.
-
-    \b
-    Examples:
-      syncsweep generate -o sweep.wav
-      syncsweep generate --duration 10 --play 1,2 --bits 24 -o stereo.wav
-    """
-    from syncsweep_cli.commands.shared import guards, settings
-    from syncsweep_cli.files.audio import encoding_for
-    from syncsweep_cli.files.stimulus_file import sidecar, write_stimulus
-    from syncsweep_cli.views.terminal.summary import count, sweep_line
 
     path, request = options.output, settings.sweep_request(options, options.play, options.loopback)
     sweep, n_outputs = request.design(DEFAULT_RATE_HZ), max(request.routing.outputs)

@@ -1,50 +1,30 @@
+"""What `syncsweep levels` does."""
+
 from dataclasses import replace
 
+from syncsweep_cli.analysis.gain_advice import headroom_of
 from syncsweep_cli.base.units import Time
-from syncsweep_cli.commands.shared import options as shared
-from syncsweep_cli.commands.shared.device_options import InterfaceOptions
-from syncsweep_cli.commands.shared.framework import command
+from syncsweep_cli.commands.declared.levels_options import LevelsOptions
+from syncsweep_cli.commands.shared import live, settings
 from syncsweep_cli.commands.shared.output import Output
+from syncsweep_cli.devices.protocol import Wiring
+from syncsweep_cli.dsp.pipeline import deconvolve
+from syncsweep_cli.dsp.records.alignment import Alignment
+from syncsweep_cli.dsp.sweep.design import MIN_TIME_BANDWIDTH
+from syncsweep_cli.dsp.sweep.stimulus import stimulus_frames, stimulus_of
 from syncsweep_cli.errors import EXIT_UNTRUSTED
+from syncsweep_cli.files.records import document
+from syncsweep_cli.views.terminal.listings import headroom_lines
+from syncsweep_cli.views.terminal.progress import meters
 from syncsweep_cli.views.terminal.screen import Line
+from syncsweep_cli.views.terminal.summary import finding_lines, simulated_note
+from syncsweep_cli.workflows.capture import Programme, capture
+from syncsweep_cli.workflows.flags import with_flags
 
 BURST_S, SILENCE_S = 1.0, 0.5
 
 
-class LevelsOptions(
-    shared.BandOptions,
-    InterfaceOptions,
-    shared.PlayOption,
-    shared.WakeOption,
-    shared.InputOptions,
-    shared.GeneralOptions,
-):
-    pass
-
-
-@command(LevelsOptions, first="device level channels loopback")
 def levels(options: LevelsOptions, out: Output) -> int:
-    """Play a one-second sweep, show each input's headroom, and advise on gain.
-
-    Exits 3 if an input clips or hears nothing.
-
-    \b
-    Example:
-      syncsweep levels --device sim --level -12
-    """
-    from syncsweep_cli.analysis.gain_advice import headroom_of
-    from syncsweep_cli.commands.shared import live, settings
-    from syncsweep_cli.devices.protocol import Wiring
-    from syncsweep_cli.dsp.pipeline import deconvolve
-    from syncsweep_cli.dsp.records.alignment import Alignment
-    from syncsweep_cli.dsp.sweep.design import MIN_TIME_BANDWIDTH
-    from syncsweep_cli.dsp.sweep.stimulus import stimulus_frames, stimulus_of
-    from syncsweep_cli.files.records import document
-    from syncsweep_cli.views.terminal.listings import headroom_lines
-    from syncsweep_cli.views.terminal.progress import meters
-    from syncsweep_cli.views.terminal.summary import finding_lines, simulated_note
-    from syncsweep_cli.workflows.capture import Programme, capture
-    from syncsweep_cli.workflows.flags import with_flags
 
     interface = live.interface(options, out)
     cable = live.loopback(options, interface)

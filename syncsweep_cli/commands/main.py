@@ -1,9 +1,11 @@
 """The `syncsweep` command: finds the subcommand, and turns errors into messages and exit codes."""
 
+import ctypes
 import gc
 import os
 import signal
 import sys
+from glob import glob
 from importlib import import_module
 
 import click
@@ -16,8 +18,10 @@ from syncsweep_cli.errors import (
     SyncsweepError,
     unknown,
 )
+from syncsweep_cli.views.terminal.screen import Line, Screen
+from syncsweep_cli.workflows.flags import with_flags
 
-# Each lives in the module of its name, which is loaded only when it runs.
+# Each is declared in `declared`, and does its work in the module of its name.
 COMMANDS = {
     "Measure": {
         "measure": "Play a sweep, record it, and write each harmonic's response.",
@@ -52,7 +56,9 @@ class _Root(click.Group):
         if name not in self.list_commands(ctx):
             return None
         module = name.replace("-", "_")
-        command: click.Command = getattr(import_module(f"{__package__}.{module}"), module)
+        command: click.Command = getattr(
+            import_module(f"{__package__}.declared.{module}_options"), module
+        )
         return command
 
     def resolve_command(
@@ -86,8 +92,6 @@ def root() -> None:
 
 def expand_wildcards(arguments: list[str]) -> list[str]:
     """Expand * and ?, which cmd.exe leaves to the program. Brackets are a part of a name."""
-    from glob import glob
-
     expanded = []
     for argument in map(os.path.expandvars, arguments):
         pattern = os.path.expanduser(argument).replace("[", "[[]")
@@ -117,9 +121,6 @@ def run(arguments: list[str] | None = None) -> int:
         code = EXIT_FAILURE
     except OSError as error:
         message, code = f"Error: {error}.", EXIT_FAILURE
-    from syncsweep_cli.views.terminal.screen import Line, Screen
-    from syncsweep_cli.workflows.flags import with_flags
-
     Screen(sys.stderr).show([Line("", with_flags(message))])
     return code
 
@@ -133,8 +134,6 @@ def _tune_process() -> None:
     # A transform on the second core should not wait long for its next turn at the interpreter.
     sys.setswitchinterval(2e-4)
     if sys.platform == "linux":
-        import ctypes
-
         # glibc returns each freed array to the system, and then pays to map the next one's
         # pages: a tenth of an analysis. These are M_MMAP_THRESHOLD, M_TRIM_THRESHOLD and
         # M_ARENA_MAX, by which the threads share their freed pages.

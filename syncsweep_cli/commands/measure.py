@@ -1,64 +1,29 @@
+"""What `syncsweep measure` does."""
+
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from syncsweep_cli.base.bounds import Bound
-from syncsweep_cli.base.units import parse_number
-from syncsweep_cli.commands.shared import options as shared
-from syncsweep_cli.commands.shared import taking
-from syncsweep_cli.commands.shared.declaration import optional
-from syncsweep_cli.commands.shared.device_options import InterfaceOptions
-from syncsweep_cli.commands.shared.framework import command
+from syncsweep_cli.base.bounds import MIN_THD_ORDER
+from syncsweep_cli.base.findings import verdict_of
+from syncsweep_cli.commands.declared.measure_options import MeasureOptions
+from syncsweep_cli.commands.shared import guards, live, outcome, settings, taking
+from syncsweep_cli.commands.shared.outcome import REPORT, exit_code, warn_of_leftovers
 from syncsweep_cli.commands.shared.output import Output
+from syncsweep_cli.devices.protocol import AudioInterface
+from syncsweep_cli.dsp.records.alignment import Alignment
+from syncsweep_cli.dsp.records.result import Result
+from syncsweep_cli.dsp.records.take import Origin
 from syncsweep_cli.errors import UsageError
+from syncsweep_cli.files.records import document
+from syncsweep_cli.files.sets import output_folder
+from syncsweep_cli.views.terminal.listings import step_lines
 from syncsweep_cli.views.terminal.screen import status_line
-
-if TYPE_CHECKING:
-    from syncsweep_cli.devices.protocol import AudioInterface
-    from syncsweep_cli.dsp.records.result import Result
-    from syncsweep_cli.workflows.acquisition import Plan
+from syncsweep_cli.views.terminal.summary import finding_lines, simulated_note
+from syncsweep_cli.workflows.acquisition import Plan
+from syncsweep_cli.workflows.level_series import PLOT, TABLE, level_folder, step_through
 
 
-def _percent(text: str) -> float:
-    value = parse_number(text, "%")
-    Bound(1e-6, 1000, "%").check("The limit", value)
-    return value
-
-
-class MeasureOptions(
-    shared.SweepOptions,
-    InterfaceOptions,
-    shared.PlayOption,
-    shared.EachOption,
-    shared.WakeOption,
-    shared.AlignmentOptions,
-    shared.SeparationOptions,
-    shared.BuzzOptions,
-    taking.TakeOptions,
-):
-    thd_limit = optional(
-        "Run",
-        "--thd-limit",
-        "PERCENT",
-        _percent,
-        "With several levels (--level -30,-20,-10), go no louder once THD passes this.",
-        repeated=False,
-    )
-
-
-@command(MeasureOptions, first="device output loopback level duration report")
 def measure(options: MeasureOptions, out: Output) -> int:
-    """Play a sweep, record it, and write each harmonic's response.
-
-    \b
-    Examples:
-      syncsweep measure --device sim -o demo
-      syncsweep measure --device Scarlett --loopback 2 --report -o speaker
-      syncsweep measure --device sim:amp --level -30,-20,-10 -o steps
-    """
-    from syncsweep_cli.base.bounds import MIN_THD_ORDER
-    from syncsweep_cli.commands.shared import guards, live, outcome, settings
-    from syncsweep_cli.files.sets import output_folder
 
     interface = live.interface(options, out, calibration=settings.calibration(options))
     plans = [_plan(options, interface, level) for level in options.level]
@@ -95,11 +60,7 @@ def measure(options: MeasureOptions, out: Output) -> int:
     )
 
 
-def _plan(options: MeasureOptions, interface: "AudioInterface", level_dbfs: float) -> "Plan":
-    from syncsweep_cli.commands.shared import live, settings
-    from syncsweep_cli.dsp.records.alignment import Alignment
-    from syncsweep_cli.dsp.records.take import Origin
-    from syncsweep_cli.workflows.acquisition import Plan
+def _plan(options: MeasureOptions, interface: AudioInterface, level_dbfs: float) -> Plan:
 
     cable = live.loopback(options, interface)
     if (
@@ -136,19 +97,12 @@ def _plan(options: MeasureOptions, interface: "AudioInterface", level_dbfs: floa
 def _level_series(
     options: MeasureOptions,
     out: Output,
-    interface: "AudioInterface",
-    plans: "list[Plan]",
+    interface: AudioInterface,
+    plans: list[Plan],
     top: Path,
 ) -> int:
-    from syncsweep_cli.base.findings import verdict_of
-    from syncsweep_cli.commands.shared import guards
-    from syncsweep_cli.commands.shared.outcome import REPORT, exit_code, warn_of_leftovers
-    from syncsweep_cli.files.records import document
-    from syncsweep_cli.views.terminal.listings import step_lines
-    from syncsweep_cli.views.terminal.summary import finding_lines, simulated_note
-    from syncsweep_cli.workflows.level_series import PLOT, TABLE, level_folder, step_through
 
-    def take(plan: "Plan", folder: Path) -> "Result":
+    def take(plan: Plan, folder: Path) -> Result:
         result = taking.take(options, out, interface, plan, folder)
         lines = finding_lines(result.findings, options.strict)
         out.warn(line._replace(text=f"{folder.name}: {line.text}") for line in lines)

@@ -1,40 +1,16 @@
-from syncsweep_cli.base.units import parse_path
-from syncsweep_cli.commands.shared import options as shared
-from syncsweep_cli.commands.shared.declaration import flag, optional, path_argument
-from syncsweep_cli.commands.shared.framework import command
+"""What `syncsweep render` does."""
+
+from syncsweep_cli.commands.declared.render_options import RenderOptions
+from syncsweep_cli.commands.shared import guards
 from syncsweep_cli.commands.shared.output import Output
+from syncsweep_cli.files.audio import encoding_for
+from syncsweep_cli.files.records import document, plain
 from syncsweep_cli.views.terminal.screen import Line
+from syncsweep_cli.views.terminal.summary import finding_lines
+from syncsweep_cli.workflows.playback import render_file
 
 
-class RenderOptions(shared.BitsOption, shared.WritingOptions):
-    model = path_argument("model", "MODEL")
-    audio = path_argument("audio", "AUDIO")
-    output = shared.output_option("FILE", "The audio file to write, at the input's rate.")
-    keep_tail = flag("Output", "--keep-tail", "Let the decay ring on past the input's end.")
-    compare = optional(
-        "Output",
-        "--compare",
-        "FILE",
-        parse_path,
-        "The device's own output, aligned in time; gives the model's error.",
-    )
-
-
-@command(RenderOptions, first="output keep-tail compare")
 def render(options: RenderOptions, out: Output) -> None:
-    """Play an audio file through a model, aligned in time with the input.
-
-    MODEL is a folder from `model`, or sim:NAME for a simulated device itself.
-
-    \b
-    Example:
-      syncsweep render amp.model clip.wav -o through-amp.wav
-    """
-    from syncsweep_cli.commands.shared import guards
-    from syncsweep_cli.files.audio import encoding_for
-    from syncsweep_cli.files.records import document, plain
-    from syncsweep_cli.views.terminal.summary import finding_lines
-    from syncsweep_cli.workflows.playback import render_file
 
     path = options.output
     encoding_for(path, options.bits)

@@ -1,34 +1,16 @@
+"""What `syncsweep separate` does."""
+
 from dataclasses import replace
 
-from syncsweep_cli.commands.shared import options as shared
-from syncsweep_cli.commands.shared.declaration import (
-    path_argument,
-)
-from syncsweep_cli.commands.shared.framework import command
+from syncsweep_cli.commands.declared.separate_options import SeparateOptions
+from syncsweep_cli.commands.shared import guards, outcome, settings
 from syncsweep_cli.commands.shared.output import Output
+from syncsweep_cli.files.deconvolved_file import read_deconvolved
+from syncsweep_cli.files.folder import result_files, stored_separation
+from syncsweep_cli.workflows.jobs import conclude
 
 
-class SeparateOptions(shared.SeparationOptions, shared.StrictOption, shared.WritingOptions):
-    deconvolved = path_argument("deconvolved", "DECONVOLVED")
-    output = shared.output_option("DIR", "The result folder to write.")
-
-
-@command(SeparateOptions, first="output harmonics window smooth mic-cal")
 def separate(options: SeparateOptions, out: Output) -> int:
-    """Cut a deconvolved response into one response for each harmonic.
-
-    DECONVOLVED is a file from `deconvolve`, or a result folder, whose settings become the
-    defaults.
-
-    \b
-    Examples:
-      syncsweep separate h.wav --harmonics 7 -o orders
-      syncsweep separate speaker --window 7ms -o gated
-    """
-    from syncsweep_cli.commands.shared import guards, outcome, settings
-    from syncsweep_cli.files.deconvolved_file import read_deconvolved
-    from syncsweep_cli.files.folder import result_files, stored_separation
-    from syncsweep_cli.workflows.jobs import conclude
 
     source, folder = options.deconvolved, options.output
     whole = read_deconvolved(source)

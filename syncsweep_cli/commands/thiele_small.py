@@ -1,74 +1,26 @@
+"""What `syncsweep thiele-small` does."""
+
 import math
 import os
 
-from syncsweep_cli.base import units
-from syncsweep_cli.commands.shared import options as shared
-from syncsweep_cli.commands.shared.declaration import optional, path_argument
-from syncsweep_cli.commands.shared.framework import command
+from syncsweep_cli.analysis.driver.parameters import fit_driver
+from syncsweep_cli.base.findings import verdict_of
+from syncsweep_cli.commands.declared.thiele_small_options import ThieleSmallOptions
+from syncsweep_cli.commands.shared import guards, outcome
 from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.errors import UsageError
+from syncsweep_cli.files.folder import read_result
+from syncsweep_cli.files.records import document
+from syncsweep_cli.files.writing import write_bytes
+from syncsweep_cli.views.charts.impedance_charts import fit_charts
+from syncsweep_cli.views.figures import figures
+from syncsweep_cli.views.terminal.impedance_lines import driver_lines
 from syncsweep_cli.views.terminal.screen import Line
-
-_SECOND = "Second curve"
-
-
-class ThieleSmallOptions(shared.StrictOption, shared.WritingOptions):
-    free_air = path_argument("free_air", "FREE_AIR")
-    added_mass = optional(
-        _SECOND, "--added-mass", "FILE", units.parse_path, "The impedance with a mass on the cone."
-    )
-    mass = optional(_SECOND, "--mass", "MASS", units.parse_mass, "That mass, such as 10g.")
-    in_box = optional(
-        _SECOND, "--in-box", "FILE", units.parse_path, "The impedance in a closed box."
-    )
-    volume = optional(
-        _SECOND, "--volume", "VOLUME", units.parse_volume, "That box's volume, such as 12l."
-    )
-    mms = optional(
-        "Driver", "--mms", "MASS", units.parse_mass, "The moving mass, in place of a second curve."
-    )
-    area = optional(
-        "Driver", "--area", "AREA", units.parse_area, "The cone's area, such as 133cm2."
-    )
-    diameter = optional(
-        "Driver",
-        "--diameter",
-        "LENGTH",
-        units.parse_length,
-        "Or its diameter, to the middle of the surround, such as 13cm.",
-    )
-    re = optional(
-        "Driver", "--re", "OHMS", units.parse_ohms, "The coil's resistance. [default: fitted]"
-    )
-    plot = optional(
-        "Output",
-        "--plot",
-        "FILE",
-        units.parse_file_name,
-        "Draw the fit over the curve: .png, .svg or .pdf.",
-    )
+from syncsweep_cli.views.terminal.summary import finding_lines
+from syncsweep_cli.workflows.impedance_curves import read_impedance
 
 
-@command(ThieleSmallOptions, first="added-mass mass area plot")
 def thiele_small(options: ThieleSmallOptions, out: Output) -> int:
-    """Fit a driver's Thiele-Small parameters to its impedance.
-
-    Each curve is a folder from `impedance`, or any program's ZMA or text export. Exits 3 if it is
-    not one driver's.
-
-    \b
-    Examples:
-      syncsweep thiele-small driver
-      syncsweep thiele-small driver --mms 15g --area 130cm2 --plot fit.png
-    """
-    from syncsweep_cli.analysis.driver.parameters import fit_driver
-    from syncsweep_cli.base.findings import verdict_of
-    from syncsweep_cli.commands.shared import guards, outcome
-    from syncsweep_cli.files.folder import read_result
-    from syncsweep_cli.files.records import document
-    from syncsweep_cli.views.terminal.impedance_lines import driver_lines
-    from syncsweep_cli.views.terminal.summary import finding_lines
-    from syncsweep_cli.workflows.impedance_curves import read_impedance
 
     plot, area_m2 = options.plot, options.area
     if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
@@ -104,11 +56,9 @@ def thiele_small(options: ThieleSmallOptions, out: Output) -> int:
     out.say(driver_lines(driver))
     out.warn(finding_lines(findings, options.strict))
     if plot:
-        from syncsweep_cli.files.writing import write_bytes
-        from syncsweep_cli.views.charts.impedance_charts import fit_charts
-        from syncsweep_cli.views.figures.sheet import sheet
-
-        write_bytes(plot, sheet(fit_charts(driver, free, heavy, boxed), plot.suffix.lower()[1:]))
+        write_bytes(
+            plot, figures().sheet(fit_charts(driver, free, heavy, boxed), plot.suffix.lower()[1:])
+        )
         out.say([Line("Wrote", str(plot))])
     body = {"fit_error_percent": driver.fit_error_percent, "uncertainties": driver.uncertainties}
     out.emit(

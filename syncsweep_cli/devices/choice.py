@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 
 from syncsweep_cli.devices.portaudio import HostSettings, PortAudioInterface
 from syncsweep_cli.devices.protocol import AudioInterface
+from syncsweep_cli.devices.simulator.card import Simulator
 from syncsweep_cli.dsp.records.calibration import Calibration
 from syncsweep_cli.errors import UsageError
 
@@ -33,8 +34,6 @@ def open_interface(
     """
     source, sink = choice.input_device, choice.output_device if plays else choice.input_device
     if is_simulator(source) or is_simulator(sink):
-        from syncsweep_cli.devices.simulator.card import Simulator
-
         if source != sink or source is None:
             raise UsageError("The simulator is both input and output. Give it as `device`.")
         return Simulator(source, choice.sim_faults, choice.sim_seed)

@@ -11,6 +11,7 @@ from syncsweep_cli.dsp.checks.cable.flatness import check_loopback
 from syncsweep_cli.dsp.checks.clocks.clock_mismatch import check_clock
 from syncsweep_cli.dsp.checks.clocks.references import check_markers, check_time_zero
 from syncsweep_cli.dsp.checks.each_repeat import check_repeats, check_single_sweep
+from syncsweep_cli.dsp.checks.jig_wiring import with_jig_findings
 from syncsweep_cli.dsp.checks.recording.missing_sweep import check_selection
 from syncsweep_cli.dsp.checks.response.key_figures import check_result
 from syncsweep_cli.dsp.deconvolution.all_inputs import deconvolve_inputs
@@ -92,8 +93,6 @@ def separate(deconvolved: Deconvolved, settings: Separation | None = None) -> Re
     result = separate_orders(deconvolved, settings or Separation())
     result = replace(result, findings=(*result.findings, *check_result(deconvolved, result)))
     if result.separation.jig:
-        from syncsweep_cli.dsp.checks.jig_wiring import with_jig_findings
-
         return with_jig_findings(result, result.separation.jig)
     return result
 

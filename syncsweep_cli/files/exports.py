@@ -16,6 +16,7 @@ from syncsweep_cli.base.units import Time
 from syncsweep_cli.base.validation import conforming
 from syncsweep_cli.dsp.basics.arrays import Array, decibels, excerpt, fade_ends, peak_of
 from syncsweep_cli.dsp.basics.resampling import resampled_filters
+from syncsweep_cli.dsp.basics.scipy_parts import scipy_io
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.dsp.separation.phase import phase_deg
 from syncsweep_cli.errors import UntrustedError, UsageError
@@ -182,8 +183,6 @@ def _arrays(path: Path, result: Result, settings: ExportSettings) -> str:
     if path.suffix.lower() == ".npz":
         np.savez_compressed(memory, **arrays)
     else:
-        from scipy.io import savemat
-
-        savemat(memory, arrays, do_compression=True, oned_as="column")
+        scipy_io.savemat(memory, arrays, do_compression=True, oned_as="column")
     write_bytes(path, memory.getbuffer())
     return f"{len(result.impulse_responses)} complex response(s) on {len(columns)} channel(s)"

@@ -15,6 +15,7 @@ from syncsweep_cli.files import records
 from syncsweep_cli.files.audio import read_take, write_audio
 from syncsweep_cli.files.decoding import text_checksum
 from syncsweep_cli.files.deconvolved_file import BUZZ, DECONVOLVED, write_deconvolved_files
+from syncsweep_cli.files.impedance_files import summary_of, write_impedance
 from syncsweep_cli.files.ownership import owning
 from syncsweep_cli.files.recording import EARLIER_TAKE, copy_take, foreign_take, take_files
 from syncsweep_cli.files.stimulus_file import sweep_record
@@ -76,8 +77,6 @@ def result_document(
         "table_checksum": text_checksum(table or responses_text(result)),
     }
     if result.separation.jig:
-        from syncsweep_cli.files.impedance_files import summary_of
-
         body["impedance"] = summary_of(result)
     return records.document("result", body)
 
@@ -126,8 +125,6 @@ def store_result(
         if bins:
             write_bins(draft / BINS, result)
         if result.separation.jig:
-            from syncsweep_cli.files.impedance_files import write_impedance
-
             write_impedance(draft / IMPEDANCE, draft / ZMA, result)
         records.write_document(draft / RESULT, result_document(result, bins, table))
         if take_from:

@@ -11,6 +11,7 @@ from syncsweep_cli.base.validation import conforming
 from syncsweep_cli.dsp.basics.arrays import Array, peak_of
 from syncsweep_cli.dsp.records.take import Take
 from syncsweep_cli.dsp.sweep.design import Sweep
+from syncsweep_cli.dsp.sweep.from_file import discover, discover_turns
 from syncsweep_cli.dsp.sweep.stimulus import Routing, Stimulus, own_stimulus, stimulus_frames
 from syncsweep_cli.errors import FileError, UsageError
 from syncsweep_cli.files import records
@@ -78,9 +79,6 @@ def read_stimulus(
                 "file that was."
             )
             findings.append(Finding("stale_description", "warning", message))
-    # Fitting is off the common path, and so is its import.
-    from syncsweep_cli.dsp.sweep.from_file import discover, discover_turns
-
     try:
         if turns := each or described_turns(path):
             stimulus = discover_turns(take.samples, take.rate_hz, turns)

@@ -9,6 +9,7 @@ from syncsweep_cli.base import bounds
 from syncsweep_cli.base.validation import conforming
 from syncsweep_cli.devices.choice import InterfaceChoice, open_interface
 from syncsweep_cli.devices.portaudio import HostSettings
+from syncsweep_cli.devices.simulator.card import Simulator
 from syncsweep_cli.dsp.records.alignment import Alignment
 from syncsweep_cli.dsp.records.calibration import Calibration
 from syncsweep_cli.dsp.records.result import Result, Separation
@@ -96,8 +97,6 @@ def measure(
         InterfaceChoice(source, sink, host or HostSettings()), calibration=calibration
     )
     if jig and interface.simulated:
-        from syncsweep_cli.devices.simulator.card import Simulator
-
         assert isinstance(interface, Simulator)
         interface.wire_into(jig)
     if calibration:

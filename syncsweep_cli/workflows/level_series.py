@@ -8,6 +8,8 @@ from syncsweep_cli.analysis.compression import Step, steps_of
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.files.tables import write_table
 from syncsweep_cli.files.writing import remove, write_bytes
+from syncsweep_cli.views.charts.step_charts import step_charts
+from syncsweep_cli.views.figures import figures
 from syncsweep_cli.workflows.acquisition import Plan
 
 TABLE, PLOT = "levels.csv", "levels.png"
@@ -44,10 +46,7 @@ def step_through(
             break
     remove([top / PLOT])
     if results[0].verdict != "fail":
-        from syncsweep_cli.views.charts.step_charts import step_charts
-        from syncsweep_cli.views.figures.sheet import sheet
-
-        write_bytes(top / PLOT, sheet(step_charts(results), "png"))
+        write_bytes(top / PLOT, figures().sheet(step_charts(results), "png"))
     return Series(results, steps, stopped)
 
 

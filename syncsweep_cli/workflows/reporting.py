@@ -20,6 +20,7 @@ from syncsweep_cli.views.charts.catalogue import panels_of
 from syncsweep_cli.views.charts.chart import Chart
 from syncsweep_cli.views.charts.step_charts import step_charts
 from syncsweep_cli.views.charts.traces import PlotSettings, Trace
+from syncsweep_cli.views.figures import figures
 from syncsweep_cli.views.html.page import page
 from syncsweep_cli.views.terminal.listings import step_lines
 from syncsweep_cli.views.terminal.room_lines import loudspeaker_lines
@@ -94,7 +95,8 @@ def write_report(path: Path, traces: Sequence[Trace], settings: PlotSettings) ->
     if is_page(path):
         write_text(path, page(traces, settings, further, summary))
     else:
-        from syncsweep_cli.views.figures.sheet import heading_of, sheet
-
         charts = [*further, *charts_of(traces, settings)]
-        write_bytes(path, sheet(charts, path.suffix.lower().lstrip("."), heading_of(traces)))
+        write_bytes(
+            path,
+            figures().sheet(charts, path.suffix.lower().lstrip("."), figures().heading_of(traces)),
+        )

@@ -8,6 +8,7 @@ import numpy as np
 
 from syncsweep_cli.base.units import hertz
 from syncsweep_cli.dsp.basics.arrays import Array
+from syncsweep_cli.dsp.basics.scipy_parts import optimize
 from syncsweep_cli.dsp.records.jig import Impedance
 from syncsweep_cli.dsp.separation.impedance import resonances
 from syncsweep_cli.errors import UntrustedError
@@ -186,7 +187,6 @@ def _fit(
     curves: Sequence[Impedance], change: Change | None, start: Circuit, fixed: list[str]
 ) -> Fit:
     """Fit the logarithm of the impedance, so that each row counts by its relative error."""
-    from scipy.optimize import least_squares
 
     names = [
         f.name for f in fields(start) if f.name not in fixed and (change or "second" not in f.name)
@@ -209,7 +209,7 @@ def _fit(
         np.log(np.array(BOUNDS[name]) / getattr(start, name)) if name in BOUNDS else (-9, 9)
         for name in names
     ]
-    best = least_squares(
+    best = optimize.least_squares(
         errors,
         np.zeros(len(names)),
         bounds=np.transpose(spans),

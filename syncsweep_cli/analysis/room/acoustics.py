@@ -11,6 +11,7 @@ from syncsweep_cli.base import bounds
 from syncsweep_cli.base.units import Time
 from syncsweep_cli.base.validation import conforming
 from syncsweep_cli.dsp.basics.arrays import TINY, Array, Band, real_array
+from syncsweep_cli.dsp.basics.scipy_parts import signal
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import UsageError
 
@@ -149,15 +150,11 @@ class _Filter:
     """A band's Butterworth filter, which gives squared samples."""
 
     def __init__(self, edges_hz: Band, rate_hz: int) -> None:
-        from scipy import signal
-
         self.rate_hz, self.width_hz = rate_hz, edges_hz[1] - edges_hz[0]
         self.n_ringing = round(RINGING / self.width_hz * rate_hz)
         self._sections = signal.butter(FILTER_ORDER, edges_hz, "bandpass", output="sos", fs=rate_hz)
 
     def energy(self, samples: Array, rings_out: bool = False) -> Array:
-        from scipy import signal
-
         padded = np.pad(samples, (0, self.n_ringing * rings_out))
         return np.asarray(signal.sosfilt(self._sections, padded) ** 2)
 

@@ -1,15 +1,15 @@
-"""Makes a command of a function, with sectioned help and defaults from a configuration."""
+"""Makes a command of its options, with sectioned help and defaults from a configuration."""
 
-from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from importlib import import_module
+from typing import Any
 
 import click
 
 from syncsweep_cli.commands.shared.declaration import Option, Options
 from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.errors import UsageError
+from syncsweep_cli.files.config import read_config
 
-Own = TypeVar("Own", bound=Options)
 # The shared sections of a help page, in order. A command's own sections come before them.
 SECTIONS = (
     "Output", "Sweep", "Device", "Inputs", "Timing", "Separation", "Host", "Simulator", "General"
@@ -17,21 +17,25 @@ SECTIONS = (
 
 
 class Command(click.Command):
-    """A command whose help starts with the options named in `first`."""
+    """A command that is declared by its options, whose docstring is its help.
 
-    def __init__(
-        self,
-        function: Callable[[Own, Output], int | None],
-        options: type[Own],
-        first: Sequence[str],
-    ) -> None:
-        def call(json: bool, quiet: bool, **_: Any) -> int | None:
-            return function(options(click.get_current_context()), Output(json=json, quiet=quiet))
+    `action` names the function that does the work, as "MODULE.FUNCTION" under `commands`. It takes
+    the options and an `Output`, and returns the exit code, or None for 0. It is imported only
+    when the command runs, which keeps numpy out of every help page. The help starts with the
+    options that `first` names.
+    """
+
+    def __init__(self, options: type[Options], action: str, first: str = "") -> None:
+        module, function = action.split(".")
+
+        def call(json: bool, quiet: bool, **_: Any) -> Any:
+            run = getattr(import_module(f"syncsweep_cli.commands.{module}"), function)
+            return run(options(click.get_current_context()), Output(json=json, quiet=quiet))
 
         parameters = [each.parameter for each in options.declared()]
-        name = function.__name__.replace("_", "-")
-        super().__init__(name, params=parameters, help=function.__doc__, callback=call)
-        self.first = first
+        name = function.replace("_", "-")
+        super().__init__(name, params=parameters, help=options.__doc__, callback=call)
+        self.first = first.split()
 
     @property
     def options(self) -> dict[str, Option]:
@@ -49,19 +53,10 @@ class Command(click.Command):
                     formatter.write_dl(records, col_max=24)
 
 
-def command(
-    options: type[Own], first: str = ""
-) -> Callable[[Callable[[Own, Output], int | None]], Command]:
-    """Decorate a function that takes these options and returns its exit code, or None for 0."""
-    return lambda function: Command(function, options, first.split())
-
-
 def apply_config(ctx: click.Context, param: click.Parameter, name: str | None) -> str | None:
     """Make a configuration's values the defaults of the options that are parsed after it."""
     if name is None or ctx.resilient_parsing:
         return name
-    from syncsweep_cli.files.config import read_config
-
     root = ctx.find_root()
     assert isinstance(root.command, click.Group) and isinstance(ctx.command, Command)
     known: dict[str, set[str]] = {}

@@ -1,20 +1,9 @@
 """The options of the commands that work with an impedance jig."""
 
-from dataclasses import replace
-from typing import TYPE_CHECKING
-
 from syncsweep_cli.base import units
 from syncsweep_cli.commands.shared import options as shared
 from syncsweep_cli.commands.shared.declaration import optional, optional_path_argument, valued
 from syncsweep_cli.commands.shared.device_options import InterfaceOptions
-from syncsweep_cli.commands.shared.output import Output
-from syncsweep_cli.errors import UsageError
-
-if TYPE_CHECKING:
-    from syncsweep_cli.devices.protocol import AudioInterface
-    from syncsweep_cli.dsp.records.alignment import Alignment
-    from syncsweep_cli.dsp.records.jig import Jig
-    from syncsweep_cli.workflows.jobs import Job
 
 
 class JigOptions(shared.SweepFileOption, InterfaceOptions, shared.PlayOption):
@@ -45,78 +34,3 @@ class JigOptions(shared.SweepFileOption, InterfaceOptions, shared.PlayOption):
     reference = valued(
         "Jig", "--reference", "IN", units.parse_channel, "The input across both.", default="2"
     )
-
-
-def jig_of(options: JigOptions, stored: "Jig | None") -> "Jig":
-    """The jig that the options describe. One that is `stored` with its calibration must be it."""
-    from syncsweep_cli.dsp.records.jig import Jig
-
-    if options.given(JigOptions.shunt) and options.source(JigOptions.shunt) == options.source(
-        JigOptions.resistor
-    ):
-        raise UsageError("--resistor and --shunt are two different circuits. Give one.")
-    is_shunt = options.wins(JigOptions.shunt, JigOptions.resistor)
-    if ohms := options.shunt if is_shunt else options.resistor:
-        jig = (
-            replace(stored, resistor_ohm=ohms, is_shunt=is_shunt)
-            if stored
-            else Jig(ohms, is_shunt=is_shunt)
-        )
-    elif stored:
-        jig = stored
-    else:
-        raise UsageError("Say which resistor the jig has: --resistor OHMS, or --shunt OHMS.")
-    jig = replace(
-        jig,
-        channel=options.over(JigOptions.channels, jig.channel),
-        reference=options.over(JigOptions.reference, jig.reference),
-    )
-    if stored and stored.steps and jig != stored:
-        raise UsageError(f"The calibration is for {stored}, not {jig}. Calibrate this jig.")
-    return jig
-
-
-def alignment_of(jig: "Jig") -> "Alignment":
-    """The reference input is the loopback too."""
-    from syncsweep_cli.dsp.records.alignment import Alignment
-
-    return Alignment((jig.channel, jig.reference), jig.reference)
-
-
-def wired_interface(
-    options: JigOptions, out: Output, jig: "Jig", load_ohm: float | None = None
-) -> "AudioInterface":
-    """The audio interface. The simulator gets the jig, with its woofer or else `load_ohm`."""
-    from syncsweep_cli.commands.shared import live
-    from syncsweep_cli.devices.simulator.card import Simulator
-
-    if options.flagged(JigOptions.sweep):
-        raise UsageError(
-            "--sweep says what a recording holds. Give the RECORDING, or leave it out."
-        )
-    interface = live.interface(options, out)
-    if isinstance(interface, Simulator):
-        interface.wire_into(jig, load_ohm)
-    return interface
-
-
-def recorded_job(options: JigOptions, out: Output, stored: "Jig | None") -> "Job":
-    """The analysis of the RECORDING. A folder from `impedance` brings its own sweep and jig."""
-    from syncsweep_cli.commands.shared import settings
-    from syncsweep_cli.dsp.records.result import Separation
-    from syncsweep_cli.files.recording import SWEEP, read_notes, recording_in
-    from syncsweep_cli.workflows.jobs import Job
-
-    assert options.recording is not None
-    recording = recording_in(options.recording)
-    notes = read_notes(recording)
-    separation = notes.separation if notes else Separation()
-    jig = jig_of(options, stored or separation.jig)
-    stimulus = settings.stimulus(options, recording.with_name(SWEEP) if notes else None)
-    command = options.command_line(options.recording, "-o", "again")
-    job = Job(
-        recording, stimulus, alignment_of(jig), replace(separation, jig=jig), notes, command=command
-    )
-    out.note(*options.unused("on a recording", *InterfaceOptions.declared(), JigOptions.play))
-    settings.warn_of_default_sweep(options, out, [job])
-    return job

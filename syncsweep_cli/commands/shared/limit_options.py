@@ -1,15 +1,9 @@
 """The options that say what a result is checked against."""
 
-from typing import TYPE_CHECKING
-
-from syncsweep_cli.base import bounds, units
+from syncsweep_cli.base import units
 from syncsweep_cli.base.units import parse_path
 from syncsweep_cli.commands.shared.declaration import optional
 from syncsweep_cli.commands.shared.options import WindowOptions
-from syncsweep_cli.errors import UsageError
-
-if TYPE_CHECKING:
-    from syncsweep_cli.analysis.limits import Limits
 
 
 class LimitsOptions(WindowOptions):
@@ -33,23 +27,3 @@ class LimitsOptions(WindowOptions):
         units.parse_band,
         "Where to compare with it. [default: where it is clear of the noise]",
     )
-
-
-def limits_of(options: LimitsOptions) -> "list[Limits]":
-    from syncsweep_cli.analysis.limits import golden_limits
-    from syncsweep_cli.commands.shared import settings
-    from syncsweep_cli.files.limits_file import read_limits
-
-    if options.golden and options.tolerance is None:
-        raise UsageError("--golden needs a tolerance. Add one, such as --tolerance 1.5.")
-    if not options.golden and options.flagged(LimitsOptions.tolerance, LimitsOptions.band):
-        raise UsageError(
-            "--tolerance and --band are for a golden unit. Add --golden DIR, or leave them out."
-        )
-    limits = [read_limits(options.limits)] if options.limits else []
-    if options.golden and options.tolerance is not None:
-        bounds.Bound(0.001, 100, " dB").check("--tolerance", options.tolerance)
-        limits += golden_limits(
-            settings.result(options, options.golden), options.tolerance, options.band
-        )
-    return limits

@@ -2,20 +2,21 @@
 
 import os
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from pathlib import Path
 
+from syncsweep_cli.analysis.loudspeakers import align_loudspeakers
 from syncsweep_cli.base.findings import Finding, untrusted_by, verdict_of
 from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import EXIT_UNTRUSTED
 from syncsweep_cli.files.folder import RESULT, result_document
 from syncsweep_cli.files.records import document
+from syncsweep_cli.files.sets import output_folder
 from syncsweep_cli.views.terminal import summary
-from syncsweep_cli.views.terminal.screen import Screen, problem_line, status_line
+from syncsweep_cli.views.terminal.room_lines import loudspeaker_lines
+from syncsweep_cli.views.terminal.screen import problem_line, status_line
 
 REPORT = "report.html"
-MAX_CHARTS = 2
 
 
 def exit_code(findings: Sequence[Finding], strict: bool) -> int:
@@ -31,36 +32,10 @@ def warn_of_leftovers(out: Output, paths: Iterable[Path]) -> None:
     )
 
 
-def _show_charts(screen: Screen, result: Result) -> None:
-    from syncsweep_cli.views.charts import impedance_charts
-    from syncsweep_cli.views.charts.distortion_charts import harmonics
-    from syncsweep_cli.views.charts.traces import PlotSettings, Trace
-    from syncsweep_cli.views.terminal.text_chart import BLANK_BRAILLE, draw
-
-    traces = [Trace("", result, column) for column in result.columns()[:MAX_CHARTS]]
-    charts = [
-        replace(harmonics([each], PlotSettings()), caption=f"Input {each.channel.channel}")
-        for each in traces
-    ]
-    if jig := result.separation.jig:
-        load = [Trace("", result, result.column(jig.channel))]
-        charts = [
-            make(load, PlotSettings())
-            for make in (impedance_charts.magnitude, impedance_charts.phase)
-        ]
-    dots = screen.has_colour and screen.can_show(BLANK_BRAILLE)
-    for chart in charts:
-        for line in draw(chart, screen.console.width, dots):
-            screen.console.print(line, no_wrap=True, overflow="crop")
-
-
 def show_outputs(
     out: Output, results: dict[int, Result], top: Path, *, strict: bool, has_report: bool = False
 ) -> int:
     """Show what to set for each of several outputs, and their findings. Returns the exit code."""
-    from syncsweep_cli.analysis.loudspeakers import align_loudspeakers
-    from syncsweep_cli.files.sets import output_folder
-    from syncsweep_cli.views.terminal.room_lines import loudspeaker_lines
 
     speakers, folders = align_loudspeakers(results), [output_folder(top, n) for n in results]
     timings = [each.timing for each in results.values() if each.verdict != "fail"]
@@ -97,7 +72,10 @@ def show_result(
 ) -> int:
     """Show the chart, the key figures, the findings and the verdict. Returns the exit code."""
     if out.wants_text and out.stdout.is_terminal and result.verdict != "fail":
-        _show_charts(out.stdout, result)
+        # This loads rich, which a pipe never needs.
+        from syncsweep_cli.views.terminal.result_charts import show_charts
+
+        show_charts(out.stdout, result)
     out.say(summary.result_lines(result))
     out.warn(summary.finding_lines(result.findings, strict))
     outputs = [path.parent for path in sorted(folder.glob(f"output_*/{RESULT}"))]

@@ -32,6 +32,7 @@ from syncsweep_cli.errors import UsageError
 from syncsweep_cli.files.calibration_file import read_calibration
 from syncsweep_cli.files.deconvolved_file import read_deconvolved
 from syncsweep_cli.files.folder import read_result
+from syncsweep_cli.files.microphone import read_microphone
 from syncsweep_cli.files.recording import SWEEP, read_notes, recording_in
 from syncsweep_cli.workflows.flags import findings_with_flags
 from syncsweep_cli.workflows.jobs import Job, SweepRequest
@@ -123,7 +124,6 @@ def windows(options: WindowOptions, stored: Separation) -> Separation:
 def _microphones(options: SeparationOptions) -> tuple[Microphone, ...]:
     if not options.mic_cal:
         return ()
-    from syncsweep_cli.files.microphone import read_microphone
 
     return tuple(
         Microphone(path.name, read_microphone(path), channel) for channel, path in options.mic_cal

@@ -5,6 +5,7 @@ import numpy as np
 from syncsweep_cli.base.validation import conforming
 from syncsweep_cli.dsp.basics.arrays import Array
 from syncsweep_cli.dsp.basics.fourier import bins_hz, fast_size
+from syncsweep_cli.dsp.basics.scipy_parts import signal
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import UsageError
 
@@ -53,7 +54,6 @@ def phase_deg(result: Result, channel: int | None = None, kind: str = "wrapped")
 
 def minimum_phase(hz: Array, db: Array, rate_hz: float) -> Array:
     """The phase, in radians, of the minimum-phase filter at `rate_hz` with this magnitude."""
-    from scipy.signal import hilbert
 
     size = min(fast_size(200 * rate_hz / hz[0]), 2**22)
     bins = bins_hz(size, rate_hz)
@@ -65,4 +65,4 @@ def minimum_phase(hz: Array, db: Array, rate_hz: float) -> Array:
     dense = np.interp(x, known, db)
     dense += low_slope * np.minimum(x - known[0], 0) + high_slope * np.maximum(x - known[-1], 0)
     nepers = np.concatenate([dense, dense[-2:0:-1]]) * (np.log(10) / 20)
-    return np.asarray(np.interp(hz, bins, -hilbert(nepers).imag[: len(bins)]))
+    return np.asarray(np.interp(hz, bins, -signal.hilbert(nepers).imag[: len(bins)]))

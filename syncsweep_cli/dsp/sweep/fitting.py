@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import optimize, signal
 
 from syncsweep_cli.dsp.basics.arrays import TINY, Array, decibels, quantile, runs
 from syncsweep_cli.dsp.basics.fourier import fast_size
+from syncsweep_cli.dsp.basics.scipy_parts import optimize, signal
 from syncsweep_cli.dsp.sweep.design import MIN_SPAN, Sweep
 
 # A sweep made in the frequency domain misses the formula by about -40 dB; a linear one by 0 dB.

@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from syncsweep_cli.analysis.driver.circuit import Change
+from syncsweep_cli.analysis.driver.parameters import Driver
 from syncsweep_cli.dsp.basics.arrays import decibels
 from syncsweep_cli.dsp.records.jig import Impedance
 from syncsweep_cli.dsp.separation.impedance import impedance_of
@@ -22,10 +23,6 @@ from syncsweep_cli.views.charts.scales import (
     pens,
 )
 from syncsweep_cli.views.charts.traces import PlotSettings, Trace
-
-if TYPE_CHECKING:
-    from syncsweep_cli.analysis.driver.circuit import Change
-    from syncsweep_cli.analysis.driver.parameters import Driver
 
 _PASSIVE = replace(DEGREES, limits=(-90, 90), ticks={n: str(n) for n in range(-90, 91, 30)})
 

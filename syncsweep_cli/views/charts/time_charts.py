@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import signal
 
 from syncsweep_cli.dsp.basics.arrays import TINY, Array, decibels, excerpt, peak_of, quantile
 from syncsweep_cli.dsp.basics.fourier import band_means, fast_size
+from syncsweep_cli.dsp.basics.scipy_parts import signal
 from syncsweep_cli.views.charts import palette
 from syncsweep_cli.views.charts.chart import Axis, Chart, Image, Pen, Series
 from syncsweep_cli.views.charts.scales import around, hertz_axis, order_pen, pens, span

@@ -1,1 +1,10 @@
-"""Figures drawn with matplotlib. `sheet` lays out the panels that the other modules draw."""
+"""Charts as PNG, SVG and PDF files, or in a window."""
+
+from types import ModuleType
+
+
+def figures() -> ModuleType:
+    """The module `sheet`. It loads matplotlib, which takes half a second."""
+    from syncsweep_cli.views.figures import sheet
+
+    return sheet

@@ -1,15 +1,11 @@
 """An impedance and a driver's parameters, in words."""
 
-from typing import TYPE_CHECKING
-
+from syncsweep_cli.analysis.driver.parameters import Driver
 from syncsweep_cli.base.units import hertz
 from syncsweep_cli.dsp.records.jig import Jig, kind_of
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.dsp.separation.impedance import impedance_of, minimum, resonances
 from syncsweep_cli.views.terminal.screen import Line
-
-if TYPE_CHECKING:
-    from syncsweep_cli.analysis.driver.parameters import Driver
 
 MAX_PEAKS = 4
 _PARAMETERS = {

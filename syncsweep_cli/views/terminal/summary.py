@@ -9,6 +9,7 @@ from syncsweep_cli.dsp.records.result import Channel, Response, Result, Thd
 from syncsweep_cli.dsp.records.take import Origin
 from syncsweep_cli.dsp.separation.metrics import worst_buzz
 from syncsweep_cli.dsp.sweep.design import Sweep
+from syncsweep_cli.views.terminal.impedance_lines import impedance_lines
 from syncsweep_cli.views.terminal.screen import Line, problem_line, status_line
 
 _REFERENCES = {
@@ -124,8 +125,6 @@ def result_lines(result: Result) -> list[Line]:
     """The key figures. A take that cannot be trusted shows none that could be believed."""
     lines = [sweep_line(result.sweep)]
     if result.verdict != "fail" and result.separation.jig:
-        from syncsweep_cli.views.terminal.impedance_lines import impedance_lines
-
         lines += impedance_lines(result, result.separation.jig)
     elif result.verdict != "fail":
         lines += timing_lines(result.timing, result.sweep, result.rate_hz)

@@ -1,0 +1,1 @@
+"""Each command's options and help page. Nothing here loads numpy, so help is quick."""
