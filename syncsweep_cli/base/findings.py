@@ -4,7 +4,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
+from syncsweep_cli.base.finding_table import KINDS
+
 Verdict = Literal["pass", "warn", "fail"]
+# Two findings that are this close in time can be one event.
+NEARBY_S = 0.5
 
 
 @dataclass(frozen=True)
@@ -12,7 +16,7 @@ class Finding:
     """One problem that a check has found.
 
     Attributes:
-        code: Its name, such as "clipping". docs/troubleshooting.md lists them all.
+        code: Its name, such as "clipping". docs/findings.md lists them all.
         severity: An "error" means that the take cannot be trusted, and a "warning" that it is
             usable with care.
         message: What happened, and what to do about it.
@@ -29,12 +33,48 @@ class Finding:
     band_hz: tuple[float, float] | None = None
 
 
+def finding(
+    code: str,
+    message: str,
+    channel: int | None = None,
+    time_s: float | None = None,
+    band_hz: tuple[float, float] | None = None,
+) -> Finding:
+    """A finding with the severity that the table gives its code."""
+    return Finding(code, KINDS[code].severity, message, channel, time_s, band_hz)
+
+
+def resolve(findings: Iterable[Finding]) -> list[Finding]:
+    """The findings that no other one explains, in their own order.
+
+    Errors are weighed first, and only a finding that stays can explain another. A warning
+    therefore never removes an error.
+    """
+    found, places = list(dict.fromkeys(findings)), {code: n for n, code in enumerate(KINDS)}
+    kept: list[Finding] = []
+    for each in sorted(found, key=lambda f: (f.severity != "error", places.get(f.code, 0))):
+        if not any(_explains(cause, each) for cause in kept):
+            kept.append(each)
+    return [each for each in found if each in kept]
+
+
+def _explains(cause: Finding, symptom: Finding) -> bool:
+    if (kind := KINDS.get(cause.code)) is None:
+        return False
+    is_nearby = abs((cause.time_s or 0) - (symptom.time_s or 0)) <= NEARBY_S
+    return (
+        symptom.code in kind.any_input
+        or (symptom.code in kind.explains and symptom.channel == cause.channel)
+        or (symptom.code in kind.nearby and is_nearby)
+    )
+
+
 def untrusted_by(findings: Iterable[Finding], strict: bool = False) -> list[Finding]:
     """The findings for which a take is not trusted: its errors, and if `strict` its warnings."""
-    found = sorted(findings, key=lambda finding: finding.severity != "error")
-    return [finding for finding in found if strict or finding.severity == "error"]
+    found = sorted(findings, key=lambda each: each.severity != "error")
+    return [each for each in found if strict or each.severity == "error"]
 
 
 def verdict_of(findings: Iterable[Finding]) -> Verdict:
-    severities = {finding.severity for finding in findings}
+    severities = {each.severity for each in findings}
     return "fail" if "error" in severities else "warn" if severities else "pass"

@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from syncsweep_cli.base.findings import Finding
+from syncsweep_cli.base.findings import Finding, finding
 from syncsweep_cli.base.units import Loopback, Time, hertz
 from syncsweep_cli.devices.catalog import WINDOWS_APIS, list_devices, load_portaudio, quietly
 from syncsweep_cli.devices.ends import End, end_of
@@ -100,7 +100,7 @@ class PortAudioInterface:
             f"{hertz(0.4 * min(rate_hz, *rates.values()))}. "
             f"{remedy}."
         )
-        return [Finding("resampled", "warning", message)]
+        return [finding("resampled", message)]
 
     def _unknown_layout(self, wiring: Wiring) -> list[Finding]:
         """Stereo is a safe guess for the first two outputs. For the others there is none."""
@@ -111,7 +111,7 @@ class PortAudioInterface:
             "mixed into other loudspeakers. Give the count as `n_outputs`, or install pactl or "
             "pw-dump."
         )
-        return [Finding("unknown_layout", "warning", message)]
+        return [finding("unknown_layout", message)]
 
     def _refused(self, wiring: Wiring, refusal: Exception) -> Exception:
         """The error for a refusal, with the rates that would work if the rate is its cause."""

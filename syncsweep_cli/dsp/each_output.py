@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from syncsweep_cli.base.findings import Finding, verdict_of
+from syncsweep_cli.base.findings import Finding, finding, verdict_of
 from syncsweep_cli.base.validation import conforming
 from syncsweep_cli.dsp.deconvolution.turns import Placing, place_turns, turns_in, with_latency
 from syncsweep_cli.dsp.pipeline import deconvolve, separate
@@ -38,14 +38,14 @@ def _timing_findings(
             "A loudspeaker is silent, and the recording leaves open whether it is the first or "
             "the last, so the results may belong to other outputs. Use `markers` or `loopback`."
         )
-        findings.append(Finding("uncertain_timing", "warning", message))
+        findings.append(finding("uncertain_timing", message))
     if stimulus.markers and not placing.markers:
         message = (
             "The timing markers were not heard, so a drift of the clocks would move each "
             "output's delay against the one before. Record from before the first chirp until "
             "after the last."
         )
-        findings.append(Finding("no_marker", "warning", message))
+        findings.append(finding("no_marker", message))
     if not has_loopback and any(
         each.frame > placing.lag + stimulus.sweep.start_sample for each in take.xruns
     ):
@@ -54,7 +54,7 @@ def _timing_findings(
             "delays against each other. Raise `buffer_frames` and measure again, or use "
             "`loopback`."
         )
-        findings.append(Finding("uncertain_timing", "warning", message))
+        findings.append(finding("uncertain_timing", message))
     return findings
 
 
@@ -92,7 +92,7 @@ def deconvolve_each(take: Take, stimulus: Stimulus, alignment: Alignment) -> dic
             "One output's turn has a dropout, which moves the delays of those after it. Measure "
             "again."
         )
-        common.append(Finding("uncertain_timing", "warning", message))
+        common.append(finding("uncertain_timing", message))
     for output, each in found.items():
         timing = replace(each.timing, drift_source=source)
         if (

@@ -5,13 +5,14 @@ No stage calls a later one, or a check. What a check decides is handed on from h
 
 from dataclasses import replace
 
+from syncsweep_cli.base.findings import resolve
 from syncsweep_cli.base.validation import conforming
 from syncsweep_cli.dsp.basics.arrays import Array, real_array
 from syncsweep_cli.dsp.checks.cable.flatness import check_loopback
 from syncsweep_cli.dsp.checks.clocks.clock_mismatch import check_clock
 from syncsweep_cli.dsp.checks.clocks.references import check_markers, check_time_zero
 from syncsweep_cli.dsp.checks.each_repeat import check_repeats, check_single_sweep
-from syncsweep_cli.dsp.checks.jig_wiring import with_jig_findings
+from syncsweep_cli.dsp.checks.jig_wiring import check_jig
 from syncsweep_cli.dsp.checks.recording.missing_sweep import check_selection
 from syncsweep_cli.dsp.checks.response.key_figures import check_result
 from syncsweep_cli.dsp.deconvolution.all_inputs import deconvolve_inputs
@@ -70,9 +71,16 @@ def deconvolve(take: Take, stimulus: Stimulus, alignment: Alignment | None = Non
         *repeat_findings,
         *check_markers(take, stimulus, selection, inputs.clock),
         *check_single_sweep(inputs, alignment.loopback),
+        *filter(None, [loopback.fault]),
+        *check_time_zero(deconvolved, clock, alignment),
+        *check_clock(inputs),
     ]
-    findings = loopback.added_to(findings) + check_time_zero(deconvolved, clock, alignment)
-    return check_clock(inputs, replace(deconvolved, findings=tuple(findings)))
+    deconvolved = replace(deconvolved, findings=tuple(resolve(findings)))
+    if any(each.code == "clock_mismatch" for each in deconvolved.findings):
+        # Drift rotates the phase, and with it the sign of the leading edge.
+        unknown = (replace(each, polarity=None) for each in deconvolved.inputs)
+        return replace(deconvolved, inputs=tuple(unknown))
+    return deconvolved
 
 
 @conforming
@@ -91,10 +99,13 @@ def separate(deconvolved: Deconvolved, settings: Separation | None = None) -> Re
         states the conventions.
     """
     result = separate_orders(deconvolved, settings or Separation())
-    result = replace(result, findings=(*result.findings, *check_result(deconvolved, result)))
-    if result.separation.jig:
-        return with_jig_findings(result, result.separation.jig)
-    return result
+    jig = result.separation.jig
+    findings = [
+        *(check_jig(result, jig) if jig else ()),
+        *result.findings,
+        *check_result(deconvolved, result),
+    ]
+    return replace(result, findings=tuple(resolve(findings)))
 
 
 @conforming

@@ -13,7 +13,7 @@ import numpy as np
 import soundfile
 
 from syncsweep_cli.base import bounds
-from syncsweep_cli.base.findings import Finding
+from syncsweep_cli.base.findings import finding
 from syncsweep_cli.base.quoting import command_text
 from syncsweep_cli.base.validation import conforming
 from syncsweep_cli.dsp.basics.arrays import Array, peak_of
@@ -223,7 +223,7 @@ def _take(reader: Reader, samples: Array, checksum: int) -> Take:
             f"{path.name} is in a lossy format ({reader.lossy_format}), which adds noise that "
             "reads as distortion and may cut the treble. Record to WAV or FLAC."
         )
-        findings.append(Finding("lossy", "warning", message))
+        findings.append(finding("lossy", message))
     source = str(path) if path == STANDARD_INPUT else os.path.abspath(path)
     origin = Origin(source, checksum)
     return Take(samples, reader.rate_hz, reader.resolution, findings=tuple(findings), origin=origin)

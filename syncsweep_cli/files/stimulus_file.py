@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from syncsweep_cli.base.findings import Finding
+from syncsweep_cli.base.findings import finding
 from syncsweep_cli.base.validation import conforming
 from syncsweep_cli.dsp.basics.arrays import Array, peak_of
 from syncsweep_cli.dsp.records.take import Take
@@ -78,7 +78,7 @@ def read_stimulus(
                 "from the samples. If they are what was played, delete the JSON; if not, give the "
                 "file that was."
             )
-            findings.append(Finding("stale_description", "warning", message))
+            findings.append(finding("stale_description", message))
     try:
         if turns := each or described_turns(path):
             stimulus = discover_turns(take.samples, take.rate_hz, turns)

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from syncsweep_cli.base import bounds
+from syncsweep_cli.base.finding_table import KINDS
 from syncsweep_cli.base.findings import Finding
 from syncsweep_cli.base.units import Time
 from syncsweep_cli.devices.protocol import AudioInterface, Capture, Progress, Wiring
@@ -42,13 +43,6 @@ from syncsweep_cli.files.writing import free_name
 from syncsweep_cli.workflows.capture import Programme, capture
 from syncsweep_cli.workflows.jobs import conclude, now
 from syncsweep_cli.workflows.output_set import conclude_outputs
-
-# The findings that another take may be free of, in words.
-DISTURBANCES = {
-    "dropout": "A dropout",
-    "glitch": "A click or knock",
-    "interference": "Another sound",
-}
 
 
 @dataclass(frozen=True)
@@ -184,15 +178,13 @@ def measure(
         own = replace(origin, source=source, checksum=checksum_of(take.samples))
         with _saying_where(place):
             found = _deconvolved(replace(take, findings=plan.findings, origin=own), stimulus, plan)
-        disturbances = [
-            f for each in found.values() for f in each.findings if f.code in DISTURBANCES
-        ]
+        disturbances = [f for each in found.values() for f in each.findings if KINDS[f.code].retry]
         if not disturbances or attempt > plan.retries:
             break
         if keeper and folder:
             keeper.save(Capture(take.samples, take.xruns), _corrupted_take(keeper.place, attempt))
             retrying(
-                f"{DISTURBANCES[disturbances[0].code]} at {disturbances[0].time_s:.2f} s; that "
+                f"{KINDS[disturbances[0].code].retry} at {disturbances[0].time_s:.2f} s; that "
                 f"take is kept as {_corrupted_take(folder, attempt)}. Measuring again."
             )
     if folder is None:

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from syncsweep_cli.analysis.hammerstein.rendering import at_rate, render_blocks
-from syncsweep_cli.base.findings import Finding
+from syncsweep_cli.base.findings import Finding, finding
 from syncsweep_cli.devices.choice import is_simulator
 from syncsweep_cli.devices.simulator.card import model_named
 from syncsweep_cli.dsp.basics.arrays import TINY, Array, decibels, peak_of
@@ -94,12 +94,12 @@ def render_file(
             f"{model.level_dbfs:g}. Past that it is a guess, and soon a wild one. Lower the input "
             f"by {in_db - model.level_dbfs:.1f} dB, or measure louder."
         )
-        findings.append(Finding("too_loud", "warning", message))
+        findings.append(finding("too_loud", message))
     if out_db > 0:
         is_float = encoding_for(target, bits)[1] == "FLOAT"
         fate = "a player will clip it" if is_float else "it was clipped"
         message = f"The output peaks at {out_db:+.1f} dBFS, so {fate}. Lower the input."
-        findings.append(Finding("over_full_scale", "warning", message))
+        findings.append(finding("over_full_scale", message))
     missed = coming_out.miss / (coming_out.wanted + TINY)
     error_db = round(10 * float(np.log10(missed + TINY)), 2) if compare else None
     return Rendering(coming_out.n_frames / audio.rate_hz, in_db, out_db, error_db, tuple(findings))

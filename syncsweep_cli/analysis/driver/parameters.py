@@ -7,7 +7,7 @@ import numpy as np
 
 from syncsweep_cli.analysis.driver.circuit import MAX_RE_SPREAD, Change, Circuit, fit_circuit
 from syncsweep_cli.base import bounds
-from syncsweep_cli.base.findings import Finding
+from syncsweep_cli.base.findings import Finding, finding
 from syncsweep_cli.base.validation import conforming
 from syncsweep_cli.dsp.basics.arrays import Array
 from syncsweep_cli.dsp.records.jig import Impedance
@@ -112,7 +112,7 @@ def _check_shift(circuit: Circuit, change: Change) -> list[Finding]:
         f"The resonance has moved by only {wanted:.1%}, so every small error counts many times. "
         f"Use {remedy}, for 25% or more."
     )
-    return [Finding("small_shift", "warning", message)]
+    return [finding("small_shift", message)]
 
 
 @conforming
@@ -172,13 +172,13 @@ def fit_driver(
             f"The model misses the curve by {error:.1f}%. Hold the driver still in a quiet room, "
             "and look at the fit's plot."
         )
-        findings.append(Finding("poor_fit", "warning", message))
+        findings.append(finding("poor_fit", message))
     elif fit.re_spread > MAX_RE_SPREAD:
         message = (
             f"The curve leaves Re uncertain by {fit.re_spread:.0%}, and Qes with it. Measure Re "
             "with a meter and give `re_ohm`, or start the sweep lower."
         )
-        findings.append(Finding("poor_fit", "warning", message))
+        findings.append(finding("poor_fit", message))
     known = _Known(mass_kg, volume_m3, mms_kg, area_m2)
     values, others = _values(circuit, known), [_values(each, known) for each in fit.neighbours]
     spread = {

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from syncsweep_cli.base.findings import Finding
+from syncsweep_cli.base.finding_table import KINDS
+from syncsweep_cli.base.findings import Finding, finding, resolve, untrusted_by
 from syncsweep_cli.dsp.checks.cable.breaks import check_breaks
 from syncsweep_cli.dsp.checks.disturbances.gain_change import check_gain
 from syncsweep_cli.dsp.checks.disturbances.interference import check_interference
@@ -19,22 +20,6 @@ from syncsweep_cli.dsp.deconvolution.single_input import ChannelResponse
 from syncsweep_cli.dsp.records.segment import Segment
 from syncsweep_cli.dsp.records.take import Take
 from syncsweep_cli.dsp.sweep.stimulus import Stimulus
-
-# A click this near a dropout is that dropout, heard a little later.
-SAME_EVENT_S = 0.25
-# One this near the end of a lost start is the output waking up.
-WAKING_S = 0.5
-# The findings that corrupt one repeat, in words. Any other would hold for every repeat alike.
-CORRUPTING = {
-    "clipping": "clips",
-    "dropout": "has a dropout",
-    "glitch": "has a click or knock",
-    "interference": "picks up another sound",
-    "gain_change": "changes its gain",
-    "lost_start": "lacks its start",
-    "truncated": "lacks a part of it",
-    "unlike": "differs from the other repeats",
-}
 
 
 def check_single_sweep(inputs: DeconvolvedInputs, loopback: int | None) -> list[Finding]:
@@ -59,14 +44,11 @@ def check_repeats(
             for channel, each in repeats.items()
         ]
         pairs = [(each, repeats[each.channel].alone(index)) for each in segments]
-        checked.append(check_repeat(take, pairs, loopback, index))
-        own = [each for each in checked[index] if each.code in CORRUPTING] + [
-            each.finding("unlike", "warning", each.start, "")
-            for each in segments
-            if index in repeats[each.channel].odd
-        ]
-        if own:
-            faults[index] = min(own, key=lambda each: each.severity != "error")
+        checked.append(resolve(check_repeat(take, pairs, loopback, index)))
+        if own := untrusted_by((f for f in checked[index] if KINDS[f.code].corrupts), strict=True):
+            faults[index] = own[0]
+        elif odd := [each for each in segments if index in repeats[each.channel].odd]:
+            faults[index] = odd[0].finding("repeat_left_out", odd[0].start, "")
     kept = (
         [index for index in everything if index not in faults]
         or [index for index in everything if faults[index].severity != "error"]
@@ -79,68 +61,35 @@ def check_repeats(
 
 def _left_out(index: int, n_repeats: int, fault: Finding) -> Finding:
     where = "The stream" if fault.channel is None else f"Input {fault.channel}"
+    what = KINDS[fault.code].corrupts or "differs from the other repeats"
     message = (
-        f"Repeat {index + 1} of {n_repeats} was left out. {where} {CORRUPTING[fault.code]} "
-        f"at {fault.time_s:.2f} s."
+        f"Repeat {index + 1} of {n_repeats} was left out. {where} {what} at {fault.time_s:.2f} s."
     )
-    return Finding("repeat_left_out", "warning", message, fault.channel, fault.time_s)
+    return finding("repeat_left_out", message, fault.channel, fault.time_s)
 
 
 def check_repeat(
     take: Take, inputs: Sequence[tuple[Segment, ChannelResponse]], loopback: int | None, index: int
 ) -> list[Finding]:
-    """The findings of repeat `index`, counted from 0. The loopback, if any, comes first."""
+    """All that the checks see in repeat `index`, counted from 0. A loopback comes first."""
     findings: list[Finding] = []
-    dropouts_s: list[float] = []
     for segment, response in inputs:
-        start_s = segment.start / segment.clock_hz
-        level = check_clipping(segment, take.resolution)
-        findings += level
-        # One cut recording is one finding, however many inputs it has.
-        extent = (
-            check_truncation(segment) if segment.channel != loopback or len(inputs) == 1 else []
-        )
-        known = {each.severity for each in findings if each.code == "truncated"}
-        findings += [each for each in extent if not known & {each.severity, "error"}]
-        if any(each.code == "clipping" for each in level):
-            continue
-        events, lost_start = check_gaps(segment), check_lost_start(segment)
+        findings += check_clipping(segment, take.resolution)
+        findings += check_gaps(segment)
+        findings += check_lost_start(segment)
         if segment.channel == loopback:
-            events += check_breaks(segment)
-        elif not (events or dropouts_s):
-            events = _check_residual(segment, response)
-        for woke in lost_start:
-            events = _with_waking(events, woke)
-        for event in events:
-            into_sweep_s = (event.time_s or 0) - start_s
-            if all(abs(into_sweep_s - other) > SAME_EVENT_S for other in dropouts_s):
-                findings.append(event)
-                if event.code == "dropout":
-                    dropouts_s.append(into_sweep_s)
-    if inputs and not dropouts_s:
+            findings += check_breaks(segment, response.residual)
+        elif response.residual:
+            own = own_sound(response.residual)
+            findings += check_overload(segment, response)
+            findings += check_gain(segment, response.residual, own)
+            findings += check_interference(segment, response, own)
+    # The loopback comes last here, so that a cut recording is named for a measured input.
+    for segment, _ in sorted(inputs, key=lambda each: each[0].channel == loopback):
+        findings += check_truncation(segment)
+    if inputs:
         lead, sweep = inputs[0][0], inputs[0][0].sweep
         played = (sweep.start_sample + index * sweep.period_samples) * lead.clock_hz / sweep.rate_hz
         proven = lead.channel == loopback and sweep.kind != "other"
         findings += check_xruns(lead, take.xruns, lead.start - played, proven)
     return findings
-
-
-def _with_waking(events: list[Finding], woke: Finding) -> list[Finding]:
-    """An output clicks as it wakes. But a gate or a later dropout explains a missing start too."""
-    later = [each for each in events if abs((each.time_s or 0) - (woke.time_s or 0)) > WAKING_S]
-    is_gated = any(each.code == "gain_change" for each in events)
-    if is_gated or any(each.code == "dropout" for each in later):
-        return events
-    return [woke, *later]
-
-
-def _check_residual(segment: Segment, response: ChannelResponse) -> list[Finding]:
-    """An overload or a moving gain adds to the residual too, so only the first cause is named."""
-    if response.residual is None:
-        return []
-    own = own_sound(response.residual)
-    return (
-        check_overload(segment, response)
-        or check_gain(segment, response.residual, own)
-        or check_interference(segment, response, own)
-    )

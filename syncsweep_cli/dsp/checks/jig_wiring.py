@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from syncsweep_cli.base.findings import Finding
+from syncsweep_cli.base.findings import Finding, finding, resolve
 from syncsweep_cli.base.units import hertz
 from syncsweep_cli.dsp.basics.arrays import TINY, Array, decibels, power, quantile
 from syncsweep_cli.dsp.basics.curves import Curve
@@ -31,8 +31,6 @@ MAX_THD_PERCENT = 2.0
 GAIN_DB, GAIN_FROM_ONE_STEP_DB, NOISE_DB = 0.2, 3.0, 2.0
 # A calibration step may be this factor away from what an ideal jig would read.
 PLAUSIBLE = 3.0
-# What the sensing input lacks with a shorted or an open load is no fault of the take.
-_ABSENCE = ("no_sweep", "silence", "low_snr")
 
 
 def _typical(values: Array, fraction: float = 0.5) -> float:
@@ -40,28 +38,20 @@ def _typical(values: Array, fraction: float = 0.5) -> float:
     return quantile(known, fraction) if len(known) else np.nan
 
 
-def _without_absence(result: Result, jig: Jig) -> list[Finding]:
-    return [f for f in result.findings if f.channel != jig.channel or f.code not in _ABSENCE]
-
-
-def with_jig_findings(result: Result, jig: Jig) -> Result:
-    """Add the jig's findings. A wrong circuit comes first, and replaces its own symptoms."""
+def check_jig(result: Result, jig: Jig) -> list[Finding]:
+    """Report a wrong circuit, and whatever else makes an impedance less exact."""
     hz, ratio = result.response().frequency_hz, ratio_of(result, jig)
-    if not np.isfinite(ratio).any() or any(f.code == "clipping" for f in result.findings):
-        return result
+    if not np.isfinite(ratio).any():
+        return []
     curve = impedance_of(result)
-    if fault := _wrong_circuit(curve, jig, ratio / np.maximum(*map(abs, ends_of(jig, hz)))):
-        # With the inputs swapped the reference is no cable, and fails a cable's checks.
-        symptoms = ("no_loopback", "dropout") if fault.code == "swapped_inputs" else ()
-        others = (f for f in _without_absence(result, jig) if f.code not in symptoms)
-        return replace(result, findings=(fault, *others))
-    own = (
+    found = (
+        _wrong_circuit(curve, jig, ratio / np.maximum(*map(abs, ends_of(jig, hz)))),
         _gain(result, jig, ratio),
         _band(jig, hz),
         _resistor(curve, jig),
         _drive(result, curve, jig),
     )
-    return replace(result, findings=(*result.findings, *filter(None, own)))
+    return list(filter(None, found))
 
 
 def _wrong_circuit(curve: Impedance, jig: Jig, fraction: Array) -> Finding | None:
@@ -71,7 +61,7 @@ def _wrong_circuit(curve: Impedance, jig: Jig, fraction: Array) -> Finding | Non
             f"part. Swap the two inputs' cables, or give `channels` {jig.reference} `reference` "
             f"{jig.channel}. If the cables are right, match the two gains."
         )
-        return Finding("swapped_inputs", "error", message, jig.channel)
+        return finding("swapped_inputs", message, jig.channel)
     multiple = (
         SHUNT_OPEN_MULTIPLE
         if jig.is_shunt
@@ -84,20 +74,20 @@ def _wrong_circuit(curve: Impedance, jig: Jig, fraction: Array) -> Finding | Non
             f"The load reads as an open circuit: over {multiple * jig.resistor_ohm:g} ohm. Check "
             "its leads. For a load that large, use a larger resistor."
         )
-        return Finding("open_load", "error", message, jig.channel)
+        return finding("open_load", message, jig.channel)
     least = CALIBRATED_SHORT_OHMS if jig.step("short") else SHORT_OHMS
     if _typical(curve.ohms, 0.9) < least:
         message = (
             f"The load reads as a short circuit: under {least:g} ohm. Check its leads, and the "
             f"cable and the gain of input {jig.channel}."
         )
-        return Finding("shorted_load", "error", message, jig.channel)
+        return finding("shorted_load", message, jig.channel)
     if curve.degrees is not None and (degrees := _typical(abs(curve.degrees), 0.8)) > MAX_DEGREES:
         message = (
             f"The phase reaches {degrees:.0f} degrees, which no passive load has. Match the "
             "inputs' gains and polarities, switch direct monitoring off, and calibrate again."
         )
-        return Finding("not_passive", "error", message, jig.channel)
+        return finding("not_passive", message, jig.channel)
     return None
 
 
@@ -111,7 +101,7 @@ def _resistor(curve: Impedance, jig: Jig) -> Finding | None:
         "ohm that noise and small errors grow large. Use one of about "
         f"{ohms / (low * high) ** 0.5:.2g} ohm."
     )
-    return Finding("resistor_mismatch", "warning", message, jig.channel)
+    return finding("resistor_mismatch", message, jig.channel)
 
 
 def _drive(result: Result, curve: Impedance, jig: Jig) -> Finding | None:
@@ -132,7 +122,7 @@ def _drive(result: Result, curve: Impedance, jig: Jig) -> Finding | None:
         f"The load distorts by {percent[worst]:.1f}% at {hertz(hz[worst])}, and above "
         f"{MAX_THD_PERCENT:g}% it is not at its small-signal impedance. Lower `level_dbfs`."
     )
-    return Finding("large_signal", "warning", message, jig.channel)
+    return finding("large_signal", message, jig.channel)
 
 
 def _band(jig: Jig, hz: Array) -> Finding | None:
@@ -142,7 +132,7 @@ def _band(jig: Jig, hz: Array) -> Finding | None:
                 f"The calibration covers only {hertz(low_hz)} to {hertz(high_hz)}, and its ends "
                 "are used beyond that. Calibrate with this sweep's band."
             )
-            return Finding("outside_calibration", "warning", message)
+            return finding("outside_calibration", message)
     return None
 
 
@@ -174,7 +164,7 @@ def _gain(result: Result, jig: Jig, ratio: Array) -> Finding | None:
             f"The reference on input {jig.reference} has moved by {moved_db:+.1f} dB since the "
             f"calibration. Unless that is the output's volume alone, the curve is wrong. {remedy}"
         )
-        return Finding("gain_moved", "warning", message, jig.reference)
+        return finding("gain_moved", message, jig.reference)
     known, noise_db = (
         [each.noise_db for each in jig.steps if each.noise_db is not None],
         _noise_db(result, jig),
@@ -187,7 +177,7 @@ def _gain(result: Result, jig: Jig, ratio: Array) -> Finding | None:
             f"The noise of input {jig.channel} has moved by {moved_db:+.0f} dB since the "
             f"calibration, and so its gain may have. {remedy}"
         )
-        return Finding("gain_moved", "warning", message, jig.channel)
+        return finding("gain_moved", message, jig.channel)
     return None
 
 
@@ -200,9 +190,10 @@ def with_step(result: Result, jig: Jig, load_ohm: float | None, remedy: str) -> 
     )
     series = 1.0 if load_ohm is None else load_ohm / (load_ohm + jig.resistor_ohm)
     ideal, size = 1 - series if jig.is_shunt else series, _typical(abs(ratio))
-    replace(
-        result, findings=tuple(result.findings if ideal else _without_absence(result, jig))
-    ).require_trusted(remedy)
+    # A load that leaves the sensing input no voltage is here on purpose, and explains its silence.
+    wanted = [] if ideal else [finding("shorted_load", "", jig.channel)]
+    others = (each for each in resolve([*result.findings, *wanted]) if each not in wanted)
+    replace(result, findings=tuple(others)).require_trusted(remedy)
     # Leads make a short no less than a fraction of an ohm.
     most = PLAUSIBLE * ideal or (0.002 if jig.is_shunt else 1.5 / (1.5 + jig.resistor_ohm))
     if not ideal / PLAUSIBLE <= size <= most:

@@ -1,10 +1,10 @@
 """The part of one input that holds one repeat of the sweep."""
 
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from syncsweep_cli.base.findings import Finding
+from syncsweep_cli.base.findings import Finding, finding
 from syncsweep_cli.base.units import hertz
 from syncsweep_cli.dsp.basics.arrays import Array, Band, power, runs
 from syncsweep_cli.dsp.basics.fourier import band_means, fast_size, log_grid
@@ -99,7 +99,6 @@ class Segment(NamedTuple):
     def finding(
         self,
         code: str,
-        severity: Literal["warning", "error"],
         frame: float,
         message: str,
         band_hz: Band | None = None,
@@ -107,4 +106,4 @@ class Segment(NamedTuple):
         """A finding on this input at a frame, which spoils the excitation frequencies `band_hz`."""
         rounded = (round(band_hz[0], 1), round(band_hz[1], 1)) if band_hz else None
         time_s = round(float(frame) / self.clock_hz, 3)
-        return Finding(code, severity, message, self.channel, time_s, rounded)
+        return finding(code, message, self.channel, time_s, rounded)

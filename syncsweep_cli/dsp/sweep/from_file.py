@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from syncsweep_cli.base.findings import Finding
+from syncsweep_cli.base.findings import finding
 from syncsweep_cli.dsp.basics.arrays import (
     TINY,
     Array,
@@ -257,7 +257,7 @@ def _other(samples: Array, start: int, stop: int, rate_hz: int, fit: Fit) -> Sti
         "harmonic to a time of its own, so this is the linear response alone, with any "
         "distortion left in it. `syncsweep generate` makes one."
     )
-    return Stimulus(sweep, one, findings=(Finding("not_exponential", "warning", message),))
+    return Stimulus(sweep, one, findings=(finding("not_exponential", message),))
 
 
 def _band_of(samples: Array, rate_hz: int) -> Band:

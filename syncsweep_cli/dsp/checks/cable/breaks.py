@@ -4,7 +4,9 @@ import numpy as np
 
 from syncsweep_cli.base.findings import Finding
 from syncsweep_cli.dsp.basics.arrays import TINY, Array, phasor, power, quantile
+from syncsweep_cli.dsp.checks.cable.flatness import is_distorted
 from syncsweep_cli.dsp.checks.recording.zeros import DROPOUT_REMEDY, MAX_REPORTED
+from syncsweep_cli.dsp.deconvolution.residual import Residual
 from syncsweep_cli.dsp.records.segment import Segment
 
 # The gain is tracked in blocks of at least this long, and of at least this many periods.
@@ -16,12 +18,17 @@ MIN_JUMP, JUMP_OVER_WANDER, JUMP_OVER_NEAREST = 0.01, 10.0, 4.0
 CALM_BLOCKS = 15
 # With more wander than this the input is no cable, and a jump says nothing of the stream.
 MAX_WANDER = 0.05
+# The signal is there once the gain has reached this fraction of its usual size.
+AWAKE_GAIN = 0.1
 
 
-def check_breaks(segment: Segment) -> list[Finding]:
-    """Lost or inserted samples, as jumps in a gain that a cable keeps smooth."""
+def check_breaks(segment: Segment, residual: Residual | None) -> list[Finding]:
+    """Lost or inserted samples, as jumps in a gain that a cable keeps smooth.
+
+    Distortion makes that gain jump by itself, so a distorted loopback can show no break.
+    """
     edges = _block_edges(segment)
-    if segment.sweep.kind == "other" or len(edges) < 2 * CALM_BLOCKS:
+    if residual is None or len(edges) < 2 * CALM_BLOCKS or is_distorted(residual):
         return []
     gain = _gain_by_block(segment, edges)
     gain /= quantile(abs(gain), 0.75) + TINY
@@ -29,6 +36,9 @@ def check_breaks(segment: Segment) -> list[Finding]:
     # A coupling capacitor bends the gain too, by up to the square of a block's fraction of L.
     smooth = (np.diff(edges)[1:-1] / segment.clock_hz / segment.sweep.l_s) ** 2
     least = np.maximum(MIN_JUMP + smooth, _threshold(bend))
+    # The signal's first appearance is an output that wakes, and breaks nothing.
+    if awake := int((abs(gain) > AWAKE_GAIN).argmax()):
+        least[: awake + CALM_BLOCKS] = np.inf
     findings: list[Finding] = []
     last = -2 * CALM_BLOCKS
     for block in np.flatnonzero(bend > least).tolist():
@@ -39,7 +49,7 @@ def check_breaks(segment: Segment) -> list[Finding]:
                 f"Samples were lost or inserted at {segment.where(frame)}: the loopback on input "
                 f"{segment.channel} jumps there. {DROPOUT_REMEDY}"
             )
-            findings.append(segment.finding("dropout", "error", frame, message))
+            findings.append(segment.finding("dropout", frame, message))
         last = block
     return findings[:MAX_REPORTED]
 

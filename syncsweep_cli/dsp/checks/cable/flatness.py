@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from syncsweep_cli.base.findings import Finding
+from syncsweep_cli.base.findings import Finding, finding
 from syncsweep_cli.dsp.basics.arrays import TINY, Array, quantile
 from syncsweep_cli.dsp.basics.curves import Curve
 from syncsweep_cli.dsp.basics.smoothing import running_mean
 from syncsweep_cli.dsp.checks.cable.player_volume import check_player_volume
+from syncsweep_cli.dsp.checks.recording.lost_start import awake_hz
 from syncsweep_cli.dsp.deconvolution.all_inputs import DeconvolvedInputs
 from syncsweep_cli.dsp.deconvolution.residual import Residual
 from syncsweep_cli.dsp.records.alignment import Alignment
@@ -31,23 +32,6 @@ class LoopbackCheck(NamedTuple):
 
     cable: Curve | None = None
     fault: Finding | None = None
-    is_distorted: bool = False
-
-    def added_to(self, findings: list[Finding]) -> list[Finding]:
-        """Add the fault, unless dropouts or a lost start explain it.
-
-        Distortion makes a loopback's gain jump too, which is then no dropout.
-        """
-        if self.fault is None:
-            return findings
-        jumps = [
-            f
-            for f in findings
-            if f.channel == self.fault.channel and f.code in ("dropout", "lost_start")
-        ]
-        if self.is_distorted:
-            return [*(each for each in findings if each not in jumps), self.fault]
-        return findings if jumps else [*findings, self.fault]
 
 
 def check_loopback(inputs: DeconvolvedInputs, alignment: Alignment) -> LoopbackCheck:
@@ -57,34 +41,42 @@ def check_loopback(inputs: DeconvolvedInputs, alignment: Alignment) -> LoopbackC
         return LoopbackCheck()
     zero = inputs.responses[channel].peak.position
     response = plain_response(inputs.assemble((channel,), zero, Timing("peak")), n_orders=3)
-    # Dropouts smear into the harmonics' windows too, but they are not there in every band.
-    if (fault := check_distortion(response)) and _is_locked(inputs.responses[channel].residual):
-        return LoopbackCheck(fault=fault, is_distorted=True)
-    if fault := check_flatness(response) or fault:
+    # An output that woke late says nothing of the cable under that frequency.
+    points = _middle_points(response, awake_hz(inputs.segment(channel)))
+    faults = [check_flatness(response, points), check_distortion(response, points)]
+    if is_distorted(inputs.responses[channel].residual):
+        faults.reverse()
+    if fault := next(filter(None, faults), None):
         return LoopbackCheck(fault=fault)
     # An input that is measured too, as a jig's reference is, may follow its load.
     if not alignment.divide_card and channel not in (alignment.channels or ()):
-        fault = check_player_volume(response, _middle_points(response))
+        fault = check_player_volume(response, points)
     return LoopbackCheck(curve_of(response), fault)
 
 
-def _is_locked(residual: Residual | None) -> bool:
-    """Whether, in most bands, more lies at the places of the orders than between them."""
+def is_distorted(residual: Residual | None) -> bool:
+    """Whether the harmonics pass a cable's limit.
+
+    Dropouts smear into their windows too, but lie between the orders as much as at their places.
+    """
     if residual is None:
-        return True
+        return False
+    harmonics = residual.harmonics.sum(axis=1)
     between = (residual.excess * (residual.levels.delay_s < 0)).sum(axis=1)
-    return bool((residual.harmonics.sum(axis=1) > LOCKED_OVER_BETWEEN * between).mean() > 0.5)
+    linear = np.minimum(residual.levels.density, residual.linear).sum(axis=1)
+    least = np.maximum(LOCKED_OVER_BETWEEN * between, (MAX_THD_PERCENT / 100) ** 2 * linear)
+    return bool((harmonics > least).mean() > 0.5)
 
 
-def _middle_points(response: Response) -> Array:
+def _middle_points(response: Response, from_hz: float) -> Array:
     """The measured points, without the eighth at each end where a card rolls off."""
-    points = np.flatnonzero(np.isfinite(response.h[:, 0]))
+    points = np.flatnonzero(np.isfinite(response.h[:, 0]) & (response.frequency_hz > from_hz))
     return points[len(points) // 8 : len(points) - len(points) // 8]
 
 
-def check_flatness(response: Response) -> Finding | None:
+def check_flatness(response: Response, points: Array) -> Finding | None:
     """A finding if the loopback's magnitude, noise allowed for, is not a cable's."""
-    points, db = _middle_points(response), response.db()
+    db = response.db()
     if len(points) < 4:
         return None
     noise = np.nan_to_num(response.noise[points, 0] / (abs(response.h[points, 0]) + TINY))
@@ -96,12 +88,11 @@ def check_flatness(response: Response) -> Finding | None:
         f"The loopback on input {response.channel} is not flat (it varies by {spread_db:.0f} dB), "
         f"as if a device were in its path. {LOOPBACK_REMEDY}"
     )
-    return Finding("no_loopback", "error", message, response.channel)
+    return finding("no_loopback", message, response.channel)
 
 
-def check_distortion(response: Response) -> Finding | None:
+def check_distortion(response: Response, points: Array) -> Finding | None:
     """A finding if the loopback's THD, noise allowed for, is not a cable's."""
-    points = _middle_points(response)
     thd = np.nan_to_num(response.thd_percent - 2 * np.nan_to_num(response.thd_noise_percent))
     if len(points) < 4 or (percent := quantile(thd[points], 0.6)) <= MAX_THD_PERCENT:
         return None
@@ -109,4 +100,4 @@ def check_distortion(response: Response) -> Finding | None:
         f"The loopback on input {response.channel} is distorted ({percent:.1f}% THD). Lower that "
         "input's gain, and join the output straight to the input."
     )
-    return Finding("no_loopback", "error", message, response.channel)
+    return finding("no_loopback", message, response.channel)

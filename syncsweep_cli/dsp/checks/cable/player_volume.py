@@ -6,7 +6,7 @@ log frequency. A change of volume puts a shelf or a dip into it, which sags.
 
 import numpy as np
 
-from syncsweep_cli.base.findings import Finding
+from syncsweep_cli.base.findings import Finding, finding
 from syncsweep_cli.base.units import hertz
 from syncsweep_cli.dsp.basics.arrays import TINY, Array
 from syncsweep_cli.dsp.basics.smoothing import running_mean
@@ -37,5 +37,5 @@ def check_player_volume(loopback: Response, points: Array) -> Finding | None:
                 "any equalizer, and leave the volume alone. If a filter is meant to be there, set "
                 "`divide_card`."
             )
-            return Finding("gain_change", "warning", message, loopback.channel)
+            return finding("gain_change", message, loopback.channel)
     return None

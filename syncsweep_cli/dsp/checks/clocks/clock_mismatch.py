@@ -1,31 +1,17 @@
 """A recorder that ran at another speed than the player, with nothing to measure that by."""
 
-from dataclasses import replace
-
 from syncsweep_cli.base import bounds
-from syncsweep_cli.base.findings import Finding, verdict_of
+from syncsweep_cli.base.findings import Finding, finding
 from syncsweep_cli.dsp.deconvolution.all_inputs import DeconvolvedInputs
 from syncsweep_cli.dsp.deconvolution.sharpness import MIN_GAIN_DB, Sharpest, sharpest_of
-from syncsweep_cli.dsp.records.deconvolved import Deconvolved
 
 
-def check_clock(inputs: DeconvolvedInputs, deconvolved: Deconvolved) -> Deconvolved:
-    """Report a response that is much sharper at another speed, unless the drift is known.
-
-    The polarities are then withheld, since drift rotates the phase.
-    """
-    is_known = inputs.clock.source is not None or inputs.take.has_one_clock
-    if is_known or verdict_of(deconvolved.findings) == "fail":
-        return deconvolved
-    if not (found := sharpest_of(inputs, MIN_GAIN_DB)):
-        return deconvolved
-    is_large = abs(found[1].drift_ppm) > bounds.DRIFT.high
-    mismatch = _finding(*found, is_large)
-    unknown = tuple(replace(each, polarity=None) for each in deconvolved.inputs)
-    # At a wrong speed the harmonics and the sweep's start are out of their places.
-    explained = ("interference", "lost_start") if is_large else ()
-    others = (each for each in deconvolved.findings if each.code not in explained)
-    return replace(deconvolved, inputs=unknown, findings=(*others, mismatch))
+def check_clock(inputs: DeconvolvedInputs) -> list[Finding]:
+    """Report a response that is much sharper at another speed, unless the drift is known."""
+    if inputs.clock.source is not None or inputs.take.has_one_clock:
+        return []
+    found = sharpest_of(inputs, MIN_GAIN_DB)
+    return [_finding(*found, abs(found[1].drift_ppm) > bounds.DRIFT.high)] if found else []
 
 
 def _finding(channel: int, sharpest: Sharpest, is_large: bool) -> Finding:
@@ -37,4 +23,4 @@ def _finding(channel: int, sharpest: Sharpest, is_large: bool) -> Finding:
         f"differs by {sharpest.drift_ppm:+.0f} ppm, so its phase and impulse response are smeared, "
         f"most of all in the treble. {cause}. Or correct this take with `drift_ppm` auto."
     )
-    return Finding("clock_mismatch", "warning", message, channel)
+    return finding("clock_mismatch", message, channel)

@@ -1,6 +1,6 @@
 """Markers that were not detected, and a time zero that a slip may have moved."""
 
-from syncsweep_cli.base.findings import Finding
+from syncsweep_cli.base.findings import Finding, finding
 from syncsweep_cli.base.units import hertz
 from syncsweep_cli.dsp.deconvolution.drift import Clock
 from syncsweep_cli.dsp.deconvolution.select_sweep import Selection
@@ -27,7 +27,7 @@ def check_markers(
             "time "
             "zero are uncertain. Raise `buffer_frames` and measure again, or use `repeats` 3."
         )
-        return [Finding("uncertain_timing", "warning", message)]
+        return [finding("uncertain_timing", message)]
     if not (stimulus.markers and selection.detections):
         return []
     if clock.markers is None:
@@ -39,7 +39,7 @@ def check_markers(
             "time zero. Record from before the first chirp until after the last. An output that "
             "wakes late loses the first: give it a longer `lead_s`, or `wake`."
         )
-        return [Finding("no_marker", "warning", message)]
+        return [finding("no_marker", message)]
     # Samples that are lost between the markers, even in a silence, pass for drift.
     for xrun in take.xruns if clock.source == "markers" else ():
         if clock.markers.frames[0] < xrun.frame < clock.markers.frames[1]:
@@ -48,7 +48,7 @@ def check_markers(
                 f"PortAudio reported an {xrun.flag} at {time_s:.2f} s, between the markers, so the "
                 "drift may be wrong. Raise `buffer_frames` and measure again, or use `repeats` 3."
             )
-            return [Finding("uncertain_timing", "warning", message, None, time_s)]
+            return [finding("uncertain_timing", message, None, time_s)]
     return []
 
 
@@ -62,7 +62,7 @@ def check_time_zero(deconvolved: Deconvolved, clock: Clock, alignment: Alignment
             "The first repeat was left out. If it lost or gained samples, time zero is off by as "
             "many, and so are phase and delay. Measure again, or use `loopback`."
         )
-        findings.append(Finding("uncertain_timing", "warning", message))
+        findings.append(finding("uncertain_timing", message))
     return findings
 
 
@@ -75,4 +75,4 @@ def check_latency_spread(card: Card, rate_hz: int) -> list[Finding]:
         f"with a stored one the phase above {hertz(rate_hz / card.spread_samples / 36)} may be "
         "more than 10 degrees off. Use `loopback` or `marker_output` if phase matters."
     )
-    return [Finding("unsteady_latency", "warning", message)]
+    return [finding("unsteady_latency", message)]

@@ -66,7 +66,7 @@ def check_gain(segment: Segment, residual: Residual, own: OwnSound) -> list[Find
         "started or stopped."
     )
     band_hz = segment.frequency_at(first), segment.frequency_at(last)
-    return [segment.finding("gain_change", "warning", first, message, band_hz)]
+    return [segment.finding("gain_change", first, message, band_hz)]
 
 
 def _blocks(levels: BandLevels, count: int, min_change_db: float) -> _Blocks:

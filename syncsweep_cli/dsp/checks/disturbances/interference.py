@@ -38,6 +38,8 @@ MIN_KNOCK_BANDS = 4
 CLICK_OVER_MEDIAN = 30.0
 # After a slip the arrival has moved by more than drivers differ: this long, and so many periods.
 MIN_SLIP_S, MIN_SLIP_PERIODS = 0.0007, 3.0
+# The sweep sets in at a click if it had under this fraction of its size before.
+SET_IN = 0.1
 # The orders whose spoiled frequencies are named.
 NAMED_ORDERS = 5
 
@@ -133,14 +135,14 @@ def _finding(segment: Segment, response: ChannelResponse, sound: _Sound) -> Find
             f"at {segment.where(frame)}: input {segment.channel} clicks there, and the response "
             f"arrives at another time after it. {DROPOUT_REMEDY}"
         )
-        return segment.finding("dropout", "error", frame, message, sound.spoiled_hz)
+        return segment.finding("dropout", frame, message, sound.spoiled_hz)
     if sound.is_brief and (is_click or len(sound.bands) >= MIN_KNOCK_BANDS):
         message = (
             f"Input {segment.channel} has a click or knock at {segment.where(frame)}. {spoils}. "
             "Measure again, or use `repeats`. A few lost samples sound the same; `loopback` tells "
             "them apart."
         )
-        return segment.finding("glitch", "warning", frame, message, sound.spoiled_hz)
+        return segment.finding("glitch", frame, message, sound.spoiled_hz)
     first, last = (
         segment.start + each * segment.clock_hz for each in (sound.first_s, sound.last_s)
     )
@@ -150,7 +152,7 @@ def _finding(segment: Segment, response: ChannelResponse, sound: _Sound) -> Find
         f"{first / segment.clock_hz:.2f} s to {last / segment.clock_hz:.2f} s. {spoils}. Measure "
         "again when it is quiet, or use `retries` or `repeats`."
     )
-    return segment.finding("interference", "warning", first, message, sound.spoiled_hz)
+    return segment.finding("interference", first, message, sound.spoiled_hz)
 
 
 def _timed(segment: Segment, residual: Residual, sound: _Sound) -> tuple[int, bool]:
@@ -182,7 +184,13 @@ def _timed(segment: Segment, residual: Residual, sound: _Sound) -> tuple[int, bo
 def _slip(segment: Segment, response: ChannelResponse, frame: float) -> float:
     """How many samples later the response arrives above a click's frequency than below it."""
     (low_hz, high_hz), hz = response.band_hz, segment.frequency_at(frame)
-    if not 2 * low_hz < hz < high_hz / 1.3:
+    n_near = round(KNOCK_S * segment.clock_hz)
+    before, after = (
+        excerpt(segment.samples, round(frame) + side * n_near - n_near // 2, n_near).std()
+        for side in (-1, 1)
+    )
+    # Where the sweep only sets in with the click, there is no earlier arrival to compare.
+    if not 2 * low_hz < hz < high_hz / 1.3 or before < SET_IN * after:
         return 0
     half = round(0.3 * segment.sweep.l_s * segment.clock_hz)
     part = excerpt(

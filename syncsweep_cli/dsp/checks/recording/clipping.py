@@ -42,10 +42,10 @@ def check_clipping(segment: Segment, resolution: float) -> list[Finding]:
             f"Input {segment.channel} is clipped at full scale in {len(full)} samples, first at "
             f"{segment.where(frame)}. Lower the input gain or `level_dbfs`, and measure again."
         )
-        return [segment.finding("clipping", "error", frame, message)]
+        return [segment.finding("clipping", frame, message)]
     frame = segment.span.start + int(abs(during).argmax())
     message = (
         f"Input {segment.channel} peaks at {decibels(peak):+.1f} dBFS at {segment.where(frame)}, "
         "where the converter may add distortion of its own. Lower the input gain by 6 dB."
     )
-    return [segment.finding("low_headroom", "warning", frame, message)]
+    return [segment.finding("low_headroom", frame, message)]

@@ -61,7 +61,7 @@ def check_overload(segment: Segment, response: ChannelResponse) -> list[Finding]
         "preamplifier's gain or `level_dbfs`, or move the microphone away."
     )
     band_hz = (segment.frequency_at(first), segment.frequency_at(last)) if len(flat) else None
-    return [segment.finding("input_overload", "warning", first, message, band_hz)]
+    return [segment.finding("input_overload", first, message, band_hz)]
 
 
 def _straight_tops(segment: Segment) -> Array:

@@ -20,6 +20,11 @@ MIN_BLOCKS_BEFORE = 3
 MIN_LEVEL = 1e-3
 
 
+def awake_hz(segment: Segment) -> float:
+    """The frequency from which the input holds the sweep, or 0 if it does from the start."""
+    return max((each.band_hz[1] for each in check_lost_start(segment) if each.band_hz), default=0)
+
+
 def check_lost_start(segment: Segment) -> list[Finding]:
     """Report a response that sets in suddenly, out of nothing, part of the way into the sweep."""
     sweep, clock_hz = segment.sweep, segment.clock_hz
@@ -49,12 +54,12 @@ def check_lost_start(segment: Segment) -> list[Finding]:
     if not len(sudden):
         return []
     frame = int(edges[sudden[-1] + 2])
-    awake_hz, lost_s = segment.frequency_at(frame), (frame - segment.start) / clock_hz
+    from_hz, lost_s = segment.frequency_at(frame), (frame - segment.start) / clock_hz
     lead_s = np.ceil(sweep.start_sample / sweep.rate_hz + lost_s + 0.5)
     message = (
         f"Input {segment.channel} has nothing of the sweep's first {lost_s:.1f} s, so the response "
-        f"under {hertz(awake_hz)} is wrong. An HDMI or Bluetooth output may have been asleep. Set "
+        f"under {hertz(from_hz)} is wrong. An HDMI or Bluetooth output may have been asleep. Set "
         f"`lead_s` to {lead_s:g}; if it wakes only on a signal, set `wake` to that. A noise gate "
         "on the input does the same."
     )
-    return [segment.finding("lost_start", "warning", frame, message, (sweep.f1_hz, awake_hz))]
+    return [segment.finding("lost_start", frame, message, (sweep.f1_hz, from_hz))]

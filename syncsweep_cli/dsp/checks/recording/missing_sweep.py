@@ -1,6 +1,6 @@
 """Inputs that do not hold the sweep, and recordings that hold it several times."""
 
-from syncsweep_cli.base.findings import Finding
+from syncsweep_cli.base.findings import Finding, finding
 from syncsweep_cli.dsp.checks.cable.flatness import LOOPBACK_REMEDY
 from syncsweep_cli.dsp.checks.recording.zeros import DROPOUT_REMEDY
 from syncsweep_cli.dsp.deconvolution.all_inputs import DeconvolvedInputs
@@ -22,7 +22,7 @@ def check_selection(
             f"The recording holds {len(selection.occurrences)} sweeps, at {times} s; this is "
             f"number {selection.chosen + 1}. Choose one with `pick`."
         )
-        findings.append(Finding("several_sweeps", "warning", message))
+        findings.append(finding("several_sweeps", message))
     for channel, search in selection.searches.items():
         if channel not in inputs.responses:
             # A detection that the residual has not confirmed was some other sound.
@@ -33,7 +33,7 @@ def check_selection(
     if late and any(each.code in ("no_sweep", "no_loopback") for each in findings):
         time_s = round(late[0].frame / take.rate_hz, 3)
         message = f"PortAudio reported an {late[0].flag} at {time_s:.2f} s. {DROPOUT_REMEDY}"
-        findings.insert(0, Finding("dropout", "error", message, None, time_s))
+        findings.insert(0, finding("dropout", message, None, time_s))
     return findings
 
 
@@ -67,6 +67,6 @@ def _absence(
         if search is None or not (search.detections or search.other_duration_s):
             remedy = LOOPBACK_REMEDY
         message = f"The loopback on input {channel} {what}. {remedy}"
-        return Finding("no_loopback", "error", message, channel)
+        return finding("no_loopback", message, channel)
     code = "silence" if search is None else "no_sweep"
-    return Finding(code, "error", f"Input {channel} {what}. {remedy}", channel)
+    return finding(code, f"Input {channel} {what}. {remedy}", channel)

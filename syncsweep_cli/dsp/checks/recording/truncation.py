@@ -1,6 +1,7 @@
 """Whether the recording holds the whole sweep and its decay."""
 
 import math
+from dataclasses import replace
 
 from syncsweep_cli.base.findings import Finding
 from syncsweep_cli.base.units import hertz
@@ -35,7 +36,8 @@ def check_truncation(segment: Segment) -> list[Finding]:
         f"Input {segment.channel} misses {' and '.join(lacks)} of the sweep: {left}. {remedy}."
     )
     frame = 0 if early_s else len(segment.samples)
-    return [segment.finding("truncated", "warning" if enough else "error", frame, message)]
+    found = segment.finding("truncated", frame, message)
+    return [found if enough else replace(found, severity="error")]
 
 
 def _check_decay(segment: Segment) -> list[Finding]:
@@ -53,4 +55,4 @@ def _check_decay(segment: Segment) -> list[Finding]:
         f"The recording ends {1000 * after_s:.0f} ms after the sweep, while input "
         f"{segment.channel} still decays, so the top octave is low. Record for longer."
     )
-    return [segment.finding("truncated", "warning", len(segment.samples), message)]
+    return [segment.finding("truncated", len(segment.samples), message)]

@@ -23,6 +23,6 @@ def check_xruns(
                     f"{report}, but the loopback shows no break. "
                     "Raise `buffer_frames` if it recurs."
                 )
-                return [segment.finding("xrun", "warning", frame, message)]
-            return [segment.finding("dropout", "error", frame, f"{report}. {DROPOUT_REMEDY}")]
+                return [segment.finding("xrun", frame, message)]
+            return [segment.finding("dropout", frame, f"{report}. {DROPOUT_REMEDY}")]
     return []

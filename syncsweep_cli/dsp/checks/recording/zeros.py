@@ -37,5 +37,5 @@ def check_gaps(segment: Segment) -> list[Finding]:
                 f"Input {segment.channel} holds {stop - start} zeros in place of the signal at "
                 f"{segment.where(first + start)}. {DROPOUT_REMEDY}"
             )
-            findings.append(segment.finding("dropout", "error", first + start, message))
+            findings.append(segment.finding("dropout", first + start, message))
     return findings[:MAX_REPORTED]

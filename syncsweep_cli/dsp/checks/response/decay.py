@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from syncsweep_cli.base.findings import Finding
+from syncsweep_cli.base.findings import Finding, finding
 from syncsweep_cli.base.units import Cycles, Time
 from syncsweep_cli.dsp.basics.arrays import TINY, Array, fade_ends, power, ramp
 from syncsweep_cli.dsp.basics.fourier import bins_hz, fast_size
@@ -44,7 +44,7 @@ def check_decay(deconvolved: Deconvolved, result: Result, column: int) -> list[F
             f"Input {number} still decays {time_s[-1]:.1f} s after its arrival, where the window "
             "ends. Record for longer after the sweep; a live take does so with a longer `tail_s`."
         )
-        findings.append(Finding("truncated", "warning", message, number))
+        findings.append(finding("truncated", message, number))
     orders = [n for n in range(2, response.h.shape[1] + 1) if _matters(response, n)]
     for order in orders:
         room_s = FRACTION_AFTER * gap_s(sweep, order)
@@ -56,7 +56,7 @@ def check_decay(deconvolved: Deconvolved, result: Result, column: int) -> list[F
                 f"{1000 * room_s:.0f} ms and runs into H{order - 1}'s. "
                 f"Use `duration_s` {math.ceil(duration_s)}, or fewer `harmonics`."
             )
-            return [*findings, Finding("overlap", "warning", message, number)]
+            return [*findings, finding("overlap", message, number)]
     return findings
 
 

@@ -1,6 +1,6 @@
 """A gate that was to find its own end, and found no reflection or a very early one."""
 
-from syncsweep_cli.base.findings import Finding
+from syncsweep_cli.base.findings import Finding, finding
 from syncsweep_cli.base.units import hertz
 from syncsweep_cli.dsp.records.result import Channel
 
@@ -16,7 +16,7 @@ def check_gate(channel: Channel) -> list[Finding]:
             f"Input {channel.channel} has no distinct reflection, so no gate was used. In a room, "
             "look at the energy-time plot and give `window` a time."
         )
-        return [Finding("no_reflection", "warning", message, channel.channel)]
+        return [finding("no_reflection", message, channel.channel)]
     delay_ms = channel.reflection_ms - (channel.arrival_ms or 0)
     if delay_ms >= MIN_DELAY_MS:
         return []
@@ -26,4 +26,4 @@ def check_gate(channel: Channel) -> list[Finding]:
         f"hold only from {hertz(channel.valid_from_hz or 0)}. Move the microphone and the "
         "loudspeaker away from the nearest surface."
     )
-    return [Finding("early_reflection", "warning", message, channel.channel)]
+    return [finding("early_reflection", message, channel.channel)]

@@ -2,7 +2,7 @@
 
 import math
 
-from syncsweep_cli.base.findings import Finding
+from syncsweep_cli.base.findings import Finding, finding
 from syncsweep_cli.dsp.checks.response.decay import check_decay
 from syncsweep_cli.dsp.checks.response.gate import check_gate
 from syncsweep_cli.dsp.records.deconvolved import Deconvolved
@@ -15,11 +15,12 @@ EARLIEST_MS = -2.0
 
 
 def check_result(deconvolved: Deconvolved, result: Result) -> list[Finding]:
-    """The findings of each measured input. Too much noise hides the rest, and comes alone."""
+    """The findings of each measured input."""
     findings = []
     for column, channel in enumerate(result.channels):
         if channel.arrival_ms is not None:
-            findings += _check_snr(channel) or [
+            findings += [
+                *_check_snr(channel),
                 *_check_arrival(channel, result.timing.reference),
                 *check_decay(deconvolved, result, column),
                 *(check_gate(channel) if result.separation.window == "direct" else ()),
@@ -35,7 +36,7 @@ def _check_snr(channel: Channel) -> list[Finding]:
         f"curve needs {MIN_SNR_DB:.0f} dB. Raise `level_dbfs`, or gain 3 dB from each doubling of "
         "`duration_s` or `repeats`."
     )
-    return [Finding("low_snr", "warning", message, channel.channel)]
+    return [finding("low_snr", message, channel.channel)]
 
 
 def _check_arrival(channel: Channel, reference: str) -> list[Finding]:
@@ -46,4 +47,4 @@ def _check_arrival(channel: Channel, reference: str) -> list[Finding]:
         f"Input {channel.channel} responds {-arrival_ms:.1f} ms before time zero, so its phase "
         f"and delay are wrong. Check the {reference} latency."
     )
-    return [Finding("early_arrival", "warning", message, channel.channel)]
+    return [finding("early_arrival", message, channel.channel)]

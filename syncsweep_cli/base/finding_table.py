@@ -1,0 +1,94 @@
+"""Every kind of finding, and how it bears on the others.
+
+A cause stands above its symptoms. `findings.resolve` is the only reader of what explains what, and
+docs/findings.md is tested against this table.
+"""
+
+from typing import Literal, NamedTuple
+
+Severity = Literal["warning", "error"]
+
+
+class Kind(NamedTuple):
+    """One row of the table.
+
+    A finding makes others redundant: those that it `explains` on its own input, those that it
+    explains on `any_input`, and those that it explains only `nearby` in time. If it `corrupts` a
+    repeat, these are the words for what it does to it. `retry` names it in words if another take
+    may be free of it.
+    """
+
+    severity: Severity
+    explains: tuple[str, ...] = ()
+    any_input: tuple[str, ...] = ()
+    nearby: tuple[str, ...] = ()
+    corrupts: str = ""
+    retry: str = ""
+
+
+_SOUNDS = ("glitch", "interference")
+_RESIDUAL = ("gain_change", *_SOUNDS)
+_NO_SIGNAL = ("no_sweep", "silence", "low_snr")
+_WRONG_CIRCUIT = ("swapped_inputs", "open_load", "shorted_load", "not_passive")
+_JIG_ADVICE = ("gain_moved", "outside_calibration", "resistor_mismatch", "large_signal")
+_WARNING = Kind("warning")
+
+KINDS: dict[str, Kind] = {
+    "clipping": Kind(
+        "error",
+        explains=("dropout", "lost_start", "input_overload", *_RESIDUAL),
+        any_input=(*_WRONG_CIRCUIT, *_JIG_ADVICE, "clock_mismatch"),
+        corrupts="clips",
+    ),
+    # With the inputs swapped, the reference is no cable and fails a cable's checks.
+    "swapped_inputs": Kind("error", _NO_SIGNAL, ("no_loopback", "dropout", *_JIG_ADVICE)),
+    "open_load": Kind("error", _NO_SIGNAL, _JIG_ADVICE),
+    "shorted_load": Kind("error", _NO_SIGNAL, _JIG_ADVICE),
+    "not_passive": Kind("error", _NO_SIGNAL, _JIG_ADVICE),
+    "silence": Kind("error"),
+    "no_sweep": Kind("error"),
+    "dropout": Kind(
+        "error",
+        explains=("no_loopback", "lost_start"),
+        any_input=(*_RESIDUAL, "xrun", "clock_mismatch"),
+        nearby=("dropout",),
+        corrupts="has a dropout",
+        retry="A dropout",
+    ),
+    "no_loopback": Kind("error", any_input=("clock_mismatch",)),
+    # This is an error if less than half of the sweep is left. All inputs are cut alike.
+    "truncated": Kind("warning", any_input=("truncated",), corrupts="lacks a part of it"),
+    # At a wrong speed, the harmonics and the sweep's start are out of their places.
+    "clock_mismatch": Kind("warning", any_input=("interference", "lost_start")),
+    "input_overload": Kind("warning", _RESIDUAL),
+    # A noise gate takes the start away too.
+    "gain_change": Kind("warning", ("lost_start", *_SOUNDS), corrupts="changes its gain"),
+    # An output clicks as it wakes.
+    "lost_start": Kind("warning", nearby=_SOUNDS, corrupts="lacks its start"),
+    "glitch": Kind("warning", corrupts="has a click or knock", retry="A click or knock"),
+    "interference": Kind("warning", corrupts="picks up another sound", retry="Another sound"),
+    "low_snr": Kind("warning", ("early_arrival", "overlap", "no_reflection", "early_reflection")),
+    "low_headroom": _WARNING,
+    "xrun": _WARNING,
+    "repeat_left_out": _WARNING,
+    "no_marker": _WARNING,
+    "uncertain_timing": _WARNING,
+    "unsteady_latency": _WARNING,
+    "early_arrival": _WARNING,
+    "overlap": _WARNING,
+    "no_reflection": _WARNING,
+    "early_reflection": _WARNING,
+    "several_sweeps": _WARNING,
+    "resampled": _WARNING,
+    "unknown_layout": _WARNING,
+    "lossy": _WARNING,
+    "stale_description": _WARNING,
+    "not_exponential": _WARNING,
+    **dict.fromkeys(_JIG_ADVICE, _WARNING),
+    "small_shift": _WARNING,
+    "poor_fit": _WARNING,
+    "not_hammerstein": _WARNING,
+    "more_orders": _WARNING,
+    "too_loud": _WARNING,
+    "over_full_scale": _WARNING,
+}
