@@ -40,10 +40,8 @@ class UntrustedError(SyncsweepError):
     exit_code = EXIT_UNTRUSTED
 
 
-class Interrupted(SyncsweepError):
-    """Ctrl-C or SIGTERM ended a take."""
-
-    exit_code = EXIT_INTERRUPTED
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C or SIGTERM ended a take. Its text says where the part that was recorded is."""
 
 
 def unknown(what: str, name: str, known: Iterable[str]) -> UsageError:

@@ -118,6 +118,8 @@ class _Stream:
             None,
         )
 
+        self.opened_by = threading.current_thread()
+
     def start(self):
         is_duplex = isinstance(self.asked.device, tuple)
         threading.Thread(

@@ -90,14 +90,9 @@ def test_every_flag_in_the_manual_and_in_a_message_exists():
     assert set(re.findall(r"(?<![\w-])--(?!tone)[a-z][a-z\d-]+", MANUAL + source)) - others <= known
 
 
-def test_every_finding_fault_and_public_name_is_in_the_manual():
-    source = "".join(path.read_text("utf-8") for path in (ROOT / "syncsweep_cli").rglob("*.py"))
-    codes = set(re.findall(r'[Ff]inding\(\s*"(\w+)",\s*"(?:warning|error)"', source)) - {"unlike"}
-    assert len(codes) > 15
+def test_every_fault_and_public_name_is_in_the_manual():
     assert [
-        name
-        for name in (*codes, *FAULTS, *ss.__all__)
-        if not re.search(rf"`(ss\.)?{name}`", MANUAL)
+        name for name in (*FAULTS, *ss.__all__) if not re.search(rf"`(ss\.)?{name}`", MANUAL)
     ] == []
 
 

@@ -1,12 +1,14 @@
 """What a check has to say about a take, and the verdict that follows."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from syncsweep_cli.base.finding_table import KINDS
 
 Verdict = Literal["pass", "warn", "fail"]
+# Messages name Python parameters. A command passes one of these, to put its flags in their place.
+Wording = Callable[[str], str]
 # Two findings that are this close in time can be one event.
 NEARBY_S = 0.5
 
@@ -67,6 +69,10 @@ def _explains(cause: Finding, symptom: Finding) -> bool:
         or (symptom.code in kind.explains and symptom.channel == cause.channel)
         or (symptom.code in kind.nearby and is_nearby)
     )
+
+
+def reworded(findings: Iterable[Finding], wording: Wording) -> tuple[Finding, ...]:
+    return tuple(replace(each, message=wording(each.message)) for each in findings)
 
 
 def untrusted_by(findings: Iterable[Finding], strict: bool = False) -> list[Finding]:

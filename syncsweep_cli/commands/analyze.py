@@ -11,7 +11,7 @@ from syncsweep_cli.dsp.records.alignment import Alignment
 from syncsweep_cli.errors import EXIT_FAILURE, EXIT_UNTRUSTED, FileError, UsageError
 from syncsweep_cli.files.folder import RESULT
 from syncsweep_cli.files.records import document
-from syncsweep_cli.files.sets import files_of_outputs
+from syncsweep_cli.files.sets import SUMMARY, read_manifest
 from syncsweep_cli.files.stimulus_file import described_turns
 from syncsweep_cli.files.writing import claim
 from syncsweep_cli.views.terminal.progress import counter
@@ -19,7 +19,11 @@ from syncsweep_cli.views.terminal.screen import problem_line, status_line
 from syncsweep_cli.views.terminal.summary import count
 from syncsweep_cli.workflows import batch
 from syncsweep_cli.workflows.jobs import Job, conclude, deconvolve_job
-from syncsweep_cli.workflows.output_set import conclude_outputs, deconvolve_outputs
+from syncsweep_cli.workflows.output_set import (
+    conclude_outputs,
+    deconvolve_outputs,
+    files_of_outputs,
+)
 
 
 def analyze(options: AnalyzeOptions, out: Output) -> int:
@@ -37,7 +41,7 @@ def analyze(options: AnalyzeOptions, out: Output) -> int:
     ):
         return _outputs(options, out, job, each)
     guards.claim(options, job.files_in(folder), remakes=True)
-    result = conclude(deconvolve_job(job), job.separation, folder, job.bins)
+    result = conclude(deconvolve_job(job), job.separation, folder, job.bins, job.wording)
     return outcome.show_result(out, result, folder, bins=job.bins, strict=options.strict)
 
 
@@ -48,7 +52,9 @@ def _outputs(options: AnalyzeOptions, out: Output, job: Job, each: tuple[int, ..
         options, files_of_outputs(top, each, job.separation, job.bins, has_buzz), remakes=True
     )
     out.note(*options.unused("on outputs that take turns", AnalyzeOptions.pick))
-    results = conclude_outputs(deconvolve_outputs(job, each), job.separation, top, job.bins)
+    results = conclude_outputs(
+        deconvolve_outputs(job, each), job.separation, top, job.bins, job.wording
+    )
     return outcome.show_outputs(out, results, top, strict=options.strict)
 
 
@@ -59,9 +65,9 @@ def _many(options: AnalyzeOptions, out: Output) -> int:
     guards.own(options, top, is_folder=True)
     earlier = batch.earlier_summary(top) if resume else None
     named = guards.inputs_of(options, remakes=True)
-    claim([top / batch.SUMMARY], force or earlier is not None, inputs=named)
+    claim([top / SUMMARY], force or earlier is not None, inputs=named)
     # A fault in the options, or in a file that they name, is the call's and not each take's.
-    settings.alignment(options, Alignment(loopback=1))
+    settings.alignment(options, Alignment())
     settings.separation(options)
     tasks = []
     for source, name in zip(inputs, batch.folder_names(inputs), strict=True):
@@ -77,7 +83,10 @@ def _many(options: AnalyzeOptions, out: Output) -> int:
         tasks.append(task)
     batch.check_stimulus(tasks)
     settings.warn_of_default_sweep(options, out, [task.job for task in tasks if task.job])
-    rows = [task.row for task in tasks]
+    rows, before = [task.row for task in tasks], read_manifest(top) if resume else None
+    kept = earlier or (), before.members if before else ()
+    # From here on, no reader takes an earlier run's results for this one's.
+    batch.write_batch(top, rows, *kept)
     try:
         done = batch.run_tasks(tasks, options.jobs or os.cpu_count() or 1)
         with counter(out.progress, "Analysing", len(tasks)) as advance, closing(done):
@@ -85,7 +94,7 @@ def _many(options: AnalyzeOptions, out: Output) -> int:
                 rows[index] = row
                 advance()
     finally:
-        batch.write_summary(top, rows, earlier or ())
+        batch.write_batch(top, rows, *kept)
     out.warn(
         problem_line("warning" if row.verdict == "warn" else "error", f"{row.input}: {row.message}")
         for row in rows
@@ -99,9 +108,7 @@ def _many(options: AnalyzeOptions, out: Output) -> int:
     present = [each for each in ("pass", "warn", "fail", "unreadable") if each in verdicts]
     tally = ", ".join(f"{verdicts.count(each)} {each}" for each in present)
     status = "fail" if present[-1] == "unreadable" else present[-1]
-    out.say(
-        [status_line(status, f"{count(len(rows), 'take')}: {tally}. See {top / batch.SUMMARY}")]
-    )
+    out.say([status_line(status, f"{count(len(rows), 'take')}: {tally}. See {top / SUMMARY}")])
     out.emit(document("batch", {"verdict": status, "takes": rows}))
     if "unreadable" in verdicts:
         return EXIT_FAILURE

@@ -17,13 +17,14 @@ from syncsweep_cli.commands.declared.calibrate_options import (
 )
 from syncsweep_cli.commands.shared import guards, jig_settings, live, settings
 from syncsweep_cli.commands.shared.output import Output
-from syncsweep_cli.devices.protocol import Wiring
 from syncsweep_cli.dsp.checks.clocks.references import check_latency_spread
 from syncsweep_cli.dsp.checks.jig_wiring import with_step
 from syncsweep_cli.dsp.pipeline import separate
+from syncsweep_cli.dsp.records.alignment import Alignment
 from syncsweep_cli.dsp.records.calibration import Calibration, calibrator_tone
 from syncsweep_cli.dsp.records.jig import kind_of
 from syncsweep_cli.dsp.records.result import Separation
+from syncsweep_cli.dsp.sweep.stimulus import Routing
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.files.audio import read_take
 from syncsweep_cli.files.calibration_file import read_calibration, write_calibration
@@ -32,6 +33,7 @@ from syncsweep_cli.views.terminal.screen import Line
 from syncsweep_cli.views.terminal.summary import finding_lines
 from syncsweep_cli.workflows.calibrating import measure_card, record_tone, sweep_once, take_file
 from syncsweep_cli.workflows.jobs import deconvolve_job
+from syncsweep_cli.workflows.planning import Request, plan_take
 
 
 def _begin(
@@ -66,12 +68,15 @@ def loopback(options: CardCalibrationOptions, out: Output) -> None:
     sweep = settings.sweep_request(options).design(interface.default_rate_hz)
     base = _begin(options, interface.name, sweep.rate_hz)
     guards.confirm_sweep(options, out, sweep, options.duration, plays=True)
-    cable = live.loopback(options, interface) or Loopback(1, 1)
-    out.warn(finding_lines(interface.check(Wiring(sweep.rate_hz, cable.output, cable.input))))
+    cable = options.over(CardCalibrationOptions.loopback, interface.default_loopback)
+    cable = cable or Loopback(1, 1)
+    request = Request(
+        sweep, Routing((cable.output,)), cable, markers=False, alignment=Alignment((cable.input,))
+    )
+    plan = plan_take(request, interface)
+    out.warn(finding_lines(plan.findings))
     with meters(out.progress, "Loopback") as progress:
-        card = measure_card(
-            interface, sweep, cable, options.streams, take_file(options.output), progress
-        )
+        card = measure_card(interface, plan, options.streams, take_file(options.output), progress)
     out.warn(finding_lines(check_latency_spread(card, sweep.rate_hz)))
     latency = (
         f"{card.latency_samples:.3f} samples; it varied by {card.spread_samples:.3f} over "
@@ -121,18 +126,17 @@ def impedance(options: JigCalibrationOptions, out: Output) -> None:
         whole = deconvolve_job(jig_settings.recorded_job(options, out, jig))
         base = _begin(options, None, whole.rate_hz, options.recording)
     else:
-        interface = jig_settings.wired_interface(options, out, jig, options.load)
-        request, path = settings.sweep_request(options, options.play), take_file(options.output)
-        sweep, remedy = (
-            request.design(interface.default_rate_hz),
-            f"Nothing was stored but the take, {path}.",
+        interface, path = jig_settings.live_interface(options, out), take_file(options.output)
+        asked = settings.sweep_request(options, options.play)
+        sweep = asked.design(interface.default_rate_hz)
+        request = Request(
+            sweep, asked.routing, separation=Separation(jig=jig), load_ohm=options.load
         )
+        plan, remedy = plan_take(request, interface), f"Nothing was stored but the take, {path}."
         base = _begin(options, interface.name, sweep.rate_hz)
         guards.confirm_sweep(options, out, sweep, options.duration, plays=True)
         with meters(out.progress, "Jig") as progress:
-            whole = sweep_once(
-                interface, sweep, request.routing, jig_settings.alignment_of(jig), path, progress
-            )
+            whole = sweep_once(interface, plan, path, progress)
     result = separate(whole, Separation(1))
     jig = with_step(result, jig, None if math.isinf(options.load) else options.load, remedy)
     out.warn(

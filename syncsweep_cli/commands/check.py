@@ -6,7 +6,9 @@ from pathlib import Path
 from syncsweep_cli.analysis.limits import Inspection, inspect
 from syncsweep_cli.commands.declared.check_options import CheckOptions
 from syncsweep_cli.commands.shared import guards, settings
+from syncsweep_cli.commands.shared.flags import with_flags
 from syncsweep_cli.commands.shared.limit_settings import limits_of
+from syncsweep_cli.commands.shared.outcome import results_in
 from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import (
@@ -22,7 +24,6 @@ from syncsweep_cli.files.writing import write_text
 from syncsweep_cli.views.charts.traces import PlotSettings
 from syncsweep_cli.views.html.page import page
 from syncsweep_cli.views.terminal.listings import inspection_lines
-from syncsweep_cli.workflows.flags import with_flags
 from syncsweep_cli.workflows.reporting import traces_of
 
 # The first of these that any folder has is the exit code.
@@ -40,7 +41,7 @@ def check(options: CheckOptions, out: Output) -> int:
     limits = limits_of(options)
     checked: dict[Path, Result] = {}
     inspections = []
-    for folder in options.folders:
+    for folder in results_in(out, options.folders):
         try:
             result = settings.result(options, folder)
             checked |= {folder: result} if options.report_file else {}

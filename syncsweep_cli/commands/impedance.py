@@ -9,10 +9,9 @@ from syncsweep_cli.commands.shared.outcome import REPORT
 from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.dsp.records.calibration import Calibration
 from syncsweep_cli.dsp.records.result import Result, Separation
-from syncsweep_cli.dsp.records.take import Origin
 from syncsweep_cli.errors import UsageError
-from syncsweep_cli.workflows.acquisition import Plan
 from syncsweep_cli.workflows.jobs import conclude, deconvolve_job
+from syncsweep_cli.workflows.planning import plan_take
 
 
 def impedance(options: ImpedanceOptions, out: Output) -> int:
@@ -24,6 +23,8 @@ def impedance(options: ImpedanceOptions, out: Output) -> int:
             "calibrate impedance`."
         )
     result, folder = (_recorded if options.recording else _live)(options, out, calibration)
+    if options.report:
+        taking.report(out, folder, {folder: result})
     return outcome.show_result(
         out, result, folder, bins=False, strict=options.strict, has_report=options.report
     )
@@ -49,9 +50,7 @@ def _recorded(
         note=options.note or whole.origin.note,
         tags=whole.origin.tags | dict(options.tag),
     )
-    result = conclude(replace(whole, origin=origin), job.separation, folder)
-    if options.report:
-        taking.report(out, folder, {folder: result})
+    result = conclude(replace(whole, origin=origin), job.separation, folder, wording=job.wording)
     return result, folder
 
 
@@ -60,18 +59,17 @@ def _live(
 ) -> tuple[Result, Path]:
 
     jig = jig_settings.jig_of(options, calibration.jig if calibration else None)
-    interface = jig_settings.wired_interface(options, out, jig)
-    request = settings.sweep_request(options, options.play)
-    markers = options.over(ImpedanceOptions.markers, interface.has_two_clocks)
-    sweep = replace(request, markers=markers).design(interface.default_rate_hz)
-    if calibration:
-        calibration.require_match(interface.name, sweep.rate_hz)
-    guards.confirm_sweep(options, out, sweep, options.duration, plays=True)
-    origin = Origin(note=options.note or "", tags=dict(options.tag), command=options.command_line())
-    separation = Separation(options.harmonics, jig=jig)
-    plan = Plan(
-        sweep, request.routing, jig_settings.alignment_of(jig), separation, origin, options.retries
+    interface = jig_settings.live_interface(options, out)
+    asked = settings.sweep_request(options, options.play)
+    sweep = asked.design(interface.default_rate_hz)
+    request = replace(
+        taking.request(options, sweep, asked.routing, options.command_line()),
+        markers=options.over(ImpedanceOptions.markers, None),
+        separation=Separation(options.harmonics, jig=jig),
+        calibration=calibration,
     )
+    plan = plan_take(request, interface)
+    guards.confirm_sweep(options, out, sweep, options.duration, plays=True)
     folder = taking.own_folder(options)
-    plan = taking.prepared(options, interface, plan, folder)
+    taking.claim(options, plan, folder)
     return taking.take(options, out, interface, plan, folder), folder

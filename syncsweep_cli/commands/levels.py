@@ -6,20 +6,20 @@ from syncsweep_cli.analysis.gain_advice import headroom_of
 from syncsweep_cli.base.units import Time
 from syncsweep_cli.commands.declared.levels_options import LevelsOptions
 from syncsweep_cli.commands.shared import live, settings
+from syncsweep_cli.commands.shared.flags import with_flags
 from syncsweep_cli.commands.shared.output import Output
-from syncsweep_cli.devices.protocol import Wiring
 from syncsweep_cli.dsp.pipeline import deconvolve
 from syncsweep_cli.dsp.records.alignment import Alignment
 from syncsweep_cli.dsp.sweep.design import MIN_TIME_BANDWIDTH
-from syncsweep_cli.dsp.sweep.stimulus import stimulus_frames, stimulus_of
+from syncsweep_cli.dsp.sweep.stimulus import stimulus_of
 from syncsweep_cli.errors import EXIT_UNTRUSTED
 from syncsweep_cli.files.records import document
 from syncsweep_cli.views.terminal.listings import headroom_lines
 from syncsweep_cli.views.terminal.progress import meters
 from syncsweep_cli.views.terminal.screen import Line
 from syncsweep_cli.views.terminal.summary import finding_lines, simulated_note
-from syncsweep_cli.workflows.capture import Programme, capture
-from syncsweep_cli.workflows.flags import with_flags
+from syncsweep_cli.workflows.acquisition import record
+from syncsweep_cli.workflows.planning import Request, plan_take
 
 BURST_S, SILENCE_S = 1.0, 0.5
 
@@ -27,24 +27,27 @@ BURST_S, SILENCE_S = 1.0, 0.5
 def levels(options: LevelsOptions, out: Output) -> int:
 
     interface = live.interface(options, out)
-    cable = live.loopback(options, interface)
-    request = settings.sweep_request(options, options.play, cable)
-    request = replace(
-        request,
+    asked = replace(
+        settings.sweep_request(options, options.play),
         duration=Time(max(BURST_S, 1.1 * MIN_TIME_BANDWIDTH / max(options.f2 - options.f1, 1))),
         lead=Time(SILENCE_S),
         tail=Time(SILENCE_S),
         exact_duration=True,
     )
-    sweep = request.design(interface.default_rate_hz)
-    inputs = tuple(dict.fromkeys([*(options.channels or (1,)), *([cable.input] if cable else [])]))
-    wiring = Wiring(sweep.rate_hz, max(request.routing.outputs), max(inputs))
-    out.warn(finding_lines(interface.check(wiring)))
-    frames, stimulus = stimulus_frames(sweep, request.routing), stimulus_of(sweep)
-    programme = Programme(frames, stimulus, inputs, options.wake_s(sweep.rate_hz))
+    sweep = asked.design(interface.default_rate_hz)
+    request = Request(
+        sweep,
+        asked.routing,
+        live.loopback(options),
+        markers=False,
+        alignment=Alignment(options.channels or (1,)),
+        wake_s=options.wake_s(sweep.rate_hz),
+    )
+    plan = plan_take(request, interface)
+    out.warn(finding_lines(plan.findings))
     with meters(out.progress, "Burst") as progress:
-        take = capture(interface, programme, wiring, progress)
-    rows = headroom_of(take, deconvolve(take, stimulus, Alignment(inputs)))
+        take = record(interface, plan, progress)
+    rows = headroom_of(take, deconvolve(take, stimulus_of(sweep), Alignment(plan.inputs)))
     rows = [replace(row, advice=with_flags(row.advice)) for row in rows]
     played = f"{sweep.level_dbfs:g} dBFS through {interface.name}"
     played += simulated_note(interface.simulated)

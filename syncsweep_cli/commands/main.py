@@ -11,15 +11,14 @@ from importlib import import_module
 import click
 
 from syncsweep_cli import __version__
+from syncsweep_cli.commands.shared.flags import with_flags
 from syncsweep_cli.errors import (
     EXIT_FAILURE,
     EXIT_INTERRUPTED,
-    Interrupted,
     SyncsweepError,
     unknown,
 )
 from syncsweep_cli.views.terminal.screen import Line, Screen
-from syncsweep_cli.workflows.flags import with_flags
 
 # Each is declared in `declared`, and does its work in the module of its name.
 COMMANDS = {
@@ -110,10 +109,9 @@ def run(arguments: list[str] | None = None) -> int:
     except click.ClickException as error:
         error.show()
         return error.exit_code
-    except (click.Abort, KeyboardInterrupt):
-        message, code = "Interrupted.", EXIT_INTERRUPTED
-    except Interrupted as error:
-        message, code = str(error), error.exit_code
+    except (click.Abort, KeyboardInterrupt) as error:
+        # click turns a KeyboardInterrupt into Abort.
+        message, code = str(error.__cause__ or error) or "Interrupted.", EXIT_INTERRUPTED
     except SyncsweepError as error:
         message, code = f"Error: {error}", error.exit_code
     except MemoryError:

@@ -12,15 +12,14 @@ from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.devices.protocol import AudioInterface
 from syncsweep_cli.dsp.records.alignment import Alignment
 from syncsweep_cli.dsp.records.result import Result
-from syncsweep_cli.dsp.records.take import Origin
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.files.records import document
-from syncsweep_cli.files.sets import output_folder
+from syncsweep_cli.files.sets import open_folder, strays
 from syncsweep_cli.views.terminal.listings import step_lines
 from syncsweep_cli.views.terminal.screen import status_line
 from syncsweep_cli.views.terminal.summary import finding_lines, simulated_note
-from syncsweep_cli.workflows.acquisition import Plan
 from syncsweep_cli.workflows.level_series import PLOT, TABLE, level_folder, step_through
+from syncsweep_cli.workflows.planning import Plan, plan_take
 
 
 def measure(options: MeasureOptions, out: Output) -> int:
@@ -44,54 +43,39 @@ def measure(options: MeasureOptions, out: Output) -> int:
         raise UsageError(
             "--thd-limit stops a series of levels. Give several, as in --level -30,-20,-10."
         )
-    plan = taking.prepared(options, interface, plans[0], folder)
-    if plan.routing.each:
-        results = taking.take_each(options, out, interface, plan, folder)
-        if options.report:
-            taking.report(
-                out, folder, {output_folder(folder, n): each for n, each in results.items()}
-            )
+    taking.claim(options, plans[0], folder)
+    results = taking.take_each(options, out, interface, plans[0], folder)
+    if options.report:
+        places = open_folder(folder).results
+        taking.report(out, folder, dict(zip(places, results.values(), strict=True)))
+    if plans[0].routing.each:
         return outcome.show_outputs(
             out, results, folder, strict=options.strict, has_report=options.report
         )
-    result = taking.take(options, out, interface, plan, folder)
+    (result,) = results.values()
     return outcome.show_result(
         out, result, folder, bins=options.bins, strict=options.strict, has_report=options.report
     )
 
 
 def _plan(options: MeasureOptions, interface: AudioInterface, level_dbfs: float) -> Plan:
-
-    cable = live.loopback(options, interface)
-    if (
-        cable
-        and cable.output in (options.each or ())
-        and not options.given(MeasureOptions.loopback)
-    ):
-        cable = None
-    if cable and cable.input == 1 and not options.channels:
-        raise UsageError(
-            "Input 1 is the loopback. Say which input has the device under test, with --channels."
-        )
-    request = settings.sweep_request(options, options.play, cable, level_dbfs)
-    markers = options.over(MeasureOptions.markers, interface.has_two_clocks)
-    sweep = replace(request, markers=markers).design(interface.default_rate_hz)
-    if calibration := settings.calibration(options):
-        calibration.require_match(interface.name, sweep.rate_hz)
-    alignment = settings.alignment(options, Alignment((1,), cable.input if cable else None))
-    separation = settings.separation(options, None, alignment.channels)
-    repeat = options.command_line(instead={MeasureOptions.level: f"{level_dbfs:g}"})
-    origin = Origin(note=options.note or "", tags=dict(options.tag), command=repeat)
-    return Plan(
-        sweep,
-        request.routing,
-        alignment,
-        separation,
-        origin,
-        options.retries,
-        options.bins,
-        options.wake_s(sweep.rate_hz),
+    asked = settings.sweep_request(options, options.play, level_dbfs=level_dbfs)
+    sweep, alignment = (
+        asked.design(interface.default_rate_hz),
+        settings.alignment(options, Alignment()),
     )
+    command = options.command_line(instead={MeasureOptions.level: f"{level_dbfs:g}"})
+    request = replace(
+        taking.request(options, sweep, asked.routing, command),
+        loopback=live.loopback(options),
+        markers=options.over(MeasureOptions.markers, None),
+        alignment=alignment,
+        separation=settings.separation(options, None, alignment.channels or (1,)),
+        calibration=settings.calibration(options),
+        wake_s=options.wake_s(sweep.rate_hz),
+        bins=options.bins,
+    )
+    return plan_take(request, interface)
 
 
 def _level_series(
@@ -109,17 +93,17 @@ def _level_series(
         return result
 
     folders = [level_folder(top, plan) for plan in plans]
-    pairs = zip(plans, folders, strict=True)
-    plans = [
-        taking.prepared(options, interface, plan, folder, len(folders)) for plan, folder in pairs
-    ]
+    for plan, folder in zip(plans, folders, strict=True):
+        taking.claim(options, plan, folder, len(folders))
     guards.claim(options, [top / TABLE, top / PLOT, *[top / REPORT] * options.report])
     series = step_through(plans, top, options.thd_limit, take)
-    done, unreached = folders[: len(series.results)], folders[len(series.results) :]
+    done = dict(zip(folders, series.results, strict=False))
     reports = [] if options.report else [folder / REPORT for folder in (top, *done)]
     if options.report:
-        taking.report(out, top, dict(zip(done, series.results, strict=True)))
-    warn_of_leftovers(out, [*reports, *unreached])
+        for folder, result in done.items():
+            taking.report(out, folder, {folder: result})
+        taking.report(out, top, done)
+    warn_of_leftovers(out, [*reports, *strays(top)])
     findings = [finding for result in series.results for finding in result.findings]
     verdict = verdict_of(findings)
     text = f"{len(done)} of {len(plans)} levels{simulated_note(interface.simulated)}"
@@ -127,5 +111,5 @@ def _level_series(
         text += f": {series.stopped}"
     out.say([*step_lines(series.steps), status_line(verdict, f"{text}. Saved in {top}")])
     body = {"verdict": verdict, "simulated": interface.simulated, "stopped": series.stopped}
-    out.emit(document("steps", body | {"folders": done, "steps": series.steps}))
+    out.emit(document("steps", body | {"folders": list(done), "steps": series.steps}))
     return exit_code(findings, options.strict)

@@ -3,10 +3,10 @@
 from syncsweep_cli.commands.declared.report_options import ReportOptions
 from syncsweep_cli.commands.shared import guards, settings
 from syncsweep_cli.commands.shared.limit_settings import limits_of
+from syncsweep_cli.commands.shared.outcome import results_in
 from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.files.records import document
-from syncsweep_cli.files.sets import result_folders
 from syncsweep_cli.views.charts.traces import PlotSettings
 from syncsweep_cli.views.figures import figures
 from syncsweep_cli.views.terminal.screen import Line, problem_line
@@ -29,7 +29,7 @@ def report(options: ReportOptions, out: Output) -> None:
             f"There is no report as {path.name}. End the name in .html, .png, .svg or .pdf."
         )
     guards.claim_files(options, path)
-    folders = [each for folder in options.folders for each in result_folders(folder)]
+    folders = results_in(out, options.folders)
     results = {folder: settings.result(options, folder) for folder in folders}
     limits = limits_of(options)
 

@@ -2,6 +2,7 @@
 
 from syncsweep_cli.commands.declared.room_options import RoomOptions
 from syncsweep_cli.commands.shared import guards
+from syncsweep_cli.commands.shared.outcome import results_in
 from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.files.room_tables import ROOM, ROOM_TABLE, room_document, write_room
 from syncsweep_cli.views.terminal.room_lines import room_lines
@@ -16,7 +17,9 @@ def room(options: RoomOptions, out: Output) -> None:
         guards.own(options, folder, is_folder=True)
         guards.claim(options, [folder / ROOM, folder / ROOM_TABLE])
     positions, findings = survey(
-        options.inputs, options.channel, "third" if options.bands == "third" else "octave"
+        results_in(out, options.inputs),
+        options.channel,
+        "third" if options.bands == "third" else "octave",
     )
     out.say(line for position in positions for line in room_lines(position))
     out.warn(finding_lines(findings))

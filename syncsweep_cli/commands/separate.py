@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from syncsweep_cli.commands.declared.separate_options import SeparateOptions
 from syncsweep_cli.commands.shared import guards, outcome, settings
+from syncsweep_cli.commands.shared.flags import with_flags
 from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.files.deconvolved_file import read_deconvolved
 from syncsweep_cli.files.folder import result_files, stored_separation
@@ -25,5 +26,5 @@ def separate(options: SeparateOptions, out: Output) -> int:
     guards.own(options, folder, is_folder=True)
     files = result_files(folder, separation, options.bins, bool(whole.buzz_above))
     guards.claim(options, files, remakes=True)
-    result = conclude(whole, separation, folder, options.bins)
+    result = conclude(whole, separation, folder, options.bins, with_flags)
     return outcome.show_result(out, result, folder, bins=options.bins, strict=options.strict)

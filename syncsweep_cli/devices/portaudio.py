@@ -1,11 +1,11 @@
 """A real sound card, through one duplex PortAudio stream."""
 
 import atexit
-import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -14,11 +14,12 @@ from syncsweep_cli.base.findings import Finding, finding
 from syncsweep_cli.base.units import Loopback, Time, hertz
 from syncsweep_cli.devices.catalog import WINDOWS_APIS, list_devices, load_portaudio, quietly
 from syncsweep_cli.devices.ends import End, end_of
+from syncsweep_cli.devices.host_thread import NoAnswer, on_host_thread
 from syncsweep_cli.devices.pairing import find_pair
 from syncsweep_cli.devices.protocol import Capture, Progress, Wiring, check_channels
 from syncsweep_cli.devices.tape import Tape
 from syncsweep_cli.dsp.basics.arrays import Array
-from syncsweep_cli.errors import EXIT_FAILURE, DeviceError, UsageError
+from syncsweep_cli.errors import DeviceError, UsageError
 
 COMMON_RATES_HZ = (8000, 16000, 22050, 32000, 44100, 48000, 88200, 96000, 176400, 192000, 384000)
 # A measurement needs no low latency. With this much, a busy machine loses no samples.
@@ -180,8 +181,8 @@ class PortAudioInterface:
     def _end_refusal(self, end: End, wiring: Wiring, rate_hz: int) -> Exception | None:
         check = getattr(self._sounddevice, f"check_{end.direction}_settings")
         try:
-            with _watchdog(self.name), quietly():
-                check(**self._settings(end, wiring, rate_hz), samplerate=rate_hz, dtype="float32")
+            settings = self._settings(end, wiring, rate_hz)
+            self._call(partial(check, **settings, samplerate=rate_hz, dtype="float32"), OPEN_S)
         except self._sounddevice.PortAudioError as error:
             refusal: Exception = error
             return refusal
@@ -213,13 +214,12 @@ class PortAudioInterface:
         )
         try:
             try:
-                with _watchdog(self.name), quietly():
-                    stream = self._open(wiring, tape)
-                    overrun_s = OVERRUN_S + _latency_s(stream) if plays else 0
-                    n_frames = len(frames) + round((overrun_s + MAX_LATENCY_S) * wiring.rate_hz)
-                    # Filled, so that the callback never waits for the system to map a page.
-                    tape.samples = np.full((n_frames, wiring.n_inputs), 0, np.float32)
-                    stream.start()
+                stream = self._call(partial(self._open, wiring, tape), OPEN_S)
+                overrun_s = OVERRUN_S + _latency_s(stream) if plays else 0
+                n_frames = len(frames) + round((overrun_s + MAX_LATENCY_S) * wiring.rate_hz)
+                # Filled, so that the callback never waits for the system to map a page.
+                tape.samples = np.full((n_frames, wiring.n_inputs), 0, np.float32)
+                self._call(stream.start, OPEN_S)
             except self._sounddevice.PortAudioError as error:
                 raise self._cannot_open(error) from error
             n_usual = len(frames) + round(overrun_s * wiring.rate_hz)
@@ -236,39 +236,21 @@ class PortAudioInterface:
                 stream.abort()
                 stream.close()
 
-        if self._ends[0].info.uses("ASIO"):
-            # An ASIO driver is a COM object, which belongs to the thread that opened it.
-            close()
-            return
-        closer = threading.Thread(target=close, daemon=True)
-        with quietly():
-            closer.start()
-            closer.join(CLOSE_S)
-        if closer.is_alive():
-            # sounddevice shuts PortAudio down at exit, which would wait for the stream too.
+        with suppress(DeviceError):
+            self._call(close, CLOSE_S)
+
+    def _call(self, work: Callable[[], Any], timeout_s: float) -> Any:
+        try:
+            with quietly():
+                return on_host_thread(work, timeout_s)
+        except NoAnswer:
+            # sounddevice shuts PortAudio down at exit, which would wait for that call too.
             atexit.unregister(self._sounddevice._exit_handler)
+            raise DeviceError(
+                f"{self.name} has not answered in {timeout_s:.0f} s. Reconnect or restart it."
+            ) from None
 
 
 def _latency_s(stream: Any) -> float:
     """What the stream reports, where that can be true: JACK may say a whole day."""
     return float(sum(each for each in stream.latency if 0 < each < MAX_LATENCY_S))
-
-
-@contextmanager
-def _watchdog(name: str) -> Iterator[None]:
-    """End the process if PortAudio never returns. Nothing has been recorded yet to lose."""
-    terminal = os.dup(2)
-
-    def give_up() -> None:
-        message = f"Error: {name} has not answered in {OPEN_S:.0f} s. Reconnect or restart it.\n"
-        os.write(terminal, message.encode(errors="replace"))
-        os._exit(EXIT_FAILURE)
-
-    timer = threading.Timer(OPEN_S, give_up)
-    timer.daemon = True
-    timer.start()
-    try:
-        yield
-    finally:
-        timer.cancel()
-        os.close(terminal)

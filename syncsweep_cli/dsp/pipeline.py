@@ -55,6 +55,7 @@ def deconvolve(take: Take, stimulus: Stimulus, alignment: Alignment | None = Non
             "analyze`, or in Python to analyze_each."
         )
     alignment = alignment or Alignment()
+    alignment.require_card()
     selection = select_sweep(take, stimulus, alignment)
     repeats = align_repeats(take, stimulus, selection)
     kept, repeat_findings = check_repeats(take, stimulus, repeats, alignment.loopback)

@@ -235,7 +235,7 @@ def encoding_for(path: Path, bits: str | None) -> tuple[str, str]:
     if container is None:
         raise UsageError(f"{path} is no audio file's name. End it in {', '.join(_CONTAINERS)}.")
     if container == "FLAC" and bits == "float":
-        raise UsageError("FLAC cannot hold floats. Use --bits 24, or write a .wav file.")
+        raise UsageError("FLAC cannot hold floats. Use `bits` 24, or write a .wav file.")
     return container, _SUBTYPES[bits or ("24" if container == "FLAC" else "float")]
 
 

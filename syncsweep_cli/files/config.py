@@ -44,7 +44,7 @@ def read_config(
     path = Path(name) if os.path.isfile(name) else presets().get(name)
     if path is None:
         if Path(name).suffix or len(Path(name).parts) > 1:
-            raise UsageError(f"--config {name}: there is no such file. Check the name.")
+            raise UsageError(f"`config` {name}: there is no such file. Check the name.")
         raise unknown("The preset", name, presets())
     content = read_toml(path)
     tables = {

@@ -10,6 +10,7 @@ from syncsweep_cli.dsp.records.deconvolved import Deconvolved
 from syncsweep_cli.errors import FileError
 from syncsweep_cli.files import records
 from syncsweep_cli.files.audio import read_take, write_audio
+from syncsweep_cli.files.ownership import recovered
 from syncsweep_cli.files.stimulus_file import sidecar
 from syncsweep_cli.files.transaction import replacing_together
 
@@ -42,7 +43,8 @@ def read_deconvolved(source: Path | str) -> Deconvolved:
     Returns:
         The response, ready for `separate`.
     """
-    path = Path(source, DECONVOLVED) if Path(source).is_dir() else Path(source)
+    source = recovered(Path(source))
+    path = source / DECONVOLVED if source.is_dir() else source
     take = read_take(path)
     if not sidecar(path).is_file():
         raise FileError(

@@ -53,7 +53,7 @@ def export(path: Path, result: Result, settings: ExportSettings) -> str:
         )
     if not 1 <= settings.order <= len(result.impulse_responses):
         raise UsageError(
-            f"--order {settings.order} is not in the result, which has 1 to "
+            f"`order` {settings.order} is not in the result, which has 1 to "
             f"{len(result.impulse_responses)}."
         )
     return writers[path.suffix.lower()](path, result, settings)
@@ -74,7 +74,7 @@ def write_frd(path: Path | str, result: Result, channel: int | None = None) -> N
 
 def _nothing(settings: ExportSettings) -> UntrustedError:
     return UntrustedError(
-        f"H{settings.order} was not measured on this channel. Choose another --order or --channel."
+        f"H{settings.order} was not measured on this channel. Choose another `order` or `channel`."
     )
 
 
@@ -83,7 +83,7 @@ def _text(path: Path, result: Result, settings: ExportSettings) -> str:
     response = result.response(settings.channel)
     if settings.order > 1 and settings.phase != "wrapped":
         raise UsageError(
-            f"--phase {settings.phase} is for the fundamental. Leave it or --order out."
+            f"`kind` {settings.phase} is for the fundamental. Leave it or `order` out."
         )
     degrees = (
         phase_deg(result, settings.channel, settings.phase)
@@ -147,7 +147,7 @@ def _impulse(path: Path, result: Result, settings: ExportSettings) -> str:
     start = int(loud.argmax()) - before
     length = round(settings.length.samples(rate_hz)) if settings.length else len(samples) - start
     bounds.Bound(2 * before + 8, bounds.SILENCE.high * rate_hz, " samples").check(
-        "--length", length
+        "`length`", length
     )
     n_out = length // 10 if length < len(samples) - start else 0
     cut = excerpt(samples, start, length) * fade_ends(np.ones(length), before // 2, n_out)[:, None]
@@ -155,7 +155,7 @@ def _impulse(path: Path, result: Result, settings: ExportSettings) -> str:
     if settings.bits != "float" and gain * peak_of(cut) > 1:
         raise UsageError(
             f"The response peaks at {decibels(peak_of(cut)):+.1f} dBFS, and integers end at 0. "
-            "Add --normalize, or use --bits float."
+            "Add `normalize`, or use `bits` float."
         )
     write_audio(path, gain * cut, rate_hz, settings.bits)
     return f"{length} samples at {rate_hz} Hz, gain {20 * math.log10(gain):+.2f} dB"

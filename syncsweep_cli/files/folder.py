@@ -16,14 +16,15 @@ from syncsweep_cli.files.audio import read_take, write_audio
 from syncsweep_cli.files.decoding import text_checksum
 from syncsweep_cli.files.deconvolved_file import BUZZ, DECONVOLVED, write_deconvolved_files
 from syncsweep_cli.files.impedance_files import summary_of, write_impedance
-from syncsweep_cli.files.ownership import owning
+from syncsweep_cli.files.ownership import recovered
 from syncsweep_cli.files.recording import EARLIER_TAKE, copy_take, foreign_take, take_files
 from syncsweep_cli.files.stimulus_file import sweep_record
 from syncsweep_cli.files.tables import read_responses, responses_text, write_bins
-from syncsweep_cli.files.transaction import is_half_done, recover, replacing_together
+from syncsweep_cli.files.transaction import recover, replacing_together
 from syncsweep_cli.files.writing import free_name, write_text
 
 RESULT, RESPONSES, BINS = "result.json", "response.csv", "response_bins.csv"
+MANIFEST = "set.json"
 IMPEDANCE, ZMA = "impedance.csv", "impedance.zma"
 # The buzz is far too quiet to hear as it is, so its file has this peak.
 BUZZ_PEAK = 0.25
@@ -110,7 +111,7 @@ def store_result(
 ) -> None:
     """`write_result`. The take in the folder `take_from` moves in together with its result."""
     recover(folder, RESULT)
-    obsolete, table = result_files(folder), responses_text(result)
+    obsolete, table = [*result_files(folder), folder / MANIFEST], responses_text(result)
     foreign = [] if take_from else foreign_take(folder, result)
     with replacing_together(
         folder, RESULT, obsolete + foreign + (take_files(folder) if take_from else [])
@@ -137,7 +138,7 @@ def store_result(
 
 def stored_separation(source: Path) -> Separation | None:
     """The settings of a result folder, even if its tables are damaged. None for anything else."""
-    path = source / RESULT
+    path = recovered(source) / RESULT
     if not os.path.isfile(path):
         return None
     return records.restore(
@@ -163,11 +164,8 @@ def read_result(folder: Path | str) -> Result:
     Returns:
         The result, to the five decimals that its table keeps.
     """
-    folder = Path(folder)
+    folder = recovered(Path(folder))
     path = folder / RESULT
-    if is_half_done(folder, RESULT):
-        with owning(folder, is_folder=True):
-            recover(folder, RESULT)
     if not os.path.isfile(path):
         raise FileError(f"{folder} holds no {RESULT}. {_where_to_look(folder)}")
     content = records.read_document(path, "result")

@@ -10,6 +10,7 @@ from syncsweep_cli.base.validation import conforming
 from syncsweep_cli.errors import FileError
 from syncsweep_cli.files import records
 from syncsweep_cli.files.audio import read_take, write_audio
+from syncsweep_cli.files.ownership import recovered
 from syncsweep_cli.files.transaction import replacing_together
 
 MODEL = "model.json"
@@ -56,7 +57,7 @@ def read_model(source: Path | str) -> Model:
         The model.
     """
     folder = Path(source).parent if Path(source).name == MODEL else Path(source)
-    if not os.path.isfile(folder / MODEL):
+    if not os.path.isfile(recovered(folder) / MODEL):
         raise FileError(f"{folder} holds no {MODEL}. Give a folder from `syncsweep model`.")
     content = records.read_document(folder / MODEL, "model")
     head = records.restore(Model, content, folder / MODEL, filters=None)

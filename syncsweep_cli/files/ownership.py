@@ -8,6 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from syncsweep_cli.errors import FileError
+from syncsweep_cli.files.transaction import half_done, recover
 from syncsweep_cli.files.writing import cannot_write
 
 LOCK = ".syncsweep.lock"
@@ -53,10 +54,10 @@ def owning(target: Path, *, is_folder: bool) -> Iterator[None]:
         except OSError as error:
             raise cannot_write(target, error) from error
         if not is_own:
-            raise Busy(
-                f"Another run is writing {target}. Wait for it, or choose another name with -o."
-            )
+            raise Busy(f"Another run is writing {target}. Wait for it, or choose another name.")
         try:
+            for marker in half_done(target) if is_folder else ():
+                recover(target, marker)
             yield
         finally:
             if sys.platform == "win32":
@@ -71,3 +72,17 @@ def owning(target: Path, *, is_folder: bool) -> Iterator[None]:
         for folder in made:
             with suppress(OSError):
                 folder.rmdir()
+
+
+def recovered(source: Path) -> Path:
+    """The same path, once any replacement that a dead run left half done around it is finished.
+
+    It may be a folder, a set's member, or a file in either.
+    """
+    for folder in (source.parent.parent, source.parent, source):
+        # The run that is still at work there finishes the replacement itself.
+        with suppress(Busy):
+            if half_done(folder):
+                with owning(folder, is_folder=True):
+                    pass
+    return source

@@ -1,7 +1,6 @@
 """A live take in its folder: what was played, what came back, and the settings."""
 
 import os
-import shutil
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -13,7 +12,9 @@ from syncsweep_cli.dsp.records.take import Origin, Take, Xrun
 from syncsweep_cli.errors import FileError
 from syncsweep_cli.files import records
 from syncsweep_cli.files.audio import write_audio
+from syncsweep_cli.files.ownership import recovered
 from syncsweep_cli.files.stimulus_file import described_sweep, sidecar
+from syncsweep_cli.files.writing import link_or_copy
 
 RECORDING, SWEEP = "recording.wav", "sweep.wav"
 # Inside a result folder: a new take whose result is not whole yet, and a take whose result has
@@ -49,13 +50,8 @@ def take_files(folder: Path) -> list[Path]:
 
 
 def copy_take(source: Path, target: Path) -> None:
-    """Links where the disk has them, so that no step leaves the take in neither place."""
-    target.mkdir(exist_ok=True)
     for path in take_files(source):
-        try:
-            os.link(path, target / path.name)
-        except OSError:
-            shutil.copy2(path, target)
+        link_or_copy(path, target / path.name)
 
 
 def foreign_take(folder: Path, result: Result) -> list[Path]:
@@ -83,7 +79,7 @@ def foreign_take(folder: Path, result: Result) -> list[Path]:
 
 def recording_in(source: Path) -> Path:
     """The recording that an input names: itself, or the one in a folder from `measure`."""
-    if not os.path.isdir(source):
+    if not os.path.isdir(recovered(source)):
         return source
     if not (source / RECORDING).is_file():
         raise FileError(

@@ -1,63 +1,160 @@
-"""The folder of several outputs: a result folder for each, and their summary.
+"""Sets of results: a batch, a level series, or several outputs.
 
-A level series numbers its result folders in the same way, so `result_folders` finds those too.
+A set is a folder of result folders. Its manifest, set.json, says which of them belong to it, and
+is written last. Whatever else lies in the folder is no part of it.
 """
 
+import csv
 import os
 import re
 import shutil
-from collections.abc import Iterable, Sequence
-from dataclasses import astuple, fields
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
-from syncsweep_cli.analysis.loudspeakers import Loudspeaker
-from syncsweep_cli.dsp.records.result import Separation
-from syncsweep_cli.files.folder import RESULT, result_files
-from syncsweep_cli.files.recording import copy_take, take_files
-from syncsweep_cli.files.tables import write_table
-from syncsweep_cli.files.transaction import replacing_together
+from syncsweep_cli.errors import FileError
+from syncsweep_cli.files import records
+from syncsweep_cli.files.decoding import read_text
+from syncsweep_cli.files.folder import MANIFEST, RESULT
+from syncsweep_cli.files.ownership import recovered
+from syncsweep_cli.files.transaction import files_under, replacing_together
+from syncsweep_cli.files.writing import link_or_copy
 
+SetKind = Literal["batch", "levels", "outputs"]
 SUMMARY = "summary.csv"
-NUMBERED_FOLDER = re.compile(r"(?:output|level)_(-?\d+(?:\.\d+)?)(?:dBFS)?")
 
 
-def output_folder(top: Path, output: int) -> Path:
-    return top / f"output_{output}"
+@dataclass(frozen=True)
+class Member:
+    """A result's folder within its set, and its coordinate: what tells it from the others."""
+
+    folder: str
+    input: str | None = None
+    level_dbfs: float | None = None
+    output: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.folder in ("", "..") or Path(self.folder).name != self.folder:
+            raise ValueError(f"{self.folder!r} is not the name of a folder in the set")
 
 
-def result_folders(folder: Path) -> list[Path]:
-    """The folder itself, or the results in one of several outputs or of a level series."""
-    if os.path.isfile(folder / RESULT):
-        return [folder]
-    inside = (
+@dataclass(frozen=True)
+class Manifest:
+    """A set whose run was cut short is not `finished`, and lists only the results that are whole.
+
+    `stopped` says why a level series went no louder, if it ended early on purpose.
+    """
+
+    set_of: SetKind
+    members: tuple[Member, ...]
+    finished: bool = True
+    stopped: str | None = None
+
+
+@dataclass(frozen=True)
+class Folder:
+    """A folder's results, each with its place in a set if it has one.
+
+    `manifest` is None for a single result.
+    """
+
+    path: Path
+    results: dict[Path, Member | None]
+    manifest: Manifest | None = None
+
+
+def output_member(output: int) -> Member:
+    return Member(f"output_{output}", output=output)
+
+
+def level_member(level_dbfs: float) -> Member:
+    return Member(f"level_{level_dbfs:g}dBFS", level_dbfs=level_dbfs)
+
+
+def open_folder(path: Path) -> Folder:
+    """Open a result or a set, after finishing any replacement that a dead run left half done."""
+    manifest = read_manifest(recovered(path))
+    if manifest is None:
+        around = read_manifest(path.parent) if os.path.isfile(path / RESULT) else None
+        places = (each for each in (around.members if around else ()) if each.folder == path.name)
+        return Folder(path, {path: next(places, None)})
+    if not manifest.members:
+        raise FileError(f"{path} holds a set with no finished result. Run its command again.")
+    return Folder(path, {path / each.folder: each for each in manifest.members}, manifest)
+
+
+def read_manifest(folder: Path) -> Manifest | None:
+    """The manifest of a set, and None for anything else."""
+    path = folder / MANIFEST
+    if os.path.isfile(path) and records.has_key(path, "set_of"):
+        return records.restore(Manifest, records.read_document(path, "set"), path)
+    return None if os.path.isfile(folder / RESULT) else _before_manifests(folder)
+
+
+def _before_manifests(folder: Path) -> Manifest | None:
+    """A set from before there were manifests, by the table that its last run wrote."""
+    for name in (SUMMARY, "levels.csv"):
+        text = read_text(folder / name).content if os.path.isfile(folder / name) else ""
+        rows = list(csv.DictReader(text.splitlines()))
+        try:
+            if text.startswith("input,folder,verdict,"):
+                done = (row for row in rows if row["verdict"] in ("pass", "warn", "fail"))
+                return Manifest("batch", tuple(_batch_member(folder, row) for row in done))
+            if text.startswith("output,verdict,"):
+                return Manifest("outputs", tuple(output_member(int(row["output"])) for row in rows))
+            if text.startswith("level_dbfs,channel,"):
+                levels = sorted({float(row["level_dbfs"]) for row in rows})
+                return Manifest("levels", tuple(map(level_member, levels)))
+        except (ValueError, TypeError):
+            break
+    return _by_names(folder)
+
+
+def _batch_member(folder: Path, row: dict[str, str]) -> Member:
+    """The table puts an apostrophe before a name that a spreadsheet would take for a formula."""
+    name = row["folder"]
+    return Member(name if (folder / name).is_dir() else name.lstrip("'"), row["input"])
+
+
+def _by_names(folder: Path) -> Manifest | None:
+    """A set that has lost its table. Its run may have been cut short, so it is not `finished`."""
+    names = [path.parent.name for path in folder.glob(f"*/{RESULT}")]
+    outputs, levels = (
+        sorted(float(found[1]) for name in names if (found := re.fullmatch(pattern, name)))
+        for pattern in (r"output_(\d+)", r"level_(-?\d+(?:\.\d+)?)dBFS")
+    )
+    if outputs:
+        return Manifest("outputs", tuple(output_member(int(each)) for each in outputs), False)
+    return Manifest("levels", tuple(map(level_member, levels)), False) if levels else None
+
+
+def write_manifest(folder: Path, manifest: Manifest) -> None:
+    records.write_document(folder / MANIFEST, records.document("set", records.plain(manifest)))
+
+
+def strays(folder: Path) -> list[Path]:
+    """Outputs and levels that an earlier run left in a folder, and that are no part of it now."""
+    own = open_folder(folder).results
+    found = (
         path.parent for name in ("output_*", "level_*") for path in folder.glob(f"{name}/{RESULT}")
     )
-    numbered = [
-        (float(found[1]), each)
-        for each in inside
-        if (found := NUMBERED_FOLDER.fullmatch(each.name))
-    ]
-    return [each for _, each in sorted(numbered)] or [folder]
+    return sorted(each for each in found if each not in own)
 
 
-def files_of_outputs(
-    top: Path, outputs: Iterable[int], separation: Separation, bins: bool, buzz: bool
-) -> list[Path]:
-    """All that writing these outputs replaces. A single result that lies in `top` goes too."""
-    each = (result_files(output_folder(top, n), separation, bins, buzz) for n in outputs)
-    return [top / SUMMARY, *result_files(top), *(path for paths in each for path in paths)]
+@contextmanager
+def replacing_set(
+    folder: Path, obsolete: Sequence[Path], staged: Path | None = None
+) -> Iterator[Path]:
+    """A place to write a set into. It then replaces the one in `folder`, whole or not at all.
 
-
-def write_summary(top: Path, speakers: Sequence[Loudspeaker], take_from: Path | None) -> None:
-    """Write the summary, last. The take in the folder `take_from` moves in together with it."""
-    obsolete = result_files(top) + (take_files(top) if take_from else [])
-    with replacing_together(top, SUMMARY, obsolete) as draft:
-        rows = (
-            [int(cell) if isinstance(cell, bool) else cell for cell in astuple(each)]
-            for each in speakers
-        )
-        write_table(draft / SUMMARY, [each.name for each in fields(Loudspeaker)], rows)
-        if take_from:
-            copy_take(take_from, draft)
-    if take_from:
-        shutil.rmtree(take_from, ignore_errors=True)
+    The files in `staged`, such as a raw take, come along, and that folder is removed.
+    """
+    with replacing_together(folder, MANIFEST, obsolete) as draft:
+        for name in files_under(staged) if staged else ():
+            assert staged is not None
+            link_or_copy(staged / name, draft / name)
+        yield draft
+    if staged:
+        shutil.rmtree(staged, ignore_errors=True)

@@ -8,7 +8,7 @@ import numpy as np
 
 from syncsweep_cli.base.findings import finding
 from syncsweep_cli.base.validation import conforming
-from syncsweep_cli.dsp.basics.arrays import Array, peak_of
+from syncsweep_cli.dsp.basics.arrays import peak_of
 from syncsweep_cli.dsp.records.take import Take
 from syncsweep_cli.dsp.sweep.design import Sweep
 from syncsweep_cli.dsp.sweep.from_file import discover, discover_turns
@@ -35,12 +35,10 @@ def sweep_record(sweep: Sweep) -> records.Document:
 
 
 def write_stimulus(
-    path: Path, sweep: Sweep, routing: Routing, bits: str | None = None, frames: Array | None = None
+    path: Path, sweep: Sweep, routing: Routing, bits: str | None = None
 ) -> records.Document:
-    """Write the stimulus and its JSON, and return the latter. `frames` saves making them again."""
-    write_audio(
-        path, stimulus_frames(sweep, routing) if frames is None else frames, sweep.rate_hz, bits
-    )
+    """Write the stimulus and its JSON, and return the latter."""
+    write_audio(path, stimulus_frames(sweep, routing), sweep.rate_hz, bits)
     content = records.document("sweep", {"sweep": sweep_record(sweep), "routing": routing})
     records.write_document(sidecar(path), content)
     return content

@@ -7,7 +7,7 @@ the new ones move in. If that fails it is undone, and if the process dies `recov
 import os
 import shutil
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 from syncsweep_cli.errors import FileError
@@ -22,10 +22,20 @@ def _workshop(folder: Path, marker: str) -> Path:
     return folder / f".{marker[:100]}.replacing"
 
 
+def _move(source: Path, target: Path) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    source.replace(target)
+
+
+def files_under(folder: Path) -> list[Path]:
+    """Every file in a folder and below it, relative to it."""
+    return [path.relative_to(folder) for path in folder.rglob("*") if not path.is_dir()]
+
+
 def _move_all(source: Path, folder: Path, marker: str) -> None:
     """The marker goes last, since it says that the set is whole."""
-    for path in sorted(source.iterdir(), key=lambda each: each.name == marker):
-        path.replace(folder / path.name)
+    for name in sorted(files_under(source), key=lambda each: each == Path(marker)):
+        _move(source / name, folder / name)
 
 
 def recover(folder: Path, marker: str) -> None:
@@ -43,8 +53,12 @@ def recover(folder: Path, marker: str) -> None:
         raise cannot_write(folder, error) from error
 
 
-def is_half_done(folder: Path, marker: str) -> bool:
-    return os.path.isdir(_workshop(folder, marker) / _OLD)
+def half_done(folder: Path) -> list[str]:
+    """The markers of the replacements in a folder that have begun to move files."""
+    return [
+        path.parent.name[1:].removesuffix(".replacing")
+        for path in folder.glob(f".*.replacing/{_OLD}")
+    ]
 
 
 @contextmanager
@@ -61,10 +75,10 @@ def replacing_together(folder: Path, marker: str, obsolete: Sequence[Path] = ())
             draft.mkdir(parents=True)
             yield draft
             old.mkdir()
-            names = {path.name for path in (*draft.iterdir(), *obsolete)}
-            for name in sorted(names, key=lambda each: each != marker):
-                with suppress(FileNotFoundError):
-                    (folder / name).replace(old / name)
+            names = {*files_under(draft), *(path.relative_to(folder) for path in obsolete)}
+            for name in sorted(names, key=lambda each: each != Path(marker)):
+                if os.path.lexists(folder / name):
+                    _move(folder / name, old / name)
             draft.replace(workshop / _READY)
         except OSError as error:
             raise cannot_write(Path(error.filename or folder), error) from error

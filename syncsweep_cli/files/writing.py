@@ -18,7 +18,7 @@ _REMEDIES = {
 
 
 def cannot_write(path: Path, error: OSError) -> FileError:
-    remedy = _REMEDIES.get(error.errno or 0, "Choose another place with -o.")
+    remedy = _REMEDIES.get(error.errno or 0, "Choose another place.")
     return FileError(f"Cannot write {path}: {error.strerror or error}. {remedy}")
 
 
@@ -66,11 +66,11 @@ def claim(
     sources = [path for path in inputs if os.path.isfile(path)]
     for path in filter(os.path.lexists, targets):
         if not os.path.isfile(path):
-            raise UsageError(f"{path} is not a regular file. Choose another name with -o.")
+            raise UsageError(f"{path} is not a regular file. Choose another name.")
         if any(path.samefile(source) for source in sources):
-            raise UsageError(f"{path} is an input of this command. Choose another name with -o.")
+            raise UsageError(f"{path} is an input of this command. Choose another name.")
         if not force:
-            raise UsageError(f"{path} exists. Choose another name with -o, or add --force.")
+            raise UsageError(f"{path} exists. Choose another name, or use `force`.")
     for folder in {path.parent for path in targets}:
         nearest = next(
             each for each in (folder, *folder.absolute().parents) if os.path.lexists(each)
@@ -95,3 +95,12 @@ def free_name(path: Path) -> Path:
     """The path, or if that is taken the first of path-2, path-3 ... that is not."""
     names = (path if n == 1 else path.with_name(f"{path.name}-{n}") for n in itertools.count(1))
     return next(name for name in names if not os.path.lexists(name))
+
+
+def link_or_copy(source: Path, target: Path) -> None:
+    """A link where the disk has them, so that no step leaves a take in neither place."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        os.link(source, target)
+    except OSError:
+        shutil.copy2(source, target)

@@ -2,27 +2,29 @@
 
 import csv
 import hashlib
+import multiprocessing
 import os
 import signal
+import threading
 from collections.abc import Generator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import astuple, dataclass, fields, replace
 from pathlib import Path
+from typing import get_args
 
 from syncsweep_cli import __version__
+from syncsweep_cli.base.findings import Verdict
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import SyncsweepError
 from syncsweep_cli.files import records
 from syncsweep_cli.files.decoding import read_text
-from syncsweep_cli.files.folder import RESULT, read_result
+from syncsweep_cli.files.folder import MANIFEST, RESULT, read_result
+from syncsweep_cli.files.ownership import recovered
+from syncsweep_cli.files.sets import SUMMARY, Manifest, Member, write_manifest
 from syncsweep_cli.files.tables import table_text
-from syncsweep_cli.files.transaction import recover
 from syncsweep_cli.files.writing import claim, write_text
-from syncsweep_cli.workflows.flags import with_flags
 from syncsweep_cli.workflows.jobs import Job, conclude, deconvolve_job, shared_stimulus
-
-SUMMARY = "summary.csv"
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,7 @@ def folder_names(inputs: Sequence[Path]) -> list[str]:
         Path(os.path.abspath(path)).name if os.path.isdir(path) else path.stem for path in inputs
     ]
     stems = [stem if stem.strip(". -") else "take" for stem in stems]
-    wanted, taken, names = {stem.casefold() for stem in stems}, {SUMMARY}, []
+    wanted, taken, names = {stem.casefold() for stem in stems}, {SUMMARY, MANIFEST}, []
     for stem in stems:
         name, count = stem, 1
         while name.casefold() in taken or (count > 1 and name.casefold() in wanted):
@@ -86,7 +88,7 @@ def plan_task(
 ) -> Task:
     """Claim a job's folder. With `resume`, a whole result of the same job there is kept."""
     row, fingerprint = Row(str(source), folder.name), _fingerprint(job)
-    recover(folder, RESULT)
+    recovered(folder)
     if resume and _stored_fingerprint(folder) == fingerprint:
         try:
             return Task(_filled(row, read_result(folder)), folder)
@@ -126,7 +128,7 @@ def _fingerprint(job: Job) -> str:
     omitted = (
         ("recording", "command", "stimulus") if job.stimulus in files else ("recording", "command")
     )
-    settings = records.plain(job, omitted)
+    settings = records.plain(job, (*omitted, "wording"))
     return hashlib.sha256(ascii((__version__, states, settings)).encode()).hexdigest()[:24]
 
 
@@ -155,18 +157,29 @@ def _run(task: Task) -> Row:
     try:
         deconvolved = deconvolve_job(task.job, task.fingerprint)
         return _filled(
-            task.row, conclude(deconvolved, task.job.separation, task.folder, task.job.bins)
+            task.row,
+            conclude(
+                deconvolved, task.job.separation, task.folder, task.job.bins, task.job.wording
+            ),
         )
     except SyncsweepError as error:
-        message = with_flags(str(error))
+        message = str(error)
     except Exception as error:  # One take's surprise must not cost the rest of a night's batch.
         message = f"The analysis failed ({type(error).__name__}: {error})."
-    return replace(task.row, verdict="unreadable", message=message)
+    return replace(task.row, verdict="unreadable", message=task.job.wording(message))
 
 
-def _leave_signals_to_parent() -> None:
+def _become_worker() -> None:
+    """Leave signals to the batch, and end with it. A worker that lived on would keep its lock."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    if batch := multiprocessing.parent_process():
+
+        def end_with_batch() -> None:
+            batch.join()
+            os.kill(os.getpid(), signal.SIGTERM)
+
+        threading.Thread(target=end_with_batch, daemon=True).start()
 
 
 def run_tasks(tasks: Sequence[Task], n_jobs: int) -> Generator[tuple[int, Row], None, None]:
@@ -176,7 +189,7 @@ def run_tasks(tasks: Sequence[Task], n_jobs: int) -> Generator[tuple[int, Row], 
     if min(n_jobs, len(waiting)) < 2:
         yield from ((index, _run(task)) for index, task in waiting.items())
         return
-    pool = ProcessPoolExecutor(min(n_jobs, len(waiting), 60), initializer=_leave_signals_to_parent)
+    pool = ProcessPoolExecutor(min(n_jobs, len(waiting), 60), initializer=_become_worker)
     try:
         futures = {pool.submit(_run, task): index for index, task in waiting.items()}
         for future in as_completed(futures):
@@ -184,8 +197,8 @@ def run_tasks(tasks: Sequence[Task], n_jobs: int) -> Generator[tuple[int, Row], 
                 yield futures[future], future.result()
             except BrokenProcessPool:
                 message = (
-                    "A worker was killed, perhaps for lack of memory. Use --resume with "
-                    "fewer --jobs."
+                    "A worker was killed, perhaps for lack of memory. Use `resume` with "
+                    "fewer `jobs`."
                 )
                 yield (
                     futures[future],
@@ -202,9 +215,19 @@ def earlier_summary(folder: Path) -> list[str] | None:
     return lines[1:] if lines[:1] == [table_text([_HEADER])] else None
 
 
-def write_summary(folder: Path, rows: Sequence[Row], earlier: Sequence[str] = ()) -> None:
-    """The `earlier` lines stay, unless one of the rows is for the same folder."""
+def write_batch(
+    folder: Path, rows: Sequence[Row], earlier: Sequence[str] = (), known: Sequence[Member] = ()
+) -> None:
+    """Write the summary, and then the manifest of the results that are whole.
+
+    A batch that is resumed keeps its `earlier` lines and its `known` members, unless one of the
+    rows is for the same folder.
+    """
     lines = table_text(map(astuple, rows)).splitlines(keepends=True)
     folders = {cells[1] for cells in csv.reader(lines)}
     kept = [line for line in earlier if not folders & set(next(csv.reader([line]))[1:2])]
     write_text(folder / SUMMARY, "".join([table_text([_HEADER]), *kept, *lines]))
+    members = [each for each in known if all(each.folder != row.folder for row in rows)]
+    members += [Member(row.folder, row.input) for row in rows if row.verdict in get_args(Verdict)]
+    is_finished = all(row.verdict != "pending" for row in rows)
+    write_manifest(folder, Manifest("batch", tuple(members), is_finished))

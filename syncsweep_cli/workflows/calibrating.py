@@ -5,18 +5,17 @@ from pathlib import Path
 
 import numpy as np
 
-from syncsweep_cli.base.units import Loopback
 from syncsweep_cli.devices.protocol import AudioInterface, Capture, Progress, Wiring
 from syncsweep_cli.dsp.pipeline import deconvolve, separate
-from syncsweep_cli.dsp.records.alignment import Alignment
 from syncsweep_cli.dsp.records.calibration import Card, curve_of
 from syncsweep_cli.dsp.records.deconvolved import Deconvolved
 from syncsweep_cli.dsp.records.result import Separation
 from syncsweep_cli.dsp.records.take import Take
-from syncsweep_cli.dsp.sweep.design import Sweep
-from syncsweep_cli.dsp.sweep.stimulus import Routing, stimulus_frames, stimulus_of
+from syncsweep_cli.dsp.sweep.stimulus import stimulus_of
 from syncsweep_cli.files.audio import write_audio
+from syncsweep_cli.workflows.acquisition import record
 from syncsweep_cli.workflows.capture import Programme, capture
+from syncsweep_cli.workflows.planning import Plan
 
 TONE_S = 3
 
@@ -35,37 +34,20 @@ def _keeper(path: Path, rate_hz: int) -> Callable[[Capture], Path]:
 
 
 def sweep_once(
-    interface: AudioInterface,
-    sweep: Sweep,
-    routing: Routing,
-    alignment: Alignment,
-    path: Path,
-    progress: Progress,
+    interface: AudioInterface, plan: Plan, path: Path, progress: Progress
 ) -> Deconvolved:
     """Play a sweep, keep its take at `path`, and deconvolve it."""
-    stimulus, inputs = stimulus_of(sweep, routing), alignment.channels or (1,)
-    wiring = Wiring(sweep.rate_hz, max(routing.outputs), max(inputs))
-    interface.check(wiring)
-    programme = Programme(stimulus_frames(sweep, routing), stimulus, inputs)
-    take = capture(interface, programme, wiring, progress, _keeper(path, sweep.rate_hz))
-    return deconvolve(take, stimulus, alignment)
+    take = record(interface, plan, progress, _keeper(path, plan.sweep.rate_hz))
+    return deconvolve(take, stimulus_of(plan.sweep, plan.routing), plan.alignment)
 
 
 def measure_card(
-    interface: AudioInterface,
-    sweep: Sweep,
-    cable: Loopback,
-    n_streams: int,
-    path: Path,
-    progress: Progress,
+    interface: AudioInterface, plan: Plan, n_streams: int, path: Path, progress: Progress
 ) -> Card:
     """Sweep the cable in several streams. The last take is kept at `path`."""
-    routing, alignment = Routing((cable.output,)), Alignment((cable.input,), cable.input)
     latencies = []
     for _ in range(n_streams):
-        result = separate(
-            sweep_once(interface, sweep, routing, alignment, path, progress), Separation(1)
-        )
+        result = separate(sweep_once(interface, plan, path, progress), Separation(1))
         result.require_trusted(f"Nothing was stored but the take, {path}.")
         latencies.append(result.timing.latency_samples or 0.0)
     response = curve_of(result.response())

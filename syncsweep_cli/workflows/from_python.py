@@ -4,22 +4,21 @@ import os
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
+from typing import Literal
 
-from syncsweep_cli.base import bounds
+from syncsweep_cli.base.units import Loopback
 from syncsweep_cli.base.validation import conforming
 from syncsweep_cli.devices.choice import InterfaceChoice, open_interface
 from syncsweep_cli.devices.portaudio import HostSettings
-from syncsweep_cli.devices.simulator.card import Simulator
 from syncsweep_cli.dsp.records.alignment import Alignment
 from syncsweep_cli.dsp.records.calibration import Calibration
 from syncsweep_cli.dsp.records.result import Result, Separation
-from syncsweep_cli.dsp.records.take import Origin
 from syncsweep_cli.dsp.sweep.design import Sweep
 from syncsweep_cli.dsp.sweep.stimulus import Routing
-from syncsweep_cli.errors import UsageError
 from syncsweep_cli.files.ownership import owning
 from syncsweep_cli.files.writing import claim
 from syncsweep_cli.workflows import acquisition
+from syncsweep_cli.workflows.planning import Request, plan_take
 
 
 @conforming
@@ -31,7 +30,8 @@ def measure(
     output_device: str | int | None = None,
     play: tuple[int, ...] = (1,),
     channels: tuple[int, ...] | None = None,
-    loopback: int | tuple[int, int] | None = None,
+    loopback: int | tuple[int, int] | Literal["none"] | None = None,
+    markers: bool | None = None,
     alignment: Alignment | None = None,
     separation: Separation | None = None,
     calibration: Calibration | None = None,
@@ -44,14 +44,17 @@ def measure(
     """Play a sweep through a sound card, record the answer and analyse it.
 
     Args:
-        sweep: A sweep from `design_sweep`. With two devices, give it `markers`.
+        sweep: A sweep from `design_sweep`.
         device: The audio interface: a number or a part of a name from `list_devices`, or "sim" or
             "sim:MODEL". By default it is the system's.
         input_device: The device that records, if it is another.
         output_device: The device that plays, if it is another.
         play: The outputs that get the sweep, counted from 1.
         channels: The inputs to analyse; by default the first.
-        loopback: The output and the input that a cable joins, or one number for both.
+        loopback: The output and the input that a cable joins, or one number for both. By default
+            only the simulator has one, and "none" takes that away.
+        markers: Whether to play timing chirps. By default they are played if the sweep has them,
+            or if the player and the recorder are two devices.
         alignment: Further settings of the deconvolution, such as `buzz_above`.
         separation: The `settings` of `separate`.
         calibration: A stored loopback, sensitivities or a jig, where the settings have none.
@@ -62,67 +65,46 @@ def measure(
         force: Whether to replace a result that is in that folder.
 
     Returns:
-        The result. A bad take does not raise: look at its `verdict` and `findings`.
+        The result. A bad take does not raise: look at its `verdict` and `findings`. Ctrl-C
+        raises `KeyboardInterrupt`, once what was recorded is saved in `folder`.
 
     Example:
         >>> import syncsweep_cli as ss
         >>> ss.measure(ss.design_sweep(duration_s=1), device="sim:wire", loopback=2).verdict
         'pass'
     """
-    bounds.RETRIES.check("`retries`", retries)
-    bounds.SILENCE.check("`wake_s`", wake_s)
-    alignment, separation = _with_calibration(
-        alignment or Alignment(), separation or Separation(), calibration
-    )
-    cable_input = (
-        loopback if isinstance(loopback, int) else loopback[1] if loopback else alignment.loopback
-    )
-    cable_output = loopback[0] if isinstance(loopback, tuple) else cable_input
-    if jig := separation.jig:
-        alignment = replace(
-            alignment, channels=(jig.channel, jig.reference), loopback=jig.reference
-        )
-    else:
-        if cable_input == 1 and not (channels or alignment.channels):
-            raise UsageError(
-                "Input 1 is the loopback. Say which input has the device under test, with "
-                "`channels`."
-            )
-        alignment = replace(
-            alignment, channels=channels or alignment.channels or (1,), loopback=cable_input
-        )
+    alignment, separation = alignment or Alignment(), separation or Separation()
+    if calibration:
+        separation = replace(separation, jig=separation.jig or calibration.jig)
     ends = (device if each is None else each for each in (input_device, output_device))
     source, sink = (None if each is None else str(each) for each in ends)
     interface = open_interface(
         InterfaceChoice(source, sink, host or HostSettings()), calibration=calibration
     )
-    if jig and interface.simulated:
-        assert isinstance(interface, Simulator)
-        interface.wire_into(jig)
-    if calibration:
-        calibration.require_match(interface.name, sweep.rate_hz)
-    plan = acquisition.Plan(
-        sweep, Routing(play, cable_output), alignment, separation, Origin(), retries, wake_s=wake_s
+    request = Request(
+        sweep,
+        Routing(play),
+        _cable(loopback or alignment.loopback),
+        markers,
+        replace(alignment, channels=channels or alignment.channels),
+        separation,
+        calibration,
+        retries=retries,
+        wake_s=wake_s,
     )
-    plan, n_bytes = acquisition.prepare(interface, plan)
+    plan = plan_take(request, interface)
     place = None if folder is None else Path(os.path.expanduser(folder))
     with ExitStack() as held:
         if place:
             held.enter_context(owning(place, is_folder=True))
-            claim(acquisition.files_of(plan, place), force, n_bytes=n_bytes)
+            claim(acquisition.files_of(plan, place), force, n_bytes=plan.n_bytes)
         (result,) = acquisition.measure(
             interface, plan, place, lambda *_: None, lambda _: None
         ).values()
     return result
 
 
-def _with_calibration(
-    alignment: Alignment, separation: Separation, calibration: Calibration | None
-) -> tuple[Alignment, Separation]:
-    if calibration is None:
-        return alignment, separation
-    sensitivities = separation.sensitivities or calibration.sensitivities
-    return (
-        replace(alignment, card=alignment.card or calibration.card),
-        replace(separation, sensitivities=sensitivities, jig=separation.jig or calibration.jig),
-    )
+def _cable(given: int | tuple[int, int] | str | None) -> Loopback | Literal["auto"] | None:
+    if isinstance(given, int):
+        return Loopback(given, given)
+    return Loopback(*given) if isinstance(given, tuple) else None if given else "auto"

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
 
+from syncsweep_cli.base.findings import Wording, reworded
 from syncsweep_cli.base.units import Time
 from syncsweep_cli.dsp.pipeline import deconvolve, separate
 from syncsweep_cli.dsp.records.alignment import Alignment
@@ -18,7 +19,6 @@ from syncsweep_cli.files.audio import read_take
 from syncsweep_cli.files.folder import result_files, store_result
 from syncsweep_cli.files.recording import TakeNotes, with_notes
 from syncsweep_cli.files.stimulus_file import read_stimulus, sidecar
-from syncsweep_cli.workflows.flags import findings_with_flags
 from syncsweep_cli.workflows.long_recording import rate_if_long, read_around_sweeps
 
 
@@ -70,6 +70,7 @@ class Job:
     calibration: Calibration | None = None
     command: str = ""
     bins: bool = False
+    wording: Wording = str
 
     @property
     def files(self) -> list[Path]:
@@ -137,7 +138,7 @@ def deconvolve_job(job: Job, fingerprint: str = "") -> Deconvolved:
         take = read_take(job.recording)
         stimulus = stimulus_at(take.rate_hz)
     found = deconvolve(described(job, take, fingerprint), stimulus, job.alignment)
-    return replace(found, findings=findings_with_flags(found.findings))
+    return replace(found, findings=reworded(found.findings, job.wording))
 
 
 def conclude(
@@ -145,10 +146,12 @@ def conclude(
     separation: Separation,
     folder: Path,
     bins: bool = False,
+    wording: Wording = str,
     take_from: Path | None = None,
 ) -> Result:
     """Separate, and write the result folder. The take's files may come along from elsewhere."""
+    deconvolved = replace(deconvolved, findings=reworded(deconvolved.findings, wording))
     result = separate(deconvolved, separation)
-    result = replace(result, findings=findings_with_flags(result.findings))
+    result = replace(result, findings=reworded(result.findings, wording))
     store_result(folder, result, deconvolved, bins, take_from)
     return result

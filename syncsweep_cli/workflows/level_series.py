@@ -1,16 +1,20 @@
 """One take at each of several levels, from the quietest up."""
 
+import os
 from collections.abc import Callable, Sequence
-from dataclasses import astuple, dataclass, fields
+from dataclasses import astuple, dataclass, fields, replace
 from pathlib import Path
 
 from syncsweep_cli.analysis.compression import Step, steps_of
 from syncsweep_cli.dsp.records.result import Result
+from syncsweep_cli.files.recording import RECORDING, take_files
+from syncsweep_cli.files.sets import Manifest, level_member, replacing_set, write_manifest
 from syncsweep_cli.files.tables import write_table
-from syncsweep_cli.files.writing import remove, write_bytes
+from syncsweep_cli.files.writing import write_bytes
 from syncsweep_cli.views.charts.step_charts import step_charts
 from syncsweep_cli.views.figures import figures
-from syncsweep_cli.workflows.acquisition import Plan
+from syncsweep_cli.workflows.acquisition import files_of, place_for_take
+from syncsweep_cli.workflows.planning import Plan
 
 TABLE, PLOT = "levels.csv", "levels.png"
 
@@ -25,7 +29,7 @@ class Series:
 
 
 def level_folder(top: Path, plan: Plan) -> Path:
-    return top / f"level_{plan.sweep.level_dbfs:g}dBFS"
+    return top / level_member(plan.sweep.level_dbfs).folder
 
 
 def step_through(
@@ -34,19 +38,31 @@ def step_through(
     thd_limit_percent: float | None,
     take: Callable[[Plan, Path], Result],
 ) -> Series:
-    """Make each `take`, until one fails or passes the THD limit. Write the table and the plot."""
+    """Make each `take`, until one fails or passes the THD limit, and write the set.
+
+    An earlier set in the folder stays as it is until this one is whole.
+    """
     results: list[Result] = []
     steps: list[Step] = []
-    stopped = None
+    place, stopped = place_for_take(top), None
     for plan in plans:
-        results.append(take(plan, level_folder(top, plan)))
+        source = os.path.abspath(level_folder(top, plan) / RECORDING)
+        request = replace(plan.request, origin=replace(plan.request.origin, source=source))
+        results.append(take(replace(plan, request=request), level_folder(place, plan)))
         steps += steps_of(results[-1], results[0])
-        write_table(top / TABLE, [each.name for each in fields(Step)], map(astuple, steps))
+        write_table(place / TABLE, [each.name for each in fields(Step)], map(astuple, steps))
+        members = tuple(level_member(each.sweep.level_dbfs) for each in results)
+        write_manifest(place, Manifest("levels", members, finished=False))
         if stopped := _reason_to_stop(results[-1], steps, thd_limit_percent):
             break
-    remove([top / PLOT])
     if results[0].verdict != "fail":
-        write_bytes(top / PLOT, figures().sheet(step_charts(results), "png"))
+        write_bytes(place / PLOT, figures().sheet(step_charts(results), "png"))
+    write_manifest(place, Manifest("levels", members, stopped=stopped))
+    if place != top:
+        replaced = [(plan, level_folder(top, plan)) for plan in plans[: len(results)]]
+        obsolete = [path for plan, at in replaced for path in files_of(plan, at) + take_files(at)]
+        with replacing_set(top, [top / PLOT, *obsolete], place):
+            pass
     return Series(results, steps, stopped)
 
 

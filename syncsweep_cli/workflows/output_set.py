@@ -1,17 +1,21 @@
 """Several outputs in one take, from their deconvolved responses to their folders."""
 
-from dataclasses import replace
+from collections.abc import Iterable
+from dataclasses import astuple, fields, replace
+from itertools import chain
 from pathlib import Path
 
-from syncsweep_cli.analysis.loudspeakers import align_loudspeakers
+from syncsweep_cli.analysis.loudspeakers import Loudspeaker, align_loudspeakers
+from syncsweep_cli.base.findings import Wording
 from syncsweep_cli.dsp.each_output import deconvolve_each
 from syncsweep_cli.dsp.records.deconvolved import Deconvolved
 from syncsweep_cli.dsp.records.result import Result, Separation
 from syncsweep_cli.files.audio import read_take
-from syncsweep_cli.files.sets import SUMMARY, output_folder, write_summary
+from syncsweep_cli.files.folder import MANIFEST, result_files
+from syncsweep_cli.files.recording import take_files
+from syncsweep_cli.files.sets import SUMMARY, Manifest, output_member, replacing_set, write_manifest
 from syncsweep_cli.files.stimulus_file import read_stimulus
-from syncsweep_cli.files.writing import remove
-from syncsweep_cli.workflows.flags import findings_with_flags
+from syncsweep_cli.files.tables import write_table
 from syncsweep_cli.workflows.jobs import Job, conclude, described, shared_stimulus
 
 
@@ -28,23 +32,34 @@ def deconvolve_outputs(job: Job, each: tuple[int, ...]) -> dict[int, Deconvolved
     return {output: found[output] for output in each}
 
 
+def files_of_outputs(
+    top: Path, outputs: Iterable[int], separation: Separation, bins: bool, buzz: bool
+) -> list[Path]:
+    """All that writing these outputs replaces. A single result that lies in `top` goes too."""
+    each = (result_files(top / output_member(n).folder, separation, bins, buzz) for n in outputs)
+    return [top / SUMMARY, top / MANIFEST, *result_files(top), *chain.from_iterable(each)]
+
+
 def conclude_outputs(
     responses: dict[int, Deconvolved],
     separation: Separation,
     top: Path,
     bins: bool,
+    wording: Wording = str,
     take_from: Path | None = None,
 ) -> dict[int, Result]:
-    """Separate each output, and write its folder. The summary is there only when all are whole."""
-    remove([top / SUMMARY])
-    results = {
-        output: conclude(
-            replace(each, findings=findings_with_flags(each.findings)),
-            separation,
-            output_folder(top, output),
-            bins,
+    """Separate each output, and write the set. The take in `take_from` moves in with it."""
+    members = {output: output_member(output) for output in responses}
+    obsolete = files_of_outputs(top, responses, separation, bins, False)
+    with replacing_set(top, obsolete + (take_files(top) if take_from else []), take_from) as draft:
+        results = {
+            output: conclude(each, separation, draft / members[output].folder, bins, wording)
+            for output, each in responses.items()
+        }
+        rows = (
+            [int(cell) if isinstance(cell, bool) else cell for cell in astuple(each)]
+            for each in align_loudspeakers(results)
         )
-        for output, each in responses.items()
-    }
-    write_summary(top, align_loudspeakers(results), take_from)
+        write_table(draft / SUMMARY, [each.name for each in fields(Loudspeaker)], rows)
+        write_manifest(draft, Manifest("outputs", tuple(members.values())))
     return results

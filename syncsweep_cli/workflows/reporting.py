@@ -14,7 +14,7 @@ from syncsweep_cli.errors import SyncsweepError
 from syncsweep_cli.files.audio import read_take
 from syncsweep_cli.files.deconvolved_file import DECONVOLVED, read_deconvolved
 from syncsweep_cli.files.recording import RECORDING
-from syncsweep_cli.files.sets import NUMBERED_FOLDER
+from syncsweep_cli.files.sets import open_folder
 from syncsweep_cli.files.writing import write_bytes, write_text
 from syncsweep_cli.views.charts.catalogue import panels_of
 from syncsweep_cli.views.charts.chart import Chart
@@ -40,10 +40,12 @@ def traces_of(
     deconvolved = read_deconvolved(folder) if whole and (folder / DECONVOLVED).is_file() else None
     take = _take_of(folder, result) if whole else None
     name = str(folder) if folder.name and not folder.is_absolute() else folder.resolve().name
+    member = open_folder(folder).results.get(folder)
     numbers = [each.channel for each in result.channels]
     own = {n: tuple(each for each in limits if (each.channel or numbers[0]) == n) for n in numbers}
     return [
-        Trace(name, result, column, deconvolved, take, own[numbers[column]]) for column in columns
+        Trace(name, result, column, deconvolved, take, own[numbers[column]], member=member)
+        for column in columns
     ]
 
 
@@ -71,18 +73,19 @@ def is_page(path: Path) -> bool:
 
 def _together(traces: Sequence[Trace], settings: PlotSettings) -> tuple[list[Chart], list[Line]]:
     """The charts and the table of results that are one take's outputs, or one series' levels."""
-    names = {trace.result: Path(trace.name) for trace in traces}
-    found = [NUMBERED_FOLDER.fullmatch(each.name) for each in names.values()]
-    if len(names) < 2 or not all(found) or len({each.parent for each in names.values()}) > 1:
+    names = {trace.result: trace.member for trace in traces if trace.member}
+    places = set(names.values())
+    if not 1 < len(places) == len({trace.result for trace in traces}):
         return [], []
-    if all(each.name.startswith("output") for each in names.values()):
-        results = {int(float(n[1])): result for n, result in zip(found, names, strict=True) if n}
+    if all(each.output for each in places):
+        results = {each.output: result for result, each in names.items() if each.output}
         is_relative = any(
             each.timing.reference in ("peak", "marker") for each in names if each.verdict != "fail"
         )
         return [], loudspeaker_lines(align_loudspeakers(results), is_relative)
     levels = sorted(names, key=lambda each: each.sweep.level_dbfs)
-    if levels[0].verdict == "fail" or settings.plots:
+    is_series = all(each.level_dbfs is not None for each in places)
+    if not is_series or levels[0].verdict == "fail" or settings.plots:
         return [], []
     return step_charts(levels), step_lines(
         [step for each in levels for step in steps_of(each, levels[0])]
@@ -100,3 +103,10 @@ def write_report(path: Path, traces: Sequence[Trace], settings: PlotSettings) ->
             path,
             figures().sheet(charts, path.suffix.lower().lstrip("."), figures().heading_of(traces)),
         )
+
+
+def write_own_report(path: Path, results: dict[Path, Result]) -> None:
+    """The usual report of results that have just been made."""
+    whole = len(results) == 1
+    traces = [t for folder, each in results.items() for t in traces_of(folder, each, whole=whole)]
+    write_report(path, traces, PlotSettings())

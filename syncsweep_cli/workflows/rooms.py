@@ -13,7 +13,6 @@ from syncsweep_cli.dsp.pipeline import separate
 from syncsweep_cli.files.audio import read_take
 from syncsweep_cli.files.deconvolved_file import read_deconvolved
 from syncsweep_cli.files.folder import read_result
-from syncsweep_cli.files.sets import result_folders
 
 
 def survey(
@@ -22,7 +21,6 @@ def survey(
     """Each channel of each source, with the mean of several sources; and their warnings."""
     positions: list[Position] = []
     findings: list[Finding] = []
-    sources = [each for source in sources for each in result_folders(source)]
     for source in sources:
         if os.path.isdir(source):
             result = read_result(source)

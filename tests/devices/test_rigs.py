@@ -3,7 +3,6 @@
 import json
 import shlex
 import sys
-import threading
 from pathlib import Path
 
 import numpy as np
@@ -95,7 +94,7 @@ def test_a_blocked_microphone_keeps_the_hosts_text(cli, rig):
 def test_asio_is_closed_on_the_thread_that_opened_it(cli, rig):
     windows = rig()
     cli(f"{MEASURE} --host-api asio")
-    assert windows.streams[0].closed_by is threading.current_thread()
+    assert windows.streams[0].closed_by is windows.streams[0].opened_by
 
 
 @pytest.mark.parametrize("lost", [48, 240])

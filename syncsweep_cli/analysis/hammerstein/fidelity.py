@@ -14,7 +14,7 @@ from syncsweep_cli.analysis.hammerstein.model import (
     sine_powers,
 )
 from syncsweep_cli.analysis.hammerstein.rendering import render
-from syncsweep_cli.base.findings import Finding
+from syncsweep_cli.base.findings import finding
 from syncsweep_cli.base.validation import conforming
 from syncsweep_cli.dsp.basics.arrays import TINY, Array, excerpt, power, ramp
 from syncsweep_cli.dsp.basics.fourier import POINTS_PER_OCTAVE, bins_hz, fast_size, transform_at
@@ -98,7 +98,7 @@ def fit_model(
             "nonlinearity, as in a loudspeaker. Such a device is not of this kind, and the model "
             "gives this sweep but not other levels or music. `other` settles it."
         )
-    findings = (Finding(code, "warning", text, response.channel) for code, text in warnings.items())
+    findings = (finding(code, text, response.channel) for code, text in warnings.items())
     return replace(model, fidelity=fidelity, findings=tuple(findings))
 
 

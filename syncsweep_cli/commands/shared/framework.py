@@ -1,6 +1,7 @@
 """Makes a command of its options, with sectioned help and defaults from a configuration."""
 
 from importlib import import_module
+from itertools import pairwise, takewhile
 from typing import Any
 
 import click
@@ -40,6 +41,20 @@ class Command(click.Command):
     @property
     def options(self) -> dict[str, Option]:
         return {each.key: each for each in self.params if isinstance(each, Option)}
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """Refuse an option whose value was forgotten, and which would take the next one for it."""
+        flags = {
+            name: each for each in self.options.values() for name in each.opts + each.secondary_opts
+        }
+        words = takewhile(lambda word: word != "--", () if ctx.resilient_parsing else args)
+        for word, value in pairwise(words):
+            if word in flags and not flags[word].is_flag and value in flags:
+                raise UsageError(
+                    f"{word} needs a value, and the option {value} follows it. Add the value. If "
+                    f"that is the value, write {flags[word].flag}={value}."
+                )
+        return super().parse_args(ctx, args)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         sections = {"Main options": [self.options[key] for key in self.first]}

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 from syncsweep_cli.commands.shared import live, settings
 from syncsweep_cli.commands.shared.device_options import InterfaceOptions
+from syncsweep_cli.commands.shared.flags import with_flags
 from syncsweep_cli.commands.shared.jig_options import JigOptions
 from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.devices.protocol import AudioInterface
-from syncsweep_cli.devices.simulator.card import Simulator
 from syncsweep_cli.dsp.records.alignment import Alignment
 from syncsweep_cli.dsp.records.jig import Jig
 from syncsweep_cli.dsp.records.result import Separation
@@ -44,25 +44,12 @@ def jig_of(options: JigOptions, stored: Jig | None) -> Jig:
     return jig
 
 
-def alignment_of(jig: Jig) -> Alignment:
-    """The reference input is the loopback too."""
-
-    return Alignment((jig.channel, jig.reference), jig.reference)
-
-
-def wired_interface(
-    options: JigOptions, out: Output, jig: Jig, load_ohm: float | None = None
-) -> AudioInterface:
-    """The audio interface. The simulator gets the jig, with its woofer or else `load_ohm`."""
-
+def live_interface(options: JigOptions, out: Output) -> AudioInterface:
     if options.flagged(JigOptions.sweep):
         raise UsageError(
             "--sweep says what a recording holds. Give the RECORDING, or leave it out."
         )
-    interface = live.interface(options, out)
-    if isinstance(interface, Simulator):
-        interface.wire_into(jig, load_ohm)
-    return interface
+    return live.interface(options, out)
 
 
 def recorded_job(options: JigOptions, out: Output, stored: Jig | None) -> Job:
@@ -76,7 +63,13 @@ def recorded_job(options: JigOptions, out: Output, stored: Jig | None) -> Job:
     stimulus = settings.stimulus(options, recording.with_name(SWEEP) if notes else None)
     command = options.command_line(options.recording, "-o", "again")
     job = Job(
-        recording, stimulus, alignment_of(jig), replace(separation, jig=jig), notes, command=command
+        recording,
+        stimulus,
+        Alignment().through(jig),
+        replace(separation, jig=jig),
+        notes,
+        command=command,
+        wording=with_flags,
     )
     out.note(*options.unused("on a recording", *InterfaceOptions.declared(), JigOptions.play))
     settings.warn_of_default_sweep(options, out, [job])

@@ -1,5 +1,7 @@
 """From a command's options to an open audio interface."""
 
+from typing import Literal
+
 from syncsweep_cli.base.units import Loopback
 from syncsweep_cli.commands.shared.declaration import Declared
 from syncsweep_cli.commands.shared.device_options import InterfaceOptions
@@ -51,6 +53,6 @@ def interface(
     return opened
 
 
-def loopback(options: LoopbackOption, opened: AudioInterface) -> Loopback | None:
-    """The loopback that the options name, or else the interface's own."""
-    return options.over(LoopbackOption.loopback, opened.default_loopback)
+def loopback(options: LoopbackOption) -> Loopback | Literal["auto"] | None:
+    """The loopback that the options name. Otherwise the planner decides."""
+    return options.loopback if options.given(LoopbackOption.loopback) else "auto"

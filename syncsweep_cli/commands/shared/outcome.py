@@ -9,9 +9,9 @@ from syncsweep_cli.base.findings import Finding, untrusted_by, verdict_of
 from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import EXIT_UNTRUSTED
-from syncsweep_cli.files.folder import RESULT, result_document
+from syncsweep_cli.files.folder import result_document
 from syncsweep_cli.files.records import document
-from syncsweep_cli.files.sets import output_folder
+from syncsweep_cli.files.sets import SUMMARY, Folder, open_folder, strays
 from syncsweep_cli.views.terminal import summary
 from syncsweep_cli.views.terminal.room_lines import loudspeaker_lines
 from syncsweep_cli.views.terminal.screen import problem_line, status_line
@@ -21,6 +21,26 @@ REPORT = "report.html"
 
 def exit_code(findings: Sequence[Finding], strict: bool) -> int:
     return EXIT_UNTRUSTED if untrusted_by(findings, strict) else 0
+
+
+def opened(out: Output, sources: Iterable[Path]) -> list[Folder]:
+    """Open results and sets, and warn of a set whose run was cut short."""
+    folders = [open_folder(each) for each in sources]
+    out.warn(
+        problem_line(
+            "warning",
+            f"The run that wrote {each.path} did not finish, so the set has only "
+            f"{summary.count(len(each.results), 'result')}.",
+        )
+        for each in folders
+        if each.manifest and not each.manifest.finished
+    )
+    return folders
+
+
+def results_in(out: Output, sources: Iterable[Path]) -> list[Path]:
+    """The sources, with each set's results in its place."""
+    return [path for folder in opened(out, sources) for path in folder.results]
 
 
 def warn_of_leftovers(out: Output, paths: Iterable[Path]) -> None:
@@ -37,7 +57,7 @@ def show_outputs(
 ) -> int:
     """Show what to set for each of several outputs, and their findings. Returns the exit code."""
 
-    speakers, folders = align_loudspeakers(results), [output_folder(top, n) for n in results]
+    speakers, folders = align_loudspeakers(results), list(open_folder(top).results)
     timings = [each.timing for each in results.values() if each.verdict != "fail"]
     is_relative = any(each.reference in ("peak", "marker") for each in timings)
     out.say(loudspeaker_lines(speakers, is_relative))
@@ -50,8 +70,7 @@ def show_outputs(
             "The drift was not measured. If the player and the recorder were two devices, each "
             "delay is off by it: use --markers."
         )
-    strays = sorted(set(top.glob("output_*")) - set(folders))
-    warn_of_leftovers(out, [*strays, *([] if has_report else [top / REPORT])])
+    warn_of_leftovers(out, [*strays(top), *([] if has_report else [top / REPORT])])
     findings = [finding for result in results.values() for finding in result.findings]
     verdict, text = verdict_of(findings), summary.count(len(results), "output")
     out.say(
@@ -78,15 +97,9 @@ def show_result(
         show_charts(out.stdout, result)
     out.say(summary.result_lines(result))
     out.warn(summary.finding_lines(result.findings, strict))
-    outputs = [path.parent for path in sorted(folder.glob(f"output_*/{RESULT}"))]
-    warn_of_leftovers(
-        out,
-        [
-            *outputs,
-            *[folder / "summary.csv"] * bool(outputs),
-            *([] if has_report else [folder / REPORT]),
-        ],
-    )
+    left = strays(folder)
+    reports = [] if has_report else [folder / REPORT]
+    warn_of_leftovers(out, [*left, *[folder / SUMMARY] * bool(left), *reports])
     out.say([summary.verdict_line(result.findings, result.origin, folder)])
     if out.json:
         out.emit(result_document(result, bins))

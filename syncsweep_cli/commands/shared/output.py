@@ -3,8 +3,8 @@
 import sys
 from collections.abc import Iterable
 
+from syncsweep_cli.commands.shared.flags import with_flags
 from syncsweep_cli.views.terminal.screen import Line, Screen
-from syncsweep_cli.workflows.flags import with_flags
 
 
 class Output:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from syncsweep_cli.base.units import Loopback, Sensitivity
 from syncsweep_cli.commands.shared.declaration import Source
+from syncsweep_cli.commands.shared.flags import findings_with_flags, with_flags
 from syncsweep_cli.commands.shared.options import (
     AlignmentOptions,
     BandOptions,
@@ -34,7 +35,6 @@ from syncsweep_cli.files.deconvolved_file import read_deconvolved
 from syncsweep_cli.files.folder import read_result
 from syncsweep_cli.files.microphone import read_microphone
 from syncsweep_cli.files.recording import SWEEP, read_notes, recording_in
-from syncsweep_cli.workflows.flags import findings_with_flags
 from syncsweep_cli.workflows.jobs import Job, SweepRequest
 
 
@@ -203,8 +203,9 @@ def job(options: RecordingOptions, source: Path) -> Job:
     played = stimulus(options, recording.with_name(SWEEP) if notes else None)
     aligned = alignment(options, notes.alignment if notes else Alignment())
     aligned = replace(aligned, pick=options.over(RecordingOptions.pick, aligned.pick))
+    aligned.require_card()
     stored = notes.separation if notes else Separation()
-    found = Job(recording, played, aligned, stored, notes, calibration(options))
+    found = Job(recording, played, aligned, stored, notes, calibration(options), wording=with_flags)
     if not isinstance(options, SeparationOptions):
         return replace(found, command=options.command_line(source, "-o", "again.wav"))
     return replace(

@@ -4,19 +4,22 @@ import time
 from pathlib import Path
 
 from syncsweep_cli.commands.shared import guards
+from syncsweep_cli.commands.shared.flags import with_flags
 from syncsweep_cli.commands.shared.outcome import REPORT
 from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.commands.shared.take_options import TakeOptions
 from syncsweep_cli.devices.protocol import AudioInterface
 from syncsweep_cli.dsp.records.result import Result
+from syncsweep_cli.dsp.records.take import Origin
+from syncsweep_cli.dsp.sweep.design import Sweep
+from syncsweep_cli.dsp.sweep.stimulus import Routing
 from syncsweep_cli.files.ownership import Busy
 from syncsweep_cli.files.writing import free_name
-from syncsweep_cli.views.charts.traces import PlotSettings
 from syncsweep_cli.views.terminal.progress import meters
 from syncsweep_cli.views.terminal.screen import Line
 from syncsweep_cli.workflows import acquisition
-from syncsweep_cli.workflows.acquisition import Plan, files_of, prepare
-from syncsweep_cli.workflows.reporting import traces_of, write_report
+from syncsweep_cli.workflows.acquisition import files_of
+from syncsweep_cli.workflows.planning import Plan, Request
 
 
 def own_folder(options: TakeOptions) -> Path:
@@ -34,18 +37,15 @@ def own_folder(options: TakeOptions) -> Path:
             return folder
 
 
-def prepared(
-    options: TakeOptions,
-    interface: AudioInterface,
-    plan: Plan,
-    folder: Path,
-    n_takes: int = 1,
-) -> Plan:
+def request(options: TakeOptions, sweep: Sweep, routing: Routing, command: str) -> Request:
+    """The request as far as every measuring command has it."""
+    origin = Origin(note=options.note or "", tags=dict(options.tag), command=command)
+    return Request(sweep, routing, origin=origin, retries=options.retries, wording=with_flags)
 
-    plan, n_bytes = prepare(interface, plan)
+
+def claim(options: TakeOptions, plan: Plan, folder: Path, n_takes: int = 1) -> None:
     report = [folder / REPORT] if options.report else []
-    guards.claim(options, [*files_of(plan, folder), *report], n_bytes=n_takes * n_bytes)
-    return plan
+    guards.claim(options, [*files_of(plan, folder), *report], n_bytes=n_takes * plan.n_bytes)
 
 
 def take_each(
@@ -64,17 +64,12 @@ def take(
     options: TakeOptions, out: Output, interface: AudioInterface, plan: Plan, folder: Path
 ) -> Result:
     (result,) = take_each(options, out, interface, plan, folder).values()
-    if options.report:
-        report(out, folder, {folder: result})
     return result
 
 
 def report(out: Output, folder: Path, results: dict[Path, Result]) -> None:
+    # Most takes draw nothing, and need not wait for the charts to load.
+    from syncsweep_cli.workflows.reporting import write_own_report
 
-    traces = [
-        trace
-        for place, result in results.items()
-        for trace in traces_of(place, result, whole=len(results) == 1)
-    ]
-    write_report(folder / REPORT, traces, PlotSettings())
+    write_own_report(folder / REPORT, results)
     out.say([Line("Report", str(folder / REPORT))])

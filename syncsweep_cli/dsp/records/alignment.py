@@ -1,12 +1,13 @@
 """The settings of the deconvolution."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from syncsweep_cli.base import bounds
 from syncsweep_cli.base.units import Time
 from syncsweep_cli.base.validation import conform
 from syncsweep_cli.dsp.records.calibration import Card
+from syncsweep_cli.dsp.records.jig import Jig
 from syncsweep_cli.errors import UsageError
 
 
@@ -59,8 +60,15 @@ class Alignment:
             bounds.BUZZ_ABOVE.check("`buzz_above`", self.buzz_above)
         if self.pick is not None and self.pick < 1:
             raise UsageError(f"`pick` {self.pick} is too low. Sweeps count from 1.")
+
+    def require_card(self) -> None:
+        """Refuse to divide out a response that the take does not have."""
         if self.divide_card and not (self.loopback or self.card):
             raise UsageError("`divide_card` needs a card's response: add `loopback` or `card`.")
+
+    def through(self, jig: Jig) -> "Alignment":
+        """The same for a jig's two inputs. Its reference is the loopback too."""
+        return replace(self, channels=(jig.channel, jig.reference), loopback=jig.reference)
 
     def latency_samples(self, rate_hz: float) -> float | None:
         """The given latency at a sample rate."""

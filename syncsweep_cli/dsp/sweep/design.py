@@ -114,6 +114,28 @@ class Sweep:
         """The length of the whole stimulus."""
         return self.start_sample + self.repeats * self.period_samples + self.marker_room
 
+    @property
+    def lead_samples(self) -> int:
+        """The silence before anything is played."""
+        return self.start_sample - self.marker_room
+
+    def with_extras(self, *, markers: bool) -> "Sweep":
+        """The same sweep after the same silence, with or without markers."""
+        if (self.repeats > 1 or markers) and not self.has_pause:
+            raise UsageError(
+                f"`tail_s` {self.tail_samples / self.rate_hz:g} s is too short to keep `repeats` "
+                f"or `markers` apart. Use {MIN_GAP_S:g} s or more."
+            )
+        changed = replace(self, markers=markers)
+        return replace(
+            changed, start_sample=self.start_sample + self.lead_samples - changed.lead_samples
+        )
+
+    @property
+    def has_pause(self) -> bool:
+        """Whether the tail is long enough to keep two sounds apart."""
+        return self.tail_samples >= round(MIN_GAP_S * self.rate_hz)
+
     def cycles_at(self, time_s: Array) -> Array:
         """The phase, in cycles, at times from the sweep's start."""
         return self.f1_hz * self.l_s * np.exp(time_s / self.l_s) + self.phase_rad / (2 * np.pi)
@@ -227,11 +249,6 @@ def design_sweep(
             f"`duration_s` {duration_s:g} s is too short to resolve {f1_hz:g} to {f2_hz:g} Hz. "
             f"Use {1.5 * MIN_TIME_BANDWIDTH / (f2_hz - f1_hz):.2g} s or more, or a wider band."
         )
-    if (repeats > 1 or markers) and tail_s < MIN_GAP_S:
-        raise UsageError(
-            f"`tail_s` {tail_s:g} s is too short to keep `repeats` or `markers` apart. "
-            f"Use {MIN_GAP_S:g} s or more."
-        )
     if fade_in_s is None:
         fade_in_s = min(0.5 * math.sqrt(l_s / f1_hz), l_s * span / 10)
     if fade_out_s is None:
@@ -248,9 +265,9 @@ def design_sweep(
         fade_out_samples=round(fade_out_s * rate_hz),
         tail_samples=round(tail_s * rate_hz),
         repeats=repeats,
-        markers=markers,
+        start_sample=round(lead_s * rate_hz),
     )
-    return replace(sweep, start_sample=round(lead_s * rate_hz) + sweep.marker_room)
+    return sweep.with_extras(markers=markers)
 
 
 def _check_band(f1_hz: float, f2_hz: float, rate_hz: int) -> None:

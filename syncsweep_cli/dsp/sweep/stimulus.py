@@ -48,6 +48,10 @@ class Routing:
             *filter(None, (self.loopback_output, self.marker_output)),
         )
 
+    def n_frames(self, sweep: Sweep) -> int:
+        """The length of the stimulus, with every output's turn."""
+        return self.whole(sweep).n_frames
+
     def whole(self, sweep: Sweep) -> Sweep:
         """The sweep with every output's turn counted among its repeats."""
         return replace(sweep, repeats=sweep.repeats * len(self.each)) if self.each else sweep

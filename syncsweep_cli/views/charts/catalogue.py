@@ -149,7 +149,7 @@ def panels_of(traces: Sequence[Trace], settings: PlotSettings) -> list[Panel]:
     panels.sort(key=lambda panel: bool(panel.caption))
     if len(panels) > MAX_PANELS:
         raise UsageError(
-            f"That makes {len(panels)} plots; the limit is {MAX_PANELS}. Choose fewer --plots or "
+            f"That makes {len(panels)} plots; the limit is {MAX_PANELS}. Choose fewer `plots` or "
             "folders."
         )
     return panels

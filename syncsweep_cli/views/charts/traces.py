@@ -13,6 +13,7 @@ from syncsweep_cli.dsp.records.deconvolved import Deconvolved
 from syncsweep_cli.dsp.records.result import Channel, Response, Result
 from syncsweep_cli.dsp.records.take import Take
 from syncsweep_cli.dsp.separation.metrics import order_is_clear
+from syncsweep_cli.files.sets import Member
 
 # Rows that jump by more than this are a room's comb, and are drawn as a mean over 1/6 octave.
 RAGGED_DB, MEAN_POINTS = 0.5, 9
@@ -36,7 +37,7 @@ class Trace:
     """One channel of one result, with its deconvolution and its take if they are at hand.
 
     `limits` are those that it was checked against. Its magnitudes are drawn as a mean over
-    `mean_points` rows; by default only if they are ragged.
+    `mean_points` rows; by default only if they are ragged. `member` is its place in a set.
     """
 
     name: str
@@ -46,6 +47,7 @@ class Trace:
     take: Take | None = None
     limits: tuple[Limits, ...] = ()
     mean_points: int | None = None
+    member: Member | None = None
 
     @property
     def response(self) -> Response:

@@ -142,3 +142,13 @@ def test_a_disturbed_repeat_is_left_out(rng):
         abs(between(each.response(), 100, 5000)[1][:, 1]).std() for each in (result, calm)
     )
     assert found == pytest.approx(wanted, rel=0.1)
+
+
+@pytest.mark.parametrize("fault", ["gain", "overload"])
+def test_a_lesser_fault_hides_no_dropout(take, truth, fault):
+    y, start = take.noisy, frame_of(truth, 3000)
+    if fault == "gain":
+        y = y * np.interp(np.arange(len(y)), [frame_of(truth, 100), frame_of(truth, 150)], [1, 0.5])
+    else:
+        y = y.clip(-0.7 * abs(y).max(), 0.7 * abs(y).max())
+    assert "dropout" in codes(analysed(np.delete(y, np.s_[start : start + 500])))

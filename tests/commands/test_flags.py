@@ -1,3 +1,4 @@
+import os
 import re
 
 from kit import ROOT, WIRE, result_json
@@ -11,6 +12,14 @@ def test_the_command_line_shows_the_flag_in_errors_and_in_stored_findings(cli):
 
 
 def test_the_library_names_no_flag():
-    for package in ("base", "dsp", "analysis"):
+    for package in ("base", "dsp", "analysis", "devices", "files", "workflows"):
         for path in (ROOT / "syncsweep_cli" / package).rglob("*.py"):
-            assert not re.findall(r"(?<![\w-])--[a-z]\w+", path.read_text("utf-8")), path
+            assert not re.findall(
+                r"(?<![\w-])--(?!force-reinstall)[a-z]\w+", path.read_text("utf-8")
+            ), path
+
+
+def test_an_option_is_never_taken_for_a_forgotten_value(cli):
+    assert "-o needs a value" in cli(f"{WIRE} -o --json", 2).err and os.listdir() == []
+    cli(f"{WIRE} --note=--json -o out")
+    assert result_json("out")["origin"]["note"] == "--json"

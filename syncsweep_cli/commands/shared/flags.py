@@ -6,11 +6,11 @@ sets it in its place, and stores its findings in that form too.
 
 import re
 from collections.abc import Iterable
-from dataclasses import replace
 
-from syncsweep_cli.base.findings import Finding
+from syncsweep_cli.base.findings import Finding, reworded
 
-FLAGS = {
+# The parameters whose flags have other names. Any other flag is its parameter's name.
+_RENAMED = {
     "f1_hz": "--f1",
     "f2_hz": "--f2",
     "duration_s": "--duration",
@@ -20,35 +20,15 @@ FLAGS = {
     "fade_out_s": "--fade-out",
     "lead_s": "--lead",
     "tail_s": "--tail",
-    "repeats": "--repeats",
-    "markers": "--markers",
-    "play": "--play",
-    "marker_output": "--marker-output",
     "stimulus": "--sweep",
-    "channels": "--channels",
-    "loopback": "--loopback",
-    "latency": "--latency",
     "card": "--calibration",
     "drift_ppm": "--drift",
-    "divide_card": "--divide-card",
-    "pick": "--pick",
-    "each": "--each",
-    "channel": "--channel",
-    "reference": "--reference",
     "mass_kg": "--mass",
     "volume_m3": "--volume",
     "area_m2": "--area",
     "mms_kg": "--mms",
     "re_ohm": "--re",
-    "added_mass": "--added-mass",
-    "in_box": "--in-box",
-    "buzz": "--buzz",
-    "buzz_above": "--buzz-above",
-    "harmonics": "--harmonics",
-    "window": "--window",
-    "taper": "--taper",
     "smooth_octaves": "--smooth",
-    "thd_reference": "--thd-reference",
     "sensitivities": "--sensitivity",
     "kind": "--phase",
     "n_powers": "--powers",
@@ -56,16 +36,16 @@ FLAGS = {
     "tolerance_db": "--tolerance",
     "band_hz": "--band",
     "buffer_frames": "--buffer",
-    "retries": "--retries",
-    "device": "--device",
-    "input_device": "--input-device",
-    "output_device": "--output-device",
-    "host_api": "--host-api",
-    "exclusive": "--exclusive",
     "n_outputs": "--outputs",
-    "wake": "--wake",
     "sim_faults": "--sim-fault",
 }
+_SAME = """
+    added_mass bits buzz buzz_above channel channels config device divide_card each exclusive force
+    harmonics host_api in_box input_device jobs latency length loopback marker_output markers
+    normalize order output_device pick play plots reference repeats resume retries taper
+    thd_reference wake window
+"""
+FLAGS = _RENAMED | {name: "--" + name.replace("_", "-") for name in _SAME.split()}
 
 
 def with_flags(text: str) -> str:
@@ -74,4 +54,4 @@ def with_flags(text: str) -> str:
 
 
 def findings_with_flags(findings: Iterable[Finding]) -> tuple[Finding, ...]:
-    return tuple(replace(each, message=with_flags(each.message)) for each in findings)
+    return reworded(findings, with_flags)

@@ -1,0 +1,134 @@
+"""Decides what a live take plays and records. Every command and `ss.measure` ask here."""
+
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+from syncsweep_cli.base import bounds
+from syncsweep_cli.base.findings import Finding, Wording
+from syncsweep_cli.base.units import Loopback, Time
+from syncsweep_cli.devices.protocol import AudioInterface, Wiring
+from syncsweep_cli.devices.simulator.card import Simulator
+from syncsweep_cli.dsp.deconvolution.framing import plan_framing
+from syncsweep_cli.dsp.records.alignment import Alignment
+from syncsweep_cli.dsp.records.calibration import Calibration
+from syncsweep_cli.dsp.records.result import Separation
+from syncsweep_cli.dsp.records.take import Origin
+from syncsweep_cli.dsp.sweep.design import Sweep
+from syncsweep_cli.dsp.sweep.stimulus import Routing, stimulus_of
+from syncsweep_cli.errors import UsageError
+
+# A recording outlasts its stimulus by about this long.
+OVERRUN_S = 3
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a user asks for. `plan_take` decides whatever is None or "auto".
+
+    `retries` more takes are made if one is disturbed. `load_ohm` is what the simulator has in its
+    jig, in place of the woofer.
+    """
+
+    sweep: Sweep
+    routing: Routing = field(default_factory=Routing)
+    loopback: Loopback | Literal["auto"] | None = "auto"
+    markers: bool | None = None
+    alignment: Alignment = field(default_factory=Alignment)
+    separation: Separation = field(default_factory=Separation)
+    calibration: Calibration | None = None
+    origin: Origin = field(default_factory=Origin)
+    retries: int = 0
+    wake_s: float = 0.0
+    bins: bool = False
+    wording: Wording = str
+    load_ohm: float | None = None
+
+
+@dataclass(frozen=True)
+class Plan:
+    """All that is decided before a take, with the interface's warnings as `findings`."""
+
+    request: Request
+    sweep: Sweep
+    routing: Routing
+    alignment: Alignment
+    separation: Separation
+    findings: tuple[Finding, ...] = ()
+
+    @property
+    def inputs(self) -> tuple[int, ...]:
+        named = (*(self.alignment.channels or ()), self.alignment.loopback)
+        return tuple(dict.fromkeys(filter(None, named)))
+
+    @property
+    def wiring(self) -> Wiring:
+        return Wiring(self.sweep.rate_hz, max(self.routing.outputs), max(self.inputs))
+
+    @property
+    def n_bytes(self) -> int:
+        """About how much disk the take and its result need."""
+        sweep, wiring = self.sweep, self.wiring
+        n_played = self.routing.n_frames(sweep)
+        n_recorded = (n_played + OVERRUN_S * sweep.rate_hz) * (1 + self.request.retries)
+        framing = plan_framing(stimulus_of(sweep), sweep.rate_hz)
+        # The impulse responses are cut from the deconvolved one, with a margin around each.
+        n_result = 2 * (framing.ahead + framing.kept) + self.separation.harmonics * sweep.rate_hz
+        n_result *= len(self.inputs) * max(len(self.routing.each), 1)
+        return 4 * (n_recorded * wiring.n_inputs + n_played * wiring.n_outputs + n_result)
+
+
+def plan_take(request: Request, interface: AudioInterface) -> Plan:
+    """Settle the markers, the loopback and the calibration.
+
+    Whatever would fail later is refused now, before any sound.
+    """
+    bounds.RETRIES.check("`retries`", request.retries)
+    bounds.SILENCE.check("`wake_s`", request.wake_s)
+    sweep, (routing, alignment) = _sweep(request, interface), _wired(request, interface)
+    separation = request.separation
+    if calibration := request.calibration:
+        calibration.require_match(interface.name, sweep.rate_hz)
+        alignment = replace(alignment, card=alignment.card or calibration.card)
+        sensitivities = separation.sensitivities or calibration.sensitivities
+        separation = replace(separation, sensitivities=sensitivities)
+    alignment.require_card()
+    if isinstance(separation.window, Time):
+        bounds.WINDOW.check("`window`", separation.window.seconds(sweep.rate_hz))
+    plan = Plan(request, sweep, routing, alignment, separation)
+    bounds.check_size(
+        "The take",
+        routing.n_frames(sweep) + OVERRUN_S * sweep.rate_hz,
+        max(plan.wiring.n_inputs, plan.wiring.n_outputs),
+        "Lower `repeats` or `duration_s`.",
+    )
+    return replace(plan, findings=tuple(interface.check(plan.wiring)))
+
+
+def _sweep(request: Request, interface: AudioInterface) -> Sweep:
+    """Two clocks get markers, which measure their drift."""
+    sweep, markers = request.sweep, request.markers
+    if markers is None:
+        markers = sweep.markers or (interface.has_two_clocks and sweep.has_pause)
+    return sweep.with_extras(markers=markers or request.routing.marker_output is not None)
+
+
+def _wired(request: Request, interface: AudioInterface) -> tuple[Routing, Alignment]:
+    """The outputs and the inputs."""
+    routing, alignment, cable = request.routing, request.alignment, request.loopback
+    if jig := request.separation.jig:
+        if isinstance(interface, Simulator):
+            interface.wire_into(jig, request.load_ohm)
+        return routing, alignment.through(jig)
+    if cable == "auto":
+        cable = interface.default_loopback
+        cable = None if cable and cable.output in routing.each else cable
+    if cable and cable.input == 1 and not alignment.channels:
+        raise UsageError(
+            "Input 1 is the loopback. Say which input has the device under test, with `channels`."
+        )
+    return (
+        replace(routing, loopback_output=cable.output if cable else None),
+        replace(
+            alignment, channels=alignment.channels or (1,), loopback=cable.input if cable else None
+        ),
+    )
