@@ -32,6 +32,9 @@ EDGE_SLACK = 1.15
 # An early decay that is quicker than this, against the later one, is the direct sound alone.
 MIN_EARLY_FRACTION = 0.1
 CURVE_POINTS = 400
+NO_DECAY = "The band has no decay above its noise. Raise the level or lengthen the sweep."
+NOISE_REMEDY = "it meets the noise. Raise the level or lengthen the sweep"
+NO_LATE_ENERGY = "The decay is over within 80 ms and leaves no late energy for the clarity."
 TOO_SHORT = "The decay is shorter than this band's filter can show. Use a wider or a higher band."
 
 
@@ -198,58 +201,57 @@ def _clarity(band: _Filter, samples: Array, onset: int, decay: Decay) -> dict[st
 
 
 def _band(band_hz: float, band: _Filter, samples: Array, onset: int) -> RoomBand:
+    """Work out every figure, and then withhold those that there is a reason against."""
     forwards = decay = decay_of(band.energy(samples)[onset:], band.rate_hz, band.width_hz)
     if forwards is None or decay is None:
-        return RoomBand(
-            band_hz,
-            note="The band has no decay above its noise. Raise the level or lengthen the sweep.",
-        )
+        return RoomBand(band_hz, note=NO_DECAY)
     times, lines = _decay_times(decay, band.rate_hz)
-    notes = []
     if band.width_hz * times.get("t20_s", times.get("edt_s", math.inf)) < FORWARDS_FROM:
         decay = decay_of(band.energy(samples[::-1])[::-1][onset:], band.rate_hz, band.width_hz)
         if decay is None:
             return RoomBand(band_hz, note=TOO_SHORT)
         times, lines = _decay_times(decay, band.rate_hz)
-    if times.get("edt_s", math.inf) < MIN_EARLY_FRACTION * times.get("t20_s", 0):
-        del times["edt_s"]
-    if lacking := [name for name in SPANS if name not in times]:
-        needed_db = HEADROOM_DB - SPANS[lacking[0]][1]
-        is_cut = len(decay.remaining) > 0.85 * (len(samples) - onset)
-        cause, remedy = (
-            ("the response ends", "Record a longer tail")
-            if is_cut
-            else ("it meets the noise", "Raise the level or lengthen the sweep")
-        )
-        if decay.range_db < needed_db:
-            notes.append(
-                f"{lacking[0][:3].upper()} needs {needed_db} dB of decay before {cause}. {remedy}."
-            )
-        else:
-            notes.append("The direct sound hides the early decay. Move further from the source.")
-    if too_short := [
-        name for name, value in times.items() if band.width_hz * value < BACKWARDS_FROM
-    ]:
-        notes.append(TOO_SHORT)
-    figures = {name: value for name, value in times.items() if name not in too_short}
-    lines = {name: lines[name] for name in figures}
-    if forwards.range_db >= 2 * HEADROOM_DB:
-        figures |= _clarity(band, samples, onset, forwards)
-        if "c80_db" not in figures:
-            notes.append(
-                "The decay is over within 80 ms and leaves no late energy for the clarity."
-            )
+    figures = times | _clarity(band, samples, onset, forwards)
+    is_cut = len(decay.remaining) > 0.85 * (len(samples) - onset)
+    reasons = _reasons(figures, band.width_hz, decay.range_db, forwards.range_db, is_cut)
+    withheld = {name for names, _ in reasons for name in names}
+    given: dict[str, Any] = {
+        n: round(value, 4) for n, value in figures.items() if n not in withheld
+    }
     points = np.unique(np.linspace(0, len(decay.remaining) - 1, CURVE_POINTS).astype(int))
-    curve = np.column_stack([points / band.rate_hz, decay.db[points]])
-    rounded = {name: round(value, 4) for name, value in figures.items()}
     return RoomBand(
         band_hz,
-        **rounded,
+        **given,
         range_db=round(decay.range_db, 1),
-        note=" ".join(notes),
-        curve=curve,
-        lines=lines,
+        note=" ".join(note for names, note in reasons if names and note),
+        curve=np.column_stack([points / band.rate_hz, decay.db[points]]),
+        lines={name: line for name, line in lines.items() if name in given},
     )
+
+
+def _reasons(
+    figures: dict[str, float], width_hz: float, range_db: float, forwards_db: float, is_cut: bool
+) -> list[tuple[list[str], str]]:
+    """Each reason to withhold figures: those that it applies to, and its note."""
+    lacking = [name for name, span in SPANS.items() if range_db < HEADROOM_DB - span[1]]
+    first = lacking[0] if lacking else "t30_s"
+    needed_db = HEADROOM_DB - SPANS[first][1]
+    ending = "the response ends. Record a longer tail" if is_cut else NOISE_REMEDY
+    least_edt_s = MIN_EARLY_FRACTION * figures.get("t20_s", 0)
+    hidden = [name for name in SPANS if name not in (*figures, *lacking)]
+    hidden += ["edt_s"] * (figures.get("edt_s", math.inf) < least_edt_s)
+    times = {name: figures[name] for name in SPANS if name in figures and name not in hidden}
+    has_clarity = forwards_db >= 2 * HEADROOM_DB
+    return [
+        (hidden, "The direct sound hides the early decay. Move further from the source."),
+        (
+            lacking,
+            f"{first[:3].upper()} needs {needed_db} dB of decay before {ending}.",
+        ),
+        ([name for name, s in times.items() if width_hz * s < BACKWARDS_FROM], TOO_SHORT),
+        ([] if has_clarity else ["c50_db", "c80_db", "d50", "ts_ms"], ""),
+        (["c80_db"] * (has_clarity and "c80_db" not in figures), NO_LATE_ENERGY),
+    ]
 
 
 def mean_of(positions: list[tuple[RoomBand, ...]]) -> tuple[RoomBand, ...]:

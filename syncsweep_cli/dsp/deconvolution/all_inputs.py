@@ -10,7 +10,7 @@ from syncsweep_cli.dsp.basics.arrays import Band, decibels, peak_of
 from syncsweep_cli.dsp.basics.curves import Curve
 from syncsweep_cli.dsp.deconvolution.drift import Clock
 from syncsweep_cli.dsp.deconvolution.framing import GUARD_S, MARGIN_S, Framing, plan_framing, tail_s
-from syncsweep_cli.dsp.deconvolution.residual import DECAY_MARGIN
+from syncsweep_cli.dsp.deconvolution.own_answer import DECAY_MARGIN
 from syncsweep_cli.dsp.deconvolution.select_sweep import Selection
 from syncsweep_cli.dsp.deconvolution.single_input import ChannelResponse, deconvolve_input
 from syncsweep_cli.dsp.records.deconvolved import Deconvolved, Input, Timing

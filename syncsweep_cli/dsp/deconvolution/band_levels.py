@@ -27,18 +27,28 @@ CELLS_PER_L, MIN_CELL_S = 64, 0.002
 # microphone's noise is still broad, or at the converter's roll-off.
 FIRST_BAND, TOP_ORDER, MIN_TOP_HZ, TOP_OF_RATE = 1.3, 13, 8000.0, 0.49
 
+# The axes of every array on the grid.
+BAND, DELAY = 0, 1
 _STEPS = np.linspace(-EDGE_REACH, EDGE_REACH, 2001)
 _GAUSSIAN_EDGE = np.cumsum(np.exp(-(_STEPS**2) / 2)) / np.exp(-(_STEPS**2) / 2).sum()
 
 
-class BandLevels(NamedTuple):
-    """`density` has shape (bands, cells), and is zero where nothing was `recorded`.
+def by_band(values: Array) -> Array:
+    """One value for each band, shaped to hold at every delay."""
+    return np.expand_dims(values, DELAY)
 
-    It is in the recording's own units: the variance of white noise of the same density. The
-    recording covers `span_s`, counted from the sweep's arrival. `delay_s` is each cell's time
-    after the linear arrival, and `swept_s` the time at which the sweep passes each band's centre.
-    A band's filter rings with a deviation of `ringing_s`. The response sets in `rise_s` before its
-    arrival, which is long for a subwoofer.
+
+class BandLevels(NamedTuple):
+    """The grid on which the residual is worked out. docs/method.md has a picture of it.
+
+    Along the axis BAND lie bands of output frequency, and along DELAY lie cells of time after the
+    linear arrival. Each order is then one column, and each moment of the recording one diagonal.
+
+    `density` is zero where nothing was `recorded`. It is in the recording's own units: the variance
+    of white noise of the same density. The recording covers `span_s`, counted from the sweep's
+    arrival. `delay_s` is each cell's time after the linear arrival, and `swept_s` the time at which
+    the sweep passes each band's centre. A band's filter rings with a deviation of `ringing_s`. The
+    response sets in `rise_s` before its arrival, which is long for a subwoofer.
     """
 
     edges_hz: Array

@@ -97,7 +97,7 @@ def silences(
     """What was recorded before anything was played, and late in the last repeat's tail."""
     sweep, clock_hz = stimulus.sweep, framing.clock_hz
     scale = clock_hz / sweep.rate_hz
-    first_sound = stimulus.markers.starts[0] if stimulus.markers else sweep.start_sample
+    first_sound = stimulus.extent[0]
     guard = round(clock_hz * max(GUARD_S, 3 / sweep.f2_hz))
     stop = max(start - round(max(sweep.start_sample - first_sound, 0) * scale) - guard, 0)
     # The first half of the pause after another sweep holds that sweep's decay.

@@ -75,6 +75,14 @@ class Search(NamedTuple):
     other_duration_s: float | None = None
 
 
+class _Onset(NamedTuple):
+    """The cell at which the bands begin together, the top of those bands, and their |H|^2."""
+
+    cell: int
+    top_hz: float
+    level: float
+
+
 class _Scan(NamedTuple):
     """The correlation's envelope, as |H|^2, of shape (bands, cells)."""
 
@@ -82,6 +90,7 @@ class _Scan(NamedTuple):
     envelopes: Array
     bands_hz: Array
     cell_s: float
+    cell_frames: int
     zero_cell: int
     n_recorded: int
 
@@ -108,59 +117,63 @@ class _Scan(NamedTuple):
 
 
 def find_sweeps(samples: Array, stimulus: Stimulus, rate_hz: int) -> Search:
-    """Search one input, shape (frames,), for the stimulus."""
+    """Search one input, shape (frames,), for the stimulus.
+
+    The best-scoring cell that nothing has claimed is proposed, verified, and then accepted or
+    not. Either way it claims the cells around it.
+    """
     scan = _scan(samples, stimulus, rate_hz)
-    sweep = stimulus.sweep
     floors = scan.floors(0, scan.envelopes.shape[1])
     score = np.log1p(scan.envelopes / (LIVE_OVER_FLOOR * floors[:, None])).sum(axis=0)
-    length = scan.cells(sweep.duration_s)
-    period = sweep.period_samples / sweep.rate_hz / scan.cell_s
-    # One run of the stimulus claims a sweep's length on each side, and its markers.
-    ahead = behind = length
-    if stimulus.markers:
-        before, after = (at - sweep.start_sample for at in stimulus.markers.starts)
-        ahead += scan.cells(-before / sweep.rate_hz)
-        behind = max(
-            scan.cells(after / sweep.rate_hz) - round(period * (sweep.repeats - 1)), length
-        )
-        behind += scan.cells(len(stimulus.markers.samples) / sweep.rate_hz)
+    is_free, length = np.ones(len(score), bool), scan.cells(stimulus.sweep.duration_s)
     found: list[Detection] = []
-    left, least, other_s = score.copy(), 0.0, None
+    least, other_s = 0.0, None
     for attempt in range(MAX_DETECTIONS):
-        cell = int(np.argmax(left))
-        if left[cell] <= least or (attempt >= MAX_FAILED_CANDIDATES and not found):
+        cell = int(np.argmax(score * is_free))
+        if score[cell] * is_free[cell] <= least or (attempt >= MAX_FAILED_CANDIDATES and not found):
             break
         slope_s = _other_sweep(scan, cell)
-        if slope_s and not (found or other_s):
-            other_s, least = slope_s, RIVAL_SCORE * float(left[cell])
-        # In a hall, the strongest moment can come well after the onset.
-        checked = (
-            None
-            if slope_s
-            else _common_onset(scan, cell) or _common_onset(scan, max(cell - scan.reach, 0))
-        )
-        # The fringe of something much stronger can line up in a few bands by chance.
-        fringe = score[cell] < RIVAL_SCORE * score[max(cell - length, 0) : cell + length].max()
-        if checked is None or fringe or (found and not _is_onset(scan, score, checked[0])):
+        onset = None if slope_s else _verified(scan, score, cell, is_further=bool(found))
+        if onset:
+            detection, claimed = _accepted(scan, stimulus, score, cell, onset)
+            found.append(detection)
+        else:
             reach = length if slope_s else length // 4
-            left[max(cell - reach, 0) : cell + reach + 1] = 0
-            continue
-        least = least or RIVAL_SCORE * float(left[cell])
-        onset, top_hz, level = _fundamental(scan, checked)
-        first = onset - period * _repeat_index(score, onset, period, sweep.repeats)
-        last = first + period * (sweep.repeats - 1)
-        left[max(round(first) - ahead, 0) : round(last) + behind] = left[cell] = 0
-        found.append(
-            Detection(
-                round((first - scan.zero_cell) * scan.cell_s * rate_hz),
-                top_hz,
-                level,
-                float(score[cell]),
-            )
-        )
+            claimed = slice(max(cell - reach, 0), cell + reach + 1)
+        is_free[claimed] = is_free[cell] = False
+        if onset or slope_s:
+            least, other_s = least or RIVAL_SCORE * float(score[cell]), other_s or slope_s
     if found:
         return Search(tuple(sorted(found, key=lambda detection: detection.frame)))
     return Search(other_duration_s=other_s)
+
+
+def _verified(scan: _Scan, score: Array, cell: int, *, is_further: bool) -> _Onset | None:
+    """The onset of the sweep at a proposed cell, or None if something else scored there."""
+    # In a hall, the strongest moment can come well after the onset.
+    onset = _common_onset(scan, cell) or _common_onset(scan, max(cell - scan.reach, 0))
+    # The fringe of something much stronger can line up in a few bands by chance.
+    length = scan.cells(scan.sweep.duration_s)
+    is_fringe = score[cell] < RIVAL_SCORE * score[max(cell - length, 0) : cell + length].max()
+    if onset is None or is_fringe or (is_further and not _is_onset(scan, score, onset.cell)):
+        return None
+    return _fundamental(scan, onset)
+
+
+def _accepted(
+    scan: _Scan, stimulus: Stimulus, score: Array, cell: int, onset: _Onset
+) -> tuple[Detection, slice]:
+    """The run of the stimulus that an onset is a repeat of, and the cells that the run claims."""
+    sweep = stimulus.sweep
+    per_sample = 1 / sweep.rate_hz / scan.cell_s
+    period = sweep.period_samples * per_sample
+    first = onset.cell - period * _repeat_index(score, onset.cell, period, sweep.repeats)
+    before, after = ((at - sweep.start_sample) * per_sample for at in stimulus.extent)
+    claimed = slice(
+        max(round(first + before - sweep.n_samples * per_sample), 0), round(first + after)
+    )
+    frame = round((first - scan.zero_cell) * scan.cell_frames)
+    return Detection(frame, onset.top_hz, onset.level, float(score[cell])), claimed
 
 
 def _bands_hz(sweep: Sweep, rate_hz: int) -> Array:
@@ -217,7 +230,7 @@ def _scan(samples: Array, stimulus: Stimulus, rate_hz: int) -> _Scan:
             envelope = np.maximum(envelope[::2], envelope[1::2])
         lags = np.arange(-played[band, 1], n_recorded + 2 - played[band, 0])
         envelopes[band, zero_cell + lags] = envelope[lags]
-    return _Scan(sweep, envelopes, bands_hz, cell / rate_hz, zero_cell, n_recorded)
+    return _Scan(sweep, envelopes, bands_hz, cell / rate_hz, cell, zero_cell, n_recorded)
 
 
 def _strongest(scan: _Scan, cell: int, before: int) -> tuple[Array, Array, Array, Array]:
@@ -231,8 +244,8 @@ def _strongest(scan: _Scan, cell: int, before: int) -> tuple[Array, Array, Array
     return first + near.argmax(axis=1), peaks, floors, voters
 
 
-def _common_onset(scan: _Scan, cell: int) -> tuple[int, float, float] | None:
-    """The common onset near a cell, the top of its band and its level, if the bands agree."""
+def _common_onset(scan: _Scan, cell: int) -> _Onset | None:
+    """The common onset near a cell, if the bands agree."""
     at, peaks, floors, voters = _strongest(scan, cell, scan.reach)
     if len(voters) < 2:
         return None
@@ -267,7 +280,7 @@ def _common_onset(scan: _Scan, cell: int) -> tuple[int, float, float] | None:
     onset = min(onsets[best] + round(0.5 / widths_hz[best] / scan.cell_s), at[voters[best]])
     above = scan.bands_hz[agreed[-1] + 1 :, 0]
     top_hz = 2 * float(above[0]) if len(above) else math.inf
-    return int(onset), top_hz, float(peaks[agreed].max())
+    return _Onset(int(onset), top_hz, float(peaks[agreed].max()))
 
 
 def _is_onset(scan: _Scan, score: Array, cell: int) -> bool:
@@ -276,16 +289,16 @@ def _is_onset(scan: _Scan, score: Array, cell: int) -> bool:
     return bool(score[cell : cell + scan.reach].max() > MIN_LEAP * before.min())
 
 
-def _fundamental(scan: _Scan, checked: tuple[int, float, float]) -> tuple[int, float, float]:
+def _fundamental(scan: _Scan, checked: _Onset) -> _Onset:
     """The linear response, where a harmonic outdoes it as an octave fuzz's does."""
-    onset = checked[0]
+    onset = checked.cell
     for order in (2, 3) if scan.sweep.kind != "other" else ():
         cell = onset + scan.cells(scan.sweep.advance_s(order))
         later = _common_onset(scan, cell) if cell < scan.envelopes.shape[1] - 2 else None
         # An echo repeats the lowest octave more weakly; a harmonic has none of it.
         if (
             later
-            and abs(later[0] - cell) <= 2
+            and abs(later.cell - cell) <= 2
             and scan.envelopes[0, cell] > scan.envelopes[0, onset]
         ):
             return later

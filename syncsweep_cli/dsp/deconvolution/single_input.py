@@ -12,7 +12,12 @@ from syncsweep_cli.dsp.basics.curves import Curve
 from syncsweep_cli.dsp.basics.noise import noise_density, with_hum_lines
 from syncsweep_cli.dsp.basics.peaks import Peak, find_direct_sound
 from syncsweep_cli.dsp.basics.second_core import alongside
-from syncsweep_cli.dsp.deconvolution.band_levels import band_levels, split_into_bands
+from syncsweep_cli.dsp.deconvolution.band_levels import (
+    BandLevels,
+    CircularBands,
+    band_levels,
+    split_into_bands,
+)
 from syncsweep_cli.dsp.deconvolution.framing import (
     MARGIN_S,
     Framing,
@@ -21,7 +26,8 @@ from syncsweep_cli.dsp.deconvolution.framing import (
     spectrum_of,
 )
 from syncsweep_cli.dsp.deconvolution.locate import Detection
-from syncsweep_cli.dsp.deconvolution.residual import Residual, measure_residual, steady_noise
+from syncsweep_cli.dsp.deconvolution.residual import Residual, measure_residual
+from syncsweep_cli.dsp.deconvolution.steady_noise import steady_noise
 from syncsweep_cli.dsp.sweep.design import Sweep
 from syncsweep_cli.dsp.sweep.inverse import Inverse, design_inverse, regularise_below_band
 from syncsweep_cli.dsp.sweep.stimulus import Stimulus
@@ -50,6 +56,15 @@ class ChannelResponse(NamedTuple):
     residual: Residual | None
 
 
+class _Silence(NamedTuple):
+    """The silent `parts` of an input, with their DC `offset`, least variance and spectrum."""
+
+    parts: list[Array]
+    offset: float
+    rounding: float
+    noise: Curve | None
+
+
 def deconvolve_input(
     samples: Array,
     stimulus: Stimulus,
@@ -61,49 +76,86 @@ def deconvolve_input(
     """Average the repeats that start `lags` frames after the detection, and deconvolve them.
 
     This is h(t) = F^-1[F[y(t)] X~(f)], equation (50) of Novak et al. (2015), done with both of
-    `Inverse`'s filters and spliced between the second order and the first.
+    `Inverse`'s filters and spliced between the second order and the first. The stages are: the
+    silence, the spectrum, the linear response, its direct sound, the residual, and the splice.
+    `alongside` only lets a transform run on the second core meanwhile.
     """
-    sweep, clock_hz = stimulus.sweep, framing.clock_hz
-    designed = alongside(lambda: design_inverse(stimulus, clock_hz, framing.size), framing.size)
-    quiet = silences(samples, stimulus, detection.frame, framing)
+    sweep, clock_hz, size = stimulus.sweep, framing.clock_hz, framing.size
     starts = [detection.frame + lag for lag in lags]
-    rounding = _step(samples[max(detection.frame, 0) :][: framing.n_sweep], resolution) ** 2 / 12
-    # Averaging divides the noise's power by the number of repeats.
-    averaged, rounding = [each / math.sqrt(len(lags)) for each in quiet], rounding / len(lags)
-    noise = noise_density(averaged, clock_hz, sweep.f1_hz / 4, rounding)
-    spectrum = spectrum_of(samples, starts, framing, dc_offset(samples, quiet))
-
+    designed = alongside(lambda: design_inverse(stimulus, clock_hz, size), size)
+    silence = _silence_of(samples, stimulus, detection.frame, len(lags), framing, resolution)
+    spectrum = spectrum_of(samples, starts, framing, silence.offset)
     inverse = designed()
-
-    def linear_part(divided: Array) -> Array:
-        regularise_below_band(divided, sweep, inverse, detection.level, noise)
-        return _unwrapped(np.fft.irfft(divided, framing.size), framing)
-
-    linear = alongside(partial(linear_part, spectrum * inverse.linear), framing.size)
+    band_hz = (inverse.band_hz[0], min(detection.top_hz, inverse.flat_hz))
+    linear = alongside(
+        partial(_linear, spectrum * inverse.linear, sweep, inverse, detection, silence, framing),
+        size,
+    )
+    bands = None
     if inverse.harmonic is not None:
         spectrum *= inverse.harmonic
         bands = split_into_bands(spectrum, inverse, sweep)
     response = linear()
     del linear
-    band_hz = (inverse.band_hz[0], min(detection.top_hz, inverse.flat_hz))
-    peak, residual = _direct_sound(response, framing.ahead, sweep, inverse, band_hz), None
-    if inverse.harmonic is not None:
-        harmonics = alongside(partial(np.fft.irfft, spectrum, framing.size), framing.size)
-        late = peak.position - framing.ahead
-        first_s = -(min(framing.margin, starts[0]) + late) / clock_hz
-        last_s = (min(framing.n_sweep + framing.decay, len(samples) - starts[-1]) - late) / clock_hz
-        span_s = first_s, min(last_s, sweep.duration_s + framing.free_after_s)
-        arrival_s = (framing.margin + late) / clock_hz
-        rise_s = (peak.position - peak.onset) / clock_hz
-        levels = band_levels(bands, sweep, clock_hz, arrival_s, rise_s, span_s)
-        noise = steady_noise(levels, noise, rounding)
-        residual = measure_residual(levels, noise, averaged, rounding)
+    peak = _direct_sound(response, framing.ahead, sweep, inverse, band_hz)
+    noise, residual = silence.noise, None
+    if bands:
+        harmonics = alongside(partial(np.fft.irfft, spectrum, size), size)
+        levels = _around_arrival(bands, peak, len(samples), starts, sweep, framing)
+        noise = steady_noise(levels, noise, silence.rounding)
+        residual = measure_residual(levels, noise, silence.parts, silence.rounding)
         noise = _with_hum(noise, samples, starts, sweep, clock_hz)
         splice = max(round(peak.onset - SPLICE_FRACTION * sweep.advance_s(2) * clock_hz), 0)
         response[:splice] = _unwrapped(harmonics(), framing)[:splice]
     first = detection.frame - framing.ahead
     peak = peak._replace(position=first + peak.position, onset=first + peak.onset)
     return ChannelResponse(response.astype(np.float32), first, peak, band_hz, noise, residual)
+
+
+def _silence_of(
+    samples: Array,
+    stimulus: Stimulus,
+    start: int,
+    n_repeats: int,
+    framing: Framing,
+    resolution: float,
+) -> _Silence:
+    """What the input holds without the sweep. Averaging divides its power by `n_repeats`."""
+    quiet = silences(samples, stimulus, start, framing)
+    parts = [each / math.sqrt(n_repeats) for each in quiet]
+    rounding = _step(samples[max(start, 0) :][: framing.n_sweep], resolution) ** 2 / 12 / n_repeats
+    noise = noise_density(parts, framing.clock_hz, stimulus.sweep.f1_hz / 4, rounding)
+    return _Silence(parts, dc_offset(samples, quiet), rounding, noise)
+
+
+def _linear(
+    divided: Array,
+    sweep: Sweep,
+    inverse: Inverse,
+    detection: Detection,
+    silence: _Silence,
+    framing: Framing,
+) -> Array:
+    """The response under the linear filter, from a spectrum that it has been applied to."""
+    regularise_below_band(divided, sweep, inverse, detection.level, silence.noise)
+    return _unwrapped(np.fft.irfft(divided, framing.size), framing)
+
+
+def _around_arrival(
+    bands: CircularBands,
+    peak: Peak,
+    n_recorded: int,
+    starts: list[float],
+    sweep: Sweep,
+    framing: Framing,
+) -> BandLevels:
+    """The bands' levels, with their times counted from the direct sound."""
+    clock_hz, late = framing.clock_hz, peak.position - framing.ahead
+    first_s = -(min(framing.margin, starts[0]) + late) / clock_hz
+    last_s = (min(framing.n_sweep + framing.decay, n_recorded - starts[-1]) - late) / clock_hz
+    span_s = first_s, min(last_s, sweep.duration_s + framing.free_after_s)
+    arrival_s, rise_s = (framing.margin + late) / clock_hz, (peak.position - peak.onset) / clock_hz
+    return band_levels(bands, sweep, clock_hz, arrival_s, rise_s, span_s)
 
 
 def _with_hum(

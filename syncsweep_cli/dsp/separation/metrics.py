@@ -4,7 +4,7 @@ import numpy as np
 
 from syncsweep_cli.dsp.basics.arrays import TINY, Array, Band, power, quantile
 from syncsweep_cli.dsp.basics.smoothing import running_mean
-from syncsweep_cli.dsp.deconvolution.residual import chance_peak
+from syncsweep_cli.dsp.deconvolution.steady_noise import chance_peak
 from syncsweep_cli.dsp.records.result import Response, Thd
 
 THIRD_OCTAVE_POINTS = 17

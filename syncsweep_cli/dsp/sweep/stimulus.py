@@ -90,6 +90,16 @@ class Stimulus:
     turns: dict[int, "Stimulus"] = field(default_factory=dict)
     within: tuple[int, int] | None = None
 
+    @property
+    def extent(self) -> tuple[int, int]:
+        """The first sample that sounds, and the end of the last sound."""
+        sweep = self.sweep
+        first = sweep.start_sample
+        end = first + sweep.repeats * sweep.period_samples - sweep.tail_samples
+        if self.markers:
+            first, end = self.markers.starts[0], self.markers.starts[1] + len(self.markers.samples)
+        return first, end
+
 
 def own_markers(sweep: Sweep, routing: Routing) -> Markers | None:
     """The markers of a sweep from `design_sweep`."""

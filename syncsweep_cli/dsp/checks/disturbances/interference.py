@@ -16,8 +16,9 @@ from syncsweep_cli.dsp.basics.peaks import find_direct_sound
 from syncsweep_cli.dsp.checks.disturbances.own_sound import OwnSound
 from syncsweep_cli.dsp.checks.recording.zeros import DROPOUT_REMEDY, MAX_REPORTED
 from syncsweep_cli.dsp.deconvolution.framing import MIN_TAIL_S
-from syncsweep_cli.dsp.deconvolution.residual import SILENCE_ERROR, Residual, chance_peak
+from syncsweep_cli.dsp.deconvolution.residual import SILENCE_ERROR, Residual
 from syncsweep_cli.dsp.deconvolution.single_input import ChannelResponse
+from syncsweep_cli.dsp.deconvolution.steady_noise import chance_peak
 from syncsweep_cli.dsp.records.segment import DECAY_S, Segment
 
 # A sound stands 12 dB above the steady noise and above what chance gives, and this far (as power)

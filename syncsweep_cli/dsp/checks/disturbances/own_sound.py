@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from syncsweep_cli.dsp.basics.arrays import TINY, Array, quantile
-from syncsweep_cli.dsp.deconvolution.residual import MAX_SPARSE_ORDER, Residual
+from syncsweep_cli.dsp.deconvolution.own_answer import MAX_SPARSE_ORDER
+from syncsweep_cli.dsp.deconvolution.residual import Residual
 
 # The sweep's typical power is the upper quartile of the bands within 20 dB of the loudest.
 PASSBAND = 0.01
