@@ -127,3 +127,12 @@ def test_a_second_curve_must_move_the_right_way_and_far_enough(cli):
     assert "small_shift" in said.err and Path("fit.png").read_bytes().startswith(b"\x89PNG")
     assert "first" in cli("thiele-small light.zma --added-mass free.zma --mass 2g", 3).err
     assert "with its unit" in cli("thiele-small free.zma --added-mass light.zma --mass 2", 2).err
+
+
+def test_the_efficiency_and_the_sensitivity_are_those_of_a_piston_in_a_wall():
+    found = ss.fit_driver(curve(ohms()), mms_kg=MASS, area_m2=AREA).values
+    # Above the resonance, 2.83 V accelerate the cone by Bl u / (Re M).
+    pascals = 1.2 * AREA * BL * 2.83 / (RE * MASS) / (2 * np.pi)
+    watts = 2 * np.pi * pascals**2 / (1.2 * 343)
+    assert found["efficiency_percent"] == pytest.approx(100 * watts / (2.83**2 / RE), rel=0.02)
+    assert found["sensitivity_db_2v83"] == pytest.approx(20 * np.log10(pascals / 20e-6), abs=0.1)

@@ -109,3 +109,29 @@ def test_a_damped_sinusoid_falls_at_its_own_rate_in_the_waterfall(hz, decay_s, w
     assert found.frequency_hz[row] == pytest.approx(hz, rel=0.02)
     slope = np.diff(found.db[slices, row]) / np.diff(found.time_s[list(slices)])
     assert slope[0] == pytest.approx(-60 / decay_s, rel=0.03)
+
+
+def test_a_bent_decay_has_the_times_of_its_own_integral():
+    time_s = np.arange(3 * RATE) / RATE
+    energy = 10 ** (-6 * time_s / 0.4) + 0.03 * 10 ** (-6 * time_s / 1.5)
+    curve = 10 * np.log10(np.cumsum(energy[::-1])[::-1] / energy.sum())
+    samples = np.sqrt(energy) * np.cos(2 * np.pi * 4000 * time_s)
+    for name, top, bottom in (("edt_s", 0.01, -10), ("t20_s", -5, -25), ("t30_s", -5, -35)):
+        span = (curve <= top) & (curve > bottom)
+        wanted = -60 / np.polyfit(time_s[span], curve[span], 1)[0]
+        assert figures(samples, name)[-1] == pytest.approx(wanted, rel=0.01)
+
+
+def test_the_noise_is_taken_off_the_decay():
+    time_s = np.arange(3 * RATE) / RATE
+    hum = 10 ** (-36 / 20) * np.cos(2 * np.pi * 4700 * time_s)
+    samples = np.cos(2 * np.pi * 3700 * time_s) * 10 ** (-3 * time_s) + hum
+    assert figures(samples, "t20_s")[-1] == pytest.approx(1, rel=0.005)
+
+
+def test_the_mean_of_positions_is_the_arithmetic_one(cli):
+    for name, decay_s in zip("abc", (0.3, 0.4, 1.1), strict=True):
+        save(f"{name}.wav", 0.1 * tones(decay_s, 1.6 * decay_s))
+    rows = cli("room a.wav b.wav c.wav --json").json["rows"]
+    (mean,) = (row for row in rows if (row["source"], row["band_hz"]) == ("mean", 1000))
+    assert mean["t30_s"] == pytest.approx(0.6, rel=0.02)

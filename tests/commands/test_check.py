@@ -5,6 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 import soundfile
 from hypothesis import given
@@ -150,3 +151,16 @@ def test_an_absolute_mask_is_in_the_sensitivitys_unit(cli, unit):
     unit("good", options="--sensitivity 20Pa")
     found = worst(cli, "[response]\nabsolute = true\nlower_db = [[100, 90], [5000, 90]]", 0)
     assert found["margin"] == pytest.approx(0.97, abs=0.02)
+
+
+def test_thd_sums_its_orders_and_buzz_is_taken_against_the_fundamental(cli):
+    cli("generate --f2 1500 --duration 3 --level 0 -o sweep.wav")
+    x = soundfile.read("sweep.wav")[0]
+    # Chebyshev's polynomial of an order turns a full-scale sine into that harmonic alone.
+    shape = np.polynomial.Chebyshev([0, 1, 0.03, 0.04, *[0] * 7, 0.001])
+    save("take.wav", 0.25 * (shape(x) - shape(0)))
+    cli("analyze take.wav --sweep sweep.wav --buzz -o good")
+    thd = worst(cli, "[thd]\nmax_percent = [[200, 10], [1000, 10]]", 0)
+    buzz = worst(cli, "[buzz]\nmax_db = [[100, -50], [1000, -50]]", 0)
+    assert thd["margin"] == pytest.approx(20 * np.log10(10 / 5), abs=0.02)
+    assert buzz["margin"] == pytest.approx(10, abs=0.5)

@@ -74,3 +74,16 @@ def test_the_buzz_outlives_another_separation_and_goes_with_its_result(cli):
     cli("report again --plots buzz,window-lengths -o buzz.png")
     cli("analyze unit --no-buzz --force -o unit")
     assert not Path("unit/buzz.wav").exists() and result_json("unit")["buzz_above"] is None
+
+
+def test_of_several_repeats_the_median_counts_and_the_floor_is_one_repeat_s(rng):
+    sweep = ss.design_sweep(20, 1500, 2, level_dbfs=-6, repeats=3, tail_s=0.5)
+    x = played(sweep)
+    repeat = (np.arange(len(x)) - sweep.start_sample) // sweep.period_samples
+    eleventh = np.cos(11 * np.arccos((x / sweep.amplitude).clip(-1, 1)))
+    y = x + sweep.amplitude * np.array([5e-4, 1e-3, 2e-3])[repeat.clip(0, 2)] * eleventh
+    found = analyse(sweep, hiss(rng, y, 1e-5), buzz_above=10).response()
+    rows = rows_from(found, 40, 100)
+    np.testing.assert_allclose(found.buzz.rms_db[rows], -60, atol=0.3)
+    white_db = 20 * np.log10(2**0.5 * 1e-5 / sweep.amplitude)
+    np.testing.assert_allclose(found.buzz.noise_db[rows], white_db, atol=0.5)

@@ -1,0 +1,20 @@
+import numpy as np
+import pytest
+from kit import analyse, played, rows_from
+
+import syncsweep_cli as ss
+
+
+@pytest.mark.parametrize("is_shunt", [False, True])
+def test_the_current_s_harmonic_has_the_size_and_the_sign_of_the_load_s_own(is_shunt):
+    sweep = ss.design_sweep(20, 4000, 2, level_dbfs=-6)
+    volts = played(sweep)
+    across_resistor = 0.5 * (volts + 0.04 * volts**2)
+    sensed = across_resistor if is_shunt else volts - across_resistor
+    settings = ss.Separation(2, jig=ss.Jig(10, is_shunt=is_shunt))
+    result = analyse(sweep, sensed, volts, channels=(1, 2), loopback=2, separation=settings)
+    found, rows = ss.impedance_of(result), rows_from(result.response(), 100, 3000)
+    # The square of a sine is a half, less half the cosine at twice its frequency.
+    np.testing.assert_allclose(found.current[rows, 1], -0.02j * sweep.amplitude, rtol=0.01)
+    np.testing.assert_allclose(found.current[rows, 0], 1, atol=1e-3)
+    np.testing.assert_allclose(found.ohms[rows], 10, rtol=1e-3)
