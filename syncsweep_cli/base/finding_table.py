@@ -15,7 +15,8 @@ class Kind(NamedTuple):
     A finding makes others redundant: those that it `explains` on its own input, those that it
     explains on `any_input`, and those that it explains only `nearby` in time. If it `corrupts` a
     repeat, these are the words for what it does to it. `retry` names it in words if another take
-    may be free of it.
+    may be free of it. One that `is_guess` infers a wrong H1 from a sign of it, and gives way to a
+    cross-check that finds H1 right.
     """
 
     severity: Severity
@@ -24,6 +25,7 @@ class Kind(NamedTuple):
     nearby: tuple[str, ...] = ()
     corrupts: str = ""
     retry: str = ""
+    is_guess: bool = False
 
 
 _SOUNDS = ("glitch", "interference")
@@ -36,7 +38,7 @@ _WARNING = Kind("warning")
 KINDS: dict[str, Kind] = {
     "clipping": Kind(
         "error",
-        explains=("dropout", "lost_start", "input_overload", *_RESIDUAL),
+        explains=("dropout", "lost_start", "input_overload", "not_repeatable", *_RESIDUAL),
         any_input=(*_WRONG_CIRCUIT, *_JIG_ADVICE, "clock_mismatch"),
         corrupts="clips",
     ),
@@ -50,7 +52,7 @@ KINDS: dict[str, Kind] = {
     "dropout": Kind(
         "error",
         explains=("no_loopback", "lost_start"),
-        any_input=(*_RESIDUAL, "xrun", "clock_mismatch"),
+        any_input=(*_RESIDUAL, "xrun", "clock_mismatch", "not_repeatable", "uneven_loopback"),
         nearby=("dropout",),
         corrupts="has a dropout",
         retry="A dropout",
@@ -59,18 +61,29 @@ KINDS: dict[str, Kind] = {
     # This is an error if less than half of the sweep is left. All inputs are cut alike.
     "truncated": Kind("warning", any_input=("truncated",), corrupts="lacks a part of it"),
     # At a wrong speed, the harmonics and the sweep's start are out of their places.
-    "clock_mismatch": Kind("warning", any_input=("interference", "lost_start")),
+    "clock_mismatch": Kind(
+        "warning", any_input=("interference", "lost_start", "not_repeatable"), is_guess=True
+    ),
     "input_overload": Kind("warning", _RESIDUAL),
     # A noise gate takes the start away too.
-    "gain_change": Kind("warning", ("lost_start", *_SOUNDS), corrupts="changes its gain"),
+    "gain_change": Kind(
+        "warning", ("lost_start", *_SOUNDS), corrupts="changes its gain", is_guess=True
+    ),
     # An output clicks as it wakes.
-    "lost_start": Kind("warning", nearby=_SOUNDS, corrupts="lacks its start"),
+    "lost_start": Kind(
+        "warning", ("not_repeatable",), nearby=_SOUNDS, corrupts="lacks its start", is_guess=True
+    ),
+    "not_repeatable": Kind(
+        "warning", corrupts="differs from the other repeats", retry="Two readings differ"
+    ),
     "glitch": Kind("warning", corrupts="has a click or knock", retry="A click or knock"),
     "interference": Kind("warning", corrupts="picks up another sound", retry="Another sound"),
     "low_snr": Kind("warning", ("early_arrival", "overlap", "no_reflection", "early_reflection")),
     "low_headroom": _WARNING,
     "xrun": _WARNING,
     "repeat_left_out": _WARNING,
+    "uneven_loopback": _WARNING,
+    "estimated_drift": _WARNING,
     "no_marker": _WARNING,
     "uncertain_timing": _WARNING,
     "unsteady_latency": _WARNING,
@@ -92,3 +105,4 @@ KINDS: dict[str, Kind] = {
     "too_loud": _WARNING,
     "over_full_scale": _WARNING,
 }
+GUESSES = {code for code, kind in KINDS.items() if kind.is_guess}

@@ -1,10 +1,10 @@
 """What a check has to say about a take, and the verdict that follows."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from syncsweep_cli.base.finding_table import KINDS
+from syncsweep_cli.base.finding_table import GUESSES, KINDS
 
 Verdict = Literal["pass", "warn", "fail"]
 # Messages name Python parameters. A command passes one of these, to put its flags in their place.
@@ -46,16 +46,18 @@ def finding(
     return Finding(code, KINDS[code].severity, message, channel, time_s, band_hz)
 
 
-def resolve(findings: Iterable[Finding]) -> list[Finding]:
+def resolve(findings: Iterable[Finding], verified: Container[int | None] = ()) -> list[Finding]:
     """The findings that no other one explains, in their own order.
 
     Errors are weighed first, and only a finding that stays can explain another. A warning
-    therefore never removes an error.
+    therefore never removes an error. On an input whose H1 a cross-check has `verified`, a mere
+    guess that it was disturbed is dropped.
     """
     found, places = list(dict.fromkeys(findings)), {code: n for n, code in enumerate(KINDS)}
     kept: list[Finding] = []
     for each in sorted(found, key=lambda f: (f.severity != "error", places.get(f.code, 0))):
-        if not any(_explains(cause, each) for cause in kept):
+        is_refuted = each.channel in verified and each.code in GUESSES
+        if not is_refuted and not any(_explains(cause, each) for cause in kept):
             kept.append(each)
     return [each for each in found if each in kept]
 

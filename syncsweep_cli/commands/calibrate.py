@@ -71,7 +71,12 @@ def loopback(options: CardCalibrationOptions, out: Output) -> None:
     cable = options.over(CardCalibrationOptions.loopback, interface.default_loopback)
     cable = cable or Loopback(1, 1)
     request = Request(
-        sweep, Routing((cable.output,)), cable, markers=False, alignment=Alignment((cable.input,))
+        sweep,
+        Routing((cable.output,)),
+        cable,
+        markers=False,
+        cross_check=False,
+        alignment=Alignment((cable.input,)),
     )
     plan = plan_take(request, interface)
     out.warn(finding_lines(plan.findings))

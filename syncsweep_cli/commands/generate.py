@@ -15,7 +15,7 @@ def generate(options: GenerateOptions, out: Output) -> None:
 
     path, request = options.output, settings.sweep_request(options, options.play, options.loopback)
     sweep, n_outputs = request.design(DEFAULT_RATE_HZ), max(request.routing.outputs)
-    n_frames = request.routing.whole(sweep).n_frames
+    n_frames = request.routing.n_frames(sweep)
     encoding_for(path, options.bits)
     guards.confirm_sweep(options, out, sweep, options.duration, plays=False)
     guards.claim_files(options, path, sidecar(path), n_bytes=2 * n_frames * n_outputs)

@@ -40,6 +40,7 @@ def levels(options: LevelsOptions, out: Output) -> int:
         asked.routing,
         live.loopback(options),
         markers=False,
+        cross_check=False,
         alignment=Alignment(options.channels or (1,)),
         wake_s=options.wake_s(sweep.rate_hz),
     )

@@ -69,6 +69,7 @@ def _plan(options: MeasureOptions, interface: AudioInterface, level_dbfs: float)
         taking.request(options, sweep, asked.routing, command),
         loopback=live.loopback(options),
         markers=options.over(MeasureOptions.markers, None),
+        cross_check=options.over(MeasureOptions.cross_check, None),
         alignment=alignment,
         separation=settings.separation(options, None, alignment.channels or (1,)),
         calibration=settings.calibration(options),

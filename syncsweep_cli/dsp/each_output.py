@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from syncsweep_cli.base.findings import Finding, finding, verdict_of
 from syncsweep_cli.base.validation import conforming
+from syncsweep_cli.dsp.checks.clocks.clock_mismatch import estimated_drift
 from syncsweep_cli.dsp.deconvolution.turns import Placing, place_turns, turns_in, with_latency
 from syncsweep_cli.dsp.pipeline import deconvolve, separate
 from syncsweep_cli.dsp.records.alignment import Alignment
@@ -22,7 +23,11 @@ def _drift(
         return alignment.drift_ppm, "given"
     if placing.markers:
         return placing.markers.drift_ppm, "markers"
-    for turn in (each for each in turns.values() if alignment.drift_ppm or each.sweep.repeats > 1):
+    sweep = next(iter(turns.values())).sweep
+    can_tell = sweep.repeats > 1 or (
+        (alignment.drift_ppm or sweep.cross_check) and not take.has_one_clock
+    )
+    for turn in turns.values() if can_tell else ():
         timing = deconvolve(take, turn, alignment).timing
         if timing.drift_ppm is not None:
             return timing.drift_ppm, timing.drift_source
@@ -93,6 +98,8 @@ def deconvolve_each(take: Take, stimulus: Stimulus, alignment: Alignment) -> dic
             "again."
         )
         common.append(finding("uncertain_timing", message))
+    if source == "sharpness":
+        common.append(estimated_drift(drift_ppm or 0))
     for output, each in found.items():
         timing = replace(each.timing, drift_source=source)
         if (

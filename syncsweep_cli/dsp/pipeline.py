@@ -5,22 +5,25 @@ No stage calls a later one, or a check. What a check decides is handed on from h
 
 from dataclasses import replace
 
-from syncsweep_cli.base.findings import resolve
+from syncsweep_cli.base.findings import Finding, resolve
 from syncsweep_cli.base.validation import conforming
 from syncsweep_cli.dsp.basics.arrays import Array, real_array
 from syncsweep_cli.dsp.checks.cable.flatness import check_loopback
 from syncsweep_cli.dsp.checks.clocks.clock_mismatch import check_clock
 from syncsweep_cli.dsp.checks.clocks.references import check_markers, check_time_zero
+from syncsweep_cli.dsp.checks.disturbances.repeatability import check_repeatability
 from syncsweep_cli.dsp.checks.each_repeat import check_repeats, check_single_sweep
 from syncsweep_cli.dsp.checks.jig_wiring import check_jig
 from syncsweep_cli.dsp.checks.recording.missing_sweep import check_selection
 from syncsweep_cli.dsp.checks.response.key_figures import check_result
 from syncsweep_cli.dsp.deconvolution.all_inputs import deconvolve_inputs
 from syncsweep_cli.dsp.deconvolution.buzz import with_buzz
+from syncsweep_cli.dsp.deconvolution.cross_check import CrossCheck
 from syncsweep_cli.dsp.deconvolution.drift import find_clock
+from syncsweep_cli.dsp.deconvolution.evidence import with_best_clock
+from syncsweep_cli.dsp.deconvolution.readings import Comparison
 from syncsweep_cli.dsp.deconvolution.repeats import align_repeats
 from syncsweep_cli.dsp.deconvolution.select_sweep import select_sweep
-from syncsweep_cli.dsp.deconvolution.sharpness import with_confirmed_clock
 from syncsweep_cli.dsp.deconvolution.time_zero import on_one_time_axis
 from syncsweep_cli.dsp.records.alignment import Alignment
 from syncsweep_cli.dsp.records.deconvolved import Deconvolved
@@ -58,9 +61,9 @@ def deconvolve(take: Take, stimulus: Stimulus, alignment: Alignment | None = Non
     alignment.require_card()
     selection = select_sweep(take, stimulus, alignment)
     repeats = align_repeats(take, stimulus, selection)
-    kept, repeat_findings = check_repeats(take, stimulus, repeats, alignment.loopback)
-    clock = find_clock(take, stimulus, selection, repeats, kept, alignment)
-    inputs = with_confirmed_clock(deconvolve_inputs(take, stimulus, selection, clock), alignment)
+    choice = check_repeats(take, stimulus, repeats, alignment.loopback)
+    clock = find_clock(take, stimulus, selection, repeats, choice.kept, alignment)
+    inputs, checks = with_best_clock(deconvolve_inputs(take, stimulus, selection, clock), alignment)
     loopback = check_loopback(inputs, alignment)
     deconvolved = on_one_time_axis(inputs, selection.channels, alignment, loopback.cable)
     if alignment.buzz_above:
@@ -69,19 +72,45 @@ def deconvolve(take: Take, stimulus: Stimulus, alignment: Alignment | None = Non
         *stimulus.findings,
         *take.findings,
         *check_selection(inputs, selection, alignment),
-        *repeat_findings,
+        *choice.findings,
         *check_markers(take, stimulus, selection, inputs.clock),
         *check_single_sweep(inputs, alignment.loopback),
         *filter(None, [loopback.fault]),
-        *check_time_zero(deconvolved, clock, alignment),
+        *check_time_zero(deconvolved, inputs.clock, checks, alignment),
         *check_clock(inputs),
     ]
-    deconvolved = replace(deconvolved, findings=tuple(resolve(findings)))
+    deconvolved = _with_second_readings(deconvolved, findings, choice.comparisons, checks)
     if any(each.code == "clock_mismatch" for each in deconvolved.findings):
         # Drift rotates the phase, and with it the sign of the leading edge.
         unknown = (replace(each, polarity=None) for each in deconvolved.inputs)
         return replace(deconvolved, inputs=tuple(unknown))
     return deconvolved
+
+
+def _with_second_readings(
+    deconvolved: Deconvolved,
+    findings: list[Finding],
+    of_repeats: dict[int, Comparison],
+    checks: dict[int, CrossCheck],
+) -> Deconvolved:
+    """Add how each input's readings compare, and resolve the findings in that light."""
+    sources, verified, is_checked = [], set(), False
+    for source in deconvolved.inputs:
+        channel, repeated = source.channel, of_repeats.get(source.channel)
+        crossed = checks[channel].comparison if channel in checks else None
+        shown = repeated if crossed is None or (repeated and not repeated.agrees) else crossed
+        if shown and shown.n_compared:
+            findings = findings + check_repeatability(channel, shown, of_repeats=shown is repeated)
+            source, is_checked = replace(source, repeat=shown.difference), True
+        # Equal repeats verify less, since a leveller does the same to both.
+        verified |= {channel} if crossed and crossed.agrees and crossed.difference else set()
+        sources.append(source)
+    return replace(
+        deconvolved,
+        inputs=tuple(sources),
+        timing=replace(deconvolved.timing, cross_checked=is_checked),
+        findings=tuple(resolve(findings, verified)),
+    )
 
 
 @conforming

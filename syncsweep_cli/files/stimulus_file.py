@@ -4,8 +4,6 @@ import math
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from syncsweep_cli.base.findings import finding
 from syncsweep_cli.base.validation import conforming
 from syncsweep_cli.dsp.basics.arrays import peak_of
@@ -119,14 +117,13 @@ def _described(path: Path, take: Take) -> Stimulus | None:
         routing = records.restore(Routing, content.get("routing"), path)
     except FileError:
         return None
-    whole = routing.whole(sweep)
-    shape = (whole.n_frames, max(routing.outputs))
+    shape = (routing.n_frames(sweep), max(routing.outputs))
     if take.rate_hz != sweep.rate_hz or take.samples.shape != shape or take.findings:
         return None
-    outputs = np.repeat(routing.each or routing.play[:1], sweep.repeats).tolist()
-    starts = (sweep.start_sample + sweep.period_samples * np.arange(whole.repeats)).tolist()
     played = [
-        take.input(n)[at : at + sweep.n_samples] for n, at in zip(outputs, starts, strict=True)
+        take.input(output)[start + repeat * sweep.period_samples :][: sweep.n_samples]
+        for output, start in zip(routing.each or routing.play, routing.starts(sweep), strict=False)
+        for repeat in range(sweep.repeats)
     ]
     # Every 13th sample shows any edit that matters, in a tenth of the time.
     wanted, tolerance = sweep.samples(step=13), 2 * take.resolution + 1e-6 * sweep.amplitude

@@ -64,6 +64,7 @@ def responses_text(result: Result) -> str:
         if result.buzz_above:
             levels = vars(response.buzz).values() if response.buzz else [hz * np.nan] * 3
             table |= dict(zip(_BUZZ_COLUMNS, levels, strict=True))
+        table["h1_repeat_db"] = hz * np.nan if response.repeat_db is None else response.repeat_db
         tables.append(table)
     return numbers_text(tables)
 
@@ -126,9 +127,12 @@ def read_responses(
             buzz = (
                 Buzz(*(columns[name][own] for name in _BUZZ_COLUMNS)) if head.buzz_above else None
             )
+            repeat_db = columns["h1_repeat_db"][own] if head.timing.cross_checked else None
             reference = head.separation.thd_reference
             responses.append(
-                Response(channel, hz, h[own], noise[own], delay_ms, reference, window_ms, buzz)
+                Response(
+                    channel, hz, h[own], noise[own], delay_ms, reference, window_ms, buzz, repeat_db
+                )
             )
     except KeyError as error:
         raise changed(path, remedy) from error

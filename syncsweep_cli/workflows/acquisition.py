@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from syncsweep_cli.base.finding_table import KINDS
+from syncsweep_cli.base.findings import Finding
 from syncsweep_cli.devices.protocol import AudioInterface, Capture, Progress
 from syncsweep_cli.dsp.each_output import deconvolve_each
 from syncsweep_cli.dsp.pipeline import deconvolve, separate
@@ -138,7 +139,7 @@ def measure(
         if keeper and folder:
             keeper.save(Capture(take.samples, take.xruns), _corrupted_take(keeper.place, attempt))
             retrying(
-                f"{KINDS[disturbances[0].code].retry} at {disturbances[0].time_s:.2f} s; that "
+                f"{_in_words(disturbances[0])}; that "
                 f"take is kept as {_corrupted_take(folder, attempt)}. Measuring again."
             )
     if folder is None:
@@ -149,6 +150,11 @@ def measure(
         if plan.routing.each:
             return conclude_outputs(found, *settings)
         return {output: conclude(each, *settings) for output, each in found.items()}
+
+
+def _in_words(disturbance: Finding) -> str:
+    when = "" if disturbance.time_s is None else f" at {disturbance.time_s:.2f} s"
+    return KINDS[disturbance.code].retry + when
 
 
 @contextmanager

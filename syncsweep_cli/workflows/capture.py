@@ -61,7 +61,7 @@ class _EndOfTake:
             return None
         n_whole, n_quiet = len(self._programme.frames) + self._delay, round(QUIET_S * rate_hz)
         if len(samples) >= n_whole:
-            before = slice(self._delay, self._delay + stimulus.sweep.lead_samples)
+            before = slice(self._delay, self._delay + stimulus.extent[0])
             if not all(_has_decayed(each, each[before][:-n_quiet], n_quiet) for each in inputs):
                 n_whole += round(MAX_DECAY_S * rate_hz)
         return self._n_wake + n_whole

@@ -32,6 +32,7 @@ def measure(
     channels: tuple[int, ...] | None = None,
     loopback: int | tuple[int, int] | Literal["none"] | None = None,
     markers: bool | None = None,
+    cross_check: bool | None = None,
     alignment: Alignment | None = None,
     separation: Separation | None = None,
     calibration: Calibration | None = None,
@@ -55,11 +56,13 @@ def measure(
             only the simulator has one, and "none" takes that away.
         markers: Whether to play timing chirps. By default they are played if the sweep has them,
             or if the player and the recorder are two devices.
+        cross_check: Whether to play a short, fast sweep first, as a second reading. By default a
+            sweep of 2 s and more gets one.
         alignment: Further settings of the deconvolution, such as `buzz_above`.
         separation: The `settings` of `separate`.
         calibration: A stored loopback, sensitivities or a jig, where the settings have none.
         host: How PortAudio opens the stream.
-        retries: How often to measure again after a dropout or another sound.
+        retries: How often to measure again after a dropout, another sound or readings that differ.
         wake_s: How long to play a quiet signal first, for an output that sleeps.
         folder: A result folder to write, with the take. Without one, nothing is written.
         force: Whether to replace a result that is in that folder.
@@ -86,6 +89,7 @@ def measure(
         Routing(play),
         _cable(loopback or alignment.loopback),
         markers,
+        cross_check,
         replace(alignment, channels=channels or alignment.channels),
         separation,
         calibration,

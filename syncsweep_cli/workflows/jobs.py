@@ -39,6 +39,7 @@ class SweepRequest:
     exact_duration: bool = False
     repeats: int = 1
     markers: bool = False
+    cross_check: bool = False
 
     def design(self, default_rate_hz: int) -> Sweep:
         rate_hz = self.rate_hz or default_rate_hz
@@ -55,6 +56,7 @@ class SweepRequest:
             exact_duration=self.exact_duration,
             repeats=self.repeats,
             markers=self.markers or self.routing.marker_output is not None,
+            cross_check=self.cross_check,
         )
 
 

@@ -19,6 +19,9 @@ from syncsweep_cli.errors import UsageError
 
 # A recording outlasts its stimulus by about this long.
 OVERRUN_S = 3
+# A sweep of 2 s and more gets a cross-check. Rounding L can make it this short. A shorter one is a
+# production line's, where every second counts.
+MIN_CHECKED_S = 1.8
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,7 @@ class Request:
     routing: Routing = field(default_factory=Routing)
     loopback: Loopback | Literal["auto"] | None = "auto"
     markers: bool | None = None
+    cross_check: bool | None = None
     alignment: Alignment = field(default_factory=Alignment)
     separation: Separation = field(default_factory=Separation)
     calibration: Calibration | None = None
@@ -78,7 +82,7 @@ class Plan:
 
 
 def plan_take(request: Request, interface: AudioInterface) -> Plan:
-    """Settle the markers, the loopback and the calibration.
+    """Settle the markers, the cross-check, the loopback and the calibration.
 
     Whatever would fail later is refused now, before any sound.
     """
@@ -105,11 +109,15 @@ def plan_take(request: Request, interface: AudioInterface) -> Plan:
 
 
 def _sweep(request: Request, interface: AudioInterface) -> Sweep:
-    """Two clocks get markers, which measure their drift."""
-    sweep, markers = request.sweep, request.markers
+    """Two clocks get markers. A jig needs no cross-check, since it takes a ratio of two inputs."""
+    sweep, markers, cross_check = request.sweep, request.markers, request.cross_check
     if markers is None:
         markers = sweep.markers or (interface.has_two_clocks and sweep.has_pause)
-    return sweep.with_extras(markers=markers or request.routing.marker_output is not None)
+    if cross_check is None:
+        is_long = sweep.duration_s >= MIN_CHECKED_S and sweep.has_pause
+        cross_check = sweep.cross_check or (is_long and not request.separation.jig)
+    markers = markers or request.routing.marker_output is not None
+    return sweep.with_extras(markers=markers, cross_check=cross_check)
 
 
 def _wired(request: Request, interface: AudioInterface) -> tuple[Routing, Alignment]:

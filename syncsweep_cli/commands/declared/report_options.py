@@ -17,6 +17,7 @@ PLOTS = (
     "buzz",
     "harmonic-phase",
     "group-delay",
+    "repeatability",
     "impulse",
     "energy-time",
     "decay-curves",

@@ -40,10 +40,10 @@ _RENAMED = {
     "sim_faults": "--sim-fault",
 }
 _SAME = """
-    added_mass bits buzz buzz_above channel channels config device divide_card each exclusive force
-    harmonics host_api in_box input_device jobs latency length loopback marker_output markers
-    normalize order output_device pick play plots reference repeats resume retries taper
-    thd_reference wake window
+    added_mass bits buzz buzz_above channel channels config cross_check device divide_card each
+    exclusive force harmonics host_api in_box input_device jobs latency length loopback
+    marker_output markers normalize order output_device pick play plots reference repeats resume
+    retries taper thd_reference wake window
 """
 FLAGS = _RENAMED | {name: "--" + name.replace("_", "-") for name in _SAME.split()}
 

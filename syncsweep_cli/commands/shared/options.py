@@ -140,6 +140,12 @@ class SweepOptions(LengthOptions):
         "Chirps before and after, to measure clock drift. [default: on when measuring with two "
         "devices]",
     )
+    cross_check = flag(
+        "Sweep",
+        "--cross-check/--no-cross-check",
+        "Play a short, fast sweep first. It shows whether anything changed during the take, and "
+        "measures the drift. [default: on in measure, for sweeps of 2 s and more]",
+    )
     marker_output = optional(
         "Sweep",
         "--marker-output",
@@ -225,8 +231,8 @@ class AlignmentOptions(InputOptions, CalibrationOption):
         "--drift",
         "PPM",
         units.parse_drift,
-        "The known clock drift, positive if the recorder is the faster; or auto, for the speed at "
-        "which the response is sharpest.",
+        "The known clock drift, positive if the recorder is the faster; or auto, to guess it "
+        "where nothing measures it.",
     )
     divide_card = flag(
         "Timing",

@@ -69,6 +69,7 @@ def sweep_request(
             exact_duration=options.exact_duration,
             repeats=options.repeats,
             markers=options.markers,
+            cross_check=options.cross_check,
             routing=replace(routing, marker_output=options.marker_output),
         )
     return request

@@ -26,6 +26,6 @@ class TakeOptions(shared.StrictOption, shared.WritingOptions):
         "--retries",
         "N",
         whole_number_in(bounds.RETRIES),
-        "Measure again after a dropout or another sound, up to N times.",
+        "Measure again after a dropout, another sound or readings that differ, up to N times.",
         default="0",
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from syncsweep_cli.devices.protocol import Capture
 from syncsweep_cli.devices.simulator.models import filtered
-from syncsweep_cli.dsp.basics.arrays import TINY, Array, peak_of
+from syncsweep_cli.dsp.basics.arrays import TINY, Array, peak_of, ramp
 from syncsweep_cli.dsp.basics.resampling import resampled
 from syncsweep_cli.dsp.records.take import Xrun
 
@@ -92,6 +92,34 @@ def _asleep(y: Array, scene: Scene) -> Array:
     return np.where(np.arange(len(y)) < awake, _hiss(y, scene) / 30, y)
 
 
+def _after(y: Array, scene: Scene) -> Array:
+    """From 0 to 1 in the half second around the moment of the fault."""
+    return ramp(np.arange(len(y)), scene.frame - scene.rate_hz / 4, scene.frame + scene.rate_hz / 4)
+
+
+def _volume(y: Array, scene: Scene) -> Array:
+    return np.asarray(y * 10 ** (-4 / 20 * _after(y, scene)))
+
+
+def _tremolo(y: Array, scene: Scene) -> Array:
+    return np.asarray(
+        y * 10 ** (3 / 20 * np.sin(2 * np.pi * 0.7 * np.arange(len(y)) / scene.rate_hz))
+    )
+
+
+def _leveller(y: Array, scene: Scene) -> Array:
+    """A player that takes a second or two to turn down whatever is loud."""
+    return np.asarray(y / (1 + 2 * _level(y, scene, 0.35)))
+
+
+def _moved_microphone(y: Array, scene: Scene) -> Array:
+    """It ends up 10 cm further away, and next to a surface."""
+    there = filtered(
+        y, scene.rate_hz, lambda s: np.exp(-3e-4 * s) * (0.8 + 0.4 * np.exp(-9e-4 * s))
+    )
+    return np.asarray(y + (there - y) * _after(y, scene))
+
+
 def _dropout(capture: Capture, scene: Scene) -> Capture:
     return replace(
         capture,
@@ -131,6 +159,11 @@ FAULTS: dict[str, Callable[[Capture, Scene], Capture]] = {
     "traffic": _on_input(0, _traffic),
     "automatic-gain": _on_input(0, _automatic_gain),
     "gate": _on_input(0, _gate),
+    "volume": _on_input(0, _volume),
+    "volume-once": _on_input(0, _volume),
+    "tremolo": _on_input(0, _tremolo),
+    "leveller": _on_input(0, _leveller),
+    "moved-microphone": _on_input(0, _moved_microphone),
     "overload": _on_input(0, lambda y, _: np.clip(y, -peak_of(y) / 2, peak_of(y) / 2)),
     "wrong-speed": partial(_drift, ppm=WRONG_SPEED_PPM),
     "asleep": _on_input(0, _asleep),

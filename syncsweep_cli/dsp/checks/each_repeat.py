@@ -1,6 +1,7 @@
 """Runs every check on each repeat of the sweep, and chooses the repeats to average."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from syncsweep_cli.base.finding_table import KINDS
 from syncsweep_cli.base.findings import Finding, finding, resolve, untrusted_by
@@ -15,7 +16,8 @@ from syncsweep_cli.dsp.checks.recording.truncation import check_truncation
 from syncsweep_cli.dsp.checks.recording.xruns import check_xruns
 from syncsweep_cli.dsp.checks.recording.zeros import check_gaps
 from syncsweep_cli.dsp.deconvolution.all_inputs import DeconvolvedInputs
-from syncsweep_cli.dsp.deconvolution.repeats import Repeats
+from syncsweep_cli.dsp.deconvolution.readings import Comparison
+from syncsweep_cli.dsp.deconvolution.repeats import RepeatReadings, Repeats
 from syncsweep_cli.dsp.deconvolution.single_input import ChannelResponse
 from syncsweep_cli.dsp.records.segment import Segment
 from syncsweep_cli.dsp.records.take import Take
@@ -30,38 +32,52 @@ def check_single_sweep(inputs: DeconvolvedInputs, loopback: int | None) -> list[
     return check_repeat(inputs.take, segments, loopback, 0)
 
 
+class RepeatChoice(NamedTuple):
+    """The repeats to average, the findings, and for each input how two of its repeats compare."""
+
+    kept: list[int]
+    findings: list[Finding]
+    comparisons: dict[int, Comparison]
+
+
 def check_repeats(
     take: Take, stimulus: Stimulus, repeats: dict[int, Repeats], loopback: int | None
-) -> tuple[list[int], list[Finding]]:
-    """The repeats that are fit to average, and the findings of those and of the others."""
+) -> RepeatChoice:
+    """Check each repeat alone, and then compare those that are fit to average."""
     if not repeats:
-        return [0], []
+        return RepeatChoice([0], [], {})
     sweep, checked, faults = stimulus.sweep, [], {}
-    everything = range(sweep.repeats)
+    everything, readings = range(sweep.repeats), RepeatReadings(stimulus, take.rate_hz)
     for index in everything:
-        segments = [
-            Segment(take.input(channel), channel, each.peaks[index], take.rate_hz, stimulus)
-            for channel, each in repeats.items()
-        ]
-        pairs = [(each, repeats[each.channel].alone(index)) for each in segments]
+        pairs = []
+        for channel, each in repeats.items():
+            segment = Segment(
+                take.input(channel), channel, each.peaks[index], take.rate_hz, stimulus
+            )
+            pairs.append((segment, each.alone(index)))
+            readings.add(*pairs[-1])
         checked.append(resolve(check_repeat(take, pairs, loopback, index)))
         if own := untrusted_by((f for f in checked[index] if KINDS[f.code].corrupts), strict=True):
             faults[index] = own[0]
-        elif odd := [each for each in segments if index in repeats[each.channel].odd]:
-            faults[index] = odd[0].finding("repeat_left_out", odd[0].start, "")
-    kept = (
+    fit = (
         [index for index in everything if index not in faults]
         or [index for index in everything if faults[index].severity != "error"]
         or list(everything)
     )
+    kept, comparisons = readings.largest_agreeing(fit)
+    channel, first = next(iter(repeats.items()))
+    for index in (each for each in fit if each not in kept and 2 * len(kept) > len(fit)):
+        faults[index] = finding(
+            "not_repeatable", "", channel, round(first.peaks[index] / take.rate_hz, 3)
+        )
     findings = {(f.code, f.channel): f for index in kept[::-1] for f in checked[index]}
-    left_out = [_left_out(n, sweep.repeats, fault) for n, fault in faults.items() if n not in kept]
-    return kept, [*findings.values(), *left_out]
+    left_out = [_left_out(n, sweep.repeats, faults[n]) for n in sorted(faults) if n not in kept]
+    return RepeatChoice(kept, [*findings.values(), *left_out], comparisons)
 
 
 def _left_out(index: int, n_repeats: int, fault: Finding) -> Finding:
     where = "The stream" if fault.channel is None else f"Input {fault.channel}"
-    what = KINDS[fault.code].corrupts or "differs from the other repeats"
+    what = KINDS[fault.code].corrupts
     message = (
         f"Repeat {index + 1} of {n_repeats} was left out. {where} {what} at {fault.time_s:.2f} s."
     )

@@ -8,10 +8,14 @@ from syncsweep_cli.dsp.deconvolution.select_sweep import Selection
 from syncsweep_cli.dsp.records.alignment import Alignment
 from syncsweep_cli.dsp.records.deconvolved import DriftSource
 from syncsweep_cli.dsp.records.take import Take
+from syncsweep_cli.dsp.sweep.design import Sweep
 from syncsweep_cli.dsp.sweep.stimulus import Stimulus
 
 # Drift that stretches the whole sweep by less than this many samples is measuring error.
 NEGLIGIBLE_SAMPLES = 0.002
+# Two measurements of the drift disagree if they stretch the sweep differently by this many periods
+# of its top frequency, which is one sample at 48 kHz, and by more than a warming crystal wanders.
+DISAGREEING_PERIODS, WANDER_PPM = 0.4, 3.0
 
 
 class Clock(NamedTuple):
@@ -19,7 +23,8 @@ class Clock(NamedTuple):
 
     The repeats to average start `lags` frames after the first one's place. `markers` is None if
     there are none, or if they were not detected. `rejected_ppm` is a drift that the markers or
-    the repeats gave, and that the response did not bear out.
+    the repeats gave, and that another measurement contradicts. The drift `is_confirmed` if another
+    one agrees with it.
     """
 
     rate_hz: float
@@ -28,6 +33,12 @@ class Clock(NamedTuple):
     lags: tuple[float, ...] = (0.0,)
     markers: MarkerTimes | None = None
     rejected_ppm: float | None = None
+    is_confirmed: bool = False
+
+
+def disagree(one_ppm: float, other_ppm: float, sweep: Sweep, top_hz: float) -> bool:
+    periods = abs(one_ppm - other_ppm) * 1e-6 * sweep.duration_s * min(top_hz, sweep.f2_hz)
+    return periods > DISAGREEING_PERIODS and abs(one_ppm - other_ppm) > WANDER_PPM
 
 
 def find_clock(
@@ -40,8 +51,8 @@ def find_clock(
 ) -> Clock:
     """Take the drift that is given, or else that of the `kept` repeats, or else the markers'.
 
-    Repeats go first because they show a slip for what it is, where markers would take it for
-    drift.
+    Three repeats show a slip for what it is. Two repeats take it for drift, as markers do, and
+    where these disagree the smaller drift is the likelier.
     """
     sweep = stimulus.sweep
     if not selection.detections:
@@ -61,11 +72,20 @@ def find_clock(
         "repeats": repeats_ppm,
         "markers": markers.drift_ppm if markers else None,
     }
+    rejected_ppm, top_hz = None, next(iter(selection.detections.values())).top_hz
+    is_measured_twice = markers and repeats_ppm is not None and drifts["given"] is None
+    if (
+        is_measured_twice
+        and markers
+        and disagree(repeats_ppm or 0, markers.drift_ppm, sweep, top_hz)
+    ):
+        is_slip = len(kept) < 3 and abs(repeats_ppm or 0) > abs(markers.drift_ppm)
+        rejected_ppm = drifts.pop("repeats" if is_slip else "markers")
     for source, drift_ppm in drifts.items():
         if drift_ppm is not None:
             stretch = abs(drift_ppm) * 1e-6 * sweep.duration_s * take.rate_hz
             rate_hz = take.rate_hz * (1 if stretch < NEGLIGIBLE_SAMPLES else 1 + drift_ppm * 1e-6)
-            return Clock(rate_hz, round(drift_ppm, 4) + 0.0, source, lags, markers)
+            return Clock(rate_hz, round(drift_ppm, 4) + 0.0, source, lags, markers, rejected_ppm)
     return Clock(take.rate_hz, lags=lags)
 
 

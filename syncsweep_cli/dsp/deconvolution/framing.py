@@ -70,7 +70,7 @@ def plan_framing(
         free_after_s = min(free_after_s, (second - last_end) / sweep.rate_hz)
     if sweep.repeats > 1 or stimulus.is_followed:
         free_after_s = min(free_after_s, given_s)
-    if sweep.repeats > 1 and given_s >= MIN_GAP_S:
+    if (sweep.repeats > 1 or stimulus.cross_check) and given_s >= MIN_GAP_S:
         margin_s = min(margin_s, given_s / 2)
     decay_s = min(decay_s, free_after_s if free_after_s >= MIN_GAP_S else MARGIN_S)
     kept_s = max(decay_s, min(tail_s(sweep), max(free_after_s, MIN_TAIL_S))) + MARGIN_S

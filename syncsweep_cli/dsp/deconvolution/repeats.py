@@ -1,14 +1,15 @@
-"""Lines up the repeats of a sweep, finds the odd ones out, and measures drift between them."""
+"""Lines up the repeats of a sweep, and measures drift between them."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from syncsweep_cli.base import bounds
-from syncsweep_cli.dsp.basics.arrays import TINY, Array, excerpt, fade_ends, phasor, quantile, ramp
-from syncsweep_cli.dsp.basics.fourier import bins_hz, fast_size
+from syncsweep_cli.dsp.basics.arrays import Array, excerpt, fade_ends, quantile, ramp
+from syncsweep_cli.dsp.basics.fourier import bins_hz
 from syncsweep_cli.dsp.basics.peaks import delay_between
 from syncsweep_cli.dsp.deconvolution.framing import (
     Framing,
@@ -18,29 +19,33 @@ from syncsweep_cli.dsp.deconvolution.framing import (
     spectrum_of,
 )
 from syncsweep_cli.dsp.deconvolution.locate import Detection
+from syncsweep_cli.dsp.deconvolution.readings import (
+    Comparison,
+    Reading,
+    compare,
+    reading_of,
+    window_for,
+)
 from syncsweep_cli.dsp.deconvolution.select_sweep import Selection
 from syncsweep_cli.dsp.deconvolution.single_input import ChannelResponse, deconvolve_input
+from syncsweep_cli.dsp.records.segment import Segment
 from syncsweep_cli.dsp.records.take import Take
 from syncsweep_cli.dsp.sweep.inverse import design_inverse
 from syncsweep_cli.dsp.sweep.stimulus import Stimulus
 
 # Repeats are compared over this much of their linear response.
 BEFORE_S, AFTER_S = 0.1, 0.4
-# An odd repeat differs from the typical one ten times more than the others do (as power), and
-# by more than -50 dB of the response, which a warming voice coil does not reach.
-ODD_OVER_USUAL, MIN_ODD = 10.0, 1e-5
 # Steps between repeats that differ by more than this many samples hold a slip, not drift.
 SAME_STEP = 0.75
 
 
 class Repeats(NamedTuple):
-    """For one input: the frame of each repeat's peak, and the repeats unlike the rest.
+    """For one input: the frame of each repeat's peak.
 
     `alone` deconvolves the repeat with an index by itself.
     """
 
     peaks: tuple[float, ...]
-    odd: frozenset[int]
     alone: Callable[[int], ChannelResponse]
 
 
@@ -94,26 +99,64 @@ def _compare_repeats(
         return found._replace(first=found.first + lag, peak=moved)
 
     peak = alone(model).peak.position - starts[model]
-    return Repeats(
-        tuple((np.array(starts) + lags + peak).tolist()), _odd_ones(sketches, lags), alone
-    )
+    return Repeats(tuple((np.array(starts) + lags + peak).tolist()), alone)
 
 
-def _odd_ones(sketches: list[Array], lags: Array) -> frozenset[int]:
-    if len(sketches) < 3:
-        return frozenset()
-    size = fast_size(len(sketches[0]))
-    cycles = np.arange(size // 2 + 1) / size
-    aligned = np.array(
-        [
-            np.fft.irfft(np.fft.rfft(sketch, size) * phasor(cycles * lag), size)
-            for sketch, lag in zip(sketches, lags, strict=True)
-        ]
-    )
-    typical = np.median(aligned, axis=0)
-    misses = ((aligned - typical) ** 2).sum(axis=1)
-    least = max(ODD_OVER_USUAL * float(np.median(misses)), MIN_ODD * (typical @ typical), TINY)
-    return frozenset(np.flatnonzero(misses > least).tolist())
+class RepeatReadings:
+    """Each repeat's reading of H1 on each input, to be compared before they are averaged."""
+
+    def __init__(self, stimulus: Stimulus, rate_hz: int) -> None:
+        inverse = design_inverse(stimulus, rate_hz, plan_framing(stimulus, rate_hz).size)
+        band_hz, self._gain = (inverse.band_hz[0], inverse.flat_hz), inverse.gain
+        self._window = window_for(replace(stimulus, cross_check=None), rate_hz, band_hz)
+        self._readings: dict[int, list[Reading]] = {}
+        self._rises: dict[int, float] = {}
+
+    def add(self, segment: Segment, response: ChannelResponse) -> None:
+        """Add an input's next repeat, whose peak is at the segment's start."""
+        rise = self._rises.setdefault(segment.channel, response.peak.position - response.peak.onset)
+        reading = reading_of(
+            response, segment.start - rise, self._window, self._gain, segment.sweep.l_s
+        )
+        self._readings.setdefault(segment.channel, []).append(reading)
+
+    def largest_agreeing(self, indices: list[int]) -> tuple[list[int], dict[int, Comparison]]:
+        """The repeats to average, and each input's largest difference between two repeats.
+
+        If most agree, these are those, and the differences are among them. Otherwise they are
+        those that agree with the first, and the differences are from it.
+        """
+        found = self._against(indices[0], indices)
+        kept = first = self._agreeing(indices[0], found)
+        if 2 * len(kept) <= len(indices) and len(indices) > 2:
+            rival = next(each for each in indices if each not in first)
+            others = self._against(rival, indices)
+            if 2 * len(agreeing := self._agreeing(rival, others)) > len(indices):
+                kept, found = agreeing, others
+        shown = [each for n, each in found.items() if n in kept or 2 * len(kept) <= len(indices)]
+        return kept, {
+            channel: max(
+                (each[channel] for each in shown), key=lambda c: (not c.agrees, c.worst_db)
+            )
+            for channel in self._readings
+            if shown
+        }
+
+    def _against(self, model: int, indices: list[int]) -> dict[int, dict[int, Comparison]]:
+        return {
+            index: {
+                n: compare(own[model], own[index], self._window)
+                for n, own in self._readings.items()
+            }
+            for index in indices
+            if index != model
+        }
+
+    @staticmethod
+    def _agreeing(model: int, found: dict[int, dict[int, Comparison]]) -> list[int]:
+        return sorted(
+            [model, *(n for n, each in found.items() if all(c.agrees for c in each.values()))]
+        )
 
 
 def drift_between(peaks: Sequence[float], usable: Sequence[int], period: float) -> float | None:

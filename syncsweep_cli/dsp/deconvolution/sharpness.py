@@ -23,11 +23,8 @@ from syncsweep_cli.dsp.basics.arrays import (
     ramp,
 )
 from syncsweep_cli.dsp.basics.fourier import bins_hz, fast_size, quick_rfft
-from syncsweep_cli.dsp.deconvolution.all_inputs import DeconvolvedInputs, deconvolve_inputs
-from syncsweep_cli.dsp.deconvolution.drift import Clock
-from syncsweep_cli.dsp.deconvolution.select_sweep import select_sweep
+from syncsweep_cli.dsp.deconvolution.all_inputs import DeconvolvedInputs
 from syncsweep_cli.dsp.deconvolution.single_input import ChannelResponse
-from syncsweep_cli.dsp.records.alignment import Alignment
 
 # A sweep that is further off than this is not detected as the same sweep.
 MAX_SPEED_ERROR = 0.04
@@ -45,10 +42,6 @@ MIN_TOP_HZ = 1500.0
 MIN_CREST_DB = 15.5
 # A peak that is this much higher at another speed is smeared. A crossover's delay costs less.
 MIN_GAIN_DB = 2.5
-# A card's own group delay changes by up to this much over the top of the band.
-CARD_DELAY_S = 12e-6
-# Two crystals differ by less than this. More is believed only if the response bears it out.
-PLAUSIBLE_PPM = 300.0
 
 
 class Sharpest(NamedTuple):
@@ -84,45 +77,6 @@ class _Excerpt(NamedTuple):
         energy = np.cumsum(power(np.fft.ifft(spectra)), axis=1, dtype=float)
         scale = (self.size / len(self.spectrum)) ** 2
         return np.asarray(scale * (energy[:, n_summed:] - energy[:, :-n_summed]).max(axis=1))
-
-
-def with_confirmed_clock(inputs: DeconvolvedInputs, alignment: Alignment) -> DeconvolvedInputs:
-    """Deconvolve again if the sharpest speed is asked for, or a drift proves to be a slip."""
-    clock = inputs.clock
-    if clock.source in ("markers", "repeats"):
-        clock = _confirmed(inputs, alignment.loopback)
-    elif clock.source is None and alignment.drift_ppm == "auto" and (found := sharpest_of(inputs)):
-        clock = clock._replace(drift_ppm=round(found[1].drift_ppm, 1), source="sharpness")
-    if clock is inputs.clock:
-        return inputs
-    take, stimulus, drift_ppm = inputs.take, inputs.stimulus, clock.drift_ppm or 0
-    clock = clock._replace(rate_hz=take.rate_hz * (1 + 1e-6 * drift_ppm))
-    return deconvolve_inputs(
-        take, stimulus, select_sweep(take, stimulus, alignment, drift_ppm), clock
-    )
-
-
-def _confirmed(inputs: DeconvolvedInputs, loopback: int | None) -> Clock:
-    """Samples that are lost in a silence pass for drift between markers, but blur no sweep."""
-    clock, measured_ppm = inputs.clock, inputs.clock.drift_ppm or 0
-    if clock.rate_hz == inputs.take.rate_hz:
-        return clock
-    if not (found := sharpest_of(inputs)):
-        if abs(measured_ppm) <= PLAUSIBLE_PPM:
-            return clock
-        return clock._replace(drift_ppm=None, source=None, rejected_ppm=measured_ppm)
-    channel, sharpest = found
-    true_ppm = measured_ppm + sharpest.drift_ppm
-    error_ppm = 1e6 * CARD_DELAY_S / inputs.stimulus.sweep.l_s
-    if channel == loopback and abs(sharpest.drift_ppm) > error_ppm:
-        return clock._replace(
-            drift_ppm=0.0 if abs(true_ppm) < error_ppm else round(true_ppm, 1),
-            source="loopback",
-        )
-    if sharpest.gain_db < MIN_GAIN_DB:
-        return clock
-    drift_ppm = 0.0 if inputs.take.has_one_clock else round(true_ppm, 1)
-    return clock._replace(drift_ppm=drift_ppm, source="sharpness", rejected_ppm=measured_ppm)
 
 
 def sharpest_of(

@@ -47,7 +47,7 @@ def place_turns(take: Take, stimulus: Stimulus, alignment: Alignment) -> Placing
     """
     first, last = (list(stimulus.turns.values())[at] for at in (0, -1))
     # One output's last repeat and the next one's first pass for a pair, so this seeks single ones.
-    single = replace(first, sweep=replace(first.sweep, repeats=1))
+    single = replace(first, sweep=replace(first.sweep, repeats=1), cross_check=None)
     selection = select_sweep(take, single, replace(alignment, pick=None, latency=None))
     if not selection.occurrences:
         return Placing(0)

@@ -14,18 +14,24 @@ from syncsweep_cli.dsp.sweep.design import Sweep
 from syncsweep_cli.errors import UsageError
 
 Reference = Literal["given", "loopback", "calibration", "marker", "peak"]
-DriftSource = Literal["given", "repeats", "markers", "sharpness", "loopback"]
+DriftSource = Literal[
+    "given", "repeats", "markers", "cross_check", "loopback", "one_clock", "sharpness"
+]
 
 
 @dataclass(frozen=True)
 class Timing:
-    """Where time zero and the drift came from, and how far the recording lags the stimulus."""
+    """Where time zero and the drift came from, and how far the recording lags the stimulus.
+
+    The take is `cross_checked` if it held a second reading of H1 that could be compared.
+    """
 
     reference: Reference
     latency_samples: float | None = None
     drift_ppm: float | None = None
     repeats_used: int = 1
     drift_source: DriftSource | None = None
+    cross_checked: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +86,8 @@ class Input:
     """One input's part in a take. Without the sweep it has no band, arrival or polarity.
 
     `noise` is the steady noise after averaging, as the variance in dB of white noise of the same
-    density. `excess` is what came on top of it during the sweep.
+    density. `excess` is what came on top of it during the sweep. `repeat` is a second
+    reading's level less the first's, in the thirds of an octave where that is known.
     """
 
     channel: int
@@ -92,6 +99,7 @@ class Input:
     noise: Curve | None = None
     excess: ExcessNoise | None = None
     buzz: BuzzLevels | None = None
+    repeat: Curve | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -149,6 +149,8 @@ class Response:
         window_ms: How long after the onset the window of each entry of `h` ends. Results of the
             first release have None.
         buzz: Rub and buzz, if it was measured.
+        repeat_db: A second reading's level less the first's, over a third of an octave. It is None
+            if the take has only one reading.
     """
 
     channel: int
@@ -159,6 +161,7 @@ class Response:
     thd_reference: str = "fundamental"
     window_ms: Array | None = None
     buzz: Buzz | None = None
+    repeat_db: Array | None = None
 
     @conforming
     def db(self, order: int = 1) -> Array:

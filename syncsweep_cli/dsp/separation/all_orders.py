@@ -7,7 +7,8 @@ from functools import partial
 import numpy as np
 
 from syncsweep_cli.base.units import Time
-from syncsweep_cli.dsp.basics.arrays import decibels
+from syncsweep_cli.dsp.basics.arrays import Array, decibels
+from syncsweep_cli.dsp.basics.curves import Curve
 from syncsweep_cli.dsp.basics.fourier import log_grid
 from syncsweep_cli.dsp.basics.second_core import alongside
 from syncsweep_cli.dsp.records.deconvolved import Deconvolved, Input
@@ -41,6 +42,8 @@ def separate_orders(deconvolved: Deconvolved, settings: Separation) -> Result:
             channel = replace(channel, reflection_ms=round(1000 * reflection_s, 4))
         if source.buzz:
             response = replace(response, buzz=buzz_at(deconvolved, source, hz, own))
+        if source.repeat:
+            response = replace(response, repeat_db=_at_rows(source.repeat, hz))
         for row, ir in zip(irs, cut(), strict=True):
             row.append(ir)
         responses.append(response)
@@ -57,6 +60,12 @@ def separate_orders(deconvolved: Deconvolved, settings: Separation) -> Result:
         origin=deconvolved.origin,
         buzz_above=deconvolved.buzz_above,
     )
+
+
+def _at_rows(bands: Curve, hz: Array) -> Array:
+    """A value for each third of an octave, at the rows that lie in one of them."""
+    octaves = abs(np.log2(hz[:, None] / bands.frequency_hz)).min(axis=1)
+    return np.where(octaves <= 1 / 6, bands.db_at(hz), np.nan)
 
 
 def _impulse_responses(

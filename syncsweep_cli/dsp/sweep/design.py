@@ -21,6 +21,9 @@ MARKER_S = 0.25
 MARKER_PERIODS = 60
 MARKER_SPAN = 200
 MIN_MARKER_GAP_S, MIN_GAP_S = 0.5, 0.1
+# The cross-check lasts this long, but is from 4 to 20 times as fast as the main sweep. Under this
+# frequency it would hold too few periods, so it starts there if that leaves it three octaves.
+CHECK_S, CHECK_SPEEDS, CHECK_FROM_HZ, CHECK_SPAN = 1.0, (4, 20), 20.0, 8
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,8 @@ class Sweep:
             "other" is any other signal: f1 to f2 is then its band, and `l_s` only a time scale.
         envelope_db: For a sweep whose level ramps, the level relative to `level_dbfs` at evenly
             spaced times from its start to its end.
+        cross_check: Whether a short, fast sweep of the same level comes first. It gives a second
+            reading of H1, which shows whether anything changed during the take.
     """
 
     f1_hz: float
@@ -65,6 +70,7 @@ class Sweep:
     phase_rad: float = 0.0
     kind: Literal["synchronized", "exponential", "other"] = "synchronized"
     envelope_db: tuple[float, ...] = ()
+    cross_check: bool = False
 
     def __post_init__(self) -> None:
         conform(self)
@@ -110,6 +116,16 @@ class Sweep:
         return self.marker_samples + gap if self.markers else 0
 
     @property
+    def check_samples(self) -> int:
+        slowest, fastest = (self.n_samples // speed for speed in CHECK_SPEEDS)
+        return max(min(round(CHECK_S * self.rate_hz), slowest), fastest)
+
+    @property
+    def check_room(self) -> int:
+        """The samples that the cross-check adds: itself, and a pause as long as the tail."""
+        return self.check_samples + self.tail_samples if self.cross_check else 0
+
+    @property
     def n_frames(self) -> int:
         """The length of the whole stimulus."""
         return self.start_sample + self.repeats * self.period_samples + self.marker_room
@@ -117,16 +133,16 @@ class Sweep:
     @property
     def lead_samples(self) -> int:
         """The silence before anything is played."""
-        return self.start_sample - self.marker_room
+        return self.start_sample - self.marker_room - self.check_room
 
-    def with_extras(self, *, markers: bool) -> "Sweep":
-        """The same sweep after the same silence, with or without markers."""
-        if (self.repeats > 1 or markers) and not self.has_pause:
+    def with_extras(self, *, markers: bool, cross_check: bool) -> "Sweep":
+        """The same sweep after the same silence, with or without markers and a cross-check."""
+        if (self.repeats > 1 or markers or cross_check) and not self.has_pause:
             raise UsageError(
-                f"`tail_s` {self.tail_samples / self.rate_hz:g} s is too short to keep `repeats` "
-                f"or `markers` apart. Use {MIN_GAP_S:g} s or more."
+                f"`tail_s` {self.tail_samples / self.rate_hz:g} s is too short to keep `repeats`, "
+                f"`markers` or a `cross_check` apart. Use {MIN_GAP_S:g} s or more."
             )
-        changed = replace(self, markers=markers)
+        changed = replace(self, markers=markers, cross_check=cross_check)
         return replace(
             changed, start_sample=self.start_sample + self.lead_samples - changed.lead_samples
         )
@@ -177,6 +193,29 @@ class Sweep:
             x *= ramp(index, self.n_samples - 1, self.n_samples - 1 - self.fade_out_samples)
         return x
 
+    def short_sweep(self, start_sample: int) -> "Sweep":
+        """The cross-check's sweep. Only H1 is read from it, so it is not synchronized."""
+        low_hz = max(self.f1_hz, min(CHECK_FROM_HZ, self.f2_hz / CHECK_SPAN))
+        length = self.check_samples
+        l_s = length / self.rate_hz / math.log(self.f2_hz / low_hz)
+        # A fade keeps its length in dwell times, which go as the root of L / f.
+        scale = math.sqrt(l_s / self.l_s)
+        fade_in = self.fade_in_samples * scale * math.sqrt(self.f1_hz / low_hz)
+        return Sweep(
+            low_hz,
+            self.f2_hz,
+            l_s,
+            self.rate_hz,
+            self.level_dbfs,
+            length,
+            min(round(fade_in), length // 4),
+            min(round(self.fade_out_samples * scale), length // 4),
+            start_sample,
+            self.tail_samples,
+            phase_rad=-2 * math.pi * low_hz * l_s,
+            kind="exponential",
+        )
+
     def marker(self) -> Array:
         """The timing chirp: inside f1..f2, and at the sweep's level. Shape (frames,)."""
         low_hz, length = max(self.f1_hz, self.f2_hz / MARKER_SPAN), self.marker_samples
@@ -200,6 +239,7 @@ def design_sweep(
     exact_duration: bool = False,
     repeats: int = 1,
     markers: bool = False,
+    cross_check: bool = False,
 ) -> Sweep:
     """Design a synchronized sweep.
 
@@ -220,6 +260,7 @@ def design_sweep(
         exact_duration: Whether to leave L unrounded.
         repeats: How many sweeps to play and average.
         markers: Whether to add a chirp before and after, which measures clock drift.
+        cross_check: Whether a short, fast sweep comes first, as a second reading of H1.
 
     Returns:
         The sweep's description. `stimulus_frames` makes its samples.
@@ -267,7 +308,7 @@ def design_sweep(
         repeats=repeats,
         start_sample=round(lead_s * rate_hz),
     )
-    return sweep.with_extras(markers=markers)
+    return sweep.with_extras(markers=markers, cross_check=cross_check)
 
 
 def _check_band(f1_hz: float, f2_hz: float, rate_hz: int) -> None:

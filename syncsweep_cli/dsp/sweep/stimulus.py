@@ -48,13 +48,14 @@ class Routing:
             *filter(None, (self.loopback_output, self.marker_output)),
         )
 
+    def starts(self, sweep: Sweep) -> list[int]:
+        """Where the main sweep begins: once for each output that takes a turn, or else once."""
+        turn = sweep.repeats * sweep.period_samples + sweep.check_room
+        return [sweep.start_sample + index * turn for index in range(len(self.each) or 1)]
+
     def n_frames(self, sweep: Sweep) -> int:
         """The length of the stimulus, with every output's turn."""
-        return self.whole(sweep).n_frames
-
-    def whole(self, sweep: Sweep) -> Sweep:
-        """The sweep with every output's turn counted among its repeats."""
-        return replace(sweep, repeats=sweep.repeats * len(self.each)) if self.each else sweep
+        return sweep.n_frames + self.starts(sweep)[-1] - sweep.start_sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +80,7 @@ class Stimulus:
         free_before_s: How long before the stimulus the file's last other sound ended.
         turns: If several outputs take turns, what each played, with its place in the whole.
         within: The first frame and the end of the part of a recording to search, if not all.
+        cross_check: The short sweep that comes first, with its place, if there is one.
     """
 
     sweep: Sweep
@@ -89,6 +91,7 @@ class Stimulus:
     free_before_s: float = math.inf
     turns: dict[int, "Stimulus"] = field(default_factory=dict)
     within: tuple[int, int] | None = None
+    cross_check: Sweep | None = None
 
     @property
     def extent(self) -> tuple[int, int]:
@@ -98,26 +101,37 @@ class Stimulus:
         end = first + sweep.repeats * sweep.period_samples - sweep.tail_samples
         if self.markers:
             first, end = self.markers.starts[0], self.markers.starts[1] + len(self.markers.samples)
-        return first, end
+        return self.cross_check.start_sample if self.cross_check else first, end
 
 
 def own_markers(sweep: Sweep, routing: Routing) -> Markers | None:
     """The markers of a sweep from `design_sweep`."""
     if not sweep.markers:
         return None
-    starts = (sweep.start_sample - sweep.marker_room, sweep.n_frames - sweep.marker_room)
+    starts = (sweep.start_sample - sweep.marker_room, routing.n_frames(sweep) - sweep.marker_room)
     return Markers(sweep.marker(), starts, routing.marker_output is not None)
+
+
+def _cross_check(sweep: Sweep, start: int) -> Sweep | None:
+    """The short sweep before the main one at `start`. The first comes before the marker too."""
+    at = sweep.lead_samples if start == sweep.start_sample else start - sweep.check_room
+    return sweep.short_sweep(at) if sweep.cross_check else None
 
 
 def own_stimulus(sweep: Sweep, samples: Array, routing: Routing) -> Stimulus:
     """The stimulus of a sweep from `design_sweep`, given one repeat's `samples`."""
-    turns, pause_s = {}, sweep.tail_samples / sweep.rate_hz
-    for index, output in enumerate(routing.each):
-        start = sweep.start_sample + index * sweep.repeats * sweep.period_samples
-        own = replace(sweep, start_sample=start, markers=False)
-        before_s = pause_s if index or sweep.markers else math.inf
-        turns[output] = Stimulus(own, samples, is_followed=True, free_before_s=before_s)
-    return Stimulus(sweep, samples, own_markers(routing.whole(sweep), routing), turns=turns)
+    turns: dict[int, Stimulus] = {}
+    pause_s = sweep.tail_samples / sweep.rate_hz
+    for output, start in zip(routing.each, routing.starts(sweep), strict=False):
+        turns[output] = Stimulus(
+            replace(sweep, start_sample=start, markers=False),
+            samples,
+            is_followed=True,
+            free_before_s=pause_s if turns or sweep.markers else math.inf,
+            cross_check=_cross_check(sweep, start),
+        )
+    check = _cross_check(sweep, sweep.start_sample)
+    return Stimulus(sweep, samples, own_markers(sweep, routing), turns=turns, cross_check=check)
 
 
 @conforming
@@ -136,7 +150,7 @@ def stimulus_of(sweep: Sweep, routing: Routing | None = None) -> Stimulus:
 
 @conforming
 def stimulus_frames(sweep: Sweep, routing: Routing | None = None) -> Array:
-    """Make the samples to play: the silences, every repeat of the sweep, and the markers.
+    """Make the samples to play: the silences, the cross-check, every repeat, and the markers.
 
     Args:
         sweep: A sweep from `design_sweep`.
@@ -146,19 +160,21 @@ def stimulus_frames(sweep: Sweep, routing: Routing | None = None) -> Array:
         float64 of shape (frames, outputs), with zeros on the outputs that are not used.
     """
     routing = routing or Routing()
-    n_outputs, n_repeats, sweep = max(routing.outputs), sweep.repeats, routing.whole(sweep)
-    bounds.check_size("The stimulus", sweep.n_frames, n_outputs, "Lower `repeats` or `duration_s`.")
-    frames = np.zeros((sweep.n_frames, n_outputs))
+    n_frames, n_outputs = routing.n_frames(sweep), max(routing.outputs)
+    bounds.check_size("The stimulus", n_frames, n_outputs, "Lower `repeats` or `duration_s`.")
+    frames = np.zeros((n_frames, n_outputs))
 
     def place(samples: Array, start: int, outputs: tuple[int | None, ...]) -> None:
         for output in filter(None, outputs):
             frames[start : start + len(samples), output - 1] = samples
 
     samples = sweep.samples()
-    for repeat in range(sweep.repeats):
-        start = sweep.start_sample + repeat * sweep.period_samples
-        speakers = (routing.each[repeat // n_repeats],) if routing.each else routing.play
-        place(samples, start, (*speakers, routing.loopback_output))
+    for turn, start in enumerate(routing.starts(sweep)):
+        outputs = (*(routing.each[turn : turn + 1] or routing.play), routing.loopback_output)
+        if short := _cross_check(sweep, start):
+            place(short.samples(), short.start_sample, outputs)
+        for repeat in range(sweep.repeats):
+            place(samples, start + repeat * sweep.period_samples, outputs)
     if markers := own_markers(sweep, routing):
         # All that take turns play the markers, since any one of them may be dead or a subwoofer.
         speakers = (

@@ -81,6 +81,9 @@ KINDS = {
     ),
     "harmonic-phase": Kind(distortion_charts.harmonic_phase, _has_harmonics, is_single=True),
     "group-delay": Kind(frequency_charts.group_delay, is_adjustable=True),
+    "repeatability": Kind(
+        frequency_charts.repeatability, lambda trace: trace.response.repeat_db is not None
+    ),
     "impulse": Kind(time_charts.impulse),
     "energy-time": Kind(time_charts.energy_time),
     "decay-curves": Kind(room_charts.decay_curves, _has_decay, _is_room, is_single=True),

@@ -174,3 +174,18 @@ def group_delay(traces: Sequence[Trace], settings: PlotSettings) -> Chart:
     axis = Axis("ms after time zero", (low - 0.08 * (high - low), high + 0.25 * (high - low)), "ms")
     title = f"Group delay{smoothing_title(traces, traces[0].mean_points or MEAN_POINTS)}"
     return Chart(title, frequency_axis(traces), axis, tuple(series))
+
+
+def repeatability(traces: Sequence[Trace], settings: PlotSettings) -> Chart:
+    series = [
+        Series(trace.hz, trace.response.repeat_db, pen)
+        for trace, pen in zip(traces, pens(traces), strict=True)
+        if trace.response.repeat_db is not None
+    ]
+    axis = frequency_axis(traces)
+    harm = [
+        limit_line(Curve(np.array(axis.limits), np.full(2, db)), label="1 dB") for db in (-1.0, 1.0)
+    ]
+    limits = around([each.y for each in series], (-2, 2))
+    title = "Repeatability: the second reading less the first"
+    return Chart(title, axis, Axis("dB", limits, "dB"), (*series, *harm))

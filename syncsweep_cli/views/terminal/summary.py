@@ -1,6 +1,9 @@
 """Results in words. The text is ASCII, so that any code page can show it."""
 
+import math
 from collections.abc import Iterable, Sequence
+
+import numpy as np
 
 from syncsweep_cli.base.findings import Finding, verdict_of
 from syncsweep_cli.base.units import hertz
@@ -24,7 +27,9 @@ _DRIFT_SOURCES = {
     "repeats": "from the repeats",
     "markers": "from the markers",
     "loopback": "from the loopback",
-    "sharpness": "from the sharpest response",
+    "cross_check": "from the cross-check",
+    "one_clock": "since the card has one clock",
+    "sharpness": "guessed from the sharpest response",
 }
 
 
@@ -51,7 +56,7 @@ def sweep_text(sweep: Sweep) -> str:
     text += f"{round(sweep.level_dbfs, 2) + 0:g} dBFS, {sweep.rate_hz} Hz"
     if sweep.repeats > 1:
         text += f", {sweep.repeats} repeats"
-    return f"{text}, markers" if sweep.markers else text
+    return text + ", markers" * sweep.markers + ", cross-check" * sweep.cross_check
 
 
 def sweep_line(sweep: Sweep) -> Line:
@@ -75,6 +80,21 @@ def timing_lines(timing: Timing, sweep: Sweep, rate_hz: int) -> list[Line]:
     if sweep.repeats > 1:
         lines.append(Line("Repeats", f"{timing.repeats_used} of {sweep.repeats} averaged"))
     return lines
+
+
+def checked_line(result: Result) -> Line:
+    """What a second reading showed, or else what could not be verified without one."""
+    if not result.timing.cross_checked:
+        drift = ", and the clocks' drift," if result.timing.drift_ppm is None else ""
+        cause = "The cross-check was not heard" if result.sweep.cross_check else "One reading"
+        return Line("Checked", f"{cause}: a change of level or place{drift} would not show.")
+    known = [abs(each.repeat_db) for each in result.responses if each.repeat_db is not None]
+    if not any(np.isfinite(each).any() for each in known):
+        return Line("Checked", "A second reading agrees, as far as its noise lets it show.")
+    worst_db = math.ceil(100 * float(np.nanmax(np.concatenate(known)))) / 100
+    if any(each.code == "not_repeatable" for each in result.findings):
+        return Line("Checked", f"A second reading differs, in level by up to {worst_db:.1f} dB.")
+    return Line("Checked", f"A second reading agrees within {worst_db:.2f} dB.")
 
 
 def _thd(spot: Thd) -> str:
@@ -130,6 +150,7 @@ def result_lines(result: Result) -> list[Line]:
         lines += timing_lines(result.timing, result.sweep, result.rate_hz)
         for channel, response in zip(result.channels, result.responses, strict=True):
             lines += channel_lines(channel) + (_buzz_lines(response) if result.buzz_above else [])
+        lines.append(checked_line(result))
     return lines
 
 
