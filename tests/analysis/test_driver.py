@@ -136,3 +136,11 @@ def test_the_efficiency_and_the_sensitivity_are_those_of_a_piston_in_a_wall():
     watts = 2 * np.pi * pascals**2 / (1.2 * 343)
     assert found["efficiency_percent"] == pytest.approx(100 * watts / (2.83**2 / RE), rel=0.02)
     assert found["sensitivity_db_2v83"] == pytest.approx(20 * np.log10(pascals / 20e-6), abs=0.1)
+
+
+def test_the_total_q_the_losses_and_a_plain_coil_s_inductance():
+    z = RE + 0.5e-3 * S + BL**2 / (S * MASS + DAMPING + STIFFNESS / S)
+    found = ss.fit_driver(curve(z), mms_kg=MASS).values
+    qts = (STIFFNESS * MASS) ** 0.5 / (DAMPING + BL**2 / RE)
+    wanted = {"qts": qts, "rms_kg_s": DAMPING, "le_mh": 0.5, "cms_mm_per_n": 1000 / STIFFNESS}
+    assert {key: found[key] for key in wanted} == pytest.approx(wanted, rel=0.01)

@@ -186,3 +186,8 @@ def test_drift_auto_is_stored_and_says_where_it_came_from(cli):
     said = cli("analyze out --json -o again").json
     assert said["findings"] == [] and said["timing"]["drift_source"] == "sharpness"
     assert said["timing"]["drift_ppm"] == pytest.approx(3000, abs=15)
+
+
+def test_levels_gives_the_noise_against_a_full_scale_sine(cli):
+    row = cli("levels --device sim:wire --json").json["channels"][0]
+    assert row["noise_dbfs"] == pytest.approx(20 * np.log10(3e-6 * 2**0.5), abs=0.3)

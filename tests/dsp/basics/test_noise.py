@@ -55,3 +55,16 @@ def test_a_hum_line_lies_under_the_floor_at_every_point(rng, duration_s, lead_s)
     for order in (2, 3):
         near = abs(order * response.frequency_hz - 150) < 10
         assert (abs(response.h) / response.noise)[near, order - 1].max() < 2
+
+
+def test_a_take_with_digital_silence_has_the_floor_of_its_rounding():
+    sweep = ss.design_sweep(duration_s=1)
+    noise = (
+        ss.deconvolve(
+            ss.Take(np.round(ss.stimulus_frames(sweep) * 2**15) / 2**15, 48000),
+            ss.stimulus_of(sweep),
+        )
+        .inputs[0]
+        .noise
+    )
+    assert noise.db_at(1000) == pytest.approx(10 * np.log10(2.0**-30 / 12), abs=0.1)

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from kit import analyse, played, rows_from
+from kit import analyse, hiss, played, rows_from
 
 import syncsweep_cli as ss
 
@@ -18,3 +18,14 @@ def test_the_current_s_harmonic_has_the_size_and_the_sign_of_the_load_s_own(is_s
     np.testing.assert_allclose(found.current[rows, 1], -0.02j * sweep.amplitude, rtol=0.01)
     np.testing.assert_allclose(found.current[rows, 0], 1, atol=1e-3)
     np.testing.assert_allclose(found.ohms[rows], 10, rtol=1e-3)
+
+
+def test_the_stated_noise_is_the_error_of_a_resistor_s_curve(rng):
+    sweep = ss.design_sweep(20, 4000, 2)
+    inputs = (hiss(rng, gain * played(sweep), 1e-4) for gain in (0.8, 1))
+    settings = ss.Separation(1, jig=ss.Jig(10))
+    found = ss.impedance_of(
+        analyse(sweep, *inputs, channels=(1, 2), loopback=2, separation=settings)
+    )
+    errors = (found.ohms * np.exp(1j * np.radians(found.degrees)) - 40) / found.noise_ohms
+    assert np.mean(abs(errors[100:-10]) ** 2) == pytest.approx(1, abs=0.3)
