@@ -289,3 +289,8 @@ def hertz(frequency_hz: float) -> str:
     """A frequency for a sentence: `47.3 Hz`, `1.2 kHz`."""
     rounded = float(f"{frequency_hz:.3g}")
     return f"{rounded / 1000:g} kHz" if rounded >= 1000 else f"{rounded:g} Hz"
+
+
+def seconds(time_s: float) -> str:
+    """A length of time for a sentence: `3 ms`, `0.25 s`."""
+    return f"{1000 * time_s:.2g} ms" if time_s < 0.095 else f"{time_s:.2f} s"

@@ -12,13 +12,12 @@ OVERSAMPLING = 4
 # The response begins where it first comes within 12 dB of its peak, clear of the noise.
 ONSET_FRACTION = 0.25
 ONSET_OVER_NOISE = 8.0
-# The direct sound is the first peak within 15 dB of the largest. A later lobe that comes within
+# The direct sound is the first peak within 20 dB of the largest. A later lobe that comes within
 # this time, or this many periods of the band's top, is a part of it and no reflection.
-DIRECT_FRACTION, DIRECT_S, DIRECT_PERIODS = 0.18, 0.001, 4.0
-# Its leading edge is the first lobe of this size. Band-limiting rings ahead of it with up to 0.22.
-LEADING_FRACTION = 0.35
-# Under a low-pass at this fraction of the band's top, the first lobe of that size must agree.
-LOW_PASS_FRACTION, LOW_PASSED_LEADING_FRACTION = 1 / 8, 0.5
+DIRECT_FRACTION, DIRECT_S, DIRECT_PERIODS = 0.1, 0.001, 4.0
+# The polarity is the sign of the first lobe of this size, under a low-pass at this fraction of the
+# band's top. A lobe must also stand clear of the noise, and one of half the peak always counts.
+LOW_PASS_FRACTION, LEADING_FRACTION, SURE_FRACTION = 1 / 8, 0.25, 0.5
 
 
 class Peak(NamedTuple):
@@ -49,16 +48,12 @@ def find_direct_sound(samples: Array, rate_hz: float, band_hz: Band) -> Peak:
     least = min(max(ONSET_FRACTION * height[index], noise), height[index])
     onset = int((height[: index + 1] >= least).argmax())
     position = _interpolated_peak(spectrum, size, index / OVERSAMPLING)
-    # Drift and a converter's ringing rotate the treble's phase. A causal low-pass leaves them
-    # out, and cannot change the sign of a true leading edge.
+    # A crossover, drift and a converter's ringing rotate the treble's phase. A causal low-pass
+    # leaves them out, and cannot change the sign of a true leading edge.
     low_passed = spectrum / (1 + 1j * hz / (LOW_PASS_FRACTION * high_hz)) ** 2
     slow = np.fft.irfft(low_passed.astype(np.complex64), OVERSAMPLING * size)
-    direct = slice(max(onset - span // 2, 0), index + span // 2 + 1)
-    signs = {
-        _leading_sign(fine[direct], LEADING_FRACTION),
-        _leading_sign(slow[direct], LOW_PASSED_LEADING_FRACTION),
-    }
-    polarity = signs.pop() if len(signs) == 1 else None
+    first = max(onset - span // 2, 0)
+    polarity = _leading_sign(slow[first : index + span // 2 + 1], slow[: first + 1 : OVERSAMPLING])
     return Peak(position, min(onset / OVERSAMPLING, position), polarity)
 
 
@@ -68,9 +63,13 @@ def _reach_hz(spectrum: Array, hz: Array) -> float:
     return float(hz[max(int(np.searchsorted(energy, 0.9 * energy[-1])), 1)])
 
 
-def _leading_sign(samples: Array, fraction: float) -> int:
-    height = abs(samples)
-    return 1 if samples[(height >= fraction * height.max()).argmax()] >= 0 else -1
+def _leading_sign(direct: Array, ahead: Array) -> int | None:
+    """The sign of the direct sound's first lobe, or None if what lies `ahead` is as large."""
+    height, noise = abs(direct), ONSET_OVER_NOISE * quantile(abs(ahead))
+    if height.max() < noise / 2:
+        return None
+    least = min(max(LEADING_FRACTION * height.max(), noise), SURE_FRACTION * height.max())
+    return 1 if direct[(height >= least).argmax()] >= 0 else -1
 
 
 def delay_between(first: Array, second: Array) -> tuple[float, float]:

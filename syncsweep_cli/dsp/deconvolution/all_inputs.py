@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from syncsweep_cli.base import bounds
-from syncsweep_cli.dsp.basics.arrays import Band, decibels, peak_of
+from syncsweep_cli.dsp.basics.arrays import TINY, Array, Band, decibels, excerpt, peak_of, power
 from syncsweep_cli.dsp.basics.curves import Curve
 from syncsweep_cli.dsp.deconvolution.drift import Clock
 from syncsweep_cli.dsp.deconvolution.framing import GUARD_S, MARGIN_S, Framing, plan_framing, tail_s
@@ -22,6 +22,9 @@ from syncsweep_cli.dsp.sweep.windows import FALL_OF_TAIL
 
 # With no noise to meet, a decay has ended when it is this far (as power) under the arrival.
 DECAY_RANGE = 1e-9
+# An impulse response is this many times shorter than the sound that it was found in, where a
+# length counts the blocks of this time that share the energy.
+MIN_COMPRESSION, BLOCK_S = 2.0, 0.002
 
 
 class DeconvolvedInputs(NamedTuple):
@@ -120,9 +123,32 @@ def deconvolve_inputs(
     confirmed = {
         channel: each
         for channel, each in responses.items()
-        if not each.residual or each.residual.holds_sweep
+        if (
+            each.residual.holds_sweep
+            if each.residual
+            else _is_compressed(take.input(channel), each, framing)
+        )
     }
     return DeconvolvedInputs(take, stimulus, clock, framing, confirmed)
+
+
+def _is_compressed(samples: Array, response: ChannelResponse, framing: Framing) -> bool:
+    """Whether deconvolution has squeezed the sound together, as it does only with an answer.
+
+    This confirms a stimulus that is no exponential sweep. It leaves any other sound as long.
+    """
+    n_block = max(round(BLOCK_S * framing.clock_hz), 1)
+
+    def n_blocks(part: Array) -> float:
+        energy = power(part[: len(part) // n_block * n_block]).reshape(-1, n_block).sum(axis=1)
+        return float(energy.sum() ** 2 / (energy @ energy + TINY))
+
+    heard = excerpt(samples, round(response.peak.position), framing.n_sweep + framing.decay)
+    n_answer = n_blocks(response.samples.astype(float))
+    return (
+        n_answer
+        < min(n_blocks(heard - heard.mean()), len(response.samples) / n_block) / MIN_COMPRESSION
+    )
 
 
 def framing_of(take: Take, stimulus: Stimulus, selection: Selection, clock_hz: float) -> Framing:

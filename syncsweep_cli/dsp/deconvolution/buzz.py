@@ -43,7 +43,7 @@ def with_buzz(inputs: DeconvolvedInputs, deconvolved: Deconvolved, above: float)
     for column, source in enumerate(deconvolved.inputs):
         hz, readings = _rows(deconvolved, source, above), []
         for repeat in range(n_repeats if len(hz) else 0):
-            isolated = _isolated(inputs.segment(source.channel, repeat), n_frames, above)
+            isolated = sound_above(inputs.segment(source.channel, repeat), n_frames, above)
             readings.append(_read(isolated, deconvolved, hz))
             sound[:, column] = isolated[::OVERSAMPLING]
         if readings:
@@ -87,8 +87,8 @@ def _within(deconvolved: Deconvolved, hz: Array, n_frames: int) -> Array:
     return np.asarray(ramp(time_s, first_s - 0.01, first_s) * ramp(time_s, last_s + 0.01, last_s))
 
 
-def _isolated(segment: Segment, n_frames: int, above: float) -> Array:
-    """The oversampled buzz, from the sweep's arrival to its end."""
+def sound_above(segment: Segment, n_frames: int, above: float) -> Array:
+    """What lies above an order, oversampled, from the sweep's arrival to its end."""
     sweep, clock_hz = segment.sweep, segment.clock_hz
     margin = round(MARGIN_S * clock_hz)
     part = excerpt(segment.samples, round(segment.start) - margin, n_frames + 2 * margin).astype(

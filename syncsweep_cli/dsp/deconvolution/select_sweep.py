@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from syncsweep_cli.base import bounds
 from syncsweep_cli.dsp.basics.arrays import Array
+from syncsweep_cli.dsp.deconvolution.framing import GUARD_S
 from syncsweep_cli.dsp.deconvolution.locate import Detection, Search
 from syncsweep_cli.dsp.deconvolution.long_search import find_sweeps_in_blocks
 from syncsweep_cli.dsp.records.alignment import Alignment
@@ -33,7 +34,10 @@ class Selection(NamedTuple):
 def select_sweep(
     take: Take, stimulus: Stimulus, alignment: Alignment, drift_ppm: float = 0
 ) -> Selection:
-    """Choose the occurrence that is picked, or the one nearest a given latency, or the first."""
+    """Choose the occurrence that is picked, or the one nearest a given latency, or the first.
+
+    One that the recording has cut is passed over if there is a whole one.
+    """
     # A crystal's drift moves nothing by as much as the search can tell.
     is_large = abs(drift_ppm) > bounds.DRIFT.high
     rate_hz = round(take.rate_hz * (1 + 1e-6 * drift_ppm)) if is_large else take.rate_hz
@@ -57,7 +61,10 @@ def select_sweep(
     expected = None
     if (given := alignment.latency_samples(take.rate_hz)) is not None:
         expected = given + sweep.start_sample * take.rate_hz / sweep.rate_hz
-    chosen = occurrences[pick - 1] if pick else _nearest(occurrences, expected or 0)
+    slack, last = GUARD_S * take.rate_hz, len(take.samples) - sweep.duration_s * take.rate_hz
+    whole = tuple(each for each in occurrences if -slack < each.frame < last + slack)
+    candidates = whole if whole and expected is None else occurrences
+    chosen = occurrences[pick - 1] if pick else _nearest(candidates, expected or 0)
     centre = chosen.frame if expected is None else expected
     nearest = {channel: _nearest(each, chosen.frame) for channel, each in found.items()}
     detections = {

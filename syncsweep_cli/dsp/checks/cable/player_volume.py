@@ -1,4 +1,4 @@
-"""A player whose volume moved during the sweep, as a loopback shows it.
+"""A loopback whose level has a shelf or a dip, as when the player's volume moved.
 
 A sound card only droops towards the ends of its band, so its level in decibels is concave over
 log frequency. A change of volume puts a shelf or a dip into it, which sags.
@@ -31,11 +31,11 @@ def check_player_volume(loopback: Response, points: Array) -> Finding | None:
         if sag_db.max() > MAX_SAG_DB:
             near_hz = float(hz[distance + sag_db.argmax()])
             message = (
-                f"The player's volume moved during the sweep: the loopback on input "
-                f"{loopback.channel} bends near {hertz(near_hz)} and varies by {np.ptp(db):.1f} "
-                "dB, and the curves have that too. Switch off ducking, loudness equalization and "
-                "any equalizer, and leave the volume alone. If a filter is meant to be there, set "
+                f"The loopback on input {loopback.channel} bends near {hertz(near_hz)} and varies "
+                f"by {np.ptp(db):.1f} dB, which a cable does not. If the player's volume moved or "
+                "an equalizer is on, the curves have that too. If direct monitoring mixes another "
+                "input into it, switch that off. If a filter is meant to be there, set "
                 "`divide_card`."
             )
-            return finding("gain_change", message, loopback.channel)
+            return finding("uneven_loopback", message, loopback.channel)
     return None

@@ -11,7 +11,7 @@ import numpy as np
 from syncsweep_cli.base.findings import Finding
 from syncsweep_cli.dsp.basics.arrays import TINY, Array, quantile
 from syncsweep_cli.dsp.checks.disturbances.own_sound import OwnSound
-from syncsweep_cli.dsp.deconvolution.band_levels import BandLevels
+from syncsweep_cli.dsp.deconvolution.band_levels import BandLevels, by_band
 from syncsweep_cli.dsp.deconvolution.residual import Residual
 from syncsweep_cli.dsp.records.segment import Segment
 
@@ -60,10 +60,9 @@ def check_gain(segment: Segment, residual: Residual, own: OwnSound) -> list[Find
     moved_s = blocks.times_s[change_db != 0][[0, -1]] + np.array([-0.5, 0.5]) * blocks.length_s
     first, last = segment.start + moved_s * segment.clock_hz
     message = (
-        f"The gain of input {segment.channel} moved: its background noise {what}, from "
-        f"{segment.where(first)} to {segment.where(last)}. The levels of the curves cannot be "
-        f"compared across that range. {REMEDY} If those are off, a fan or another steady noise "
-        "started or stopped."
+        f"The background noise of input {segment.channel} {what}, from {segment.where(first)} to "
+        f"{segment.where(last)}. If a fan or another noise started or stopped, that is harmless. "
+        f"Otherwise the input's gain moved, and the curves are wrong across that range. {REMEDY}"
     )
     band_hz = segment.frequency_at(first), segment.frequency_at(last)
     return [segment.finding("gain_change", first, message, band_hz)]
@@ -97,12 +96,17 @@ def _sunk_db(residual: Residual, own: OwnSound, blocks: _Blocks) -> Array:
     allowed_db = blocks.min_change_db + own.compression_db(blocks.times_s)
     sunk_db = np.zeros(len(allowed_db))
     # A silence that is lost in the rounding says nothing of the gain before it.
-    for silence in np.where(residual.silences > 2 * residual.rounding, residual.silences, np.nan):
-        changes_db = 10 * np.log10(means.T / silence + TINY)
-        for block, db in enumerate(changes_db):
+    before, after = np.where(residual.silences > 2 * residual.rounding, residual.silences, np.nan)
+    for silence in (before, after):
+        own_db, is_level = np.zeros(len(allowed_db)), False
+        for block, db in enumerate(10 * np.log10(means.T / silence + TINY)):
             db = db[db < MIN_CHANGE_DB / 2]
             if len(db) >= MIN_BANDS and quantile(db, MIN_AGREEING) < -allowed_db[block]:
-                sunk_db[block] = min(sunk_db[block], quantile(db))
+                own_db[block] = quantile(db)
+            is_level |= len(db) >= MIN_BANDS and quantile(db, 0.25) > -MIN_CHANGE_DB / 2
+        # Noise that reaches its later level only after the sweep has changed nothing in it.
+        if silence is before or is_level:
+            sunk_db = np.minimum(sunk_db, own_db)
     return sunk_db
 
 
@@ -112,6 +116,9 @@ def _gated_db(residual: Residual, own: OwnSound, blocks: _Blocks) -> Array:
     between = (levels.delay_s < 0) & (levels.delay_s > -levels.sweep.advance_s(GATE_ORDERS))
     free = blocks._replace(of_cell=np.where(between, blocks.of_cell, -1))
     excess = _block_means(levels, residual.excess, free)
+    # A gate lets noise in all the time. Clicks raise the mean as much, from a few cells.
+    share = _block_means(levels, residual.excess > by_band(residual.steady), free)
+    excess[share < 0.5] = 0
     risen_db, noise = np.full(len(times_s), np.nan), levels.mean_square(excess)
     # A digital device's aliases fill the gaps between its orders too.
     least = np.maximum(np.interp(times_s, own.time_s, own.aliases), MIN_GATED_NOISE * own.power)

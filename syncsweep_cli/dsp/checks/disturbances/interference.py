@@ -1,9 +1,11 @@
 """Another sound during the sweep: a rise of the residual at no order's place.
 
 A brief one is a `glitch`. If the response also arrives at another time after it, samples were
-lost or repeated, and it is a `dropout`.
+lost or repeated, and it is a `dropout`. One that keeps time with the sweep is the device's own
+rattle, and no finding.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +15,7 @@ from syncsweep_cli.base.units import hertz
 from syncsweep_cli.dsp.basics.arrays import TINY, Array, Band, excerpt, fade_ends, power, quantile
 from syncsweep_cli.dsp.basics.fourier import bins_hz, fast_size
 from syncsweep_cli.dsp.basics.peaks import find_direct_sound
+from syncsweep_cli.dsp.checks.disturbances.character import HighSound
 from syncsweep_cli.dsp.checks.disturbances.own_sound import OwnSound
 from syncsweep_cli.dsp.checks.recording.zeros import DROPOUT_REMEDY, MAX_REPORTED
 from syncsweep_cli.dsp.deconvolution.framing import MIN_TAIL_S
@@ -64,7 +67,13 @@ def check_interference(segment: Segment, response: ChannelResponse, own: OwnSoun
     """Report each sound, the loudest first."""
     assert response.residual is not None
     sounds = sorted(_sounds(response.residual, own), key=lambda sound: sound.below_sweep_db)
-    return [_finding(segment, response, sound) for sound in sounds[:MAX_REPORTED]]
+    high, findings = HighSound(segment), []
+    for sound in sounds[:MAX_REPORTED]:
+        loudest = own.power * 10 ** (-sound.below_sweep_db / 10)
+        character = high.character(sound.first_s, sound.last_s, loudest)
+        if character != "rattle":
+            findings.append(_finding(segment, response, sound, character == "clicks"))
+    return findings
 
 
 def _sounds(residual: Residual, own: OwnSound) -> list[_Sound]:
@@ -123,7 +132,9 @@ def _sounds(residual: Residual, own: OwnSound) -> list[_Sound]:
     return sounds
 
 
-def _finding(segment: Segment, response: ChannelResponse, sound: _Sound) -> Finding:
+def _finding(
+    segment: Segment, response: ChannelResponse, sound: _Sound, is_clicks: bool
+) -> Finding:
     assert response.residual is not None
     frame, is_click = _timed(segment, response.residual, sound)
     spoils = "It lies outside the windows, so the curves may be right"
@@ -132,16 +143,17 @@ def _finding(segment: Segment, response: ChannelResponse, sound: _Sound) -> Find
         spoils = f"It spoils the curves from {band}, the harmonics most of all"
     if is_click and (slip := _slip(segment, response, frame)):
         message = (
-            f"About {abs(slip):.0f} samples were {'lost' if slip < 0 else 'repeated or inserted'} "
-            f"at {segment.where(frame)}: input {segment.channel} clicks there, and the response "
-            f"arrives at another time after it. {DROPOUT_REMEDY}"
+            f"Input {segment.channel} clicks at {segment.where(frame)}, and the response arrives "
+            f"at another time after that: about {abs(slip):.0f} samples were "
+            f"{'lost' if slip < 0 else 'repeated or inserted'}. {DROPOUT_REMEDY}"
         )
         return segment.finding("dropout", frame, message, sound.spoiled_hz)
-    if sound.is_brief and (is_click or len(sound.bands) >= MIN_KNOCK_BANDS):
+    if is_clicks or (sound.is_brief and (is_click or len(sound.bands) >= MIN_KNOCK_BANDS)):
+        what = "a click or knock" if sound.is_brief else "a series of clicks, one of them"
         message = (
-            f"Input {segment.channel} has a click or knock at {segment.where(frame)}. {spoils}. "
-            "Measure again, or use `repeats`. A few lost samples sound the same; `loopback` tells "
-            "them apart."
+            f"Input {segment.channel} has {what} at {segment.where(frame)}. {spoils}. "
+            "Measure again, or use `repeats`. A few lost or repeated samples sound the same; "
+            "`loopback` tells them apart."
         )
         return segment.finding("glitch", frame, message, sound.spoiled_hz)
     first, last = (
@@ -197,9 +209,15 @@ def _slip(segment: Segment, response: ChannelResponse, frame: float) -> float:
     part = excerpt(
         response.samples, round(response.peak.position - response.first) - half, 2 * half
     )
-    below, above = (
-        find_direct_sound(part, segment.clock_hz, band_hz).position
-        for band_hz in ((max(low_hz, hz / 4), hz / 1.2), (min(2.4 * hz, high_hz), high_hz))
+    lowest_hz, top_hz = max(low_hz, hz / 4), min(2.4 * hz, high_hz)
+    bands_hz = (lowest_hz, hz / 1.2), (top_hz, high_hz)
+    below, above = (find_direct_sound(part, segment.clock_hz, each).position for each in bands_hz)
+    if abs(above - below) <= max(MIN_SLIP_S, MIN_SLIP_PERIODS / hz) * segment.clock_hz:
+        return 0
+    # A slip moves all that follows by one amount. In a room, each band may peak at another echo.
+    middle_hz = math.sqrt(min(1.3 * hz, high_hz / 1.2) * high_hz)
+    halves_hz = (min(2.4 * hz, middle_hz), middle_hz), (min(2 * middle_hz, high_hz), high_hz)
+    halves = (find_direct_sound(part, segment.clock_hz, each).position for each in halves_hz)
+    return (
+        above - below if all(abs(each - above) < abs(above - below) / 2 for each in halves) else 0
     )
-    least_s = max(MIN_SLIP_S, MIN_SLIP_PERIODS / hz)
-    return above - below if abs(above - below) > least_s * segment.clock_hz else 0

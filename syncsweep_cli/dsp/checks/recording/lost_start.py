@@ -12,8 +12,8 @@ MAX_WAKING_S, MAX_FRACTION = 3.0, 0.6
 # The sweep's level is followed in blocks of this many periods, and at least this fraction of L.
 BLOCK_PERIODS, BLOCK_L = 1.5, 0.02
 # Within two blocks it rises by this factor over all that came before, and stays there for the
-# next few. No filter is that steep.
-MIN_RISE, N_LASTING = 10.0, 4
+# next few. Where the blocks are long, it must also outdo a filter of this order.
+MIN_RISE, N_LASTING, STEEPEST_ORDER = 10.0, 4, 12
 # What came before is at least this many blocks, since noise or a room's null can empty one.
 MIN_BLOCKS_BEFORE = 3
 # Under this fraction of the peak, it may only be the sweep rising past the last bit.
@@ -49,7 +49,10 @@ def check_lost_start(segment: Segment) -> list[Finding]:
     lasting = np.lib.stride_tricks.sliding_window_view(level, N_LASTING).min(axis=1)[2:]
     before = np.maximum.accumulate(level)[: len(lasting)]
     audible = lasting > MIN_LEVEL * peak_of(segment.samples[segment.span])
-    sudden = np.flatnonzero((lasting > MIN_RISE * before) & audible)
+    middles_s = np.convolve(times_s, [0.5, 0.5], "valid")
+    e_folds = (middles_s[2:] - middles_s[:-2])[: len(lasting)] / sweep.l_s
+    least = np.maximum(MIN_RISE, np.exp(np.minimum(STEEPEST_ORDER * e_folds, 30)))
+    sudden = np.flatnonzero((lasting > least * before) & audible)
     sudden = sudden[sudden + 1 >= MIN_BLOCKS_BEFORE]
     if not len(sudden):
         return []
@@ -57,9 +60,10 @@ def check_lost_start(segment: Segment) -> list[Finding]:
     from_hz, lost_s = segment.frequency_at(frame), (frame - segment.start) / clock_hz
     lead_s = np.ceil(sweep.start_sample / sweep.rate_hz + lost_s + 0.5)
     message = (
-        f"Input {segment.channel} has nothing of the sweep's first {lost_s:.1f} s, so the response "
-        f"under {hertz(from_hz)} is wrong. An HDMI or Bluetooth output may have been asleep. Set "
-        f"`lead_s` to {lead_s:g}; if it wakes only on a signal, set `wake` to that. A noise gate "
-        "on the input does the same."
+        f"Input {segment.channel} has nothing of the sweep's first {lost_s:.1f} s, up to "
+        f"{hertz(from_hz)}, and then it sets in at once. If an HDMI or Bluetooth output was "
+        "asleep, "
+        f"the response under that is wrong: set `lead_s` to {lead_s:g}, or `wake` to that if it "
+        "wakes only on a signal. A noise gate on the input does the same."
     )
     return [segment.finding("lost_start", frame, message, (sweep.f1_hz, from_hz))]

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from syncsweep_cli.base.findings import Finding
-from syncsweep_cli.base.units import hertz
+from syncsweep_cli.base.units import hertz, seconds
 from syncsweep_cli.dsp.basics.arrays import peak_of
 from syncsweep_cli.dsp.records.segment import DECAY_S, Segment
 
@@ -22,7 +22,7 @@ def check_truncation(segment: Segment) -> list[Finding]:
     if not (early_s or late_s):
         return _check_decay(segment)
     low_hz, high_hz = segment.recorded_band_hz
-    lacks = [f"the {end} {s:.2f} s" for end, s in (("first", early_s), ("last", late_s)) if s]
+    lacks = [f"the {end} {seconds(s)}" for end, s in (("first", early_s), ("last", late_s)) if s]
     enough = math.log(high_hz / low_hz) >= MIN_FRACTION * math.log(sweep.f2_hz / sweep.f1_hz)
     left = f"{hertz(low_hz)} to {hertz(high_hz)} is left" if high_hz > low_hz else "none is left"
     if sweep.kind == "other" and high_hz <= low_hz:
