@@ -21,6 +21,7 @@ benchmark: $(VENV)/installed-test .venv-peers/installed
 	$(BIN)/python benchmarks/accuracy.py --peers .venv-peers/bin/python
 	$(BIN)/python benchmarks/rooms.py --peers .venv-peers/bin/python
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/verdicts.py
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/verdicts.py --one-sweep
 	$(BIN)/python benchmarks/speed.py --peers .venv-peers/bin/python
 	$(BIN)/python benchmarks/page.py
 

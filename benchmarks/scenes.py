@@ -295,6 +295,52 @@ def repeated_samples(y: Samples, rng: Rng) -> Samples:
     return np.concatenate([y[:start], y[start - 2 ** rng.integers(5, 12) :]])
 
 
+def _from_0_to_1(x: Samples, rng: Rng, length_s: float) -> Samples:
+    """A change that begins in the middle half of the main sweep, which ends a second before `x`."""
+    start_s = len(x) / RATE_HZ - rng.uniform(2.4, 4.6)
+    return np.asarray(np.clip((seconds(len(x) / RATE_HZ) - start_s) / length_s, 0, 1))
+
+
+def volume(x: Samples, rng: Rng) -> Samples:
+    gain = db_between(rng, 1.5, 6) ** rng.choice([-1, 1])
+    return np.asarray(x * gain ** _from_0_to_1(x, rng, rng.uniform(0.1, 1.5)))
+
+
+def ducking(x: Samples, rng: Rng) -> Samples:
+    dip = np.sin(np.pi * _from_0_to_1(x, rng, rng.uniform(0.5, 1.2))) ** 2
+    return np.asarray(x * db_between(rng, -15, -3) ** dip)
+
+
+def leveller(x: Samples, rng: Rng) -> Samples:
+    loudness = filtered(x**2, 1, rng.uniform(0.08, 0.4)) / np.max(x**2)
+    return np.asarray(x / np.sqrt(1 + rng.uniform(3, 10) * loudness))
+
+
+def tremolo(x: Samples, rng: Rng) -> Samples:
+    wave = np.sin(2 * np.pi * rng.uniform(0.3, 3) * seconds(len(x) / RATE_HZ) + rng.uniform(0, 6))
+    return np.asarray(x * db_between(rng, 1.5, 4) ** wave)
+
+
+def wow(x: Samples, rng: Rng) -> Samples:
+    """A speed that wavers by 0.1 to 0.3%, as a tape's or a turntable's does."""
+    frames, cycles = np.arange(len(x)), rng.uniform(0.5, 4) / RATE_HZ
+    swing = rng.uniform(1e-3, 3e-3) / (2 * np.pi * cycles) * np.sin(2 * np.pi * cycles * frames)
+    return np.asarray(
+        ndimage.map_coordinates(signal.resample_poly(x, 4, 1), [4 * (frames + swing)])
+    )
+
+
+def changed_path(x: Samples, rng: Rng) -> Samples:
+    """The microphone is moved, or someone steps in: the sound comes later, duller and mirrored."""
+    there = np.roll(filtered(x, 1, rng.uniform(2000, 9000)), rng.integers(5, 40))
+    there += 0.5 * np.roll(there, rng.integers(20, 200))
+    return np.asarray(x + (there - x) * _from_0_to_1(x, rng, 0.5))
+
+
+# These change what is played or its path, and leave the room's noise alone.
+UNSTEADY: dict[str, Change] = {
+    each.__name__: each for each in (volume, ducking, leveller, tremolo, wow, changed_path)
+}
 DISTURBANCES: dict[str, Change] = {
     each.__name__: each
     for each in (

@@ -119,12 +119,12 @@ def test_lost_samples_are_counted_without_a_loopback(take, truth):
 
 
 @pytest.mark.parametrize("ppm", [-250, 180, 12000])
-def test_drift_is_named_and_corrected_on_request(take, truth, ppm):
+def test_drift_is_guessed_on_request_and_named_only_beyond_any_clock(take, truth, ppm):
     y = scenes.at_speed(take.noisy, ppm)
     told = analysed(y)
-    assert codes(told) == ["clock_mismatch"] and told.channels[0].polarity is None
+    assert (codes(told), told.timing.drift_ppm) == (["clock_mismatch"] * (ppm > 2000), None)
     result = ss.analyze(y, STIMULUS, ss.Alignment(drift_ppm="auto"), ss.Separation(3))
-    assert (codes(result), result.timing.drift_source) == ([], "sharpness")
+    assert (codes(result), result.timing.drift_source) == (["estimated_drift"], "sharpness")
     # The loudspeaker's own group delay rises by about 30 us in the top octave.
     assert result.timing.drift_ppm == pytest.approx(ppm, abs=30 / SWEEP.l_s)
     assert not is_wrong(result, truth)

@@ -93,7 +93,7 @@ def test_a_loopback_shows_that_the_players_volume_moved(rng, db):
     x = X * 10 ** (db / 20 * ((np.arange(len(X)) - start) / (0.3 * RATE)).clip(0, 1))
     take = np.column_stack([hiss(rng, in_room(x, rng) / 2, 3e-5), hiss(rng, x)])
     told = ss.analyze(take, SWEEP, ss.Alignment(loopback=2))
-    assert f"varies by {abs(db):.1f} dB" in only(told, "gain_change", "warning").message
+    assert f"varies by {abs(db):.1f} dB" in only(told, "uneven_loopback", "warning").message
     assert told.timing.reference == "loopback"
     assert codes(ss.analyze(take, SWEEP, ss.Alignment(loopback=2, divide_card=True))) == []
 
