@@ -182,9 +182,13 @@ def test_retries_repeat_a_disturbed_take_and_strict_refuses_one(cli):
 
 
 def test_drift_auto_is_stored_and_says_where_it_came_from(cli):
-    cli("measure --device sim:room --duration 2 --sim-fault wrong-speed --drift auto -o out")
+    cli(
+        "measure --device sim:room --duration 2 --no-cross-check --sim-fault wrong-speed --drift "
+        "auto -o out"
+    )
     said = cli("analyze out --json -o again").json
-    assert said["findings"] == [] and said["timing"]["drift_source"] == "sharpness"
+    assert [each["code"] for each in said["findings"]] == ["estimated_drift"]
+    assert said["timing"]["drift_source"] == "sharpness"
     assert said["timing"]["drift_ppm"] == pytest.approx(3000, abs=15)
 
 

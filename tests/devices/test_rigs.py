@@ -15,7 +15,7 @@ import syncsweep_cli as ss
 from syncsweep_cli.base.quoting import command_text
 from syncsweep_cli.commands.main import expand_wildcards
 
-MEASURE = "measure --duration 2 --tail 0.3 --force -o out"
+MEASURE = "measure --duration 2 --tail 0.3 --no-cross-check --force -o out"
 
 
 @pytest.fixture

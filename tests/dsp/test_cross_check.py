@@ -101,7 +101,7 @@ def test_an_output_that_wakes_late_loses_only_the_check(rng, awake_s, is_checked
 
 def test_readings_that_agree_refute_a_guess_from_the_noise(rng):
     noise = 1e-3 * rng.standard_normal(len(X)) * np.where(np.arange(len(X)) > 3.5 * RATE, 0.3, 1)
-    assert codes(analyse(SWEEP, X + noise)) == []
+    assert "gain_change" not in codes(analyse(SWEEP, X + noise))
     plain = ss.design_sweep(duration_s=3)
     assert codes(analyse(plain, (X + noise)[SWEEP.start_sample - 24000 :])) == ["gain_change"]
 

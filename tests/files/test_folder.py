@@ -23,7 +23,8 @@ def test_the_files_keys_and_columns_that_scripts_rely_on(woofer):
     orders = "".join(f"h{n}_db,h{n}_deg," for n in range(1, 6))
     noise = ",".join(f"h{n}_noise_db" for n in range(1, 6))
     windows = ",".join(f"h{n}_window_ms" for n in range(1, 6))
-    assert header == f"channel,frequency_hz,{orders}thd_percent,group_delay_ms,{noise},{windows}"
+    released = f"channel,frequency_hz,{orders}thd_percent,group_delay_ms,{noise},{windows}"
+    assert header == f"{released},h1_repeat_db"
     assert re.match(r"1,20\.0000,-\d+\.\d{5},\d+\.\d{5},,,", rows[0]) and len(rows) == 479
     content = result_json("woofer")
     assert (content["format"], content["verdict"], content["findings"]) == (1, "pass", [])

@@ -37,6 +37,11 @@ def _on_input(
     return fault
 
 
+def _on_the_way(change: Callable[[Array, Scene], Array]) -> Callable[[Capture, Scene], Capture]:
+    """A fault of the player or of the sound's path, which leaves the room's noise alone."""
+    return _on_input(0, lambda y, scene: change(y, scene) + _hiss(y, scene) / 5)
+
+
 def _hiss(y: Array, scene: Scene) -> Array:
     return 1e-4 * scene.noise.standard_normal(len(y))
 
@@ -159,11 +164,11 @@ FAULTS: dict[str, Callable[[Capture, Scene], Capture]] = {
     "traffic": _on_input(0, _traffic),
     "automatic-gain": _on_input(0, _automatic_gain),
     "gate": _on_input(0, _gate),
-    "volume": _on_input(0, _volume),
-    "volume-once": _on_input(0, _volume),
-    "tremolo": _on_input(0, _tremolo),
-    "leveller": _on_input(0, _leveller),
-    "moved-microphone": _on_input(0, _moved_microphone),
+    "volume": _on_the_way(_volume),
+    "volume-once": _on_the_way(_volume),
+    "tremolo": _on_the_way(_tremolo),
+    "leveller": _on_the_way(_leveller),
+    "moved-microphone": _on_the_way(_moved_microphone),
     "overload": _on_input(0, lambda y, _: np.clip(y, -peak_of(y) / 2, peak_of(y) / 2)),
     "wrong-speed": partial(_drift, ppm=WRONG_SPEED_PPM),
     "asleep": _on_input(0, _asleep),

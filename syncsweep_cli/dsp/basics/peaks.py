@@ -15,9 +15,14 @@ ONSET_OVER_NOISE = 8.0
 # The direct sound is the first peak within 20 dB of the largest. A later lobe that comes within
 # this time, or this many periods of the band's top, is a part of it and no reflection.
 DIRECT_FRACTION, DIRECT_S, DIRECT_PERIODS = 0.1, 0.001, 4.0
-# The polarity is the sign of the first lobe of this size, under a low-pass at this fraction of the
-# band's top. A lobe must also stand clear of the noise, and one of half the peak always counts.
-LOW_PASS_FRACTION, LEADING_FRACTION, SURE_FRACTION = 1 / 8, 0.25, 0.5
+# The polarity is the sign of the first lobe of this size, under low-passes at these fractions of
+# the band's top. A lobe must also stand clear of the noise, and one of half the peak always counts.
+LOW_PASS_FRACTIONS, LEADING_FRACTION, SURE_FRACTION = (1 / 8, 1 / 24), 0.4, 0.5
+# If those disagree, the sharp edge decides, provided that no more than this fraction of its first
+# lobe comes before it. Band-limiting rings ahead with up to 0.22.
+CLEAN_EDGE = 0.3
+# The band's lower edge rings ahead of the arrival, unless the low-pass lies this far above it.
+OVER_LOW_EDGE = 16
 
 
 class Peak(NamedTuple):
@@ -50,10 +55,16 @@ def find_direct_sound(samples: Array, rate_hz: float, band_hz: Band) -> Peak:
     position = _interpolated_peak(spectrum, size, index / OVERSAMPLING)
     # A crossover, drift and a converter's ringing rotate the treble's phase. A causal low-pass
     # leaves them out, and cannot change the sign of a true leading edge.
-    low_passed = spectrum / (1 + 1j * hz / (LOW_PASS_FRACTION * high_hz)) ** 2
-    slow = np.fft.irfft(low_passed.astype(np.complex64), OVERSAMPLING * size)
     first = max(onset - span // 2, 0)
-    polarity = _leading_sign(slow[first : index + span // 2 + 1], slow[: first + 1 : OVERSAMPLING])
+    signs: set[int | None] = set()
+    for corner_hz in (high_hz * each for each in LOW_PASS_FRACTIONS):
+        if not signs or corner_hz > OVER_LOW_EDGE * low_hz:
+            low_passed = (spectrum / (1 + 1j * hz / corner_hz) ** 2).astype(np.complex64)
+            slow = np.fft.irfft(low_passed, OVERSAMPLING * size)
+            direct, ahead = slow[first : index + span // 2 + 1], slow[: first + 1 : OVERSAMPLING]
+            signs.add(_leading_sign(direct, ahead))
+    signs.discard(None)
+    polarity = _clean_sign(fine[first : index + 1]) if len(signs) > 1 else next(iter(signs), None)
     return Peak(position, min(onset / OVERSAMPLING, position), polarity)
 
 
@@ -70,6 +81,18 @@ def _leading_sign(direct: Array, ahead: Array) -> int | None:
         return None
     least = min(max(LEADING_FRACTION * height.max(), noise), SURE_FRACTION * height.max())
     return 1 if direct[(height >= least).argmax()] >= 0 else -1
+
+
+def _clean_sign(direct: Array) -> int | None:
+    """The sign of a first lobe that rises out of nothing, as a drifting one does not."""
+    start = int((abs(direct) >= LEADING_FRACTION * abs(direct).max()).argmax())
+    signed = direct * np.sign(direct[start])
+    lobe = signed[start : start + int(np.append(signed[start:] < 0, True).argmax())]
+    return (
+        int(np.sign(direct[start]))
+        if -signed[: start + 1].min() < CLEAN_EDGE * lobe.max()
+        else None
+    )
 
 
 def delay_between(first: Array, second: Array) -> tuple[float, float]:

@@ -7,6 +7,9 @@ from syncsweep_cli.devices.simulator.faults import FAULTS
 from syncsweep_cli.devices.simulator.models import Woofer
 
 RATE = 8000
+UNSTEADY = ("volume", "volume-once", "tremolo", "leveller", "moved-microphone")
+# The cross-check makes these harmless, or adds a finding of its own.
+ONE_SWEEP = ("asleep", "automatic-gain", "gate", "late-start", "wrong-speed")
 OUTCOMES = {
     "clipping": ("clipping", 3),
     "silence": ("silence", 3),
@@ -20,6 +23,7 @@ OUTCOMES = {
     "click": ("glitch", 0),
     **dict.fromkeys(("voice", "voice-once", "traffic"), ("interference", 0)),
     **dict.fromkeys(("automatic-gain", "gate"), ("gain_change", 0)),
+    **dict.fromkeys(UNSTEADY, ("not_repeatable", 0)),
     "asleep": ("lost_start", 0),
     "overload": ("input_overload", 0),
     "wrong-speed": ("clock_mismatch", 0),
@@ -62,7 +66,11 @@ def test_the_woofer_stays_finite_at_full_scale():
 @pytest.mark.parametrize("fault", sorted(set(FAULTS) - {"stall"}))
 def test_each_fault_gives_its_finding_and_exit_code(cli, fault):
     wanted, code = OUTCOMES[fault]
-    said = cli(f"measure --device sim:room --duration 2 --sim-fault {fault} --json -o out", code)
+    one_sweep = "--no-cross-check" * (fault in ONE_SWEEP)
+    said = cli(
+        f"measure --device sim:room --duration 2 {one_sweep} --sim-fault {fault} --json -o out",
+        code,
+    )
     assert [finding["code"] for finding in said.json["findings"]] == [wanted] * bool(wanted)
     assert said.json == result_json("out") and said.json["simulated"]
     if fault == "drift":

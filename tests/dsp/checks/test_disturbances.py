@@ -38,7 +38,8 @@ def frame_of(truth, hz):
     return round(truth.timing.latency_samples + SWEEP.start_sample + SWEEP.time_of(hz) * RATE)
 
 
-@pytest.mark.parametrize("kind", scenes.DISTURBANCES)
+# One sweep cannot tell a crystal's drift from group delay. The cross-check measures it.
+@pytest.mark.parametrize("kind", [each for each in scenes.DISTURBANCES if each != "drift"])
 def test_a_disturbed_take_is_named_or_its_curves_are_right(take, truth, kind):
     result = analysed(scenes.DISTURBANCES[kind](take.noisy, np.random.default_rng(101)))
     assert codes(result) or not is_wrong(result, truth)

@@ -59,7 +59,7 @@ def test_each_output_gets_only_its_own_signal():
         ({"fade_in_s": 9}, "Shorten `fade_in_s`"),
         ({"lead_s": -1}, "`lead_s` -1 s"),
         ({"f2_hz": 40, "duration_s": 0.5}, "too short to resolve"),
-        ({"repeats": 2, "tail_s": 0}, "keep `repeats` or"),
+        ({"repeats": 2, "tail_s": 0}, "keep `repeats`, "),
     ],
 )
 def test_an_impossible_sweep_is_refused_by_the_parameters_name(options, words):

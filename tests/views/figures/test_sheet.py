@@ -31,7 +31,7 @@ def test_each_kind_of_file(cli, woofer, kind, magic):
 
 def test_every_panel_is_drawn_with_one_colour_for_each_order(woofer):
     panels = drawn("woofer")
-    assert len(panels) == 11
+    assert len(panels) == 12
     lines = [line for axes in panels for line in axes.lines if line.get_label() == "H3"]
     assert len(lines) == 4 and {line.get_color() for line in lines} == {order_colour(3)}
     assert [tick.get_text() for tick in panels[0].get_xticklabels()][::3] == [

@@ -51,7 +51,8 @@ NAMED_ORDERS = 5
 class _Sound(NamedTuple):
     """Its times from the sweep's arrival, and the excitation frequencies that it spoils.
 
-    `bands` are those that it covers when it is loudest.
+    `bands` are those that it covers when it is loudest. It `is_high` if it lies where a rattle
+    does.
     """
 
     first_s: float
@@ -69,8 +70,7 @@ def check_interference(segment: Segment, response: ChannelResponse, own: OwnSoun
     sounds = sorted(_sounds(response.residual, own), key=lambda sound: sound.below_sweep_db)
     high, findings = HighSound(segment), []
     for sound in sounds[:MAX_REPORTED]:
-        loudest = own.power * 10 ** (-sound.below_sweep_db / 10)
-        character = high.character(sound.first_s, sound.last_s, loudest)
+        character = high.character(sound.first_s, sound.last_s)
         if character != "rattle":
             findings.append(_finding(segment, response, sound, character == "clicks"))
     return findings
