@@ -22,6 +22,8 @@ def power_mean(results: Sequence[Result], channel: int | None = None) -> Curve:
         The mean over the band that all cover, in their absolute level if they have one. It has no
         phase, since that differs from place to place.
     """
+    for result in results:
+        result.require_response("a mean over positions")
     positions = [
         (each.channels[n], each.responses[n]) for each in results for n in each.columns(channel)
     ]

@@ -64,7 +64,7 @@ KINDS: dict[str, Kind] = {
     "clock_mismatch": Kind(
         "warning", any_input=("interference", "lost_start", "not_repeatable"), is_guess=True
     ),
-    "input_overload": Kind("warning", _RESIDUAL),
+    "input_overload": Kind("warning", (*_RESIDUAL, "not_repeatable")),
     # A noise gate takes the start away too.
     "gain_change": Kind(
         "warning", ("lost_start", *_SOUNDS), corrupts="changes its gain", is_guess=True
@@ -99,6 +99,8 @@ KINDS: dict[str, Kind] = {
     "not_exponential": _WARNING,
     **dict.fromkeys(_JIG_ADVICE, _WARNING),
     "small_shift": _WARNING,
+    "gated_impedance": _WARNING,
+    "implausible": _WARNING,
     "poor_fit": _WARNING,
     "not_hammerstein": _WARNING,
     "more_orders": _WARNING,

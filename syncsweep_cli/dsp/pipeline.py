@@ -13,7 +13,7 @@ from syncsweep_cli.dsp.checks.clocks.clock_mismatch import check_clock
 from syncsweep_cli.dsp.checks.clocks.references import check_markers, check_time_zero
 from syncsweep_cli.dsp.checks.disturbances.repeatability import check_repeatability
 from syncsweep_cli.dsp.checks.each_repeat import check_repeats, check_single_sweep
-from syncsweep_cli.dsp.checks.jig_wiring import check_jig
+from syncsweep_cli.dsp.checks.jig_wiring import check_gated, check_jig
 from syncsweep_cli.dsp.checks.recording.missing_sweep import check_selection
 from syncsweep_cli.dsp.checks.response.key_figures import check_result
 from syncsweep_cli.dsp.deconvolution.all_inputs import deconvolve_inputs
@@ -135,6 +135,9 @@ def separate(deconvolved: Deconvolved, settings: Separation | None = None) -> Re
         *result.findings,
         *check_result(deconvolved, result),
     ]
+    if jig and result.separation.window not in (None, "full"):
+        ungated = separate_orders(deconvolved, replace(result.separation, window="full"))
+        findings += check_gated(result, ungated)
     return replace(result, findings=tuple(resolve(findings)))
 
 

@@ -21,6 +21,7 @@ from syncsweep_cli.dsp.records.take import Origin, Take
 from syncsweep_cli.errors import FileError, UsageError
 from syncsweep_cli.files.containers import is_padded, left_justified, missing_fraction, with_length
 from syncsweep_cli.files.decoding import unreadable
+from syncsweep_cli.files.kinds import what_it_is
 from syncsweep_cli.files.writing import replacing, write_bytes
 
 STANDARD_INPUT = Path("-")
@@ -158,10 +159,10 @@ def open_audio(path: Path) -> Iterator[Reader]:
         file = _Forward(_native(path) if data is None else io.BytesIO(with_length(data) or data))
     except (soundfile.SoundFileError, TypeError) as error:
         reason = getattr(error, "error_string", "It has no header").rstrip(".")
-        raise FileError(
-            f"Cannot read {path} as audio ({reason}). If it is audio, convert it with: "
-            f"{_conversion(path)}"
-        ) from error
+        is_audio = path.suffix.lower() in _CONTAINERS
+        remedy = "" if is_audio else what_it_is(path)
+        remedy = remedy or f"If it is audio, convert it with: {_conversion(path)}"
+        raise FileError(f"Cannot read {path} as audio ({reason}). {remedy}") from error
     with file:
         yield Reader(path, file)
 

@@ -1,16 +1,13 @@
-"""Tables of hertz, a value and perhaps a phase, as vendors ship them and spreadsheets save them.
+"""The one reader of text tables: hertz, a magnitude and perhaps a phase.
 
-The file is read in every dialect, a pair of delimiter and decimal mark. Those that give a
-plausible table must agree. Every line is a row, or is plainly a title or a comment, or is refused.
+The numbers decide what is data. Every dialect that reads the rows must give the same table. Only
+the line directly above the rows can hold titles. Time is linear in the file's length.
 """
 
-import csv
-import math
 import re
 import unicodedata
-from dataclasses import dataclass
-from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,10 +15,17 @@ from syncsweep_cli.base.quoting import with_plain_minus
 from syncsweep_cli.dsp.basics.arrays import Array
 from syncsweep_cli.errors import FileError
 from syncsweep_cli.files.decoding import read_text
+from syncsweep_cli.files.dialects import DIALECTS, KILO, Dialect, Row
+from syncsweep_cli.files.titles import Layout, layout_of
 
 # Beyond these the first column is no frequency in hertz, or a decimal mark was misread.
 MAX_HZ, MIN_TOP_HZ = 1e6, 100.0
-MIN_ROWS, LONGEST_LINE = 3, 300
+MIN_ROWS, LONGEST_LINE = 3, 1000
+# The dialects are first tried on this many lines from all over the file.
+N_SAMPLED = 200
+# A curve that was traced from a picture steps back by up to this factor. A second curve starts
+# over.
+MAX_STEP_BACK = 1.05
 
 _COMMENT = re.compile(
     r"""
@@ -31,7 +35,6 @@ _COMMENT = re.compile(
     """,
     re.VERBOSE,
 )
-_NUMBER_FIRST = re.compile(r"""[\s"',;|]*([-+]?[.,]?\d[\d.,]*(?:[eE][-+]?\d+)?)""")
 # A row whose frequency is missing or corrupted, and which must not pass for a title.
 _LACKS_FREQUENCY = re.compile(
     r"""
@@ -41,94 +44,42 @@ _LACKS_FREQUENCY = re.compile(
     """,
     re.VERBOSE | re.I,
 )
-_KILO = re.compile(r"(?<=\d)\s?k(?:hz)?(?![a-z])", re.I)
-_RADIANS = re.compile(r"(?<![a-z])rad(ians?)?(?![a-z])", re.I)
-_ANGLE = re.compile(r"\d\s*(\N{DEGREE SIGN}|deg|grad)", re.I)
-_FREQUENCY_TITLE = r"freq|fréq|hertz|(?<![\d])(?<!\d )hz\b|^f\b"
-_PHASE_TITLE = r"pha|fase|deg|grad|angle|arg|(?<![a-z])rad|\N{DEGREE SIGN}"
-_BARE_UNIT = r"[(\[/].*|k?hz|db\w*|spl|ohms?|deg\w*|rad\w*"
+_NUMBER_FIRST = re.compile(r"""[\s"',;|]*([-+]?[.,]?\d[\d.,]*(?:[eE][-+]?\d+)?)""")
+_DATE_OR_COUNT = re.compile(
+    r"""[\s"']*(\d+|\d{1,4}([-./])\d\d?\2\d{2,4}([ T,]+[\d:]+\w*)?)[\s"',;|]*"""
+)
+_UNIT_NAMES = {
+    "dB": "in decibels. A response is for `syncsweep report`, `eq` or `check`",
+    "ohm": "an impedance. That is for `syncsweep thiele-small` or `report`",
+    "linear": "in another unit. Export it again",
+}
 
-Row = tuple[float, ...]
 
+class Quantity(NamedTuple):
+    """What a table is to hold: magnitudes from `low` to `high`, in one of the `units`.
 
-@dataclass(frozen=True)
-class Quantity:
-    """What the second column holds, with values from `low` to `high`.
-
-    `units` and `titles` are patterns that mark it, and `others` is one for units it must not have.
+    With `takes_first`, the first of several columns of magnitudes is read, and not refused.
     """
 
     name: str
     plural: str
-    units: str
-    titles: str
-    others: str
+    units: tuple[str, ...]
     low: float
     high: float
+    takes_first: bool = False
 
     @property
     def shape(self) -> str:
         return f"Rows hold hertz, {self.plural} and perhaps degrees."
 
 
-@dataclass(frozen=True)
-class Columns:
-    """The rows at rising, positive frequencies. `has_phase_unit` if the file states one."""
+class Columns(NamedTuple):
+    """The rows at rising, positive frequencies, and what their titles say."""
 
     frequency_hz: Array
     values: Array
     deg: Array | None
-    has_phase_unit: bool
-
-
-@dataclass(frozen=True)
-class _Dialect:
-    """A delimiter (None: any blanks) and a decimal mark."""
-
-    delimiter: str | None
-    decimal: str
-
-    def cells(self, line: str) -> list[str]:
-        """The cells from the first that is filled to the last."""
-        if self.delimiter is None:
-            return line.replace('"', " ").split()
-        split = next(csv.reader([line], delimiter=self.delimiter, skipinitialspace=True), [])
-        cells = [cell.strip(" \t'") for cell in split]
-        filled = [index for index, cell in enumerate(cells) if cell]
-        return cells[filled[0] : filled[-1] + 1] if filled else []
-
-    def row(self, line: str, quantity: Quantity) -> Row | None:
-        """Two or more numbers, with their units if any. A column of remarks may follow them."""
-        units = rf"(?<=\d)\s*(?:hz|{quantity.units}|deg|\N{{DEGREE SIGN}})(?![a-z])"
-        cells = self.cells(re.sub(units, "", _KILO.sub("e3", line), flags=re.I))
-        while self.delimiter and cells and re.fullmatch(r"([^\W\d]{2}.*)?", cells[-1]):
-            cells.pop()
-        point, group = ("[,]", "[. '\u2019]") if self.decimal == "," else ("[.]", "[, '\u2019]")
-        whole = rf"(?:[1-9][0-9]{{0,2}}(?:{group}[0-9]{{3}})+|[0-9]+)"
-        number = rf"[-+]?(?:{whole}(?:{point}[0-9]*)?|{point}[0-9]+)(?:[eE][-+]?[0-9]{{1,3}})?"
-        if len(cells) < 2 or not all(re.fullmatch(number, cell) for cell in cells):
-            return None
-        return tuple(float(re.sub(group, "", cell).replace(",", ".")) for cell in cells)
-
-    def titles(self, line: str) -> list[str]:
-        """A line's cells, where a unit or an angle that stands apart joins the title before it."""
-        line = line.lstrip("*%#;/ \t\"'")
-        cells = self.cells(line)
-        if len(cells) > 1 and self.delimiter:
-            return cells
-        if len(split := re.split(r"\s*[\t,;|]\s*|\s{2,}", line.strip())) > 1:
-            return split
-        words = line.split()
-        if all(re.fullmatch(_BARE_UNIT, word, re.I) for word in words):
-            return words
-        joined: list[str] = []
-        for word in words:
-            is_unit = joined and re.fullmatch(_BARE_UNIT, word, re.I)
-            joined.append(f"{joined.pop()} {word}" if is_unit else word)
-        return joined
-
-
-_DIALECTS = [_Dialect(each, mark) for each in (None, "\t", ";", ",", "|") for mark in ".,"]
+    layout: Layout
 
 
 class _Refusal(Exception):
@@ -141,193 +92,175 @@ class _Refusal(Exception):
 def read_columns(path: Path, quantity: Quantity) -> Columns:
     """Read a table. Raises `FileError` with the line that cannot be right."""
     text = with_plain_minus(unicodedata.normalize("NFKC", read_text(path).content))
-    whole = dict(enumerate(re.sub("[\u200b\ufeff]", "", text).split("\n"), 1))
-    whole = {
-        number: line[:LONGEST_LINE] for number, line in whole.items() if line.strip(' \t,;|"*#%-=')
-    }
-    lines = {number: _COMMENT.sub("", line).rstrip() for number, line in whole.items()}
-    lines = {number: line for number, line in lines.items() if line.strip(' \t,;|"')}
-    tables, refusals, states_unit = {}, [], False
-    for dialect in _DIALECTS:
-        rows = {
-            number: row for number, line in lines.items() if (row := dialect.row(line, quantity))
-        }
+    numbered = enumerate(re.sub("[\u200b\ufeff]", "", text).split("\n"), 1)
+    whole = {n: line[:LONGEST_LINE] for n, line in numbered if line.strip(' \t,;|"*#%-=')}
+    bare = ((n, _COMMENT.sub("", line)) for n, line in whole.items())
+    lines = {n: line for n, line in bare if line.strip(' \t,;|"')}
+    tables: list[tuple[dict[int, Row], Layout]] = []
+    refusals = []
+    for dialect, rows in _fullest_readings(lines):
         try:
-            _check_lines(rows, lines, quantity)
-            _check_widths(rows, dialect, quantity)
-            above = [line for number, line in whole.items() if number < min(rows)][-2:]
-            rows, states_unit = _by_titles(
-                rows, lines, [dialect.titles(each) for each in above], quantity
-            )
-            _check_values(rows, quantity)
-            tables[tuple(rows.values())] = rows
+            tables.append(_table(rows, dialect, lines, whole, quantity))
         except _Refusal as refusal:
-            refusals.append((len(rows), refusal))
-    # A dialect that reads only a part of the rows must not win over one that refuses them all.
-    most = max([*map(len, tables), *(count for count, _ in refusals)])
-    complete = [rows for rows in tables.values() if len(rows) == most]
-    if not complete:
-        best = next(each for count, each in refusals if count == most)
-        raise FileError(f"{path}, line {best.line}: {best.reason}")
-    rows, *others = complete
-    for number in (n for other in others for n in rows if rows[n] != other.get(n)):
+            refusals.append(refusal)
+    if not tables:
+        raise FileError(f"{path}, line {refusals[0].line}: {refusals[0].reason}")
+    (rows, layout), *others = tables
+    for number, other in ((n, each) for each, _ in others for n in rows if rows[n] != each.get(n)):
         raise FileError(
-            f"{path}, line {number}: this could be {rows[number]} or {others[0].get(number)}. Save "
+            f"{path}, line {number}: this could be {rows[number]} or {other.get(number)}. Save "
             "the file with points for decimals, no thousands separators, and tabs between columns."
         )
-    table = np.array(sorted({row for row in rows.values() if row[0] > 0}))
-    return Columns(
-        table[:, 0], table[:, 1], table[:, 2] if table.shape[1] == 3 else None, states_unit
-    )
+    return _merged(np.array([row for row in rows.values() if row[0] > 0]), layout)
 
 
-def _is_title(line: str, rows: dict[int, Row], is_before: bool) -> bool:
-    """Whether a line outside the rows is plainly words, and no damaged first or last row."""
-    words = re.sub(r"(?i)(?<=\d)\s*(k?hz|db|deg|ohms?)\b|\b(nan|inf)\b", "", line)
-    if not re.search(r"\d", line):
-        return True
-    if not re.search(
-        r"[^\W\d]{3}|\bhz\b|[^\x00-\x7f]{2}", words, re.I
-    ) or _LACKS_FREQUENCY.fullmatch(line):
-        return False
-    if not (found := _NUMBER_FIRST.match(line)):
-        return True
-    # It starts with a number. It is a row if that would carry the frequencies on.
-    ends = [rows[number][0] for number in (min(rows), max(rows))]
-    near, far = ends if is_before else ends[::-1]
-    try:
-        hz = float(found[1].replace(",", "."))
-    except ValueError:
-        return False
-    return bool(re.search(r"[^\W\d]{4}", words)) and not (
-        (hz - near) * (near - far) > 0 and hz <= 10 * max(ends)
+def _fullest_readings(lines: dict[int, str]) -> list[tuple[Dialect, dict[int, Row]]]:
+    """The dialects that read the most rows, each with those rows by their line numbers."""
+    sample = list(lines.values())[:: len(lines) // N_SAMPLED + 1]
+    counts = {each: sum(bool(each.row(line)) for line in sample) for each in DIALECTS}
+    most = max(counts.values())
+    found = [
+        (dialect, {n: row for n, line in lines.items() if (row := dialect.row(line))})
+        for dialect, count in counts.items()
+        if count == most and (most or dialect == DIALECTS[0])
+    ]
+    most = max(len(rows) for _, rows in found)
+    return [each for each in found if len(each[1]) == most]
+
+
+def _table(
+    rows: dict[int, Row],
+    dialect: Dialect,
+    lines: dict[int, str],
+    whole: dict[int, str],
+    quantity: Quantity,
+) -> tuple[dict[int, Row], Layout]:
+    """The rows as hertz, magnitude and phase. `whole` has the comments too."""
+    lines = _without_empty_ends(lines, rows, dialect)
+    rows = {n: row for n, row in rows.items() if n in lines}
+    _check_lines(rows, lines, quantity)
+    first = min(rows)
+    above = (
+        line for n, line in reversed(whole.items()) if n < first and not dialect.lacks_values(line)
     )
+    titles, width = dialect.titles(next(above, "")), _width(rows, dialect, quantity)
+    layout = layout_of(titles, width)
+    _check_layout(layout, rows, dialect, quantity, is_titled=bool(layout.title))
+    table = {}
+    for number, row in rows.items():
+        hz, *values = (row[at] for at in layout.columns)
+        has_unit = layout.hertz != 1 and (
+            KILO.search(lines[number]) or re.search(r"(?i)\d\s*hz", lines[number])
+        )
+        phase = [each * (layout.degrees or 1) for each in values[1:]]
+        table[number] = (hz * (1 if has_unit else layout.hertz), values[0], *phase)
+    _check_values(table, quantity)
+    return table, layout
+
+
+def _without_empty_ends(
+    lines: dict[int, str], rows: dict[int, Row], dialect: Dialect
+) -> dict[int, str]:
+    """Programs list frequencies at which they have no value, at either end of a curve."""
+    width = sorted(map(len, rows.values()))[len(rows) // 2] if rows else 0
+    full = [n for n, row in rows.items() if len(row) >= width] or [0]
+    return {
+        n: line
+        for n, line in lines.items()
+        if full[0] <= n <= full[-1] or not dialect.lacks_values(line)
+    }
+
+
+def _is_damaged_row(line: str, near_hz: float, far_hz: float) -> bool:
+    """Whether the line next to the first or the last row is one of them, and no title or note."""
+    found = _NUMBER_FIRST.match(line)
+    if not found or _DATE_OR_COUNT.fullmatch(line):
+        return bool(_LACKS_FREQUENCY.fullmatch(line.strip(" ")))
+    if not re.search(r"[^\W\d]{4}", re.sub(r"(?i)(?<=\d)\s*ohms\b", "", line)):
+        return True
+    # It is a number and words. It is a row if that number would carry the frequencies on.
+    hz = float(found[1].replace(",", ".")) if re.fullmatch(r"\d+([.,]\d+)?", found[1]) else near_hz
+    is_next = (hz - near_hz) * (near_hz - far_hz) > 0 and hz <= 10 * max(near_hz, far_hz)
+    return is_next and bool(re.match(r"[\s\"',;|]+[-+]?[.,]?\d", line[found.end() :]))
 
 
 def _check_lines(rows: dict[int, Row], lines: dict[int, str], quantity: Quantity) -> None:
-    """Titles may come before the rows, and notes after them."""
+    """Titles may come before the rows, and notes after them. No line among them is passed over."""
     first, last = min(rows, default=0), max(rows, default=0)
+    before = max((n for n in lines if n < first), default=None)
+    after = min((n for n in lines if n > last), default=None)
+    ends = {before: (first, last), after: (last, first)}
     for number, line in lines.items() if rows else ():
         if number not in rows and (
-            first < number < last or not _is_title(line, rows, number < first)
+            first < number < last
+            or (number in ends and _is_damaged_row(line, *(rows[n][0] for n in ends[number])))
         ):
-            raise _Refusal(
-                number,
-                f"{line.strip()[:40]!r} is not a row of numbers. {quantity.shape} Start a comment "
-                "with *.",
-            )
+            reason = f"{line.strip()[:40]!r} is not a row of numbers."
+            raise _Refusal(number, f"{reason} {quantity.shape} Start a comment with *.")
     if len(rows) < MIN_ROWS:
         reason = f"this is no {quantity.name}: it has fewer than {MIN_ROWS} rows of numbers."
         raise _Refusal(first or min(lines, default=1), f"{reason} {quantity.shape}")
 
 
-def _check_widths(rows: dict[int, Row], dialect: _Dialect, quantity: Quantity) -> None:
-    widths = sorted(map(len, rows.values()))
-    width = min(widths[len(widths) // 2], 3)
-    remedy = "If commas are decimal marks too, put semicolons or tabs between the columns."
+_COMMAS = "If commas are decimal marks too, put semicolons or tabs between the columns."
+
+
+def _width(rows: dict[int, Row], dialect: Dialect, quantity: Quantity) -> int:
+    width = sorted(map(len, rows.values()))[len(rows) // 2]
     for number, row in rows.items():
         if len(row) != width:
-            raise _Refusal(
-                number, f"it has {len(row)} numbers, not {width}. {quantity.shape} {remedy}"
-            )
-    table = np.array(list(rows.values()))
-    digits = width == 3 and (table == table.round()).all() and table[:, 2].min() >= 0
-    if dialect.delimiter == "," and digits and table[:, 2].any():
-        raise _Refusal(min(rows), f"the third number could be a phase, or decimals. {remedy}")
+            remedy = _COMMAS if dialect.delimiter == "," else quantity.shape
+            raise _Refusal(number, f"it has {len(row)} numbers, and most rows {width}. {remedy}")
+    return width
 
 
-def _role(title: str, quantity: Quantity) -> int | None:
-    """Which of the three columns a title names."""
-    if re.search(_FREQUENCY_TITLE, title, re.I):
-        return 0
-    if re.search("pha", title, re.I):
-        return 2
-    if _ANGLE.search(title) or re.search(f"{quantity.titles}|{quantity.units}", title, re.I):
-        return 1
-    return 2 if re.search(_PHASE_TITLE, title, re.I) else None
-
-
-def _by_titles(
-    rows: dict[int, Row], lines: dict[int, str], above: list[list[str]], quantity: Quantity
-) -> tuple[dict[int, Row], bool]:
-    """The columns in their usual order and units, and whether the phase's unit is stated."""
-    first, width = min(rows), len(next(iter(rows.values())))
-    # Names and units may each have a line of their own.
-    fitting = [
-        cells
-        for cells in above
-        if len(cells) == width and any(_role(each, quantity) == 0 for each in cells)
-    ]
-    if fitting and len(above[-1]) == width and above[-1] not in fitting:
-        fitting.append(above[-1])
-    titles = [" ".join(cells) for cells in zip(*fitting, strict=True)]
-    roles = [_role(title, quantity) for title in titles]
-    if titles and (roles.count(1) > 1 or (width == 3 and 2 not in roles)):
-        raise _Refusal(
-            first,
-            f"the columns are titled {titles}, and none is plainly a phase. Keep the frequency and "
-            f"one column of {quantity.plural}.",
-        )
-    order = list(range(width))
-    if titles:
-        spare = [role for role in range(width) if role not in roles]
-        roles = [spare.pop(0) if role is None and spare else role for role in roles]
-        if sorted(map(str, roles)) != list(map(str, order)):
-            raise _Refusal(first, f"the columns are titled {titles}. {quantity.shape}")
-        order = [roles.index(role) for role in range(width)]
-        if re.search(quantity.others, titles[order[1]], re.I):
-            raise _Refusal(
-                first, f"{titles[order[1]]!r} is not in {quantity.plural}. Export it in those."
-            )
-    # Where no line splits into titles, the units still count if the nearest names a frequency.
-    prose = (
-        " ".join(above[-1])
-        if above and re.search(_FREQUENCY_TITLE, " ".join(above[-1]), re.I)
-        else ""
-    )
-    frequency, phase = (titles[order[0]], titles[order[-1]]) if titles else (prose, prose)
-    in_khz = re.search(r"(?<![\d])(?<!\d )khz", frequency, re.I)
-    if (
-        width == 3
-        and not titles
-        and (len(_ANGLE.findall(prose)) > 1 or len(re.findall(quantity.units, prose, re.I)) > 1)
-    ):
-        raise _Refusal(
-            first, f"it has two columns of {quantity.plural}. Keep the one that you need."
-        )
-    converted = {}
-    for number, row in rows.items():
-        has_unit = _KILO.search(lines[number]) or re.search(r"\d\s*hz", lines[number], re.I)
-        scales = (
-            1000 if in_khz and not has_unit else 1,
-            1,
-            180 / math.pi if _RADIANS.search(phase) else 1,
-        )
-        converted[number] = tuple(row[at] * scales[role] for role, at in enumerate(order))
-    return converted, bool(
-        _RADIANS.search(phase) or re.search(r"deg|grad|\N{DEGREE SIGN}", phase, re.I)
-    )
+def _check_layout(
+    layout: Layout, rows: dict[int, Row], dialect: Dialect, quantity: Quantity, *, is_titled: bool
+) -> None:
+    first, table = min(rows), np.array(list(rows.values()))
+    if dialect.delimiter == "," and not is_titled and (table == table.round()).all():
+        last = table[:, -1]
+        if table.shape[1] > 2 and last.min() >= 0 and last.any():
+            raise _Refusal(first, f"the last number could be a phase, or decimals. {_COMMAS}")
+    if layout.rivals and not quantity.takes_first:
+        reason = f"it has two columns of magnitudes, one of them {layout.rivals[0]!r}."
+        raise _Refusal(first, f"{reason} Keep the one that you need.")
+    if layout.unit and layout.unit not in quantity.units:
+        reason = f"{layout.title!r} is not in {quantity.plural}, but {_UNIT_NAMES[layout.unit]}."
+        raise _Refusal(first, reason)
 
 
 def _check_values(rows: dict[int, Row], quantity: Quantity) -> None:
+    rising, furthest = rows[max(rows)][0] > rows[min(rows)][0], rows[min(rows)][0]
     for number, row in rows.items():
-        if not (
-            0 <= row[0] <= MAX_HZ and quantity.low <= row[1] <= quantity.high and abs(row[-1]) < 1e9
-        ):
+        in_range = quantity.low <= row[1] <= quantity.high or row[0] == 0
+        if not (0 <= row[0] <= MAX_HZ and in_range and abs(row[-1]) < 1e9):
             raise _Refusal(
                 number,
                 f"{row[1]:g} at {row[0]:g} Hz is no {quantity.name}, which lies from "
                 f"{quantity.low:g} to {quantity.high:g} {quantity.plural}. {quantity.shape}",
             )
-    rising = rows[max(rows)][0] > rows[min(rows)][0]
-    for (_, before), (number, row) in pairwise(rows.items()):
-        if row != before and (row[0] == before[0] or (row[0] > before[0]) != rising):
+        behind, ahead = (row[0], furthest) if rising else (furthest, row[0])
+        if behind * MAX_STEP_BACK < ahead:
+            reason = f"{row[0]:g} Hz follows {furthest:g} Hz."
             raise _Refusal(
-                number,
-                f"{row[0]:g} Hz follows {before[0]:g} Hz. Frequencies must rise or fall "
-                "throughout, with one row each.",
+                number, f"{reason} A file holds one curve, whose frequencies rise or fall."
             )
-    frequencies = {row[0] for row in rows.values() if row[0] > 0}
-    if len(frequencies) < 2 or max(frequencies) < MIN_TOP_HZ:
+        furthest = max(furthest, row[0]) if rising else min(furthest, row[0])
+    distinct = sorted({row for row in rows.values() if row[0] > 0})
+    if len({row[0] for row in distinct}) < 2 or distinct[-1][0] < MIN_TOP_HZ:
         reason = f"the first column does not reach {MIN_TOP_HZ:g}, so it cannot be hertz."
         raise _Refusal(max(rows), f"{reason} {quantity.shape}")
+    # Frequencies round alike only where they lie close together, which is not in the upper half.
+    upper = [row[0] for row in distinct[len(distinct) // 4 * 2 :]]
+    if len(upper) > 3 and len(set(upper)) < 0.6 * len(upper):
+        reason = "most frequencies have two different rows, as if two curves were mixed."
+        raise _Refusal(max(rows), f"{reason} Keep one.")
+
+
+def _merged(table: Array, layout: Layout) -> Columns:
+    """Rows of one frequency give the mean of their magnitudes, and the middle one's phase."""
+    table = table[np.argsort(table[:, 0], kind="stable")]
+    hz, firsts, counts = np.unique(table[:, 0], return_index=True, return_counts=True)
+    deg = table[firsts + counts // 2, 2] if table.shape[1] == 3 else None
+    return Columns(hz, np.add.reduceat(table[:, 1], firsts) / counts, deg, layout)

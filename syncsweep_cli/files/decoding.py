@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from syncsweep_cli.base.bounds import MAX_TEXT_BYTES
 from syncsweep_cli.errors import FileError
+from syncsweep_cli.files.kinds import what_it_is
 
 # UTF-32's marks come first, since one of them begins like UTF-16's.
 _MARKS = (
@@ -50,7 +51,8 @@ def read_text(path: Path) -> Text:
     if "\x00" in content:
         line = content.count("\n", 0, content.index("\x00")) + 1
         raise FileError(
-            f"{path}, line {line}: this is not a text file. Save it as plain text or CSV."
+            f"{path}, line {line}: this is not a text file. "
+            + (what_it_is(path) or "Save it as plain text or CSV.")
         )
     content = content.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return Text(content, guessed)

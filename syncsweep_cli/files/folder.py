@@ -16,6 +16,7 @@ from syncsweep_cli.files.audio import read_take, write_audio
 from syncsweep_cli.files.decoding import text_checksum
 from syncsweep_cli.files.deconvolved_file import BUZZ, DECONVOLVED, write_deconvolved_files
 from syncsweep_cli.files.impedance_files import summary_of, write_impedance
+from syncsweep_cli.files.kinds import what_it_is
 from syncsweep_cli.files.ownership import recovered
 from syncsweep_cli.files.recording import EARLIER_TAKE, copy_take, foreign_take, take_files
 from syncsweep_cli.files.stimulus_file import sweep_record
@@ -151,7 +152,7 @@ def _where_to_look(folder: Path) -> str:
     with suppress(OSError):
         if inside := sorted(folder.glob(f"*/{RESULT}")):
             return f"Give one of the results inside it, such as {inside[0].parent}."
-    return "Give a folder from `measure` or `analyze`."
+    return what_it_is(folder) or "Give a folder from `measure` or `analyze`."
 
 
 @conforming

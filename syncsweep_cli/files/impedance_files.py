@@ -9,21 +9,13 @@ from syncsweep_cli.dsp.basics.arrays import decibels
 from syncsweep_cli.dsp.records.jig import Impedance
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.dsp.separation.impedance import impedance_of, minimum, resonances
-from syncsweep_cli.files.columns import Quantity, read_columns
+from syncsweep_cli.files.columns import Columns, Quantity, read_columns
 from syncsweep_cli.files.decoding import read_text
 from syncsweep_cli.files.records import Document
 from syncsweep_cli.files.tables import numbers_text, read_numbers
 from syncsweep_cli.files.writing import write_text
 
-OHMS = Quantity(
-    name="impedance curve",
-    plural="ohms",
-    units="ohms?|\N{GREEK CAPITAL LETTER OMEGA}",
-    titles=r"imp|mag|ampl|betrag|modul|(?<![a-z])z(?![a-z])",
-    others=r"\bdb|spl|\b[km]\s?(ohm|\N{GREEK CAPITAL LETTER OMEGA})|\breal\b|\bre\b",
-    low=1e-4,
-    high=1e7,
-)
+OHMS = Quantity("impedance curve", "ohms", ("ohm",), 1e-4, 1e7)
 # A resonance of this height swings the phase by ten degrees or more.
 RADIANS_PROMINENCE = 1.4
 
@@ -60,12 +52,15 @@ def read_impedance_file(path: Path) -> Impedance:
     if read_text(path).content.startswith("frequency_hz,ohms,degrees,noise_ohms"):
         own = read_numbers(path, None, "Give its folder, or the ZMA file beside it.")
         return Impedance(own["frequency_hz"], own["ohms"], own["degrees"], own["noise_ohms"])
-    columns = read_columns(path, OHMS)
+    return impedance_in(read_columns(path, OHMS))
+
+
+def impedance_in(columns: Columns) -> Impedance:
     curve = Impedance(columns.frequency_hz, columns.values)
     # A program that has no phase writes zeros.
     if columns.deg is None or not columns.deg.any():
         return curve
     is_small = abs(columns.deg).max() <= np.pi
-    in_radians = is_small and not columns.has_phase_unit and resonances(curve, RADIANS_PROMINENCE)
+    in_radians = is_small and not columns.layout.degrees and resonances(curve, RADIANS_PROMINENCE)
     degrees = np.degrees(columns.deg) if in_radians else columns.deg
     return replace(curve, degrees=(degrees + 180) % 360 - 180)

@@ -4,18 +4,12 @@ from pathlib import Path
 
 from syncsweep_cli.base.validation import conforming
 from syncsweep_cli.dsp.basics.curves import Curve
+from syncsweep_cli.errors import FileError
 from syncsweep_cli.files.columns import Quantity, read_columns
+from syncsweep_cli.files.kinds import what_it_is
 
 # Beyond 60 dB it is a loudspeaker's sound pressure level, or a misread decimal mark.
-DECIBELS = Quantity(
-    name="microphone's response",
-    plural="decibels",
-    units="db",
-    titles="level|mag|gain|spl|ampl|pegel|decibel",
-    others=r"^(?!.*db).*(\blin|\bpa\b|\bm?v\b|ohm|%|ratio)",
-    low=-60,
-    high=60,
-)
+DECIBELS = Quantity("microphone's response", "decibels", ("dB",), -60, 60)
 
 
 @conforming
@@ -28,5 +22,7 @@ def read_microphone(path: Path | str) -> Curve:
     Returns:
         The microphone's own response. A line that cannot be read raises, with its number.
     """
+    if Path(path).suffix.lower() == ".zma":
+        raise FileError(f"{path} is no microphone's response. {what_it_is(Path(path))}")
     columns = read_columns(Path(path), DECIBELS)
     return Curve(columns.frequency_hz, columns.values, columns.deg)

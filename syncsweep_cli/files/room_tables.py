@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from syncsweep_cli.analysis.room.acoustics import FIGURES, Position
+from syncsweep_cli.analysis.room.acoustics import FIGURES, STRAIGHTNESS, Position
 from syncsweep_cli.files import records
 from syncsweep_cli.files.tables import write_table
 from syncsweep_cli.files.transaction import replacing_together
 
 ROOM, ROOM_TABLE = "room.json", "room.csv"
-_COLUMNS = ("channel", "band_hz", *FIGURES, "source", "note")
+_COLUMNS = ("channel", "band_hz", *FIGURES, "source", "note", *STRAIGHTNESS)
 
 
 def _rows(positions: Sequence[Position]) -> list[records.Document]:

@@ -24,6 +24,7 @@ def survey(
     for source in sources:
         if os.path.isdir(source):
             result = read_result(source)
+            result.require_response("a room's decay")
             result.require_trusted(f"Measure {source} again.")
             if isinstance(result.separation.window, Time) or result.separation.window == "direct":
                 result = separate(

@@ -144,3 +144,25 @@ def test_the_total_q_the_losses_and_a_plain_coil_s_inductance():
     qts = (STIFFNESS * MASS) ** 0.5 / (DAMPING + BL**2 / RE)
     wanted = {"qts": qts, "rms_kg_s": DAMPING, "le_mh": 0.5, "cms_mm_per_n": 1000 / STIFFNESS}
     assert {key: found[key] for key in wanted} == pytest.approx(wanted, rel=0.01)
+
+
+def test_re_lies_under_the_minimum_of_a_heavy_coil():
+    hz = np.geomspace(1, 3000, 300)
+    s = 2j * np.pi * hz
+    z = 3.5 + 2e-3 * s + 1.2 * s / (s + 35) + 4 * s / (s + 900) + 300 / (0.2 * s + 6 + 8000 / s)
+    found = ss.fit_driver(ss.Impedance(hz, abs(z), np.angle(z, deg=True))).values
+    assert found["re_ohm"] <= abs(z).min() and found["re_ohm"] == pytest.approx(3.5, rel=0.03)
+
+
+@pytest.mark.parametrize(
+    ("given", "words"),
+    [
+        ({"mms_kg": MASS / 1000}, "mg for g"),
+        ({"mms_kg": MASS, "area_m2": 2}, "less than the air"),
+        ({"mms_kg": MASS, "area_m2": AREA / 100}, "g on 2 cm2"),
+        ({"re_ohm": 4.1}, "nominal impedance"),
+    ],
+)
+def test_a_value_that_no_driver_has_names_the_likely_slip(given, words):
+    findings = ss.fit_driver(curve(ohms()), **given).findings
+    assert [words in each.message for each in findings if each.code == "implausible"] == [True]

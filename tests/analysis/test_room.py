@@ -135,3 +135,60 @@ def test_the_mean_of_positions_is_the_arithmetic_one(cli):
     rows = cli("room a.wav b.wav c.wav --json").json["rows"]
     (mean,) = (row for row in rows if (row["source"], row["band_hz"]) == ("mean", 1000))
     assert mean["t30_s"] == pytest.approx(0.6, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    "fade",
+    [np.geomspace(1, 1e-3, RATE), np.linspace(1, 0, 2 * RATE), np.hanning(RATE)[RATE // 2 :]],
+)
+def test_a_faded_tail_is_no_further_decay(rng, fade):
+    samples = decay(rng, 1, 3, -40)
+    plain = figures(samples, "t20_s")
+    samples[-len(fade) :] *= fade
+    np.testing.assert_allclose(figures(samples, "t20_s")[2:], plain[2:], rtol=0.04)
+    assert np.isnan(figures(samples, "t30_s")).all()
+
+
+@pytest.mark.parametrize("hz", [0, 50])
+def test_hum_or_an_offset_is_not_the_onset(rng, hz):
+    samples = np.pad(decay(rng, 1, 2), (RATE // 4, 0))
+    disturbed = samples + 0.08 * np.cos(2 * np.pi * hz * np.arange(len(samples)) / RATE)
+    for name, most in (("edt_s", 0.05), ("c80_db", 0.3), ("ts_ms", 3)):
+        np.testing.assert_allclose(
+            figures(disturbed, name)[4:], figures(samples, name)[4:], atol=most
+        )
+
+
+def test_minutes_of_noise_after_the_decay_change_nothing(rng):
+    samples = decay(rng, 0.8, 12, -60)
+    long = np.append(samples, 1e-4 * rng.standard_normal(120 * RATE))
+    np.testing.assert_allclose(figures(long, "t30_s"), figures(samples, "t30_s"), rtol=0.005)
+
+
+def test_only_a_bent_decay_gets_a_note_and_has_iso_s_two_figures(rng):
+    assert not any(each.note for each in ss.room_parameters(decay(rng, 1, 2), RATE)[2:])
+    time_s = np.arange(6 * RATE) / RATE
+    energy = 10 ** (-6 * time_s / 0.5) + 0.002 * 10 ** (-6 * time_s / 3)
+    band = ss.room_parameters(np.sqrt(energy) * np.cos(2 * np.pi * 4000 * time_s), RATE)[-3]
+    curve = 10 * np.log10(np.cumsum(energy[::-1])[::-1] / energy.sum())
+    spans = [(curve <= -5) & (curve > bottom) for bottom in (-25, -35)]
+    t20, t30 = (1 / np.polyfit(time_s[each], curve[each], 1)[0] for each in spans)
+    r = np.corrcoef(time_s[spans[1]], curve[spans[1]])[0, 1]
+    assert "bent" in band.note and band.curvature_percent == pytest.approx(
+        100 * (t30 / t20 - 1), abs=1
+    )
+    assert band.nonlinearity_permille == pytest.approx(1000 * (1 - r**2), rel=0.05)
+
+
+def test_the_top_octave_keeps_a_slower_tone_under_it_out():
+    """A third-order filter has 19.6 dB of loss an octave under its middle."""
+    time_s = np.arange(2 * RATE) / RATE
+    fast, slow = 10 ** (-3 * time_s / 0.3), 10 ** (-3 * time_s / 1.0)
+    samples = fast * np.cos(2 * np.pi * 15849 * time_s) + 0.3 * slow * np.cos(
+        2 * np.pi * 7943 * time_s
+    )
+    curve = np.cumsum((fast**2 + 0.09 * 10**-1.97 * slow**2)[::-1])[::-1]
+    curve = 10 * np.log10(curve / curve[0])
+    span = (curve <= -5) & (curve > -25)
+    wanted = -60 / np.polyfit(time_s[span], curve[span], 1)[0]
+    assert ss.room_parameters(samples, RATE)[-1].t20_s == pytest.approx(wanted, rel=0.02)

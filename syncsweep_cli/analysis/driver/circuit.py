@@ -1,6 +1,6 @@
 """The electrical equivalent of a driver, and its least-squares fit to one or two curves."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Literal
 
@@ -27,6 +27,10 @@ RING_ERROR = 0.8
 MAX_RE_SPREAD = 0.05
 # These have physical bounds. Any other value may move by a factor of e^9 from its first guess.
 BOUNDS = {"creep": (1e-6, 0.15), "exponent": (0.5, 0.9), "corner": (1.5, 100)}
+# A heavy coil's eddy currents can set in this far under the resonance.
+LOW_CORNERS = (0.02, 1.5)
+# A row that lies this far under its neighbours is a glitch, and not the curve's minimum.
+GLITCH = 0.95
 
 
 @dataclass(frozen=True)
@@ -37,7 +41,8 @@ class Circuit:
     in parallel. That semi-inductance rises as f to the `exponent`: a half for him, and more in
     Leach's model, which is thus included. In series with it is the section of the LR-2 model, for
     a shorting ring: `r2_ohm` in parallel with an inductance, which equals it at `corner` times
-    `about_hz`. A corner under the resonance could not be told from Re.
+    `about_hz`. A corner under the resonance is hard to tell from Re, and is used only where Re
+    would otherwise lie above the curve's minimum.
 
     The cone's mass is `farads`, its losses `siemens`, and its compliance `henries` at
     `about_hz`, which creep raises by `creep` for each factor e downwards. A second curve has a
@@ -175,19 +180,38 @@ def fit_circuit(
     """Fit the coil without a shorting ring and with one, and keep the ring only if it is needed."""
     curves = [_rows(each, TOP_HZ) for each in (free, second) if each]
     start = _guess(curves, change)
-    start = replace(start, re_ohm=re_ohm or start.re_ohm)
+    start = replace(start, re_ohm=re_ohm or min(start.re_ohm, 0.99 * least_ohms(free)))
     fixed = ["about_hz", *["re_ohm"] * bool(re_ohm)]
-    plain = _fit(curves, change, start, [*fixed, "r2_ohm", "corner"])
-    with_ring = _fit(curves, change, replace(start, r2_ohm=0.2 * start.re_ohm), fixed)
+    limits = BOUNDS | {"re_ohm": (start.re_ohm / 100, least_ohms(free))}
+    plain = _fit(curves, change, start, [*fixed, "r2_ohm", "corner"], limits)
+    ringed = replace(start, r2_ohm=0.2 * start.re_ohm)
+    with_ring = _fit(curves, change, ringed, fixed, limits)
     is_better = with_ring.error_percent < RING_ERROR * plain.error_percent
-    return with_ring if is_better and with_ring.re_spread < MAX_RE_SPREAD else plain
+    best = with_ring if is_better and with_ring.re_spread < MAX_RE_SPREAD else plain
+    if re_ohm or best.circuit.re_ohm < 0.999 * least_ohms(free):
+        return best
+    low = _fit(curves, change, replace(ringed, corner=0.3), fixed, limits | {"corner": LOW_CORNERS})
+    return low if low.error_percent < RING_ERROR * best.error_percent else best
+
+
+def least_ohms(curve: Impedance) -> float:
+    """The curve's minimum. No resistance in series can be larger than the whole."""
+    ohms = curve.ohms[np.isfinite(curve.ohms) & (curve.ohms > 0)]
+    around = np.lib.stride_tricks.sliding_window_view(np.pad(ohms, 2, "reflect"), 5)
+    is_glitch = ohms < GLITCH * np.sort(around)[:, 1]
+    # A curve that falls towards its end has its minimum there.
+    is_glitch[0] &= ohms[1] > 2 * ohms[0]
+    return float(ohms[~is_glitch].min())
 
 
 def _fit(
-    curves: Sequence[Impedance], change: Change | None, start: Circuit, fixed: list[str]
+    curves: Sequence[Impedance],
+    change: Change | None,
+    start: Circuit,
+    fixed: list[str],
+    limits: Mapping[str, tuple[float, float]],
 ) -> Fit:
     """Fit the logarithm of the impedance, so that each row counts by its relative error."""
-
     names = [
         f.name for f in fields(start) if f.name not in fixed and (change or "second" not in f.name)
     ]
@@ -206,7 +230,7 @@ def _fit(
         return np.concatenate(parts)
 
     spans = [
-        np.log(np.array(BOUNDS[name]) / getattr(start, name)) if name in BOUNDS else (-9, 9)
+        np.log(np.array(limits[name]) / getattr(start, name)) if name in limits else (-9, 9)
         for name in names
     ]
     best = optimize.least_squares(

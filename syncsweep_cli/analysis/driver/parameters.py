@@ -5,7 +5,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from syncsweep_cli.analysis.driver.circuit import MAX_RE_SPREAD, Change, Circuit, fit_circuit
+from syncsweep_cli.analysis.driver.circuit import (
+    MAX_RE_SPREAD,
+    Change,
+    Circuit,
+    fit_circuit,
+    least_ohms,
+)
+from syncsweep_cli.analysis.driver.plausibility import check_plausible
 from syncsweep_cli.base import bounds
 from syncsweep_cli.base.findings import Finding, finding
 from syncsweep_cli.base.validation import conforming
@@ -181,6 +188,7 @@ def fit_driver(
         findings.append(finding("poor_fit", message))
     known = _Known(mass_kg, volume_m3, mms_kg, area_m2)
     values, others = _values(circuit, known), [_values(each, known) for each in fit.neighbours]
+    findings += check_plausible(values, area_m2, AIR_KG_M3, least_ohms(free_air))
     spread = {
         key: math.hypot(*(each[key] - value for each in others)) for key, value in values.items()
     }

@@ -71,6 +71,7 @@ def fit_model(
     Returns:
         The model, with its `fidelity` and `findings`.
     """
+    result.require_response("a model")
     result.require_trusted("Measure again.")
     if result.separation.window is None:
         # The filters are the impulse responses, which have the noise of the full windows.

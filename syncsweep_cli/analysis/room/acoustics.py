@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from syncsweep_cli.analysis.room.decay_curve import Decay, decay_of
+from syncsweep_cli.analysis.room.extent import require_impulse_response, response_in
 from syncsweep_cli.base import bounds
 from syncsweep_cli.base.units import Time
 from syncsweep_cli.base.validation import conforming
@@ -19,14 +20,16 @@ NOMINAL_HZ = (100, 125, 160, 200, 250, 315, 400, 500, 630, 800)
 # Each decay time's stretch of the curve, in dB. The noise must lie this far under its end.
 SPANS = {"edt_s": (0, -10), "t20_s": (-5, -25), "t30_s": (-5, -35)}
 HEADROOM_DB = 10
-# The response begins where it first comes within 20 dB of its peak.
-ONSET_FRACTION = 0.1
 # A filter rings for about 5 / B. Under the first product of B and the decay time it is run
 # backwards, which puts its ringing before the decay. Under the second even that fails.
 FORWARDS_FROM, BACKWARDS_FROM = 12, 4
 FILTER_ORDER, RINGING = 3, 16
-# Samples this far under the peak are digital silence.
-SILENCE = 1e-9
+# A digital filter's lower skirt grows shallow towards half the rate. A band that reaches past this
+# fraction of the rate is therefore filtered at this multiple of it.
+WARPED_FROM, OVERSAMPLING = 0.2, 4
+# ISO 3382-2 finds a decay suspect beyond this curvature in percent, or this non-linearity in per
+# mille. Chance gives a straight one about these over the root of B T, and over B T, at the most.
+MAX_CURVATURE, MAX_NONLINEARITY, CHANCE_CURVATURE, CHANCE_NONLINEARITY = 10, 10, 200, 1000
 # A band counts if no more than this factor of it lies outside the sweep's.
 EDGE_SLACK = 1.15
 # An early decay that is quicker than this, against the later one, is the direct sound alone.
@@ -35,6 +38,7 @@ CURVE_POINTS = 400
 NO_DECAY = "The band has no decay above its noise. Raise the level or lengthen the sweep."
 NOISE_REMEDY = "it meets the noise. Raise the level or lengthen the sweep"
 NO_LATE_ENERGY = "The decay is over within 80 ms and leaves no late energy for the clarity."
+BENT = "The decay is bent, so no one decay time describes it. Look for a coupled space or an echo."
 TOO_SHORT = "The decay is shorter than this band's filter can show. Use a wider or a higher band."
 
 
@@ -52,9 +56,11 @@ class RoomBand:
         d50: The first 50 ms's share of the energy.
         ts_ms: The centre time.
         range_db: How far the decay falls before the noise, or the response's end, cuts it off.
-        note: Why figures are withheld, and what would help.
+        note: Why figures are withheld, and what would help; and whether the decay is bent.
         curve: The decay curve, with rows of seconds after the onset and decibels.
         lines: The line behind each decay time, as two such rows.
+        curvature_percent: How much longer T30 is than T20, after ISO 3382-2.
+        nonlinearity_permille: 1000 (1 - r^2) of the line behind T30, or else T20.
     """
 
     band_hz: float
@@ -69,6 +75,8 @@ class RoomBand:
     note: str = ""
     curve: Array | None = field(default=None, repr=False)
     lines: dict[str, Array] = field(default_factory=dict, repr=False)
+    curvature_percent: float | None = None
+    nonlinearity_permille: float | None = None
 
 
 @dataclass(frozen=True)
@@ -81,6 +89,7 @@ class Position:
 
 
 FIGURES = ("edt_s", "t20_s", "t30_s", "c50_db", "c80_db", "d50", "ts_ms", "range_db")
+STRAIGHTNESS = ("curvature_percent", "nonlinearity_permille")
 
 
 def bands_within(band_hz: Band, rate_hz: float, kind: str) -> dict[float, Band]:
@@ -133,6 +142,7 @@ def room_parameters(
         The figures of each band that the response covers, from the lowest up.
     """
     if isinstance(source, Result):
+        source.require_response("a room's decay")
         (samples, band_hz), rate_hz = linear_response(source, channel), source.rate_hz
     else:
         samples, band_hz = real_array("source", source).astype(float), (0, math.inf)
@@ -141,11 +151,11 @@ def room_parameters(
                 "An impulse response needs finite samples of shape (frames,), and `rate_hz`."
             )
         bounds.RATE.check("`rate_hz`", rate_hz)
-    edges, height = bands_within(band_hz, rate_hz, bands), abs(samples)
-    if not height.any():
+        require_impulse_response(samples, rate_hz)
+    edges = bands_within(band_hz, rate_hz, bands)
+    if not samples.any():
         return tuple(RoomBand(hz, note="The response is silent.") for hz in edges)
-    onset = int((height >= ONSET_FRACTION * height.max()).argmax())
-    samples = samples[: np.flatnonzero(height > SILENCE * height.max())[-1] + 1] / height.max()
+    samples, onset = response_in(samples, rate_hz)
     return tuple(_band(hz, _Filter(each, rate_hz), samples, onset) for hz, each in edges.items())
 
 
@@ -155,11 +165,16 @@ class _Filter:
     def __init__(self, edges_hz: Band, rate_hz: int) -> None:
         self.rate_hz, self.width_hz = rate_hz, edges_hz[1] - edges_hz[0]
         self.n_ringing = round(RINGING / self.width_hz * rate_hz)
-        self._sections = signal.butter(FILTER_ORDER, edges_hz, "bandpass", output="sos", fs=rate_hz)
+        self._factor = OVERSAMPLING if edges_hz[1] > WARPED_FROM * rate_hz else 1
+        self._sections = signal.butter(
+            FILTER_ORDER, edges_hz, "bandpass", output="sos", fs=self._factor * rate_hz
+        )
 
     def energy(self, samples: Array, rings_out: bool = False) -> Array:
         padded = np.pad(samples, (0, self.n_ringing * rings_out))
-        return np.asarray(signal.sosfilt(self._sections, padded) ** 2)
+        fine = signal.resample_poly(padded, self._factor, 1) if self._factor > 1 else padded
+        squared = signal.sosfilt(self._sections, fine) ** 2
+        return np.asarray(squared.reshape(-1, self._factor).mean(axis=1))
 
 
 def _decay_times(decay: Decay, rate_hz: int) -> tuple[dict[str, float], dict[str, Array]]:
@@ -218,14 +233,39 @@ def _band(band_hz: float, band: _Filter, samples: Array, onset: int) -> RoomBand
     given: dict[str, Any] = {
         n: round(value, 4) for n, value in figures.items() if n not in withheld
     }
+    straightness = _straightness(decay, given)
+    is_bent = _is_bent(straightness, band.width_hz * given.get("t20_s", 0))
+    notes = [note for names, note in reasons if names and note] + [BENT] * is_bent
+    given |= straightness
     points = np.unique(np.linspace(0, len(decay.remaining) - 1, CURVE_POINTS).astype(int))
     return RoomBand(
         band_hz,
         **given,
         range_db=round(decay.range_db, 1),
-        note=" ".join(note for names, note in reasons if names and note),
+        note=" ".join(notes),
         curve=np.column_stack([points / band.rate_hz, decay.db[points]]),
         lines={name: line for name, line in lines.items() if name in given},
+    )
+
+
+def _straightness(decay: Decay, times: dict[str, float]) -> dict[str, float]:
+    """ISO 3382-2's curvature and non-linearity, as far as the decay `times` were given."""
+    if "t20_s" not in times:
+        return {}
+    top_db, bottom_db = SPANS["t30_s" if "t30_s" in times else "t20_s"]
+    db = decay.db[(decay.db <= top_db) & (decay.db > bottom_db)]
+    found = {"nonlinearity_permille": 1000 * (1 - np.corrcoef(np.arange(len(db)), db)[0, 1] ** 2)}
+    if "t30_s" in times:
+        found["curvature_percent"] = 100 * (times["t30_s"] / times["t20_s"] - 1)
+    return {name: round(float(value), 2) for name, value in found.items()}
+
+
+def _is_bent(straightness: dict[str, float], bt: float) -> bool:
+    """Whether a decay is further from straight than chance makes one with this B T."""
+    return bt > 0 and (
+        abs(straightness.get("curvature_percent", 0))
+        > max(MAX_CURVATURE, CHANCE_CURVATURE / bt**0.5)
+        or straightness["nonlinearity_permille"] > MAX_NONLINEARITY + CHANCE_NONLINEARITY / bt
     )
 
 
@@ -260,7 +300,8 @@ def mean_of(positions: list[tuple[RoomBand, ...]]) -> tuple[RoomBand, ...]:
     for band_hz in sorted({each.band_hz for bands in positions for each in bands}):
         own = [each for bands in positions for each in bands if each.band_hz == band_hz]
         known = {
-            name: [v for each in own if (v := getattr(each, name)) is not None] for name in FIGURES
+            name: [v for each in own if (v := getattr(each, name)) is not None]
+            for name in (*FIGURES, *STRAIGHTNESS)
         }
         is_partial = any(0 < len(values) < len(positions) for values in known.values())
         figures: dict[str, Any] = {

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
@@ -15,6 +16,9 @@ LATE_RANGE_DB, OVER_NOISE_DB = 20.0, 7.0
 UNDER_NOISE_DB, LAST_FRACTION = 7.0, 0.1
 # No recording has more range than this, as power, so a synthetic one is followed no further.
 MAX_RANGE = 1e-10
+# A decay only ever flattens. Where it bends down by this much, beyond what chance gives, it was
+# faded. That is sought in this many blocks, from this far under its start.
+FADE_DB, FADE_BLOCKS, FADE_FROM_DB = 4.0, 40, 15.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,8 +61,31 @@ def _late_line(
     return (float(slope), float(intercept)) if slope < 0 else None
 
 
+def _n_before_fade(energy: Array, rate_hz: float, width_hz: float) -> int:
+    """How many samples come before a fade-out, which would pass for more decay."""
+    block = max(len(energy) // FADE_BLOCKS, math.ceil(4 * rate_hz / width_hz))
+    means = energy[: len(energy) // block * block].reshape(-1, block).mean(axis=1)
+    db = 10 * np.log10(np.maximum(means, MAX_RANGE * energy.max() + TINY))
+    low = np.flatnonzero(
+        (db < db.max(initial=-300) - FADE_FROM_DB)
+        & (np.arange(len(db)) > np.append(db, -300).argmax())
+    )
+    if len(low) < 4:
+        return len(energy)
+    # An echo lifts one block. It must not pass for the knee.
+    db = np.minimum.accumulate(db[low[0] :])
+    at = np.arange(len(db))
+    least_db, knee = FADE_DB + 13 / math.sqrt(block * width_hz / rate_hz), len(db)
+    for first, last in combinations(range(len(db)), 2):
+        above_db = db[first:last] - np.interp(at[first:last], (first, last), db[[first, last]])
+        if above_db.max() > least_db:
+            knee = min(knee, first + int(above_db.argmax()))
+    return len(energy) if knee == len(db) else int(low[0] + knee) * block
+
+
 def decay_of(energy: Array, rate_hz: float, width_hz: float) -> Decay | None:
     """The decay of a squared band that starts at its onset, or None if it does not fall."""
+    energy = energy[: _n_before_fade(energy, rate_hz, width_hz)]
     n_last = max(int(LAST_FRACTION * len(energy)), 1)
     block = max(min(round(max(FIRST_BLOCK_S, 1 / width_hz) * rate_hz), n_last), 1)
     least = MAX_RANGE * float(energy.max()) + TINY

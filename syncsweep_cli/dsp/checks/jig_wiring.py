@@ -31,6 +31,8 @@ MAX_THD_PERCENT = 2.0
 GAIN_DB, GAIN_FROM_ONE_STEP_DB, NOISE_DB = 0.2, 3.0, 2.0
 # A calibration step may be this factor away from what an ideal jig would read.
 PLAUSIBLE = 3.0
+# A gate may move the impedance by as much as a good resistor's tolerance.
+MAX_GATE_ERROR = 0.01
 
 
 def _typical(values: Array, fraction: float = 0.5) -> float:
@@ -52,6 +54,23 @@ def check_jig(result: Result, jig: Jig) -> list[Finding]:
         _drive(result, curve, jig),
     )
     return list(filter(None, found))
+
+
+def check_gated(result: Result, ungated: Result) -> list[Finding]:
+    """A gate cuts the resonance's ringing off, and a jig has no reflection for it to remove."""
+    gated, whole = (impedance_of(each) for each in (result, ungated))
+    errors = np.nan_to_num(abs(gated.ohms - whole.ohms) / (whole.ohms + TINY))
+    errors -= 3 * np.nan_to_num(
+        (whole.noise_ohms if whole.noise_ohms is not None else 0) / (whole.ohms + TINY)
+    )
+    if errors.max() <= MAX_GATE_ERROR:
+        return []
+    message = (
+        f"The window moves the impedance by {errors.max():.0%} at "
+        f"{hertz(whole.frequency_hz[errors.argmax()])}, because it cuts the load's ringing off. An "
+        "impedance needs no gate: set `window` to auto."
+    )
+    return [finding("gated_impedance", message)]
 
 
 def _wrong_circuit(curve: Impedance, jig: Jig, fraction: Array) -> Finding | None:

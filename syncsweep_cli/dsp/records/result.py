@@ -259,6 +259,14 @@ class Result:
         """One input's responses; by default the first's."""
         return self.responses[self.column(channel)]
 
+    def require_response(self, purpose: str) -> None:
+        """Raise if this is an impedance, whose inputs are voltages in a jig."""
+        if self.separation.jig:
+            raise UsageError(
+                f"The result is an impedance, and {purpose} needs a sound pressure or a device's "
+                "output. `syncsweep thiele-small` and `report` take an impedance."
+            )
+
     def require_trusted(self, remedy: str) -> None:
         """Raise if the verdict is "fail". The error ends with `remedy`."""
         for finding in self.findings:

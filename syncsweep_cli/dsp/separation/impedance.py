@@ -63,7 +63,8 @@ def impedance_of(result: Result) -> Impedance:
     jig = result.separation.jig
     if jig is None:
         raise UsageError(
-            "The result is no impedance measurement. Make one with `syncsweep impedance`."
+            "The result is a response, and no impedance. `syncsweep report` takes it, and "
+            "`syncsweep impedance` measures an impedance."
         )
     hz, ratio = result.response().frequency_hz, ratio_of(result, jig)
     (opened, shorted), scale = ends_of(jig, hz), np.full(len(hz), complex(jig.resistor_ohm))

@@ -6,8 +6,19 @@ from syncsweep_cli.analysis.loudspeakers import Loudspeaker
 from syncsweep_cli.analysis.room.acoustics import FIGURES, Position
 from syncsweep_cli.views.terminal.screen import Line, table
 
-_HEADER = ("Hz", "EDT s", "T20 s", "T30 s", "C50 dB", "C80 dB", "D50", "Ts ms", "Range dB")
-_DECIMALS = (2, 2, 2, 1, 1, 2, 0, 0)
+_HEADER = (
+    "Hz",
+    "EDT s",
+    "T20 s",
+    "T30 s",
+    "C50 dB",
+    "C80 dB",
+    "D50",
+    "Ts ms",
+    "Range dB",
+    "Bend %",
+)
+_DECIMALS = (2, 2, 2, 1, 1, 2, 0, 0, 0)
 
 
 def _cell(value: float | None, decimals: int) -> str:
@@ -15,11 +26,14 @@ def _cell(value: float | None, decimals: int) -> str:
 
 
 def room_lines(position: Position) -> list[Line]:
-    """The table, and under it each reason for a withheld figure, with its bands."""
+    """The table, and under it each note, with its bands."""
     rows = (
         [
             f"{band.band_hz:g}",
-            *(_cell(getattr(band, name), n) for name, n in zip(FIGURES, _DECIMALS, strict=True)),
+            *(
+                _cell(getattr(band, name), n)
+                for name, n in zip((*FIGURES, "curvature_percent"), _DECIMALS, strict=True)
+            ),
         ]
         for band in position.bands
     )
@@ -27,7 +41,7 @@ def room_lines(position: Position) -> list[Line]:
     lines = [Line("Room", title), *table(_HEADER, rows)]
     for note in dict.fromkeys(band.note for band in position.bands if band.note):
         bands = ", ".join(f"{band.band_hz:g}" for band in position.bands if band.note == note)
-        lines.append(Line("Withheld", f"{bands} Hz: {note}"))
+        lines.append(Line("Note", f"{bands} Hz: {note}"))
     return lines
 
 
