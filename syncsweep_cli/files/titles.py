@@ -13,7 +13,7 @@ _DIRECTION = re.compile(r"\d\s*(\xb0|deg|grad)|^(left|right)\b", re.I)
 _DECIBELS = re.compile(r"(?<![a-z])(db|spl|decibel)", re.I)
 _OHMS = re.compile(r"ohm|\u03a9|impedan", re.I)
 _MAGNITUDE = re.compile(r"level|mag|gain|ampl|pegel|betrag|modul|abs|(?<![a-z])z(?![a-z])", re.I)
-_LINEAR = re.compile(r"\blin|\bpa\b|\bm?v\b|%|ratio|\b[km]\s?(ohm|\u03a9)|\breal\b|\bre\b", re.I)
+_LINEAR = re.compile(r"\blin|\bpa\b|\bm?v\b|%|\bratio|\b[km]\s?(ohm|\u03a9)|\breal\b|\bre\b", re.I)
 FREQUENCY, MAGNITUDE, PHASE = range(3)
 
 
@@ -67,6 +67,9 @@ def layout_of(titles: list[str], width: int) -> Layout:
         return Layout(usual, _hertz(prose), _degrees(prose))
     roles = roles[:width]
     frequency = roles.index(FREQUENCY)
+    # Only a line that names both columns can move them. Any other is a remark about frequency.
+    if frequency and (MAGNITUDE not in roles or re.search(r"\d", titles[frequency])):
+        return Layout(usual)
     spare = [at for at, role in enumerate(roles) if role is None]
     magnitudes = [at for at, role in enumerate(roles) if role == MAGNITUDE] or spare[:1]
     if not magnitudes:

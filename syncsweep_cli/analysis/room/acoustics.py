@@ -35,10 +35,11 @@ EDGE_SLACK = 1.15
 # An early decay that is quicker than this, against the later one, is the direct sound alone.
 MIN_EARLY_FRACTION = 0.1
 CURVE_POINTS = 400
+# A note holds no comma, so that a script can split room.csv on commas.
 NO_DECAY = "The band has no decay above its noise. Raise the level or lengthen the sweep."
 NOISE_REMEDY = "it meets the noise. Raise the level or lengthen the sweep"
 NO_LATE_ENERGY = "The decay is over within 80 ms and leaves no late energy for the clarity."
-BENT = "The decay is bent, so no one decay time describes it. Look for a coupled space or an echo."
+BENT = "The decay is bent and no one time describes it. Look for a coupled space or an echo."
 TOO_SHORT = "The decay is shorter than this band's filter can show. Use a wider or a higher band."
 
 

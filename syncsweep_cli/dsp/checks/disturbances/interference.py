@@ -51,8 +51,7 @@ NAMED_ORDERS = 5
 class _Sound(NamedTuple):
     """Its times from the sweep's arrival, and the excitation frequencies that it spoils.
 
-    `bands` are those that it covers when it is loudest. It `is_high` if it lies where a rattle
-    does.
+    `bands` are those that it covers when it is loudest.
     """
 
     first_s: float
