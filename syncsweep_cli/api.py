@@ -20,6 +20,7 @@ from syncsweep_cli.dsp.records.calibration import Calibration, Card
 from syncsweep_cli.dsp.records.deconvolved import Deconvolved
 from syncsweep_cli.dsp.records.jig import Impedance, Jig
 from syncsweep_cli.dsp.records.result import Buzz, Microphone, Response, Result, Separation
+from syncsweep_cli.dsp.records.server_end import ServerEnd
 from syncsweep_cli.dsp.records.take import Take
 from syncsweep_cli.dsp.separation.impedance import impedance_of
 from syncsweep_cli.dsp.separation.output_spectra import output_spectra
@@ -61,6 +62,7 @@ __all__ = [
     "Routing",
     "Sensitivity",
     "Separation",
+    "ServerEnd",
     "Stimulus",
     "Sweep",
     "SyncsweepError",

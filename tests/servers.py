@@ -14,12 +14,33 @@ from pathlib import Path
 import numpy as np
 
 BLOCK, SQUARE, CUBE = 1024, 0.3, 0.2
+# Where install-system-packages.sh unpacks the sound servers that the machine lacks.
+UNPACKED = Path(__file__).parent.parent / ".test-tools"
+
+
+def provided(pattern):
+    """The first path that fits, on the machine or among the unpacked packages."""
+    return next((path for root in (Path("/"), UNPACKED) for path in root.glob(pattern)), None)
+
+
+def private_environment(home):
+    """One in which no program can find the developer's own sound system or settings."""
+    prefixes = ("PIPEWIRE_", "PULSE_", "WIREPLUMBER_", "ALSA_", "JACK_", "DISPLAY")
+    env = {name: value for name, value in os.environ.items() if not name.startswith(prefixes)}
+    env |= dict.fromkeys(["HOME", "XDG_RUNTIME_DIR", "XDG_CONFIG_HOME", "XDG_STATE_HOME"], home)
+    env |= {f"DBUS_{kind}_BUS_ADDRESS": f"unix:path={home}/bus" for kind in ("SESSION", "SYSTEM")}
+    env |= {"PULSE_SERVER": f"unix:{home}/pulse/native", "PATH": search_path()}
+    return env | {"JACK_DEFAULT_SERVER": Path(home).name, "JACK_NO_START_SERVER": "1"}
+
+
+def search_path():
+    return f"{os.environ['PATH']}{os.pathsep}{UNPACKED}/usr/bin"
 
 
 def require(*programs):
     from kit import unavailable
 
-    missing = [name for name in programs if not shutil.which(name)]
+    missing = [name for name in programs if not shutil.which(name, path=search_path())]
     if missing or not find_library("portaudio"):
         unavailable(f"needs PortAudio and {', '.join(programs)}")
 
@@ -55,10 +76,10 @@ def jack_server():
     """
     require("jackd", "jack_wait")
     # JACK keeps a place for each server name, and has only eight.
-    env = {**os.environ, "JACK_DEFAULT_SERVER": "syncsweep-tests", "JACK_NO_START_SERVER": "1"}
-    env["JACK_NO_AUDIO_RESERVATION"] = "1"
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        env = private_environment(str(folder))
+        env |= {"JACK_DEFAULT_SERVER": "syncsweep-tests", "JACK_NO_AUDIO_RESERVATION": "1"}
         driver = ["-d", "dummy", "--rate", "48000", "--period", str(BLOCK)]
         server = start(stack, ["jackd", "--sync", "--no-realtime", "-t", "2000", *driver], env)
         subprocess.run(["jack_wait", "--wait", "--timeout", "20"], env=env, capture_output=True)
@@ -74,18 +95,19 @@ def pulse_server(n_channels=2):
     layout = {2: "stereo", 6: "surround-51"}[n_channels]
     with ExitStack() as stack:
         home = stack.enter_context(tempfile.TemporaryDirectory())
-        script = Path(home, "server.pa")
+        env, script = private_environment(home), Path(home, "server.pa")
         script.write_text(
-            "load-module module-null-sink format=float32le rate=48000 norewinds=1 "
+            "load-module module-null-sink sink_name=card format=float32le rate=48000 norewinds=1 "
             f"channels={n_channels} channel_map={layout}\n"
             f"load-module module-native-protocol-unix auth-anonymous=1 socket={home}/native\n"
         )
+        modules = provided("usr/lib/pulse-*/modules") or provided("usr/lib/*/pulseaudio/modules")
         options = ["-n", "-F", str(script), "--exit-idle-time=-1", "--disable-shm"]
-        start(
-            stack, ["pulseaudio", *options], {**os.environ, "HOME": home, "XDG_RUNTIME_DIR": home}
-        )
+        libraries = [modules, *UNPACKED.glob("usr/lib/*/pulseaudio")]
+        own = env | {"LD_LIBRARY_PATH": os.pathsep.join(map(str, libraries))}
+        start(stack, ["pulseaudio", *options, f"--dl-search-path={modules}"], own)
         wait_for(Path(home, "native").exists, "PulseAudio")
-        yield {**os.environ, "PULSE_SERVER": f"unix:{home}/native", "JACK_NO_START_SERVER": "1"}
+        yield env | {"PULSE_SERVER": f"unix:{home}/native"}
 
 
 def be_the_device(folder):

@@ -30,13 +30,17 @@ class PortAudioError(Exception):
 
 @dataclass
 class StandIn:
-    """`late_s` delays each input. `lost` is a time and a number of frames that go missing."""
+    """`late_s` delays each input. `lost` is a time and a number of frames that go missing.
+
+    If it `has_microphone`, input 1 hears both outputs.
+    """
 
     system: str
     late_s: tuple = (0.03, 0.03)
     asleep_s: float = 0
     lost: tuple = ()
     is_denied: bool = False
+    has_microphone: bool = False
     streams: list = field(default_factory=list)
 
     PortAudioError = PortAudioError
@@ -146,6 +150,7 @@ class _Stream:
                 read, lost = read + lost[1], []
             recorded = rng.normal(0, 1e-5, (BLOCK, n_in))
             recorded[:, :2] += wire[read : read + BLOCK, :n_in]
+            recorded[:, 0] += rig.has_microphone * wire[read : read + BLOCK, 1]
             self.played.append(played := np.ones((BLOCK, n_out), np.float32))
             self.asked.callback(recorded, played, BLOCK, None, None)
             for column, late_s in enumerate(rig.late_s if at >= rig.asleep_s * rate else ()):

@@ -94,6 +94,7 @@ KINDS: dict[str, Kind] = {
     "several_sweeps": _WARNING,
     "resampled": _WARNING,
     "unknown_layout": _WARNING,
+    "other_volume": _WARNING,
     "lossy": _WARNING,
     "stale_description": _WARNING,
     "not_exponential": _WARNING,

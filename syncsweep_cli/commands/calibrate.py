@@ -24,6 +24,7 @@ from syncsweep_cli.dsp.records.alignment import Alignment
 from syncsweep_cli.dsp.records.calibration import Calibration, calibrator_tone
 from syncsweep_cli.dsp.records.jig import kind_of
 from syncsweep_cli.dsp.records.result import Separation
+from syncsweep_cli.dsp.records.server_end import ServerEnd
 from syncsweep_cli.dsp.sweep.stimulus import Routing
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.files.audio import read_take
@@ -53,6 +54,15 @@ def _begin(
     return replace(base, device=base.device if is_kept else device, rate_hz=rate_hz)
 
 
+def _at_volumes(kept: Calibration, ends: tuple[ServerEnd, ...]) -> Calibration:
+    """Note the volumes. What is `kept` of an earlier calibration must have been made at them."""
+    inputs = range(1, 1 + max((len(each.positions) for each in ends), default=0))
+    if moved := kept.check_volumes(ends, inputs):
+        raise UsageError(f"--extend cannot add to this file. {moved[0].message}")
+    by_direction = {each.direction: each for each in (*kept.server_ends, *ends)}
+    return replace(kept, server_ends=tuple(by_direction.values()))
+
+
 def _finish(
     options: StoringOptions, out: Output, calibration: Calibration, lines: list[Line]
 ) -> None:
@@ -67,6 +77,7 @@ def loopback(options: CardCalibrationOptions, out: Output) -> None:
     interface = live.interface(options, out)
     sweep = settings.sweep_request(options).design(interface.default_rate_hz)
     base = _begin(options, interface.name, sweep.rate_hz)
+    base = _at_volumes(replace(base, card=None), interface.server_ends)
     guards.confirm_sweep(options, out, sweep, options.duration, plays=True)
     cable = options.over(CardCalibrationOptions.loopback, interface.default_loopback)
     cable = cable or Loopback(1, 1)
@@ -79,10 +90,11 @@ def loopback(options: CardCalibrationOptions, out: Output) -> None:
         alignment=Alignment((cable.input,)),
     )
     plan = plan_take(request, interface)
-    out.warn(finding_lines(plan.findings))
     with meters(out.progress, "Loopback") as progress:
-        card = measure_card(interface, plan, options.streams, take_file(options.output), progress)
-    out.warn(finding_lines(check_latency_spread(card, sweep.rate_hz)))
+        card, findings = measure_card(
+            interface, plan, options.streams, take_file(options.output), progress
+        )
+    out.warn(finding_lines((*findings, *check_latency_spread(card, sweep.rate_hz))))
     latency = (
         f"{card.latency_samples:.3f} samples; it varied by {card.spread_samples:.3f} over "
         f"{card.n_streams} streams"
@@ -107,6 +119,8 @@ def spl(options: SplOptions, out: Output) -> None:
         base = _begin(
             options, interface.name, options.rate or interface.default_rate_hz, plays=False
         )
+        others = [each for each in base.sensitivities if each.channel != channel]
+        base = _at_volumes(replace(base, sensitivities=tuple(others)), interface.server_ends)
         with meters(out.progress, "Tone") as progress:
             take = record_tone(
                 interface, base.rate_hz, channel, take_file(options.output), progress

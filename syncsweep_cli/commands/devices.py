@@ -6,6 +6,7 @@ from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.devices.catalog import DeviceInfo, list_devices
 from syncsweep_cli.devices.pairing import CardInfo, list_cards
 from syncsweep_cli.devices.simulator.models import MODELS
+from syncsweep_cli.dsp.records.server_end import in_words
 from syncsweep_cli.files.records import document
 from syncsweep_cli.views.terminal.screen import Line, table
 
@@ -25,6 +26,9 @@ def devices(options: DevicesOptions, out: Output) -> None:
             [*_cells(each), each.host_api, command_text([*_words(each), *host])] for each in cards
         ]
         out.say(table((*columns, "Host API", "Choose it with"), rows))
+        for card in cards:
+            if positions := in_words(card.output_positions):
+                out.say([Line("Outputs", f"{card.name}: {positions}")])
         if example := _example(cards):
             out.say([Line("Try", command_text(["syncsweep", "levels", *example, *host]))])
     out.say([Line("", f"Simulated: {', '.join(simulated)}")])

@@ -17,7 +17,7 @@ from syncsweep_cli.files.records import document
 from syncsweep_cli.views.terminal.listings import headroom_lines
 from syncsweep_cli.views.terminal.progress import meters
 from syncsweep_cli.views.terminal.screen import Line
-from syncsweep_cli.views.terminal.summary import finding_lines, simulated_note
+from syncsweep_cli.views.terminal.summary import finding_lines, server_lines, simulated_note
 from syncsweep_cli.workflows.acquisition import record
 from syncsweep_cli.workflows.planning import Request, plan_take
 
@@ -45,14 +45,14 @@ def levels(options: LevelsOptions, out: Output) -> int:
         wake_s=options.wake_s(sweep.rate_hz),
     )
     plan = plan_take(request, interface)
-    out.warn(finding_lines(plan.findings))
     with meters(out.progress, "Burst") as progress:
         take = record(interface, plan, progress)
+    out.warn(finding_lines(take.findings))
     rows = headroom_of(take, deconvolve(take, stimulus_of(sweep), Alignment(plan.inputs)))
     rows = [replace(row, advice=with_flags(row.advice)) for row in rows]
     played = f"{sweep.level_dbfs:g} dBFS through {interface.name}"
     played += simulated_note(interface.simulated)
-    out.say([Line("Burst", played), *headroom_lines(rows)])
+    out.say([Line("Burst", played), *server_lines(take.origin), *headroom_lines(rows)])
     out.emit(
         document(
             "levels",

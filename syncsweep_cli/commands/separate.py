@@ -17,9 +17,11 @@ def separate(options: SeparateOptions, out: Output) -> int:
     whole = read_deconvolved(source)
     command_line = options.command_line(source, "-o", "again")
     whole = replace(whole, origin=whole.origin.followed_by(command_line))
+    channels = tuple(each.channel for each in whole.inputs)
     if calibration := settings.calibration(options):
         calibration.require_match(whole.origin.device, whole.rate_hz)
-    channels = tuple(each.channel for each in whole.inputs)
+        moved = replace(calibration, card=None).check_volumes(whole.origin.server_ends, channels)
+        whole = replace(whole, findings=tuple(dict.fromkeys((*whole.findings, *moved))))
     separation = settings.separation(options, stored_separation(source), channels)
     if calibration and calibration.card:
         out.note("The calibration's stored loopback has no effect here. Give it to `analyze`.")

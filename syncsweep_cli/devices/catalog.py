@@ -1,17 +1,14 @@
-"""PortAudio's devices: loading the library, and listing them."""
+"""The devices that there are: PortAudio's own, and the cards that a sound server holds."""
 
-import os
-import re
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections import Counter
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
-from syncsweep_cli.errors import DeviceError, UsageError
+from syncsweep_cli.devices.library import load_portaudio
+from syncsweep_cli.devices.servers.survey import Survey, survey
+from syncsweep_cli.dsp.records.server_end import Direction
+from syncsweep_cli.errors import UsageError
 
-Direction = Literal["input", "output"]
-TRY_SIMULATOR = "To try syncsweep without one, set `device` to sim."
 # The best come first. MME is always 16-bit, and it and DirectSound resample without saying so.
 HOST_APIS = (
     "WASAPI",
@@ -19,17 +16,22 @@ HOST_APIS = (
     "Core Audio",
     "JACK",
     "ALSA",
+    "PipeWire",
     "PulseAudio",
     "WDM-KS",
     "DirectSound",
     "MME",
 )
 WINDOWS_APIS = ("WASAPI", "ASIO", "WDM-KS", "DirectSound", "MME")
+# ALSA's devices that lead to a sound server. A card is chosen through the first that there is.
+DOORS = ("pulse", "pipewire", "default")
+# An ALSA device with no hardware address that claims this many channels takes any number.
+ANY_COUNT = 32
 
 
 @dataclass(frozen=True)
 class DeviceInfo:
-    """One entry of PortAudio's device list. Windows has one for each direction and host API.
+    """One entry of the list of devices. Windows has one for each direction and host API.
 
     Attributes:
         number: Its place in the list, which changes when devices come and go.
@@ -40,6 +42,8 @@ class DeviceInfo:
         rate_hz: The sample rate that it reports as its default.
         default_input: Whether the system records from it by default.
         default_output: Whether the system plays to it by default.
+        node: The sound server's own name for it, if PipeWire or PulseAudio holds it.
+        positions: What such a card calls each of its channels, such as "rear-left".
     """
 
     number: int
@@ -50,6 +54,8 @@ class DeviceInfo:
     rate_hz: int
     default_input: bool = False
     default_output: bool = False
+    node: str | None = None
+    positions: tuple[str, ...] = ()
 
     def channels(self, direction: Direction) -> int:
         return self.inputs if direction == "input" else self.outputs
@@ -67,65 +73,73 @@ class DeviceInfo:
 
     @property
     def card(self) -> str:
-        """The hardware's name. Windows writes an end of it as "Microphone (CARD)"."""
-        found = re.fullmatch(r"[^(]*\((.+?)\)?", self.name) if self.uses(*WINDOWS_APIS) else None
-        return found[1].strip() if found else self.name
+        """The hardware's name. Windows writes an end of it as "Analog (1+2) (CARD)"."""
+        depth, start, end = 0, -1, len(self.name)
+        for at, letter in enumerate(self.name if self.uses(*WINDOWS_APIS) else ""):
+            depth += (letter == "(") - (letter == ")")
+            if letter == "(" and depth == 1:
+                # MME may cut the name off before the bracket closes.
+                start, end = at, len(self.name)
+            elif letter == ")" and depth == 0:
+                end = at
+        is_last = start >= 0 and end >= len(self.name) - 1
+        return (is_last and self.name[start + 1 : end].strip()) or self.name
+
+    @property
+    def is_monitor(self) -> bool:
+        return (self.node or "").endswith(".monitor")
+
+    def hides_its_count(self, direction: Direction) -> bool:
+        """Whether it maps any number of channels onto its hardware's."""
+        return (
+            self.uses("ALSA") and "hw:" not in self.name and self.channels(direction) >= ANY_COUNT
+        )
+
+    @property
+    def is_door(self) -> bool:
+        """Whether it is ALSA's way to whichever card a sound server has as its default."""
+        is_open = self.hides_its_count("input") or self.hides_its_count("output")
+        return is_open and self.name in DOORS
 
     def __str__(self) -> str:
         return f"{self.name} ({self.host_api})"
 
 
-@contextmanager
-def quietly() -> Iterator[None]:
-    """Keep ALSA's and JACK's own complaints, which are written by C code, off the terminal."""
-    sys.stderr.flush()
-    kept = os.dup(2)
-    try:
-        with open(os.devnull, "wb") as nowhere:
-            os.dup2(nowhere.fileno(), 2)
-        yield
-    finally:
-        os.dup2(kept, 2)
-        os.close(kept)
+class Catalog:
+    """The devices at one moment. `chosen` are those of the host API that was asked for."""
+
+    def __init__(self, host_api: str | None = None) -> None:
+        self.sounddevice = load_portaudio(host_api)
+        apis = self.sounddevice.query_hostapis()
+        names, wanted = [api["name"] for api in apis], (host_api or "").lower()
+        self.devices = _portaudio_devices(self.sounddevice, wanted or "wasapi")
+        self._surveys: dict[str, Survey | None] = {}
+        doors = sorted((each for each in self.devices if each.is_door), key=_door_rank)
+        self.door = doors[0] if doors else None
+        # A PortAudio that speaks to PulseAudio itself lists those cards already.
+        if self.door and "PulseAudio" not in names and (found := self.behind(self.door)):
+            self.devices += _server_devices(found, len(self.devices))
+            names.append(found.server)
+        if host_api and sum(wanted in name.lower() for name in names) != 1:
+            raise UsageError(
+                f"`host_api` {host_api!r} does not name one host API. There are: "
+                f"{', '.join(names) or 'none'}."
+            )
+        self.chosen = [each for each in self.devices if wanted in each.host_api.lower()]
+
+    def behind(self, door: DeviceInfo) -> Survey | None:
+        if door.name not in self._surveys:
+            self._surveys[door.name] = survey(door.name)
+        return self._surveys[door.name]
 
 
-def load_portaudio(host_api: str | None = None) -> Any:
-    """The `sounddevice` module."""
-    if host_api and "asio" in host_api.lower():
-        # sounddevice loads its ASIO build of PortAudio only if this is set before the import.
-        os.environ["SD_ENABLE_ASIO"] = "1"
-    try:
-        import sounddevice
-    except OSError as error:
-        raise DeviceError(
-            f"PortAudio is not installed ({error}). On Debian or Ubuntu: sudo apt install "
-            "libportaudio2. On Fedora: sudo dnf install portaudio. On Windows and macOS it comes "
-            f"with: pip install --force-reinstall sounddevice. {TRY_SIMULATOR}"
-        ) from error
-    except Exception as error:
-        raise DeviceError(
-            f"PortAudio does not start ({error}). Restart the sound server."
-        ) from error
-    return sounddevice
+def _door_rank(door: DeviceInfo) -> int:
+    return DOORS.index(door.name)
 
 
-def list_devices(host_api: str | None = None) -> list[DeviceInfo]:
-    """List PortAudio's devices.
-
-    Args:
-        host_api: A part of one host API's name, such as "wasapi". By default, all are listed.
-
-    Returns:
-        Each entry, in PortAudio's order. The defaults are those of the best host API on Windows.
-    """
-    sounddevice = load_portaudio(host_api)
-    apis = sounddevice.query_hostapis()
-    chosen = [n for n, api in enumerate(apis) if (host_api or "").lower() in api["name"].lower()]
-    if host_api and len(chosen) != 1:
-        names = ", ".join(api["name"] for api in apis) or "none"
-        raise UsageError(f"`host_api` {host_api!r} does not name one host API. There are: {names}.")
-    defaults = tuple(sounddevice.default.device)
-    for api in (apis[n] for n in chosen if host_api or "WASAPI" in apis[n]["name"]):
+def _portaudio_devices(sounddevice: Any, default_api: str) -> list[DeviceInfo]:
+    apis, defaults = sounddevice.query_hostapis(), tuple(sounddevice.default.device)
+    for api in (each for each in apis if default_api in each["name"].lower()):
         defaults = api["default_input_device"], api["default_output_device"]
     return [
         DeviceInfo(
@@ -139,5 +153,45 @@ def list_devices(host_api: str | None = None) -> list[DeviceInfo]:
             default_output=number == defaults[1],
         )
         for number, info in enumerate(sounddevice.query_devices())
-        if info["hostapi"] in chosen
     ]
+
+
+def _server_devices(found: Survey, first_number: int) -> list[DeviceInfo]:
+    """An entry for each node. Two cards of one make are told apart by a count."""
+    devices, seen = [], Counter[tuple[str, str]]()
+    for number, end in enumerate(sorted(found.ends, key=lambda each: each.node), first_number):
+        seen[end.direction, end.description] += 1
+        count, is_input = seen[end.direction, end.description], end.direction == "input"
+        is_default = end.node == found.defaults[end.direction]
+        devices.append(
+            DeviceInfo(
+                number=number,
+                name=end.description + f" #{count}" * (count > 1),
+                host_api=found.server,
+                inputs=len(end.positions) * is_input,
+                outputs=len(end.positions) * (not is_input),
+                rate_hz=end.rate_hz,
+                default_input=is_default and is_input,
+                default_output=is_default and not is_input,
+                node=end.node,
+                positions=end.positions,
+            )
+        )
+    return devices
+
+
+def list_devices(host_api: str | None = None) -> list[DeviceInfo]:
+    """List the sound devices that are there now.
+
+    Args:
+        host_api: A part of one host API's name, such as "wasapi". By default, all are listed.
+
+    Returns:
+        PortAudio's entries in its order, and then the cards that PipeWire or PulseAudio holds. The
+        defaults are those of the best host API on Windows.
+
+    Example:
+        >>> import syncsweep_cli as ss
+        >>> names = [each.name for each in ss.list_devices()]  # doctest: +SKIP
+    """
+    return Catalog(host_api).chosen

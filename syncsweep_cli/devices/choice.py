@@ -30,7 +30,8 @@ def open_interface(
     """The chosen interface. A real one that is missing is an error, never the simulator.
 
     A stored loopback holds only for its own host API and stream latency, so those of the
-    `calibration` are used unless others are asked for.
+    `calibration` are used unless others are asked for. So is its rate on ASIO, where the card's
+    own is not known.
     """
     source, sink = choice.input_device, choice.output_device if plays else choice.input_device
     if is_simulator(source) or is_simulator(sink):
@@ -46,4 +47,7 @@ def open_interface(
             host_api=host.host_api or calibration.host_api,
             stream_latency=host.stream_latency or calibration.card.stream_latency or "high",
         )
-    return PortAudioInterface(source, sink, host, plays=plays)
+    interface = PortAudioInterface(source, sink, host, plays=plays)
+    if calibration and calibration.card and calibration.host_api == "ASIO":
+        interface.default_rate_hz = calibration.rate_hz
+    return interface

@@ -1,21 +1,27 @@
 """One end of a stream: the channel count and the rate that its hardware really has."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from syncsweep_cli.devices.catalog import DeviceInfo, Direction
+from syncsweep_cli.devices.catalog import Catalog, DeviceInfo
 from syncsweep_cli.devices.pairing import twin_in
-from syncsweep_cli.devices.sound_server import hides_its_count, is_sound_server, server_node
+from syncsweep_cli.devices.servers.positions import stream_order
+from syncsweep_cli.devices.servers.survey import PIPEWIRE, PULSEAUDIO
+from syncsweep_cli.dsp.records.server_end import Direction, ServerEnd
 
-# What a sound server runs at unless it has been told otherwise.
-USUAL_SERVER_RATE_HZ = 48000
+# What a sound server or a card runs at unless it has been told otherwise.
+USUAL_RATE_HZ = 48000
+# PortAudio calls this the default rate of every ASIO driver that can run at it.
+FIRST_ASIO_RATE_HZ = 44100
 
 
 @dataclass(frozen=True)
 class End:
     """`channels` and `card` are None where they cannot be known.
 
-    `mixer_rate_hz` is the rate to which the system converts any other. It is None for a host API
-    that sets the hardware's rate or refuses, and for a sound server that cannot be asked.
+    `info` is the device that PortAudio opens. Behind a sound server's door is a `node`.
+    `mixer_rate_hz` is the rate to which the
+    system converts any other. It is None for a host API that sets the hardware's rate or refuses,
+    and for a sound server that cannot be asked.
     """
 
     info: DeviceInfo
@@ -23,37 +29,67 @@ class End:
     name: str
     card: str | None
     channels: int | None
-    mixer_rate_hz: int | None
-
-    @property
-    def default_rate_hz(self) -> int:
-        usual_hz = USUAL_SERVER_RATE_HZ if is_sound_server(self.info) else self.info.rate_hz
-        return self.mixer_rate_hz or usual_hz
+    default_rate_hz: int
+    mixer_rate_hz: int | None = None
+    node: ServerEnd | None = None
+    server: str | None = None
 
     def channels_to_open(self, needed: int) -> int:
         """All of them. With fewer, systems mix the inputs down and copy or upmix the outputs."""
         # ALSA copies the last of an odd number of outputs to the next.
         return self.channels or min(needed + needed % 2, self.info.channels(self.direction))
 
+    @property
+    def order(self) -> list[int | None]:
+        """The stream's column of each of the card's channels, as `stream_order` gives it."""
+        if not self.node or len(self.node.positions) != self.channels:
+            return list(range(self.channels or self.info.channels(self.direction)))
+        return stream_order(self.node.positions, self.info.name, self.server == PULSEAUDIO)
+
+    def columns(self, needed: int) -> list[int]:
+        """The columns of the first channels. Those without one share out the spare columns."""
+        spare = (at for at in range(len(self.order)) if at not in self.order)
+        return [next(spare) if at is None else at for at in self.order[:needed]]
+
+
+def through_best_door(ends: tuple[End, ...], catalog: Catalog) -> tuple[End, ...]:
+    """PipeWire's own door reaches every channel of more cards than the others do."""
+    own = next((each for each in catalog.devices if each.is_door and each.name == "pipewire"), None)
+    can_pass = all(end.server == PIPEWIRE and end.node and not end.node.is_monitor for end in ends)
+    if own and can_pass and any(None in end.order for end in ends):
+        return tuple(replace(end, info=own) for end in ends)
+    return ends
+
 
 def end_of(
-    info: DeviceInfo, direction: Direction, devices: list[DeviceInfo], channels: int | None = None
+    info: DeviceInfo, direction: Direction, catalog: Catalog, channels: int | None = None
 ) -> End:
     """Ask the system about a device. `channels` is the count, if the user has given it."""
-    if node := server_node(info, direction):
-        return End(
-            info,
-            direction,
-            f"{info} [{node.name}]",
-            node.card,
-            channels or node.channels,
-            node.rate_hz,
-        )
-    if hides_its_count(info, direction):
-        return End(info, direction, str(info), None, channels, None)
+    door = catalog.door if info.node else info if info.is_door else None
+    found = catalog.behind(door) if door else None
+    if door and found and (node := found.find(direction, info.node)):
+        name, count = f"{info} [{node.node}]", channels or len(node.positions)
+        rates = node.rate_hz, node.rate_hz
+        return End(door, direction, name, node.card, count, *rates, node, found.server)
+    if info.hides_its_count(direction):
+        rate_hz = USUAL_RATE_HZ if door else info.rate_hz
+        return End(info, direction, str(info), None, channels, rate_hz)
     # MME and DirectSound claim 44.1 kHz, and WASAPI knows the mixer's rate.
-    mixer = twin_in(devices, info, "WASAPI") if info.uses("MME", "DirectSound") else None
+    mixer = twin_in(catalog.devices, info, "WASAPI") if info.uses("MME", "DirectSound") else None
     if info.uses("WASAPI", "Core Audio", "PulseAudio"):
         mixer = info
+    rate_hz = _asio_rate(info, catalog.devices) if info.uses("ASIO") else (mixer or info).rate_hz
     count = channels or info.channels(direction)
-    return End(info, direction, str(info), info.card, count, mixer.rate_hz if mixer else None)
+    return End(
+        info, direction, str(info), info.card, count, rate_hz, mixer.rate_hz if mixer else None
+    )
+
+
+def _asio_rate(info: DeviceInfo, devices: list[DeviceInfo]) -> int:
+    """Opening sets the card's clock, so take the rate at which Windows runs this maker's card."""
+    if info.rate_hz != FIRST_ASIO_RATE_HZ:
+        return info.rate_hz
+    words = set(info.name.casefold().split()) - {"asio", "usb", "audio", "driver"}
+    same_card = (each for each in devices if words & set(each.card.casefold().split()))
+    rates = {each.rate_hz for each in same_card if each.uses("WASAPI")}
+    return rates.pop() if len(rates) == 1 else USUAL_RATE_HZ

@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass
 
-from syncsweep_cli.devices.catalog import TRY_SIMULATOR, DeviceInfo, Direction
-from syncsweep_cli.devices.sound_server import is_sound_server
+from syncsweep_cli.devices.catalog import DeviceInfo
+from syncsweep_cli.devices.library import TRY_SIMULATOR
+from syncsweep_cli.dsp.records.server_end import Direction
 from syncsweep_cli.errors import DeviceError, UsageError
 
 
@@ -19,6 +20,7 @@ class CardInfo:
     default_input: bool
     default_output: bool
     device: str
+    output_positions: tuple[str, ...] = ()
 
 
 def find_pair(
@@ -57,7 +59,13 @@ def _named(devices: list[DeviceInfo], query: str) -> list[DeviceInfo]:
     if query.isascii() and query.isdigit():
         return [device for device in devices if str(device.number) == query]
     wanted = query.casefold()
-    exact = [each for each in devices if wanted in (each.name.casefold(), each.card.casefold())]
+    exact = [
+        each
+        for each in devices
+        if wanted in (each.name.casefold(), each.card.casefold()) or query == each.node
+    ]
+    # A monitor bears its card's name, and is meant only by those who say so.
+    devices = [each for each in devices if "monitor" in wanted or not each.is_monitor]
     return exact or [device for device in devices if wanted in str(device).casefold()]
 
 
@@ -83,11 +91,8 @@ def _matches(
         return found
     wanted = "is the default" if query is None else f"fits {query!r}"
     hint = ""
-    if any(map(is_sound_server, devices)):
-        hint = (
-            " A card that PipeWire or PulseAudio holds is not listed: make it the default in the "
-            "sound settings, and choose pipewire or pulse."
-        )
+    if any(each.is_door for each in devices) and not any(each.node for each in devices):
+        hint = " To choose a card that PipeWire or PulseAudio holds, install pactl or pw-dump."
     best = min(able, key=_preference)
     listed = (
         [each for each in able if each.host_api == best.host_api] if best.uses("WASAPI") else able
@@ -100,7 +105,7 @@ def _matches(
 
 def _is_same_end(one: DeviceInfo, other: DeviceInfo) -> bool:
     """Whether two entries differ only in host API. MME cuts a name off at 31 characters."""
-    if one.host_api == other.host_api:
+    if one.host_api == other.host_api or one.node or other.node:
         return one == other
     return (
         one.name[:31] == other.name[:31]
@@ -135,9 +140,14 @@ def twin_in(devices: list[DeviceInfo], device: DeviceInfo, host_api: str) -> Dev
 
 
 def list_cards(devices: list[DeviceInfo]) -> list[CardInfo]:
-    """Each card once. WASAPI has them all, so on Windows the older host APIs are passed over."""
+    """Each card once. WASAPI has them all, so on Windows the older host APIs are passed over.
+
+    So are a sound server's doors, where its cards are known.
+    """
     if any(device.uses("WASAPI") for device in devices):
         devices = [device for device in devices if device.uses("WASAPI", "ASIO")]
+    if any(device.node for device in devices):
+        devices = [device for device in devices if not (device.is_door or device.is_monitor)]
     ends: dict[str, list[DeviceInfo]] = {}
     for device in sorted(devices, key=_preference):
         own = ends.setdefault(device.card, [])
@@ -153,6 +163,8 @@ def list_cards(devices: list[DeviceInfo]) -> list[CardInfo]:
             default_input=any(each.default_input for each in own),
             default_output=any(each.default_output for each in own),
             device=name if _chooses_one(own) else str(own[0].number),
+            output_positions=max(own, key=lambda each: each.outputs).positions
+            * any(each.outputs for each in own),
         )
         for name, own in ends.items()
     ]

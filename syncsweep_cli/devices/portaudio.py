@@ -3,22 +3,27 @@
 import atexit
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 
-from syncsweep_cli.base.findings import Finding, finding
-from syncsweep_cli.base.units import Loopback, Time, hertz
-from syncsweep_cli.devices.catalog import WINDOWS_APIS, list_devices, load_portaudio, quietly
-from syncsweep_cli.devices.ends import End, end_of
+from syncsweep_cli.base.findings import Finding
+from syncsweep_cli.base.units import Loopback, Time
+from syncsweep_cli.devices.catalog import WINDOWS_APIS, Catalog
+from syncsweep_cli.devices.ends import End, end_of, through_best_door
+from syncsweep_cli.devices.host_findings import notes_on, resampling, unknown_layout
 from syncsweep_cli.devices.host_thread import NoAnswer, on_host_thread
+from syncsweep_cli.devices.library import OPEN_S, quietly, without_c_messages
 from syncsweep_cli.devices.pairing import find_pair
 from syncsweep_cli.devices.protocol import Capture, Progress, Wiring, check_channels
+from syncsweep_cli.devices.servers.steering import steered, watching
+from syncsweep_cli.devices.servers.survey import PULSEAUDIO, survey
 from syncsweep_cli.devices.tape import Tape
 from syncsweep_cli.dsp.basics.arrays import Array
+from syncsweep_cli.dsp.records.server_end import ServerEnd
 from syncsweep_cli.errors import DeviceError, UsageError
 
 COMMON_RATES_HZ = (8000, 16000, 22050, 32000, 44100, 48000, 88200, 96000, 176400, 192000, 384000)
@@ -27,8 +32,8 @@ SAFE_LATENCY = Time(0.2)
 # Until the answer is seen, the recording outlasts the stimulus by the stream's latency and this,
 # for a wireless link. Once it is seen, it is followed for up to that long.
 OVERRUN_S, MAX_LATENCY_S = 1.0, 5.0
-# Opening may wait for a person to grant a permission; closing a stalled stream never returns.
-OPEN_S, CLOSE_S = 30.0, 1.0
+# Closing a stalled stream never returns.
+CLOSE_S = 1.0
 UNANTICIPATED_HOST_ERROR, INVALID_DEVICE = -9999, -9996
 
 
@@ -63,13 +68,14 @@ class PortAudioInterface:
         *,
         plays: bool = True,
     ) -> None:
-        devices = list_devices(host.host_api)
-        input_info, output_info = find_pair(devices, input_query, output_query, plays=plays)
-        self._sounddevice, self._host = load_portaudio(host.host_api), host
-        everything = list_devices() if host.host_api else devices
-        source = end_of(input_info, "input", everything)
-        sink = end_of(output_info, "output", everything, host.n_outputs) if output_info else source
-        self._ends = (source, sink) if output_info else (source,)
+        catalog = Catalog(host.host_api)
+        input_info, output_info = find_pair(catalog.chosen, input_query, output_query, plays=plays)
+        self._sounddevice, self._host = catalog.sounddevice, host
+        source = end_of(input_info, "input", catalog)
+        sink = end_of(output_info, "output", catalog, host.n_outputs) if output_info else source
+        # PortAudio's WASAPI code hands every callback empty flags.
+        self.reports_dropouts = not source.info.uses("WASAPI")
+        self._ends = through_best_door((source, sink) if output_info else (source,), catalog)
         self.name = source.name if sink.name == source.name else f"{sink.name} to {source.name}"
         self.has_one_clock = source.card is not None and source.card == sink.card
         self.has_two_clocks = not self.has_one_clock and source.name != sink.name
@@ -78,41 +84,50 @@ class PortAudioInterface:
             None if host.stream_latency == "high" else host.stream_latency or SAFE_LATENCY
         )
 
-    def check(self, wiring: Wiring) -> list[Finding]:
+    @property
+    def server_ends(self) -> tuple[ServerEnd, ...]:
+        return tuple(end.node for end in self._ends if end.node)
+
+    @property
+    def notes(self) -> list[str]:
+        return notes_on(self._ends)
+
+    def check(self, wiring: Wiring) -> None:
         for end, needed in zip(self._ends, (wiring.n_inputs, wiring.n_outputs), strict=False):
             check_channels(
                 end.name, end.direction, needed, end.channels or end.info.channels(end.direction)
             )
-        if refusal := self._refusal(wiring, wiring.rate_hz):
-            raise self._refused(wiring, refusal)
-        return [*self._resampling(wiring.rate_hz), *self._unknown_layout(wiring)]
+        with self._steered():
+            if refusal := self._refusal(wiring, wiring.rate_hz):
+                raise self._refused(wiring, refusal)
 
-    def _resampling(self, rate_hz: int) -> list[Finding]:
-        rates = {end.direction: end.mixer_rate_hz for end in self._ends if end.mixer_rate_hz}
-        if self._host.exclusive or set(rates.values()) <= {rate_hz}:
-            return []
-        own = " and ".join(f"the {side} runs at {hz} Hz" for side, hz in rates.items())
-        remedy = "Give both ends one rate in the system's sound settings, and use it as `rate_hz`"
-        if len(set(rates.values())) == 1:
-            remedy = f"Set `rate_hz` to {min(rates.values())}, or change the system's rate"
-        message = (
-            f"The take is at {rate_hz} Hz, but {own}. The system resamples, which can add "
-            "distortion and cuts the response off near "
-            f"{hertz(0.4 * min(rate_hz, *rates.values()))}. "
-            f"{remedy}."
-        )
-        return [finding("resampled", message)]
+    @contextmanager
+    def _steered(self) -> Iterator[None]:
+        """Only ALSA's devices can lead to a sound server, under whatever name."""
+        with ExitStack() as stack:
+            if self._ends[0].info.uses("ALSA"):
+                stack.enter_context(steered(self._ends[0].info.name, self.server_ends))
+            yield
 
-    def _unknown_layout(self, wiring: Wiring) -> list[Finding]:
-        """Stereo is a safe guess for the first two outputs. For the others there is none."""
-        if wiring.n_outputs <= 2 or self._ends[-1].channels:
-            return []
-        message = (
-            f"{self._ends[-1].name} does not say how many outputs it has, so the sweep may be "
-            "mixed into other loudspeakers. Give the count as `n_outputs`, or install pactl or "
-            "pw-dump."
-        )
-        return [finding("unknown_layout", message)]
+    def _ask_the_server(self) -> bool:
+        """Learn the nodes' volumes and rates. Returns whether they are still there."""
+        now = survey(self._ends[-1].info.name) if self.server_ends else None
+        if now is None:
+            return True
+        ends = []
+        for end in self._ends:
+            if end.node:
+                node = now.find(end.direction, end.node.node)
+                if node is None:
+                    return False
+                end = replace(end, node=node, mixer_rate_hz=node.rate_hz)
+            ends.append(end)
+        self._ends = tuple(ends)
+        return True
+
+    def _findings(self, wiring: Wiring) -> tuple[Finding, ...]:
+        rates = [] if self._host.exclusive else resampling(self._ends, wiring.rate_hz)
+        return (*rates, *unknown_layout(self._ends, wiring))
 
     def _refused(self, wiring: Wiring, refusal: Exception) -> Exception:
         """The error for a refusal, with the rates that would work if the rate is its cause."""
@@ -207,15 +222,18 @@ class PortAudioInterface:
     def record(
         self, frames: Array, wiring: Wiring, stop: threading.Event, progress: Progress
     ) -> Iterator[Capture]:
-        tape, stream, plays = (
-            Tape(frames.astype(np.float32, copy=False), stop),
-            None,
-            len(self._ends) > 1,
-        )
-        try:
+        if not self._ask_the_server():
+            raise DeviceError(f"{self.name} has gone. Connect it, and measure again.")
+        counts = wiring.n_inputs, frames.shape[1]
+        columns = [end.columns(count) for end, count in zip(self._ends, counts, strict=False)]
+        tape = Tape(frames.astype(np.float32, copy=False), stop, *columns)
+        with without_c_messages(), self._steered(), ExitStack() as stack:
+            if self._ends[-1].server == PULSEAUDIO:
+                stack.enter_context(watching(self.server_ends, tape.lose))
             try:
                 stream = self._call(partial(self._open, wiring, tape), OPEN_S)
-                overrun_s = OVERRUN_S + _latency_s(stream) if plays else 0
+                stack.callback(self._release, stream, tape)
+                overrun_s = OVERRUN_S + _latency_s(stream) if len(self._ends) > 1 else 0
                 n_frames = len(frames) + round((overrun_s + MAX_LATENCY_S) * wiring.rate_hz)
                 # Filled, so that the callback never waits for the system to map a page.
                 tape.samples = np.full((n_frames, wiring.n_inputs), 0, np.float32)
@@ -224,13 +242,17 @@ class PortAudioInterface:
                 raise self._cannot_open(error) from error
             n_usual = len(frames) + round(overrun_s * wiring.rate_hz)
             ending = tape.wait(n_usual, wiring.frames_needed, progress)
-            yield Capture(tape.samples[: tape.position], tuple(tape.xruns), ending)
-        finally:
-            tape.muted = True
-            if stream is not None:
-                self._release(stream)
+            samples = tape.samples[: tape.position]
+            # Only while the stream runs does a server show the rate that it has given it.
+            if ending == "complete" and not self._ask_the_server():
+                ending = "stalled"
+            yield Capture(
+                samples, tuple(tape.xruns), ending, self._findings(wiring), self.server_ends
+            )
 
-    def _release(self, stream: Any) -> None:
+    def _release(self, stream: Any, tape: Tape) -> None:
+        tape.muted = True
+
         def close() -> None:
             with suppress(self._sounddevice.PortAudioError):
                 stream.abort()

@@ -9,6 +9,7 @@ from typing import Literal, Protocol
 from syncsweep_cli.base.findings import Finding
 from syncsweep_cli.base.units import Loopback, Time
 from syncsweep_cli.dsp.basics.arrays import Array
+from syncsweep_cli.dsp.records.server_end import ServerEnd
 from syncsweep_cli.dsp.records.take import Xrun
 from syncsweep_cli.errors import UsageError
 
@@ -33,11 +34,16 @@ class Wiring:
 
 @dataclass(frozen=True, eq=False)
 class Capture:
-    """What one stream recorded, as float32 of shape (frames, inputs), and how it ended."""
+    """What one stream recorded, as float32 of shape (frames, inputs), and how it ended.
+
+    The `findings` are what the system did to it, and `server_ends` are as they were at its end.
+    """
 
     samples: Array
     xruns: tuple[Xrun, ...] = ()
     ending: Ending = "complete"
+    findings: tuple[Finding, ...] = ()
+    server_ends: tuple[ServerEnd, ...] = ()
 
 
 class AudioInterface(Protocol):
@@ -50,9 +56,18 @@ class AudioInterface(Protocol):
     has_two_clocks: bool
     has_one_clock: bool
     stream_latency: Time | None
+    reports_dropouts: bool
 
-    def check(self, wiring: Wiring) -> list[Finding]:
-        """Refuse, without a sound, what it cannot do. Returns what a take would be warned of."""
+    @property
+    def server_ends(self) -> tuple[ServerEnd, ...]:
+        """The source and the sink, if a sound server holds them."""
+
+    @property
+    def notes(self) -> Sequence[str]:
+        """What a user should know before a take, though it may be meant."""
+
+    def check(self, wiring: Wiring) -> None:
+        """Refuse, without a sound, what it cannot do."""
 
     def record(
         self, frames: Array, wiring: Wiring, stop: Event, progress: Progress

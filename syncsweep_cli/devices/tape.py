@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -20,14 +20,26 @@ _FLAGS = ("input_underflow", "input_overflow", "output_underflow", "output_overf
 
 
 class Tape:
-    """The callback only copies."""
+    """The callback only copies. `inputs` and `outputs` are the stream's columns, in our order."""
 
-    def __init__(self, frames: Array, stop: threading.Event) -> None:
+    def __init__(
+        self,
+        frames: Array,
+        stop: threading.Event,
+        inputs: Sequence[int],
+        outputs: Sequence[int] = (),
+    ) -> None:
         self._frames, self._stop = frames, stop
+        self._inputs, self._outputs = np.array(inputs, int), np.array(outputs, int)
+        self._is_lost = False
         self.samples: Array = np.zeros((0, 0), np.float32)
         self.xruns: list[Xrun] = []
         self.position = 0
         self.muted = False
+
+    def lose(self) -> None:
+        """The card has gone. Whatever follows would reach another one, or come from it."""
+        self.muted = self._is_lost = True
 
     def exchange(
         self, recorded: Array, played: Array, n_frames: int, clock: Any, status: Any
@@ -35,12 +47,12 @@ class Tape:
         played.fill(0)
         if not (self.muted or self._stop.is_set()):
             block = self._frames[self.position : self.position + n_frames]
-            played[: len(block), : block.shape[1]] = block
+            played[: len(block), self._outputs] = block
         self.listen(recorded, n_frames, clock, status)
 
     def listen(self, recorded: Array, n_frames: int, clock: Any, status: Any) -> None:
         room = self.samples[self.position : self.position + n_frames]
-        room[:] = recorded[: len(room), : room.shape[1]]
+        room[:] = recorded[: len(room), self._inputs]
         if status and len(room):
             raised = (flag.replace("_", " ") for flag in _FLAGS if getattr(status, flag))
             self.xruns += [Xrun(flag, self.position, n_frames) for flag in raised]
@@ -58,6 +70,8 @@ class Tape:
             time.sleep(METER_S if seen < 0.9 * len(self._frames) else POLL_S)
             if self._stop.is_set():
                 return "interrupted"
+            if self._is_lost:
+                return "stalled"
             if (position := self.position) > seen:
                 peaks = abs(self.samples[seen:position]).max(axis=0)
                 # A terminal that has gone away must not cost the take.

@@ -5,6 +5,7 @@ from dataclasses import replace
 from syncsweep_cli.base.findings import Finding, finding, verdict_of
 from syncsweep_cli.base.validation import conforming
 from syncsweep_cli.dsp.checks.clocks.clock_mismatch import estimated_drift
+from syncsweep_cli.dsp.deconvolution.drift import disagree
 from syncsweep_cli.dsp.deconvolution.turns import Placing, place_turns, turns_in, with_latency
 from syncsweep_cli.dsp.pipeline import deconvolve, separate
 from syncsweep_cli.dsp.records.alignment import Alignment
@@ -18,20 +19,27 @@ from syncsweep_cli.errors import UsageError
 def _drift(
     take: Take, turns: dict[int, Stimulus], alignment: Alignment, placing: Placing
 ) -> tuple[float | None, DriftSource | None]:
-    """One drift for all: as given, or from the markers, or the first that a turn shows itself."""
+    """One drift for all: as given, or from the markers, or the first that a turn shows itself.
+
+    Markers take lost samples for drift, so they give way to a measurement that does not.
+    """
     if isinstance(alignment.drift_ppm, float):
         return alignment.drift_ppm, "given"
-    if placing.markers:
-        return placing.markers.drift_ppm, "markers"
-    sweep = next(iter(turns.values())).sweep
-    can_tell = sweep.repeats > 1 or (
-        (alignment.drift_ppm or sweep.cross_check) and not take.has_one_clock
+    sweep, markers = next(iter(turns.values())).sweep, placing.markers
+    own: tuple[float | None, DriftSource | None] = None, None
+    if markers and take.has_one_clock:
+        own = 0.0, "one_clock"
+    elif (sweep.cross_check and not take.has_one_clock) or (
+        not markers and (sweep.repeats > 1 or (alignment.drift_ppm and not take.has_one_clock))
+    ):
+        timings = (deconvolve(take, turn, alignment).timing for turn in turns.values())
+        own = next(((t.drift_ppm, t.drift_source) for t in timings if t.drift_ppm is not None), own)
+    if markers is None:
+        return own
+    is_slip = own[1] in ("one_clock", "cross_check") and disagree(
+        own[0] or 0, markers.drift_ppm, sweep, sweep.f2_hz
     )
-    for turn in turns.values() if can_tell else ():
-        timing = deconvolve(take, turn, alignment).timing
-        if timing.drift_ppm is not None:
-            return timing.drift_ppm, timing.drift_source
-    return None, None
+    return own if is_slip else (markers.drift_ppm, "markers")
 
 
 def _timing_findings(
@@ -96,6 +104,14 @@ def deconvolve_each(take: Take, stimulus: Stimulus, alignment: Alignment) -> dic
         message = (
             "One output's turn has a dropout, which moves the delays of those after it. Measure "
             "again."
+        )
+        common.append(finding("uncertain_timing", message))
+    is_slip = source in ("one_clock", "cross_check")
+    if placing.markers and is_slip and not (alignment.loopback or common):
+        message = (
+            f"The markers show a drift of {placing.markers.drift_ppm:+.0f} ppm that the clocks do "
+            "not have. Samples were lost between the turns, which moves the delays of the later "
+            "outputs. Measure again, or use `loopback`."
         )
         common.append(finding("uncertain_timing", message))
     if source == "sharpness":

@@ -81,15 +81,23 @@ class _Keeper:
         self.place = place_for_take(folder)
         self._plan = plan
         self._notes = TakeNotes(
-            "", origin, plan.alignment, plan.separation, (), plan.findings, interface.has_one_clock
+            "", origin, plan.alignment, plan.separation, (), (), interface.has_one_clock
         )
 
     def save(self, captured: Capture, path: Path) -> Path:
-        plan, origin = (
-            self._plan,
-            replace(self._notes.origin, checksum=checksum_of(captured.samples)),
+        plan = self._plan
+        origin = replace(
+            self._notes.origin,
+            checksum=checksum_of(captured.samples),
+            server_ends=captured.server_ends,
         )
-        notes = replace(self._notes, ending=captured.ending, origin=origin, xruns=captured.xruns)
+        notes = replace(
+            self._notes,
+            ending=captured.ending,
+            origin=origin,
+            xruns=captured.xruns,
+            findings=(*captured.findings, *plan.volume_findings(captured.server_ends)),
+        )
         write_recording(path, captured.samples, plan.sweep.rate_hz, notes)
         write_stimulus(path.with_name(SWEEP), plan.sweep, plan.routing)
         return path
@@ -130,14 +138,19 @@ def measure(
     )
     for attempt in range(1, plan.request.retries + 2):
         take = record(interface, plan, progress, keeper.keep if keeper else None)
-        own = replace(origin, source=source, checksum=checksum_of(take.samples))
+        ends = take.origin.server_ends
+        own = replace(origin, source=source, checksum=checksum_of(take.samples), server_ends=ends)
+        findings = (*take.findings, *plan.volume_findings(ends))
         with _saying_where(place):
-            found = _deconvolved(replace(take, findings=plan.findings, origin=own), stimulus, plan)
+            found = _deconvolved(replace(take, findings=findings, origin=own), stimulus, plan)
         disturbances = [f for each in found.values() for f in each.findings if KINDS[f.code].retry]
         if not disturbances or attempt > plan.request.retries:
             break
         if keeper and folder:
-            keeper.save(Capture(take.samples, take.xruns), _corrupted_take(keeper.place, attempt))
+            keeper.save(
+                Capture(take.samples, take.xruns, "complete", take.findings, ends),
+                _corrupted_take(keeper.place, attempt),
+            )
             retrying(
                 f"{_in_words(disturbances[0])}; that "
                 f"take is kept as {_corrupted_take(folder, attempt)}. Measuring again."

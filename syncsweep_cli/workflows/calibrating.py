@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from syncsweep_cli.base.findings import Finding
 from syncsweep_cli.devices.protocol import AudioInterface, Capture, Progress, Wiring
 from syncsweep_cli.dsp.pipeline import deconvolve, separate
 from syncsweep_cli.dsp.records.calibration import Card, curve_of
@@ -43,7 +44,7 @@ def sweep_once(
 
 def measure_card(
     interface: AudioInterface, plan: Plan, n_streams: int, path: Path, progress: Progress
-) -> Card:
+) -> tuple[Card, list[Finding]]:
     """Sweep the cable in several streams. The last take is kept at `path`."""
     latencies = []
     for _ in range(n_streams):
@@ -53,7 +54,8 @@ def measure_card(
     response = curve_of(result.response())
     assert response is not None
     mean, spread = (round(float(each), 6) for each in (np.mean(latencies), np.ptp(latencies)))
-    return Card(mean, spread, n_streams, response, interface.stream_latency)
+    findings = [each for each in result.findings if each.code in ("resampled", "unknown_layout")]
+    return Card(mean, spread, n_streams, response, interface.stream_latency), findings
 
 
 def record_tone(

@@ -141,7 +141,7 @@ def capture(
         xruns = tuple(
             replace(each, frame=each.frame - n_wake) for each in whole.xruns if each.frame >= n_wake
         )
-        captured = Capture(whole.samples[n_wake:], xruns, whole.ending)
+        captured = replace(whole, samples=whole.samples[n_wake:], xruns=xruns)
         saved = keep(captured) if keep and len(captured.samples) else None
     length = f"{len(captured.samples) / wiring.rate_hz:.1f} s"
     kept = f" The {length} that were recorded are in {saved}." if saved else ""
@@ -149,14 +149,20 @@ def capture(
         raise Interrupted(f"Interrupted.{kept}")
     if captured.ending != "complete":
         raise DeviceError(
-            f"{interface.name} stopped delivering sound after {length}.{kept} Check its cable and "
-            "its sound server, and measure again."
+            f"{interface.name} stopped delivering sound after {length}.{kept} If it was unplugged, "
+            "connect it. Otherwise check its sound server. Then measure again."
         )
-    origin = Origin(created=now(), device=interface.name, simulated=interface.simulated)
+    origin = Origin(
+        created=now(),
+        device=interface.name,
+        simulated=interface.simulated,
+        server_ends=captured.server_ends,
+    )
     return Take(
         captured.samples,
         wiring.rate_hz,
         xruns=xruns,
+        findings=captured.findings,
         origin=origin,
         has_one_clock=interface.has_one_clock,
     )

@@ -110,6 +110,10 @@ def described(job: Job, take: Take, fingerprint: str = "") -> Take:
     take = with_notes(take, job.notes)
     if job.calibration:
         job.calibration.require_match(take.origin.device, take.rate_hz)
+        inputs = job.alignment.channels or range(1, take.samples.shape[1] + 1)
+        moved = job.calibration.check_volumes(take.origin.server_ends, inputs, (1,))
+        others = (each for each in take.findings if each.code != "other_volume")
+        take = replace(take, findings=(*others, *moved))
     origin = replace(
         take.origin.followed_by(job.command),
         created=take.origin.created or now(),

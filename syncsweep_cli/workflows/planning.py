@@ -12,6 +12,7 @@ from syncsweep_cli.dsp.deconvolution.framing import plan_framing
 from syncsweep_cli.dsp.records.alignment import Alignment
 from syncsweep_cli.dsp.records.calibration import Calibration
 from syncsweep_cli.dsp.records.result import Separation
+from syncsweep_cli.dsp.records.server_end import ServerEnd
 from syncsweep_cli.dsp.records.take import Origin
 from syncsweep_cli.dsp.sweep.design import Sweep
 from syncsweep_cli.dsp.sweep.stimulus import Routing, stimulus_of
@@ -50,14 +51,21 @@ class Request:
 
 @dataclass(frozen=True)
 class Plan:
-    """All that is decided before a take, with the interface's warnings as `findings`."""
+    """All that is decided before a take."""
 
     request: Request
     sweep: Sweep
     routing: Routing
     alignment: Alignment
     separation: Separation
-    findings: tuple[Finding, ...] = ()
+
+    def volume_findings(self, ends: tuple[ServerEnd, ...]) -> list[Finding]:
+        calibration = self.request.calibration
+        return (
+            calibration.check_volumes(ends, self.inputs, self.routing.outputs)
+            if calibration
+            else []
+        )
 
     @property
     def inputs(self) -> tuple[int, ...]:
@@ -105,14 +113,20 @@ def plan_take(request: Request, interface: AudioInterface) -> Plan:
         max(plan.wiring.n_inputs, plan.wiring.n_outputs),
         "Lower `repeats` or `duration_s`.",
     )
-    return replace(plan, findings=tuple(interface.check(plan.wiring)))
+    interface.check(plan.wiring)
+    return plan
 
 
 def _sweep(request: Request, interface: AudioInterface) -> Sweep:
-    """Two clocks get markers. A jig needs no cross-check, since it takes a ratio of two inputs."""
+    """Two clocks get markers, and so do outputs whose delays a dropout could move unseen.
+
+    A jig needs no cross-check, since it takes a ratio of two inputs.
+    """
     sweep, markers, cross_check = request.sweep, request.markers, request.cross_check
     if markers is None:
-        markers = sweep.markers or (interface.has_two_clocks and sweep.has_pause)
+        is_blind = not (interface.reports_dropouts or isinstance(request.loopback, Loopback))
+        is_needed = interface.has_two_clocks or (is_blind and bool(request.routing.each))
+        markers = sweep.markers or (is_needed and sweep.has_pause)
     if cross_check is None:
         is_long = sweep.duration_s >= MIN_CHECKED_S and sweep.has_pause
         cross_check = sweep.cross_check or (is_long and not request.separation.jig)

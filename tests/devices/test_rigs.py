@@ -162,3 +162,18 @@ def test_windows_wildcards_and_quotes(monkeypatch):
     assert shlex.split(command_text(words)) == words
     monkeypatch.setattr(sys, "platform", "win32")
     assert command_text(words) == '"a b.wav" "R&D" it\'s'
+
+
+def test_asio_runs_at_the_rate_that_windows_has_given_the_card(cli, rig):
+    windows = rig()
+    assert "sets its clock" in cli("levels --host-api asio").err
+    assert windows.streams[0].asked.samplerate == 96000
+
+
+@pytest.mark.parametrize("lost", [(), (3.45, 48)])
+def test_outputs_in_turn_on_wasapi_show_lost_samples_without_a_flag(cli, rig, lost):
+    rig(lost=lost, has_microphone=True)
+    cli(f"{MEASURE} --each 1,2")
+    result = ss.read_result("out/output_2")
+    assert codes(result) == ["uncertain_timing"] * bool(lost)
+    assert result.timing.drift_source == ("one_clock" if lost else "markers")

@@ -5,6 +5,7 @@ from typing import Literal
 from syncsweep_cli.base.units import Loopback
 from syncsweep_cli.commands.shared.declaration import Declared
 from syncsweep_cli.commands.shared.device_options import InterfaceOptions
+from syncsweep_cli.commands.shared.flags import with_flags
 from syncsweep_cli.commands.shared.options import LoopbackOption
 from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.devices.choice import InterfaceChoice, open_interface
@@ -50,6 +51,7 @@ def interface(
     else:
         out.note(*options.unused("on a real device", InterfaceOptions.sim_seed))
         out.say([Line("Device", opened.name)])
+        out.note(*map(with_flags, opened.notes))
     return opened
 
 

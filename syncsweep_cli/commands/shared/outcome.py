@@ -60,6 +60,7 @@ def show_outputs(
     speakers, folders = align_loudspeakers(results), list(open_folder(top).results)
     timings = [each.timing for each in results.values() if each.verdict != "fail"]
     is_relative = any(each.reference in ("peak", "marker") for each in timings)
+    out.say(summary.server_lines(next(iter(results.values())).origin))
     out.say(loudspeaker_lines(speakers, is_relative))
     for output, result in results.items():
         lines = summary.finding_lines(result.findings, strict)

@@ -8,7 +8,6 @@ from threading import Event
 
 import numpy as np
 
-from syncsweep_cli.base.findings import Finding
 from syncsweep_cli.base.units import CALIBRATOR_PA, Loopback, Time
 from syncsweep_cli.devices.protocol import Capture, Progress, Wiring, check_channels
 from syncsweep_cli.devices.simulator.faults import FAULTS, Scene
@@ -41,6 +40,8 @@ class Simulator:
 
     simulated = True
     has_one_clock = False
+    reports_dropouts = True
+    server_ends = notes = ()
     stream_latency: Time | None = None
     default_rate_hz = 48000
     default_loopback: Loopback | None = Loopback(2, 2)
@@ -65,10 +66,9 @@ class Simulator:
             raise UsageError(f"{self.name} has no impedance. Use sim, or sim:weighted.")
         self._jig = partial(jig_inputs, jig, load)
 
-    def check(self, wiring: Wiring) -> list[Finding]:
+    def check(self, wiring: Wiring) -> None:
         check_channels(self.name, "input", wiring.n_inputs, N_CHANNELS)
         check_channels(self.name, "output", wiring.n_outputs, self._n_outputs)
-        return []
 
     @contextmanager
     def record(

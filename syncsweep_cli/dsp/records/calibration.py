@@ -2,15 +2,18 @@
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from syncsweep_cli.base.findings import Finding, finding
 from syncsweep_cli.base.units import Sensitivity, Time, hertz
 from syncsweep_cli.dsp.basics.arrays import TINY, Array, decibels, peak_of, power
 from syncsweep_cli.dsp.basics.curves import Curve
 from syncsweep_cli.dsp.records.jig import Jig
 from syncsweep_cli.dsp.records.result import Response
+from syncsweep_cli.dsp.records.server_end import ServerEnd, volume_changes
 from syncsweep_cli.dsp.records.take import FULL_SCALE
 from syncsweep_cli.errors import UntrustedError, UsageError
 
@@ -62,6 +65,7 @@ class Calibration:
         card: The stored loopback, for `Alignment.card`.
         sensitivities: The inputs' sensitivities, for `Separation.sensitivities`.
         jig: An impedance jig with its calibration, for `Separation.jig`.
+        server_ends: The source and the sink with their volumes, if a sound server held them.
     """
 
     device: str | None
@@ -69,6 +73,7 @@ class Calibration:
     card: Card | None = None
     sensitivities: tuple[Sensitivity, ...] = ()
     jig: Jig | None = None
+    server_ends: tuple[ServerEnd, ...] = ()
 
     @property
     def host_api(self) -> str | None:
@@ -83,6 +88,8 @@ class Calibration:
         if (self.device or "").startswith("sim:") and device.startswith("sim:") and self.jig:
             return True
         for (own, own_api, own_node), (name, api, node) in pairs if whole else pairs[1:]:
+            if own_node and own_node == node and not whole:
+                continue
             length = SHORTEST_NAME if "MME" in (own_api, api) else None
             if own[:length] != name[:length] or (whole and own_api != api):
                 return False
@@ -101,6 +108,21 @@ class Calibration:
                 f"The calibration is for {self.rate_hz} Hz, not {rate_hz} Hz, and latency changes "
                 f"with the rate. Use `rate_hz` {self.rate_hz}, or calibrate at {rate_hz} Hz."
             )
+
+    def check_volumes(
+        self, ends: Sequence[ServerEnd], inputs: Sequence[int], outputs: Sequence[int] = ()
+    ) -> list[Finding]:
+        """A sensitivity holds at one input volume, and a stored loopback at one of each."""
+        calibrated = {each.channel for each in self.sensitivities}
+        inputs = [n for n in inputs if self.card or calibrated & {n, None}]
+        changes = volume_changes(
+            self.server_ends, ends, {"input": inputs, "output": outputs if self.card else ()}
+        )
+        message = (
+            f"The calibration was made at another volume: {'; '.join(changes)}. The levels are off "
+            "by that much. Set the volume back, or calibrate again."
+        )
+        return [finding("other_volume", message)] if changes else []
 
 
 def curve_of(response: Response) -> Curve | None:

@@ -8,6 +8,7 @@ from syncsweep_cli.base import bounds
 from syncsweep_cli.base.findings import Finding
 from syncsweep_cli.base.validation import conform
 from syncsweep_cli.dsp.basics.arrays import Array, peak_of, real_array
+from syncsweep_cli.dsp.records.server_end import ServerEnd
 from syncsweep_cli.errors import UsageError
 
 # A 16-bit converter's largest code is 0.99997, whatever format it is then stored in.
@@ -28,7 +29,8 @@ class Origin:
     """Where a take came from.
 
     `checksum` tells whether the file at `source` is still that take. `command` makes the
-    result again. `fingerprint` stands for a batch's input and settings.
+    result again. `fingerprint` stands for a batch's input and settings. `server_ends` are the
+    source and the sink, where a sound server held them.
     """
 
     source: str = ""
@@ -40,6 +42,7 @@ class Origin:
     tags: dict[str, str] = field(default_factory=dict)
     command: str = ""
     fingerprint: str = ""
+    server_ends: tuple[ServerEnd, ...] = ()
 
     def followed_by(self, command: str) -> "Origin":
         return replace(self, command=f"{self.command}\n{command}".strip())

@@ -9,6 +9,7 @@ from syncsweep_cli.base.findings import Finding, verdict_of
 from syncsweep_cli.base.units import hertz
 from syncsweep_cli.dsp.records.deconvolved import Timing
 from syncsweep_cli.dsp.records.result import Channel, Response, Result, Thd
+from syncsweep_cli.dsp.records.server_end import in_words
 from syncsweep_cli.dsp.records.take import Origin
 from syncsweep_cli.dsp.separation.metrics import worst_buzz
 from syncsweep_cli.dsp.sweep.design import Sweep
@@ -65,6 +66,18 @@ def sweep_line(sweep: Sweep) -> Line:
         text += f"; found {sweep.start_sample / sweep.rate_hz:.3f} s into the file, with "
         text += f"L = {sweep.l_s:.5f} s, and synchronized afterwards"
     return Line("Stimulus" if sweep.kind == "other" else "Sweep", text)
+
+
+def server_lines(origin: Origin) -> list[Line]:
+    """A volume that moves the levels, and the positions of a surround card."""
+    ends = origin.server_ends
+    moved = [each.volume_text() for each in ends if set(each.volume_percent) - {100}]
+    text = " and ".join(moved)
+    lines = [Line("Volume", f"The levels hold while {text}.")] * bool(moved)
+    for each in ends:
+        if (positions := in_words(each.positions)) and not each.is_monitor:
+            lines.append(Line(f"{each.direction.title()}s", positions))
+    return lines
 
 
 def timing_lines(timing: Timing, sweep: Sweep, rate_hz: int) -> list[Line]:
@@ -143,7 +156,7 @@ def _buzz_lines(response: Response) -> list[Line]:
 
 def result_lines(result: Result) -> list[Line]:
     """The key figures. A take that cannot be trusted shows none that could be believed."""
-    lines = [sweep_line(result.sweep)]
+    lines = [sweep_line(result.sweep), *server_lines(result.origin)]
     if result.verdict != "fail" and result.separation.jig:
         lines += impedance_lines(result, result.separation.jig)
     elif result.verdict != "fail":
