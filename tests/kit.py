@@ -111,3 +111,9 @@ def table(path):
 def column(folder, name, channel=1):
     rows = table(Path(folder, "response.csv"))
     return np.array([float(row[name] or "nan") for row in rows if row["channel"] == str(channel)])
+
+
+def charts_of(traces, settings):
+    from syncsweep_cli.workflows.reporting import report_of
+
+    return report_of(traces, settings).drawn(folded=True)

@@ -20,7 +20,7 @@ def imports(path):
 LAYERS = {
     "": "errors base dsp analysis devices files views workflows api commands __init__ __main__",
     "dsp": "basics sweep records deconvolution separation checks pipeline each_output",
-    "views": "charts terminal figures html",
+    "views": "charts terminal report figures html",
 }
 
 

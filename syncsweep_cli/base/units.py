@@ -207,6 +207,18 @@ def parse_band(text: str) -> tuple[float, float]:
     return parse_frequency(low), parse_frequency(high)
 
 
+def parse_range(text: str) -> tuple[float, float]:
+    """An axis's limits: `200:2k` or `-80:-10`."""
+    scales = {"": 1, "k": 1e3, "hz": 1, "khz": 1e3, "db": 1, "ms": 1, "%": 1}
+    parts = text.split(":")
+    ends = [_split(each, scales, "a number")[0] for each in parts] if len(parts) == 2 else [0, 0]
+    if not (ends[1] - ends[0] > 1e-6 and max(map(abs, ends)) <= 1e6):
+        raise UsageError(
+            f"{text!r} is not a range. Write LOW:HIGH within a million, such as 200:2k or -80:-10."
+        )
+    return ends[0], ends[1]
+
+
 def parse_time(text: str) -> Time:
     units = {"": 1, "s": 1, "ms": 1e-3, "us": 1e-6, "min": 60, "smp": 1}
     value, unit = _split(text, units, "a time, such as 0.5, 10ms or 4800smp")

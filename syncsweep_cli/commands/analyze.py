@@ -6,17 +6,16 @@ from pathlib import Path
 
 from syncsweep_cli.commands.declared.analyze_options import AnalyzeOptions
 from syncsweep_cli.commands.shared import guards, outcome, settings
+from syncsweep_cli.commands.shared.batch_outcome import show_batch
+from syncsweep_cli.commands.shared.outcome import REPORT
 from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.dsp.records.alignment import Alignment
-from syncsweep_cli.errors import EXIT_FAILURE, EXIT_UNTRUSTED, FileError, UsageError
-from syncsweep_cli.files.folder import RESULT
-from syncsweep_cli.files.records import document
-from syncsweep_cli.files.sets import SUMMARY, read_manifest
+from syncsweep_cli.errors import FileError, UsageError
+from syncsweep_cli.files.folder import RESULT, read_result
+from syncsweep_cli.files.sets import SUMMARY, open_folder, read_manifest
 from syncsweep_cli.files.stimulus_file import described_turns
 from syncsweep_cli.files.writing import claim
 from syncsweep_cli.views.terminal.progress import counter
-from syncsweep_cli.views.terminal.screen import problem_line, status_line
-from syncsweep_cli.views.terminal.summary import count
 from syncsweep_cli.workflows import batch
 from syncsweep_cli.workflows.jobs import Job, conclude, deconvolve_job
 from syncsweep_cli.workflows.output_set import (
@@ -40,22 +39,30 @@ def analyze(options: AnalyzeOptions, out: Output) -> int:
         described_turns(job.stimulus) if isinstance(job.stimulus, Path) else ()
     ):
         return _outputs(options, out, job, each)
-    guards.claim(options, job.files_in(folder), remakes=True)
+    guards.claim(
+        options, [*job.files_in(folder), *[folder / REPORT] * options.report], remakes=True
+    )
     result = conclude(deconvolve_job(job), job.separation, folder, job.bins, job.wording)
-    return outcome.show_result(out, result, folder, bins=job.bins, strict=options.strict)
+    if options.report:
+        outcome.write_own_report(out, folder, {folder: result})
+    return outcome.show_result(
+        out, result, folder, strict=options.strict, has_report=options.report
+    )
 
 
 def _outputs(options: AnalyzeOptions, out: Output, job: Job, each: tuple[int, ...]) -> int:
 
     top, has_buzz = options.output, bool(job.alignment.buzz_above)
-    guards.claim(
-        options, files_of_outputs(top, each, job.separation, job.bins, has_buzz), remakes=True
-    )
+    files = files_of_outputs(top, each, job.separation, job.bins, has_buzz)
+    guards.claim(options, [*files, *[top / REPORT] * options.report], remakes=True)
     out.note(*options.unused("on outputs that take turns", AnalyzeOptions.pick))
     results = conclude_outputs(
         deconvolve_outputs(job, each), job.separation, top, job.bins, job.wording
     )
-    return outcome.show_outputs(out, results, top, strict=options.strict)
+    if options.report:
+        places = open_folder(top).results
+        outcome.write_own_report(out, top, dict(zip(places, results.values(), strict=True)))
+    return outcome.show_outputs(out, results, top, strict=options.strict, has_report=options.report)
 
 
 def _many(options: AnalyzeOptions, out: Output) -> int:
@@ -65,7 +72,11 @@ def _many(options: AnalyzeOptions, out: Output) -> int:
     guards.own(options, top, is_folder=True)
     earlier = batch.earlier_summary(top) if resume else None
     named = guards.inputs_of(options, remakes=True)
-    claim([top / SUMMARY], force or earlier is not None, inputs=named)
+    claim(
+        [top / SUMMARY, *[top / REPORT] * options.report],
+        force or earlier is not None,
+        inputs=named,
+    )
     # A fault in the options, or in a file that they name, is the call's and not each take's.
     settings.alignment(options, Alignment())
     settings.separation(options)
@@ -95,21 +106,11 @@ def _many(options: AnalyzeOptions, out: Output) -> int:
                 advance()
     finally:
         batch.write_batch(top, rows, *kept)
-    out.warn(
-        problem_line("warning" if row.verdict == "warn" else "error", f"{row.input}: {row.message}")
-        for row in rows
-        if row.message
-    )
     redone = [(task.folder, row.verdict) for task, row in zip(tasks, rows, strict=True) if task.job]
     reports = [folder / outcome.REPORT for folder, verdict in redone if verdict != "unreadable"]
     results = [top / row.folder / RESULT for row in rows if row.verdict == "unreadable"]
-    outcome.warn_of_leftovers(out, [*reports, *results])
-    verdicts = [row.verdict for row in rows]
-    present = [each for each in ("pass", "warn", "fail", "unreadable") if each in verdicts]
-    tally = ", ".join(f"{verdicts.count(each)} {each}" for each in present)
-    status = "fail" if present[-1] == "unreadable" else present[-1]
-    out.say([status_line(status, f"{count(len(rows), 'take')}: {tally}. See {top / SUMMARY}")])
-    out.emit(document("batch", {"verdict": status, "takes": rows}))
-    if "unreadable" in verdicts:
-        return EXIT_FAILURE
-    return EXIT_UNTRUSTED if status == "fail" or (options.strict and status == "warn") else 0
+    outcome.warn_of_leftovers(out, [*reports, *results, *[top / REPORT] * (not options.report)])
+    done_folders = [top / row.folder for row in rows if row.verdict != "unreadable"]
+    if options.report and done_folders:
+        outcome.write_own_report(out, top, {each: read_result(each) for each in done_folders})
+    return show_batch(out, rows, top, strict=options.strict)

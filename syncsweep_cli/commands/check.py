@@ -1,13 +1,11 @@
 """What `syncsweep check` does."""
 
-from dataclasses import replace
 from pathlib import Path
 
-from syncsweep_cli.analysis.limits import Inspection, inspect
+from syncsweep_cli.analysis.limits import Inspection
 from syncsweep_cli.commands.declared.check_options import CheckOptions
 from syncsweep_cli.commands.shared import guards, settings
-from syncsweep_cli.commands.shared.flags import with_flags
-from syncsweep_cli.commands.shared.limit_settings import limits_of
+from syncsweep_cli.commands.shared.limit_settings import inspected, limits_of
 from syncsweep_cli.commands.shared.outcome import results_in
 from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.dsp.records.result import Result
@@ -22,9 +20,9 @@ from syncsweep_cli.files.junit import junit_xml
 from syncsweep_cli.files.records import document, plain
 from syncsweep_cli.files.writing import write_text
 from syncsweep_cli.views.charts.traces import PlotSettings
-from syncsweep_cli.views.html.page import page
 from syncsweep_cli.views.terminal.listings import inspection_lines
-from syncsweep_cli.workflows.reporting import traces_of
+from syncsweep_cli.views.terminal.screen import Line
+from syncsweep_cli.workflows.reporting import report_of, traces_of, write_report
 
 # The first of these that any folder has is the exit code.
 _EXITS = {"unreadable": EXIT_FAILURE, "untrusted": EXIT_UNTRUSTED, "fail": EXIT_OUTSIDE_LIMITS}
@@ -45,22 +43,22 @@ def check(options: CheckOptions, out: Output) -> int:
         try:
             result = settings.result(options, folder)
             checked |= {folder: result} if options.report_file else {}
-            found = inspect(str(folder), result, limits, options.strict)
-            outcomes = (replace(each, message=with_flags(each.message)) for each in found.outcomes)
-            inspections.append(replace(found, outcomes=tuple(outcomes)))
+            inspections.append(inspected(folder, result, limits, options.strict))
         except FileError as error:
             inspections.append(Inspection(str(folder), "unreadable", message=str(error)))
         out.say(inspection_lines(inspections[-1]))
+    notes = dict.fromkeys(note for each in inspections for note in each.notes)
+    out.say(Line("Note:", each) for each in notes)
     if options.junit:
         write_text(options.junit, junit_xml(inspections))
-    if options.report_file and checked:
+    if options.report_file:
         traces = [
             trace
             for folder, each in checked.items()
             for trace in traces_of(folder, each, whole=False, limits=limits)
         ]
-        lines = [line for each in inspections for line in inspection_lines(each)]
-        write_text(options.report_file, page(traces, PlotSettings(), summary=lines))
+        report = report_of(traces, PlotSettings(), inspections)
+        write_report(options.report_file, report)
     statuses = {inspection.status for inspection in inspections}
     units = [plain(each) | {"worst": plain(each.worst)} for each in inspections]
     out.emit(document("check", {"passed": statuses == {"pass"}, "units": units}))

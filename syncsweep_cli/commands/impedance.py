@@ -24,9 +24,9 @@ def impedance(options: ImpedanceOptions, out: Output) -> int:
         )
     result, folder = (_recorded if options.recording else _live)(options, out, calibration)
     if options.report:
-        taking.report(out, folder, {folder: result})
+        outcome.write_own_report(out, folder, {folder: result})
     return outcome.show_result(
-        out, result, folder, bins=False, strict=options.strict, has_report=options.report
+        out, result, folder, strict=options.strict, has_report=options.report
     )
 
 

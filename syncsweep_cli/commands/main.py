@@ -36,6 +36,7 @@ COMMANDS = {
         "separate": "Cut a deconvolved response into its harmonics.",
     },
     "Use a result": {
+        "show": "Print a stored result again.",
         "report": "Plot results as HTML, PNG, SVG or PDF.",
         "export": "Write FRD, text, WAV, MAT or NPZ for other tools.",
         "check": "Pass or fail results against limits or a golden unit.",

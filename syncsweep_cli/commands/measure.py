@@ -4,20 +4,15 @@ from dataclasses import replace
 from pathlib import Path
 
 from syncsweep_cli.base.bounds import MIN_THD_ORDER
-from syncsweep_cli.base.findings import verdict_of
 from syncsweep_cli.commands.declared.measure_options import MeasureOptions
 from syncsweep_cli.commands.shared import guards, live, outcome, settings, taking
-from syncsweep_cli.commands.shared.outcome import REPORT, exit_code, warn_of_leftovers
+from syncsweep_cli.commands.shared.outcome import REPORT, warn_of_leftovers
 from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.devices.protocol import AudioInterface
 from syncsweep_cli.dsp.records.alignment import Alignment
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import UsageError
-from syncsweep_cli.files.records import document
 from syncsweep_cli.files.sets import open_folder, strays
-from syncsweep_cli.views.terminal.listings import step_lines
-from syncsweep_cli.views.terminal.screen import status_line
-from syncsweep_cli.views.terminal.summary import finding_lines, simulated_note
 from syncsweep_cli.workflows.level_series import PLOT, TABLE, level_folder, step_through
 from syncsweep_cli.workflows.planning import Plan, plan_take
 
@@ -47,14 +42,14 @@ def measure(options: MeasureOptions, out: Output) -> int:
     results = taking.take_each(options, out, interface, plans[0], folder)
     if options.report:
         places = open_folder(folder).results
-        taking.report(out, folder, dict(zip(places, results.values(), strict=True)))
+        outcome.write_own_report(out, folder, dict(zip(places, results.values(), strict=True)))
     if plans[0].routing.each:
         return outcome.show_outputs(
             out, results, folder, strict=options.strict, has_report=options.report
         )
     (result,) = results.values()
     return outcome.show_result(
-        out, result, folder, bins=options.bins, strict=options.strict, has_report=options.report
+        out, result, folder, strict=options.strict, has_report=options.report
     )
 
 
@@ -89,8 +84,7 @@ def _level_series(
 
     def take(plan: Plan, folder: Path) -> Result:
         result = taking.take(options, out, interface, plan, folder)
-        lines = finding_lines(result.findings, options.strict)
-        out.warn(line._replace(text=f"{folder.name}: {line.text}") for line in lines)
+        outcome.warn_of_findings(out, folder.name, result, options.strict)
         return result
 
     folders = [level_folder(top, plan) for plan in plans]
@@ -102,15 +96,7 @@ def _level_series(
     reports = [] if options.report else [folder / REPORT for folder in (top, *done)]
     if options.report:
         for folder, result in done.items():
-            taking.report(out, folder, {folder: result})
-        taking.report(out, top, done)
+            outcome.write_own_report(out, folder, {folder: result})
+        outcome.write_own_report(out, top, done)
     warn_of_leftovers(out, [*reports, *strays(top)])
-    findings = [finding for result in series.results for finding in result.findings]
-    verdict = verdict_of(findings)
-    text = f"{len(done)} of {len(plans)} levels{simulated_note(interface.simulated)}"
-    if series.stopped:
-        text += f": {series.stopped}"
-    out.say([*step_lines(series.steps), status_line(verdict, f"{text}. Saved in {top}")])
-    body = {"verdict": verdict, "simulated": interface.simulated, "stopped": series.stopped}
-    out.emit(document("steps", body | {"folders": list(done), "steps": series.steps}))
-    return exit_code(findings, options.strict)
+    return outcome.show_levels(out, done, top, strict=options.strict, n_asked=len(plans))

@@ -1,19 +1,25 @@
 """What `syncsweep report` does."""
 
+from dataclasses import replace
+from pathlib import Path
+
 from syncsweep_cli.commands.declared.report_options import ReportOptions
 from syncsweep_cli.commands.shared import guards, settings
-from syncsweep_cli.commands.shared.limit_settings import limits_of
+from syncsweep_cli.commands.shared.limit_settings import inspected, limits_of
 from syncsweep_cli.commands.shared.outcome import results_in
 from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.files.records import document
-from syncsweep_cli.views.charts.traces import PlotSettings
+from syncsweep_cli.views.charts.traces import PlotSettings, Trace
 from syncsweep_cli.views.figures import figures
 from syncsweep_cli.views.terminal.screen import Line, problem_line
 from syncsweep_cli.views.terminal.summary import verdict_text
-from syncsweep_cli.workflows.reporting import charts_of, is_page, traces_of, write_report
+from syncsweep_cli.workflows.reporting import is_page, report_of, traces_of, write_report
 
 KINDS = (".html", ".htm", ".png", ".svg", ".pdf")
+_BY_TIME = [
+    (each,) for each in ["impulse", "step", "energy-time", "decay-curves", "windows", "spectrogram"]
+]
 
 # With more folders than this, their takes are loaded only for plots that are asked for by name.
 MAX_LOADED_WHOLE = 3
@@ -27,6 +33,11 @@ def report(options: ReportOptions, out: Output) -> None:
     if path and path.suffix.lower() not in KINDS:
         raise UsageError(
             f"There is no report as {path.name}. End the name in .html, .png, .svg or .pdf."
+        )
+    if options.x_range and options.x_range[0] <= 0 and plots not in _BY_TIME:
+        raise UsageError(
+            f"--x-range starts at {options.x_range[0]:g}, and a frequency axis starts above 0 Hz. "
+            "Raise it."
         )
     guards.claim_files(options, path)
     folders = results_in(out, options.folders)
@@ -51,9 +62,19 @@ def report(options: ReportOptions, out: Output) -> None:
         out.note(text)
     if options.show or (path and not is_page(path)):
         _note_missing_letters(out, "".join(trace.name for trace in traces))
-    drawing = PlotSettings(plots, options.percent, options.phase, options.average)
+    drawing = PlotSettings(
+        plots,
+        options.percent,
+        options.phase,
+        options.average,
+        _reference(options),
+        options.x_range,
+        options.y_range,
+    )
+    inspections = [inspected(*each, limits) for each in results.items()] if limits else []
+    content = report_of(traces, drawing, inspections)
     if path:
-        write_report(path, traces, drawing)
+        write_report(path, content)
         out.say([Line("Wrote", str(path))])
     out.emit(
         document(
@@ -61,7 +82,18 @@ def report(options: ReportOptions, out: Output) -> None:
         )
     )
     if options.show:
-        figures().show(charts_of(traces, drawing), figures().heading_of(traces))
+        figures().show(content.drawn(folded=False), figures().heading_of(content))
+
+
+def _reference(options: ReportOptions) -> Trace | None:
+    if options.relative_to is None:
+        return None
+    result = settings.result(options, options.relative_to)
+    result.require_response("a curve less another")
+    has_channel = any(each.channel == options.channel for each in result.channels)
+    channel = options.channel if has_channel else None
+    trace = traces_of(options.relative_to, result, channel, whole=False)[0]
+    return replace(trace, name=Path(trace.name).name)
 
 
 def _note_missing_letters(out: Output, names: str) -> None:

@@ -29,4 +29,4 @@ def separate(options: SeparateOptions, out: Output) -> int:
     files = result_files(folder, separation, options.bins, bool(whole.buzz_above))
     guards.claim(options, files, remakes=True)
     result = conclude(whole, separation, folder, options.bins, with_flags)
-    return outcome.show_result(out, result, folder, bins=options.bins, strict=options.strict)
+    return outcome.show_result(out, result, folder, strict=options.strict)

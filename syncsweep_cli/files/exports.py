@@ -18,6 +18,7 @@ from syncsweep_cli.dsp.basics.arrays import Array, decibels, excerpt, fade_ends,
 from syncsweep_cli.dsp.basics.resampling import resampled_filters
 from syncsweep_cli.dsp.basics.scipy_parts import scipy_io
 from syncsweep_cli.dsp.records.result import Result
+from syncsweep_cli.dsp.separation.impedance import impedance_of
 from syncsweep_cli.dsp.separation.phase import phase_deg
 from syncsweep_cli.errors import UntrustedError, UsageError
 from syncsweep_cli.files import records
@@ -81,6 +82,8 @@ def _nothing(settings: ExportSettings) -> UntrustedError:
 def _text(path: Path, result: Result, settings: ExportSettings) -> str:
     channel = result.channels[result.column(settings.channel)]
     response = result.response(settings.channel)
+    if result.is_impedance:
+        return _ohms(path, result)
     if settings.order > 1 and settings.phase != "wrapped":
         raise UsageError(
             f"`kind` {settings.phase} is for the fundamental. Leave it or `order` out."
@@ -107,9 +110,20 @@ def _text(path: Path, result: Result, settings: ExportSettings) -> str:
     return f"{len(rows)} rows of H{settings.order} in {unit}, channel {channel.channel}"
 
 
-def _write_rows(path: Path, comments: list[str], rows: Array) -> None:
+def _ohms(path: Path, result: Result) -> str:
+    curve = impedance_of(result)
+    rows = np.column_stack([curve.frequency_hz, curve.ohms, np.asarray(curve.degrees)])
+    rows = rows[np.isfinite(curve.ohms)]
+    simulated = " (simulated)" if result.origin.simulated else ""
+    _write_rows(
+        path, [f"syncsweep impedance{simulated}, verdict {result.verdict}"], rows, "Z(Ohms)"
+    )
+    return f"{len(rows)} rows of the impedance, in ohms"
+
+
+def _write_rows(path: Path, comments: list[str], rows: Array, title: str = "SPL(dB)") -> None:
     gap = "\t" if path.suffix.lower() == ".frd" else " "
-    lines = [f"* {printable(each)}" for each in (*comments, "Freq(Hz) SPL(dB) Phase(degrees)")]
+    lines = [f"* {printable(each)}" for each in (*comments, f"Freq(Hz) {title} Phase(degrees)")]
     lines += [f"{hz:.4f}{gap}{level:.5f}{gap}{phase:.5f}" for hz, level, phase in rows]
     write_text(path, "\n".join(lines) + "\n")
 

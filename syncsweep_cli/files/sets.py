@@ -130,8 +130,16 @@ def _by_names(folder: Path) -> Manifest | None:
     return Manifest("levels", tuple(map(level_member, levels)), False) if levels else None
 
 
-def write_manifest(folder: Path, manifest: Manifest) -> None:
-    records.write_document(folder / MANIFEST, records.document("set", records.plain(manifest)))
+def write_manifest(folder: Path, manifest: Manifest, rows: Sequence[object] = ()) -> None:
+    """The `rows` are those of the set's table, as its command printed them."""
+    content = records.document("set", records.plain(manifest) | {"rows": rows})
+    records.write_document(folder / MANIFEST, content)
+
+
+def stored_rows(folder: Path, kind: type[records.Record]) -> list[records.Record]:
+    """The rows of a set's table. A set from before there were manifests has none."""
+    rows = records.listed_in(folder / MANIFEST, "rows")
+    return [records.restore(kind, each, folder / MANIFEST) for each in rows]
 
 
 def strays(folder: Path) -> list[Path]:

@@ -21,7 +21,7 @@ from syncsweep_cli.files import records
 from syncsweep_cli.files.decoding import read_text
 from syncsweep_cli.files.folder import MANIFEST, RESULT, read_result
 from syncsweep_cli.files.ownership import recovered
-from syncsweep_cli.files.sets import SUMMARY, Manifest, Member, write_manifest
+from syncsweep_cli.files.sets import SUMMARY, Folder, Manifest, Member, stored_rows, write_manifest
 from syncsweep_cli.files.tables import table_text
 from syncsweep_cli.files.writing import claim, write_text
 from syncsweep_cli.workflows.jobs import Job, conclude, deconvolve_job, shared_stimulus
@@ -230,4 +230,12 @@ def write_batch(
     members = [each for each in known if all(each.folder != row.folder for row in rows)]
     members += [Member(row.folder, row.input) for row in rows if row.verdict in get_args(Verdict)]
     is_finished = all(row.verdict != "pending" for row in rows)
-    write_manifest(folder, Manifest("batch", tuple(members), is_finished))
+    write_manifest(folder, Manifest("batch", tuple(members), is_finished), rows)
+
+
+def rows_of(batch: Folder) -> list[Row]:
+    """The rows that a batch's last run printed; or for an older one, those of its results."""
+    members = ((path, each.input) for path, each in batch.results.items() if each)
+    return stored_rows(batch.path, Row) or [
+        _filled(Row(source or "", path.name), read_result(path)) for path, source in members
+    ]

@@ -24,6 +24,9 @@ MIN_GAIN = 1e-6
 # A decay is over when the last stretch of this length is within this factor of the noise before
 # the sweep, or under this fraction of the peak. It is waited for up to that long.
 QUIET_S, OVER_NOISE, INAUDIBLE, MAX_DECAY_S = 0.05, 2.0, 1e-4, 1.0
+# A stream through ALSA's PulseAudio plug-in now and then never starts. It has played nothing, so it
+# is opened again.
+N_OPENINGS = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,12 +140,18 @@ def capture(
     n_wake = round(programme.wake_s * wiring.rate_hz)
     frames = _with_wake_signal(programme, n_wake)
     wiring = replace(wiring, frames_needed=_EndOfTake(programme, n_wake))
-    with _stop_on_signals() as stop, interface.record(frames, wiring, stop, progress) as whole:
-        xruns = tuple(
-            replace(each, frame=each.frame - n_wake) for each in whole.xruns if each.frame >= n_wake
-        )
-        captured = replace(whole, samples=whole.samples[n_wake:], xruns=xruns)
-        saved = keep(captured) if keep and len(captured.samples) else None
+    with _stop_on_signals() as stop:
+        for _ in range(N_OPENINGS):
+            with interface.record(frames, wiring, stop, progress) as whole:
+                xruns = tuple(
+                    replace(each, frame=each.frame - n_wake)
+                    for each in whole.xruns
+                    if each.frame >= n_wake
+                )
+                captured = replace(whole, samples=whole.samples[n_wake:], xruns=xruns)
+                saved = keep(captured) if keep and len(captured.samples) else None
+            if len(whole.samples) or stop.is_set():
+                break
     length = f"{len(captured.samples) / wiring.rate_hz:.1f} s"
     kept = f" The {length} that were recorded are in {saved}." if saved else ""
     if stop.is_set():

@@ -57,7 +57,7 @@ def step_through(
             break
     if results[0].verdict != "fail":
         write_bytes(place / PLOT, figures().sheet(step_charts(results), "png"))
-    write_manifest(place, Manifest("levels", members, stopped=stopped))
+    write_manifest(place, Manifest("levels", members, stopped=stopped), steps)
     if place != top:
         replaced = [(plan, level_folder(top, plan)) for plan in plans[: len(results)]]
         obsolete = [path for plan, at in replaced for path in files_of(plan, at) + take_files(at)]

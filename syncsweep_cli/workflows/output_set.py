@@ -56,10 +56,11 @@ def conclude_outputs(
             output: conclude(each, separation, draft / members[output].folder, bins, wording)
             for output, each in responses.items()
         }
+        speakers = align_loudspeakers(results)
         rows = (
             [int(cell) if isinstance(cell, bool) else cell for cell in astuple(each)]
-            for each in align_loudspeakers(results)
+            for each in speakers
         )
         write_table(draft / SUMMARY, [each.name for each in fields(Loudspeaker)], rows)
-        write_manifest(draft, Manifest("outputs", tuple(members.values())))
+        write_manifest(draft, Manifest("outputs", tuple(members.values())), speakers)
     return results

@@ -3,10 +3,12 @@
 import os
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
+from itertools import takewhile
 from pathlib import Path
 
 from syncsweep_cli.analysis.compression import steps_of
-from syncsweep_cli.analysis.limits import Limits
+from syncsweep_cli.analysis.limits import Inspection, Limits
 from syncsweep_cli.analysis.loudspeakers import align_loudspeakers
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.dsp.records.take import Take
@@ -20,11 +22,21 @@ from syncsweep_cli.views.charts.catalogue import panels_of
 from syncsweep_cli.views.charts.chart import Chart
 from syncsweep_cli.views.charts.step_charts import step_charts
 from syncsweep_cli.views.charts.traces import PlotSettings, Trace
-from syncsweep_cli.views.figures import figures
+from syncsweep_cli.views.figures import figures, paged
 from syncsweep_cli.views.html.page import page
+from syncsweep_cli.views.report import (
+    Report,
+    margin_table,
+    sections_of,
+    takes_table,
+    verdict_of_limits,
+    verdict_of_takes,
+)
 from syncsweep_cli.views.terminal.listings import step_lines
 from syncsweep_cli.views.terminal.room_lines import loudspeaker_lines
 from syncsweep_cli.views.terminal.screen import Line
+
+MAX_IN_TITLE = 3
 
 
 def traces_of(
@@ -39,7 +51,7 @@ def traces_of(
     columns = result.columns(channel)
     deconvolved = read_deconvolved(folder) if whole and (folder / DECONVOLVED).is_file() else None
     take = _take_of(folder, result) if whole else None
-    name = str(folder) if folder.name and not folder.is_absolute() else folder.resolve().name
+    name = str(folder if folder.name not in ("", "..") else folder.resolve())
     member = open_folder(folder).results.get(folder)
     numbers = [each.channel for each in result.channels]
     own = {n: tuple(each for each in limits if (each.channel or numbers[0]) == n) for n in numbers}
@@ -63,12 +75,22 @@ def _take_of(folder: Path, result: Result) -> Take | None:
     return None
 
 
-def charts_of(traces: Sequence[Trace], settings: PlotSettings) -> list[Chart]:
-    return [panel.chart(settings) for panel in panels_of(traces, settings)]
-
-
 def is_page(path: Path) -> bool:
-    return path.suffix.lower() in (".html", ".htm")
+    return path.suffix.lower() not in (".pdf", ".png", ".svg")
+
+
+def short_names(names: Sequence[str]) -> tuple[str, list[str]]:
+    """The folder that all the paths share, and each path without it."""
+    parts = [Path(name).parts for name in names]
+    columns = zip(*(each[:-1] for each in parts), strict=False)
+    shared = [each[0] for each in takewhile(lambda names: len(set(names)) == 1, columns)]
+    parts = [each[len(shared) :] for each in parts]
+    # Deep paths keep only as much of their ends as tells them apart.
+    for n_parts in range(1, max(map(len, parts), default=0)):
+        if len(set(ends := [each[-n_parts:] for each in parts])) == len(set(parts)):
+            parts = ends
+            break
+    return (shared[-1] if shared else ""), ["/".join(each) for each in parts]
 
 
 def _together(traces: Sequence[Trace], settings: PlotSettings) -> tuple[list[Chart], list[Line]]:
@@ -92,21 +114,50 @@ def _together(traces: Sequence[Trace], settings: PlotSettings) -> tuple[list[Cha
     )
 
 
-def write_report(path: Path, traces: Sequence[Trace], settings: PlotSettings) -> None:
-    """An .html, .png, .svg or .pdf file."""
-    further, summary = _together(traces, settings)
-    if is_page(path):
-        write_text(path, page(traces, settings, further, summary))
+def report_of(
+    traces: Sequence[Trace], settings: PlotSettings, inspections: Sequence[Inspection] = ()
+) -> Report:
+    """With `inspections`, the verdict is that of the limits, and otherwise that of the takes."""
+    paths = list(
+        dict.fromkeys([*(each.name for each in traces), *(each.folder for each in inspections)])
+    )
+    shared, names = short_names(paths)
+    short, units = dict(zip(paths, names, strict=True)), {each.folder: each for each in inspections}
+
+    def named(trace: Trace) -> Trace:
+        outcomes = units[trace.name].outcomes if trace.name in units else ()
+        own = tuple(each for each in outcomes if each.channel == trace.channel.channel)
+        return replace(trace, name=short[trace.name], outcomes=own)
+
+    traces = list(map(named, traces))
+    results = {trace.name: trace.result for trace in traces}
+    if inspections:
+        simulated = any(each.origin.simulated for each in results.values())
+        verdict, charts = verdict_of_limits(inspections, simulated), list[Chart]()
+        summary = margin_table(inspections, [short[each.folder] for each in inspections])
     else:
-        charts = [*further, *charts_of(traces, settings)]
-        write_bytes(
-            path,
-            figures().sheet(charts, path.suffix.lower().lstrip("."), figures().heading_of(traces)),
-        )
+        verdict, (charts, summary) = verdict_of_takes(results), _together(traces, settings)
+        summary = summary or (takes_table(results) if len(results) > 1 else [])
+    title = ", ".join(names) if len(names) <= MAX_IN_TITLE else f"{len(names)} results"
+    title = shared if shared and len(names) > 1 else title
+    sections = sections_of(results, len(results) == 1 and not inspections)
+    return Report(title, verdict, summary, charts, panels_of(traces, settings), sections, settings)
+
+
+def write_report(path: Path, report: Report) -> None:
+    """A .pdf, .png or .svg file, or else a page."""
+    kind = path.suffix.lower().lstrip(".")
+    if is_page(path):
+        write_text(path, page(report))
+    elif kind == "pdf":
+        write_bytes(path, paged().pdf(report))
+    else:
+        heading = figures().heading_of(report)
+        write_bytes(path, figures().sheet(report.drawn(folded=False), kind, heading))
 
 
 def write_own_report(path: Path, results: dict[Path, Result]) -> None:
     """The usual report of results that have just been made."""
     whole = len(results) == 1
     traces = [t for folder, each in results.items() for t in traces_of(folder, each, whole=whole)]
-    write_report(path, traces, PlotSettings())
+    write_report(path, report_of(traces, PlotSettings()))

@@ -12,6 +12,7 @@ class AnalyzeOptions(
     shared.SeparationOptions,
     shared.BuzzOptions,
     shared.EachOption,
+    shared.ReportOption,
     shared.StrictOption,
     shared.WritingOptions,
 ):

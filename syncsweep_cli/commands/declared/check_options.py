@@ -25,7 +25,8 @@ class CheckOptions(LimitsOptions, shared.StrictOption, shared.WritingOptions):
         "--report-file",
         "FILE",
         units.parse_file_name,
-        "Also write an HTML report, with the limits drawn in.",
+        "Also write a report with the limits drawn in: HTML, unless the name ends in .pdf, .png or "
+        ".svg.",
     )
 
 

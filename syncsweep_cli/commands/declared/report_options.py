@@ -1,5 +1,6 @@
 """The options and the help of `syncsweep report`."""
 
+from syncsweep_cli.base.units import parse_path, parse_range
 from syncsweep_cli.commands.shared import options as shared
 from syncsweep_cli.commands.shared.declaration import flag, optional, path_arguments
 from syncsweep_cli.commands.shared.framework import Command
@@ -11,18 +12,19 @@ PLOTS = (
     "impedance-phase",
     "current",
     "magnitude",
-    "phase",
-    "harmonics",
     "distortion",
+    "harmonics",
     "buzz",
-    "harmonic-phase",
+    "phase",
     "group-delay",
-    "repeatability",
     "impulse",
+    "step",
     "energy-time",
     "decay-curves",
     "decay-times",
     "waterfall",
+    "repeatability",
+    "harmonic-phase",
     "windows",
     "window-lengths",
     "spectrogram",
@@ -65,6 +67,23 @@ class ReportOptions(
         "result]",
     )
     percent = flag("Output", "--percent", "Distortion in percent, not dB.")
+    relative_to = optional(
+        "Output", "--relative-to", "INPUT", parse_path, "Draw each curve less this one."
+    )
+    x_range = optional(
+        "Output",
+        "--x-range",
+        "LOW:HIGH",
+        parse_range,
+        "The frequency axes, such as 200:2k. With one plot, its own horizontal axis.",
+    )
+    y_range = optional(
+        "Output",
+        "--y-range",
+        "LOW:HIGH",
+        parse_range,
+        "The level axes, such as -40:10. With one plot, its own vertical axis.",
+    )
 
 
 report = Command(ReportOptions, "report.report", first="output show plots smooth window")

@@ -34,6 +34,7 @@ _RENAMED = {
     "n_powers": "--powers",
     "other": "--verify",
     "tolerance_db": "--tolerance",
+    "thd_tolerance_db": "--thd-tolerance",
     "band_hz": "--band",
     "buffer_frames": "--buffer",
     "n_outputs": "--outputs",

@@ -20,6 +20,13 @@ class LimitsOptions(WindowOptions):
         units.parse_level,
         "How far H1 may be from the golden unit's.",
     )
+    thd_tolerance = optional(
+        "Limits",
+        "--thd-tolerance",
+        "DB",
+        units.parse_level,
+        "How far THD may lie over the golden unit's. [default: it is not compared]",
+    )
     band = optional(
         "Limits",
         "--band",

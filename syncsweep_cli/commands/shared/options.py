@@ -77,6 +77,10 @@ class StrictOption(Options):
     strict = _general("--strict", "Exit 3 on a warning, as on an error.")
 
 
+class ReportOption(Options):
+    report = flag("Output", "--report", "Also write report.html.")
+
+
 class RateOption(Options):
     rate = optional(
         "Sweep",

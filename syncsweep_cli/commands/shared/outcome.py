@@ -4,17 +4,19 @@ import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from syncsweep_cli.analysis.loudspeakers import align_loudspeakers
+from syncsweep_cli.analysis.compression import Step, steps_of
+from syncsweep_cli.analysis.loudspeakers import Loudspeaker, align_loudspeakers
 from syncsweep_cli.base.findings import Finding, untrusted_by, verdict_of
 from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import EXIT_UNTRUSTED
-from syncsweep_cli.files.folder import result_document
-from syncsweep_cli.files.records import document
-from syncsweep_cli.files.sets import SUMMARY, Folder, open_folder, strays
+from syncsweep_cli.files.folder import RESULT
+from syncsweep_cli.files.records import document, read_document
+from syncsweep_cli.files.sets import SUMMARY, Folder, open_folder, stored_rows, strays
 from syncsweep_cli.views.terminal import summary
+from syncsweep_cli.views.terminal.listings import step_lines
 from syncsweep_cli.views.terminal.room_lines import loudspeaker_lines
-from syncsweep_cli.views.terminal.screen import problem_line, status_line
+from syncsweep_cli.views.terminal.screen import Line, problem_line, status_line
 
 REPORT = "report.html"
 
@@ -57,14 +59,16 @@ def show_outputs(
 ) -> int:
     """Show what to set for each of several outputs, and their findings. Returns the exit code."""
 
-    speakers, folders = align_loudspeakers(results), list(open_folder(top).results)
+    speakers, folders = (
+        stored_rows(top, Loudspeaker) or align_loudspeakers(results),
+        list(open_folder(top).results),
+    )
     timings = [each.timing for each in results.values() if each.verdict != "fail"]
     is_relative = any(each.reference in ("peak", "marker") for each in timings)
     out.say(summary.server_lines(next(iter(results.values())).origin))
     out.say(loudspeaker_lines(speakers, is_relative))
     for output, result in results.items():
-        lines = summary.finding_lines(result.findings, strict)
-        out.warn(line._replace(text=f"Output {output}: {line.text}") for line in lines)
+        warn_of_findings(out, f"Output {output}", result, strict)
     origin = next(iter(results.values())).origin
     if is_relative and timings[0].drift_ppm is None and not origin.device:
         out.note(
@@ -88,7 +92,7 @@ def show_outputs(
 
 
 def show_result(
-    out: Output, result: Result, folder: Path, *, bins: bool, strict: bool, has_report: bool = False
+    out: Output, result: Result, folder: Path, *, strict: bool, has_report: bool = False
 ) -> int:
     """Show the chart, the key figures, the findings and the verdict. Returns the exit code."""
     if out.wants_text and out.stdout.is_terminal and result.verdict != "fail":
@@ -103,5 +107,39 @@ def show_result(
     warn_of_leftovers(out, [*left, *[folder / SUMMARY] * bool(left), *reports])
     out.say([summary.verdict_line(result.findings, result.origin, folder)])
     if out.json:
-        out.emit(result_document(result, bins))
+        out.emit(read_document(folder / RESULT, "result"))
     return exit_code(result.findings, strict)
+
+
+def show_levels(
+    out: Output, results: dict[Path, Result], top: Path, *, strict: bool, n_asked: int | None = None
+) -> int:
+    """Show a level series' table. Returns the exit code."""
+    manifest, first = open_folder(top).manifest, next(iter(results.values()))
+    steps = stored_rows(top, Step) or [
+        s for each in results.values() for s in steps_of(each, first)
+    ]
+    findings = [finding for result in results.values() for finding in result.findings]
+    verdict, stopped = verdict_of(findings), manifest.stopped if manifest else None
+    text = (
+        f"{len(results)} of {n_asked} levels" if n_asked else summary.count(len(results), "level")
+    )
+    text += summary.simulated_note(first.origin.simulated) + (f": {stopped}" if stopped else "")
+    out.say([*step_lines(steps), status_line(verdict, f"{text}. Saved in {top}")])
+    body = {"verdict": verdict, "simulated": first.origin.simulated, "stopped": stopped}
+    out.emit(document("steps", body | {"folders": list(results), "steps": steps}))
+    return exit_code(findings, strict)
+
+
+def warn_of_findings(out: Output, name: str, result: Result, strict: bool) -> None:
+    """The findings of one member of a set."""
+    lines = summary.finding_lines(result.findings, strict)
+    out.warn(line._replace(text=f"{name}: {line.text}") for line in lines)
+
+
+def write_own_report(out: Output, folder: Path, results: dict[Path, Result]) -> None:
+    # Most runs draw nothing, and need not wait for the charts to load.
+    from syncsweep_cli.workflows import reporting
+
+    reporting.write_own_report(folder / REPORT, results)
+    out.say([Line("Report", str(folder / REPORT))])

@@ -3,7 +3,7 @@
 from syncsweep_cli.base import bounds
 from syncsweep_cli.base.units import whole_number_in
 from syncsweep_cli.commands.shared import options as shared
-from syncsweep_cli.commands.shared.declaration import flag, optional, repeatable, valued
+from syncsweep_cli.commands.shared.declaration import optional, repeatable, valued
 from syncsweep_cli.errors import UsageError
 
 
@@ -14,9 +14,8 @@ def _tag(text: str) -> tuple[str, str]:
     return key.strip(), value
 
 
-class TakeOptions(shared.StrictOption, shared.WritingOptions):
+class TakeOptions(shared.ReportOption, shared.StrictOption, shared.WritingOptions):
     output = shared.optional_output("DIR", "The result folder. [default: the date and time]")
-    report = flag("Run", "--report", "Also write report.html.")
     note = optional("Run", "--note", "TEXT", str, "A note to keep with the result.")
     tag = repeatable(
         "Run", "--tag", "KEY=VALUE", _tag, "A tag to keep with the result. May be repeated."

@@ -16,7 +16,6 @@ from syncsweep_cli.dsp.sweep.stimulus import Routing
 from syncsweep_cli.files.ownership import Busy
 from syncsweep_cli.files.writing import free_name
 from syncsweep_cli.views.terminal.progress import meters
-from syncsweep_cli.views.terminal.screen import Line
 from syncsweep_cli.workflows import acquisition
 from syncsweep_cli.workflows.acquisition import files_of
 from syncsweep_cli.workflows.planning import Plan, Request
@@ -65,11 +64,3 @@ def take(
 ) -> Result:
     (result,) = take_each(options, out, interface, plan, folder).values()
     return result
-
-
-def report(out: Output, folder: Path, results: dict[Path, Result]) -> None:
-    # Most takes draw nothing, and need not wait for the charts to load.
-    from syncsweep_cli.workflows.reporting import write_own_report
-
-    write_own_report(folder / REPORT, results)
-    out.say([Line("Report", str(folder / REPORT))])

@@ -242,6 +242,11 @@ class Result:
         """It is "fail" if any finding is an error, "warn" if there is any, and otherwise "pass"."""
         return verdict_of(self.findings)
 
+    @property
+    def is_impedance(self) -> bool:
+        """Whether it is an impedance, and no sound pressure or output."""
+        return self.separation.jig is not None
+
     def column(self, channel: int | None = None) -> int:
         """An input's place in `channels`, `responses` and the impulse responses."""
         numbers = [each.channel for each in self.channels]
@@ -261,7 +266,7 @@ class Result:
 
     def require_response(self, purpose: str) -> None:
         """Raise if this is an impedance, whose inputs are voltages in a jig."""
-        if self.separation.jig:
+        if self.is_impedance:
             raise UsageError(
                 f"The result is an impedance, and {purpose} needs a sound pressure or a device's "
                 "output. `syncsweep thiele-small` and `report` take an impedance."

@@ -47,6 +47,15 @@ def working_range(response: Response) -> Array:
     return np.where(points, level >= WORKING_RANGE * level[points].max(initial=0), False)
 
 
+def pass_range(response: Response) -> Array:
+    """From the first to the last point that is within 10 dB of the working range's median."""
+    level = running_mean(power(response.h[:, 0]), THIRD_OCTAVE_POINTS)
+    working = working_range(response)
+    loud = level >= WORKING_RANGE * (quantile(level[working]) if working.any() else np.inf)
+    loud &= clear_of_noise(response.h[:, 0], response.noise[:, 0])
+    return np.logical_or.accumulate(loud) & np.logical_or.accumulate(loud[::-1])[::-1]
+
+
 def snr_db(response: Response) -> float | None:
     """The median of H1 over its noise floor, across the working range."""
     level = running_mean(power(response.h[:, 0]), THIRD_OCTAVE_POINTS)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
+from syncsweep_cli.analysis.limits import Outcome
 from syncsweep_cli.base.units import Time
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.views.charts import (
@@ -13,6 +14,7 @@ from syncsweep_cli.views.charts import (
     time_charts,
 )
 from syncsweep_cli.views.charts.chart import Chart, Mark
+from syncsweep_cli.views.charts.scales import merged, within
 from syncsweep_cli.views.charts.traces import PlotSettings, Trace
 
 # Past this many traces, the charts that show one each are drawn only if they are asked for.
@@ -24,6 +26,14 @@ def _is_measured(trace: Trace) -> bool:
     return trace.channel.arrival_ms is not None
 
 
+def _has_phase(trace: Trace) -> bool:
+    return _is_measured(trace) and trace.has_phase
+
+
+def _has_impulse(trace: Trace) -> bool:
+    return _is_measured(trace) and bool(trace.result.impulse_responses)
+
+
 def _has_harmonics(trace: Trace) -> bool:
     return _is_measured(trace) and trace.response.h.shape[1] > 1
 
@@ -33,13 +43,16 @@ class Kind:
     """How to make a chart, and which traces it `can_show`, and `suits` without being asked for.
 
     One that `is_single` shows one trace. One that `is_adjustable` follows a trace's smoothing.
+    One that is `about_method` is folded away. It shows the `limits` whose names begin so.
     """
 
     make: Callable[[Sequence[Trace], PlotSettings], Chart]
     can_show: Callable[[Trace], bool] = _is_measured
-    suits: Callable[[Trace], bool] = lambda trace: trace.result.separation.jig is None
+    suits: Callable[[Trace], bool] = lambda trace: not trace.result.is_impedance
     is_single: bool = False
     is_adjustable: bool = False
+    about_method: bool = False
+    limits: tuple[str, ...] = ()
 
 
 def _is_load(trace: Trace) -> bool:
@@ -48,7 +61,7 @@ def _is_load(trace: Trace) -> bool:
 
 def _has_decay(trace: Trace) -> bool:
     window = trace.result.separation.window
-    return _is_measured(trace) and not (isinstance(window, Time) or trace.channel.valid_from_hz)
+    return _has_impulse(trace) and not (isinstance(window, Time) or trace.channel.valid_from_hz)
 
 
 def _is_room(trace: Trace) -> bool:
@@ -57,12 +70,19 @@ def _is_room(trace: Trace) -> bool:
     has_long_tail = (
         sweep.kind == "synchronized" and sweep.tail_samples >= ROOM_TAIL_S * sweep.rate_hz
     )
-    return trace.result.separation.jig is None and (trace.is_ragged or has_long_tail)
+    return not trace.result.is_impedance and (trace.is_ragged or has_long_tail)
+
+
+def _has_plain_phase(trace: Trace) -> bool:
+    """A room's phase turns too fast to be read."""
+    return not (trace.result.is_impedance or trace.is_ragged)
 
 
 KINDS = {
-    "impedance": Kind(impedance_charts.magnitude, _is_load, _is_load),
-    "impedance-phase": Kind(impedance_charts.phase, _is_load, _is_load),
+    "impedance": Kind(impedance_charts.magnitude, _is_load, _is_load, limits=("impedance",)),
+    "impedance-phase": Kind(
+        impedance_charts.phase, lambda trace: _is_load(trace) and trace.has_phase, _is_load
+    ),
     "current": Kind(
         impedance_charts.current,
         lambda trace: _is_load(trace) and _has_harmonics(trace),
@@ -70,44 +90,64 @@ KINDS = {
         is_single=True,
         is_adjustable=True,
     ),
-    "magnitude": Kind(frequency_charts.magnitude, is_adjustable=True),
-    "phase": Kind(frequency_charts.phase),
+    "magnitude": Kind(frequency_charts.magnitude, is_adjustable=True, limits=("response",)),
+    "distortion": Kind(
+        distortion_charts.distortion, _has_harmonics, is_adjustable=True, limits=("THD", "H")
+    ),
     "harmonics": Kind(
         distortion_charts.harmonics, _has_harmonics, is_single=True, is_adjustable=True
     ),
-    "distortion": Kind(distortion_charts.distortion, _has_harmonics, is_adjustable=True),
     "buzz": Kind(
-        distortion_charts.buzz, lambda trace: trace.response.buzz is not None, is_adjustable=True
+        distortion_charts.buzz,
+        lambda trace: trace.response.buzz is not None,
+        is_adjustable=True,
+        limits=("buzz",),
     ),
-    "harmonic-phase": Kind(distortion_charts.harmonic_phase, _has_harmonics, is_single=True),
-    "group-delay": Kind(frequency_charts.group_delay, is_adjustable=True),
-    "repeatability": Kind(
-        frequency_charts.repeatability, lambda trace: trace.response.repeat_db is not None
+    "phase": Kind(frequency_charts.phase, _has_phase, _has_plain_phase),
+    "group-delay": Kind(
+        frequency_charts.group_delay, _has_phase, _has_plain_phase, is_adjustable=True
     ),
-    "impulse": Kind(time_charts.impulse),
-    "energy-time": Kind(time_charts.energy_time),
+    "impulse": Kind(time_charts.impulse, _has_impulse),
+    "step": Kind(time_charts.step, _has_impulse, _has_plain_phase),
+    "energy-time": Kind(time_charts.energy_time, _has_impulse),
     "decay-curves": Kind(room_charts.decay_curves, _has_decay, _is_room, is_single=True),
     "decay-times": Kind(room_charts.decay_times, _has_decay, _is_room),
     "waterfall": Kind(
         room_charts.waterfall,
-        _is_measured,
+        _has_impulse,
         lambda trace: _is_room(trace) or bool(trace.channel.valid_from_hz),
         is_single=True,
+    ),
+    "repeatability": Kind(
+        frequency_charts.repeatability,
+        lambda trace: trace.response.repeat_db is not None,
+        about_method=True,
+    ),
+    "harmonic-phase": Kind(
+        distortion_charts.harmonic_phase, _has_harmonics, is_single=True, about_method=True
     ),
     "windows": Kind(
         time_charts.windows,
         lambda trace: _is_measured(trace) and trace.deconvolved is not None,
         is_single=True,
+        about_method=True,
     ),
     "window-lengths": Kind(
         distortion_charts.window_lengths,
         lambda trace: _has_harmonics(trace) and trace.response.window_ms is not None,
         is_single=True,
+        about_method=True,
     ),
     "spectrogram": Kind(
-        time_charts.spectrogram, lambda trace: trace.take is not None, is_single=True
+        time_charts.spectrogram,
+        lambda trace: trace.take is not None,
+        is_single=True,
+        about_method=True,
     ),
 }
+# The charts whose vertical axis is a level, and those that can be drawn less a reference.
+_OF_LEVEL = (KINDS["magnitude"], KINDS["harmonics"], KINDS["impedance"])
+_COMPARING = (KINDS["magnitude"], KINDS["phase"], KINDS["group-delay"])
 
 
 @dataclass(frozen=True)
@@ -117,9 +157,15 @@ class Panel:
     kind: Kind
     traces: Sequence[Trace]
     caption: str = ""
+    is_folded: bool = False
+
+    @property
+    def failures(self) -> list[Outcome]:
+        outcomes = (each for trace in self.traces for each in trace.outcomes if not each.passed)
+        return [each for each in outcomes if each.name.startswith(self.kind.limits)]
 
     def chart(self, settings: PlotSettings, mean_points: int | None = None) -> Chart:
-        """The chart, with the frequencies that each finding spoils."""
+        """The chart, with the frequencies that break a limit or that a finding spoils."""
         traces = [
             replace(each, mean_points=mean_points) if mean_points else each for each in self.traces
         ]
@@ -132,24 +178,37 @@ class Panel:
             and finding.band_hz
             and finding.channel in (None, trace.channel.channel)
         )
+        outside = merged([band for each in self.failures for band in each.outside_hz])
+        marks = (*chart.marks, *spoiled, *(Mark(*each, "Outside", True) for each in outside))
+        is_alone = len(settings.plots) == 1
+        if settings.x_range and (chart.is_by_frequency or is_alone):
+            chart = replace(chart, x=within(chart.x, settings.x_range))
+        if settings.y_range and (self.kind in _OF_LEVEL or is_alone):
+            chart = replace(chart, y=within(chart.y, settings.y_range))
         is_failed = any(trace.result.verdict == "fail" for trace in traces)
-        return replace(
-            chart, marks=(*chart.marks, *spoiled), caption=self.caption, is_failed=is_failed
-        )
+        return replace(chart, marks=marks, caption=self.caption, is_failed=is_failed)
 
 
 def panels_of(traces: Sequence[Trace], settings: PlotSettings) -> list[Panel]:
-    """The panels that are asked for and that the traces have something to show in."""
-    panels = []
-    for kind in (KINDS[name] for name in settings.plots or KINDS):
-        able = [
-            each for each in traces if kind.can_show(each) and (settings.plots or kind.suits(each))
-        ]
+    """The panels that are asked for and that the traces have something to show in.
+
+    Those that show a broken limit come first, and those that are folded away last.
+    """
+    panels, is_asked = [], bool(settings.plots)
+    n_shown = sum(each.is_impedance or not each.result.is_impedance for each in traces)
+    usual = _COMPARING if settings.reference else KINDS.values()
+    for kind in [KINDS[name] for name in settings.plots] or usual:
+        able = [each for each in traces if kind.can_show(each) and (is_asked or kind.suits(each))]
+        if settings.reference and kind in _COMPARING and not kind.can_show(settings.reference):
+            continue
+        is_folded = kind.about_method and not is_asked
         if not kind.is_single:
-            panels += [Panel(kind, able)] if able else []
-        elif settings.plots or len(traces) <= MAX_SINGLES:
-            panels += [Panel(kind, [each], each.label if len(able) > 1 else "") for each in able]
-    panels.sort(key=lambda panel: bool(panel.caption))
+            panels += [Panel(kind, able, "", is_folded)] if able else []
+        elif is_asked or len(traces) <= MAX_SINGLES:
+            panels += [
+                Panel(kind, [each], each.label if n_shown > 1 else "", is_folded) for each in able
+            ]
+    panels.sort(key=lambda panel: (not panel.failures, panel.is_folded, bool(panel.caption)))
     if len(panels) > MAX_PANELS:
         raise UsageError(
             f"That makes {len(panels)} plots; the limit is {MAX_PANELS}. Choose fewer `plots` or "

@@ -29,7 +29,7 @@ class Series:
     y: Array
     pen: Pen
     valid: Array | None = None
-    style: Literal["line", "faint", "dots", "points", "floor", "area"] = "line"
+    style: Literal["line", "faint", "points", "floor", "area"] = "line"
 
     @property
     def solid(self) -> Array:
@@ -59,6 +59,7 @@ class Mark:
     low: float
     high: float
     label: str
+    is_violation: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +85,7 @@ class Chart:
     note: str = ""
     caption: str = ""
     is_failed: bool = False
+    is_polar: bool = False
 
     @property
     def is_by_frequency(self) -> bool:

@@ -74,7 +74,7 @@ def relative_chart(
     percent: bool,
 ) -> Chart:
     """Series in decibels re the fundamental, as they are or in percent."""
-    limits = span(shown, 20 if percent else 10, 60, 120)
+    limits = span(shown, 20 if percent else 10, 60, 80)
     axis = Axis(f"dB re {against}", limits, "dB")
     if percent:
         series = [replace(each, y=100 * 10 ** (each.y / 20)) for each in series]
@@ -90,21 +90,24 @@ def distortion(traces: Sequence[Trace], settings: PlotSettings) -> Chart:
         # The mean is taken before dividing, or each of a room's dips would become a peak.
         sizes = [_sizes(trace, order + 1) for order in range(trace.response.h.shape[1])]
         response, audible = replace(trace.response, h=np.column_stack(sizes)), trace.valid()
+        response.h[~trace.in_passband, 1:] = np.nan
+        audible = audible & trace.in_passband
         if len(traces) == 1:
             pen = Pen(palette.THD, "THD")
             series = [
                 Series(trace.hz, decibels(fraction), order_pen(order), audible & trace.valid(order))
                 for order, fraction in enumerate(response.relative(response.h).T, 2)
             ]
-            shading, floor_db = floors(trace.hz, decibels(response.relative(response.noise)))
-            shown = [*(each.solid for each in series), floor_db[audible] - 5]
-            series += shading
+            shading, _ = floors(trace.hz, decibels(response.relative(response.noise)))
+            shown = [each.solid for each in series]
+            series += [replace(each, y=np.where(audible, each.y, np.nan)) for each in shading]
         thd = response.thd_percent / 100
         clear = audible & clear_of_noise(thd, response.thd_noise_percent / 100)
         series.append(Series(trace.hz, decibels(thd), pen, clear))
-        shown.append(np.minimum(decibels(thd)[audible], 0))
+        # Noise sets the axis only where there is nothing else to see.
+        shown.append(np.minimum(decibels(thd)[clear if clear.any() else audible], 0))
     for limits in traces[0].limits:
-        masks = {"THD": limits.thd} | {
+        masks = {"THD": limits.golden_thd[0] if limits.golden_thd else limits.thd} | {
             f"H{n}": mask for n, mask in limits.harmonics.items() if len(traces) == 1
         }
         for index, (name, mask) in enumerate(masks.items()):
@@ -114,9 +117,9 @@ def distortion(traces: Sequence[Trace], settings: PlotSettings) -> Chart:
                 shown.append(mask.db)
     at = "n f" if traces[0].response.thd_reference == "harmonic" else "f"
     title = ("Distortion" if len(traces) == 1 else "THD") + smoothing_title(traces)
-    return relative_chart(
-        title, traces, series, shown, f"the fundamental at {at}", settings.percent
-    )
+    chart = relative_chart(title, traces, series, shown, f"H1 at {at}", settings.percent)
+    is_noise = not any(np.isfinite(each.solid).any() for each in series if each.valid is not None)
+    return replace(chart, title=f"{title}: none is above the noise") if is_noise else chart
 
 
 def buzz(traces: Sequence[Trace], settings: PlotSettings) -> Chart:

@@ -1,5 +1,6 @@
 """The charts of the fundamental, with frequency along the bottom."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -19,7 +20,9 @@ from syncsweep_cli.views.charts.traces import MEAN_POINTS, PlotSettings, Trace
 
 # Delays under this are part of the device's own phase; arrivals this close share one delay.
 SHORT_DELAY_MS, SAME_ARRIVAL_MS = 0.2, 1.0
-MAGNITUDE_RANGE_DB = 40
+# The response is drawn on this span, so that two reports compare at a glance. It grows only to show
+# this much of a curve that lies far under another.
+MAGNITUDE_SPAN_DB, LEAST_SHOWN_DB = 50, 15
 
 
 def smoothing_title(traces: Sequence[Trace], least_points: int = 1) -> str:
@@ -56,7 +59,9 @@ def _response_limits(trace: Trace, shown_offset_db: float) -> list[Series]:
     """The masks, moved into the units of the drawn curve."""
     lines = []
     for limits in trace.limits:
-        offset_db = shown_offset_db - (trace.channel.level_offset_db or 0) * limits.absolute
+        offset_db = shown_offset_db - (trace.channel.level_offset_db or 0) * limits.is_absolute_for(
+            trace.channel
+        )
         if limits.normalize_hz:
             offset_db += float(
                 np.interp(np.log(limits.normalize_hz), np.log(trace.hz), trace.response.db())
@@ -65,41 +70,75 @@ def _response_limits(trace: Trace, shown_offset_db: float) -> list[Series]:
     return lines
 
 
-def _mean(traces: Sequence[Trace]) -> Series:
-    alone = [
-        replace(each.result, channels=(each.channel,), responses=(each.response,))
-        for each in traces
-    ]
-    mean, n_points = power_mean(alone), max(each.n_averaged for each in traces)
-    db = 10 * np.log10(running_mean(10 ** (mean.db / 10), n_points))
-    return Series(mean.frequency_hz, db, Pen(palette.THD, "Power mean", width=2))
+def _means(traces: Sequence[Trace]) -> list[tuple[Series, list[Trace]]]:
+    """The power mean of each output's traces, and those traces."""
+    groups: dict[int | None, list[Trace]] = {}
+    for trace in traces:
+        groups.setdefault(trace.member.output if trace.member else None, []).append(trace)
+    means = []
+    for index, (output, own) in enumerate(groups.items()):
+        alone = [
+            replace(each.result, channels=(each.channel,), responses=(each.response,))
+            for each in own
+        ]
+        mean, n_points = power_mean(alone), max(each.n_averaged for each in own)
+        db = 10 * np.log10(running_mean(10 ** (mean.db / 10), n_points))
+        colour = palette.THD if len(groups) == 1 else palette.overlay_colour(index)
+        label = f"Mean of output {output}" if output else "Power mean"
+        means.append((Series(mean.frequency_hz, db, Pen(colour, label, width=2)), own))
+    return means
+
+
+def level_limits(series: Sequence[Series]) -> tuple[float, float]:
+    """The steady span, from a little over the highest curve."""
+    tops = [float(np.nanmax(each.solid)) for each in series if np.isfinite(each.solid).any()]
+    top = 5 * math.ceil((max(tops, default=0) + 4) / 5)
+    bottom = 5 * math.floor((min(tops, default=0) - LEAST_SHOWN_DB) / 5)
+    return min(top - MAGNITUDE_SPAN_DB, bottom), top
 
 
 def magnitude(traces: Sequence[Trace], settings: PlotSettings) -> Chart:
-    units, shown, series, first = {level_unit(trace) for trace in traces}, [], [], traces[0]
-    for trace, pen in zip(traces, pens(traces), strict=True):
-        h = trace.response.h[:, 0]
-        if trace.n_averaged > 1 and len(traces) == 1:
-            series.append(Series(trace.hz, level_db(trace, h), pen, style="faint"))
-        # Levels in different units share an axis only as gains.
-        db = level_db(trace, trace.steady(h)) if len(units) == 1 else decibels(trace.steady(h))
-        series.append(Series(trace.hz, db, pen, trace.valid()))
-        db = db[trace.valid()]
-        shown.append(np.maximum(db, db.max(initial=-300) - MAGNITUDE_RANGE_DB))
-    if settings.average:
-        series = [replace(each, pen=replace(each.pen, width=0.6)) for each in series]
-        series.append(_mean(traces))
-    limits = _response_limits(first, (first.channel.level_offset_db or 0) * (len(units) == 1))
-    low_db, high_db = span([*shown, *(each.y for each in limits)], 5, 20, 300)
-    floor_db = level_db(first, first.response.noise[:, :1])
-    if len(traces) == 1 and (floor_db[first.hz >= 20] > low_db).any():
-        series += floors(first.hz, floor_db)[0]
-    gate_hz, unit = first.channel.valid_from_hz, units.pop() if len(units) == 1 else "dB"
+    first, reference = traces[0], settings.reference
+    units = {level_unit(each) for each in (*traces, *filter(None, [reference])) if each.has_unit}
+    # Levels in different units share an axis only as gains.
+    is_absolute = len(units) <= 1
+
+    def shown_db(trace: Trace, n_points: int) -> Array:
+        sizes = replace(trace, mean_points=n_points).steady(trace.response.h[:, 0])
+        return level_db(trace, sizes) if is_absolute else np.asarray(decibels(sizes))
+
+    own_pens = dict(zip(traces, pens(traces), strict=True))
+    means = _means(traces) if settings.average else []
+    for mean, own in means:
+        for trace in own:
+            pen = own_pens[trace] if len(means) == 1 else Pen(mean.pen.colour)
+            own_pens[trace] = replace(pen, width=0.5)
+    series = [
+        Series(each.hz, shown_db(each, each.n_averaged), pen, each.valid())
+        for each, pen in own_pens.items()
+    ]
+    series += [mean for mean, _ in means]
+    series += _response_limits(first, (first.channel.level_offset_db or 0) * is_absolute)
+    title, unit = "Magnitude", units.pop() if len(units) == 1 else "dB"
+    if reference:
+        less = shown_db(reference, max(each.n_averaged for each in traces))
+        series = [replace(each, y=each.y - reference.at(each.x, less)) for each in series]
+        limits = span([each.solid for each in series], 5, 10, MAGNITUDE_SPAN_DB)
+        title, unit = f"Magnitude, less that of {reference.label}", "dB"
+    else:
+        limits = level_limits(series)
+    if len(traces) == 1 and not reference:
+        if first.n_averaged > 1:
+            series.insert(0, Series(first.hz, shown_db(first, 1), series[0].pen, style="faint"))
+        floor_db = level_db(first, first.response.noise[:, :1])
+        if (floor_db[first.hz >= 20] > limits[0]).any():
+            series += floors(first.hz, floor_db)[0]
+    gate_hz = first.channel.valid_from_hz
     return Chart(
-        f"Magnitude{smoothing_title(traces)}",
+        title + smoothing_title(traces),
         frequency_axis(traces),
-        Axis(unit, (low_db, high_db), unit),
-        (*series, *limits),
+        Axis(unit, limits, unit),
+        tuple(series),
         (Mark(gate_hz, gate_hz, f"Gate: valid from {gate_hz:.0f} Hz"),) if gate_hz else (),
     )
 
@@ -121,16 +160,14 @@ def less_title(delays: Sequence[float]) -> str:
 def wrapped_phase(trace: Trace, degrees: Array, valid: Array, pen: Pen) -> list[Series]:
     """A phase between -180 and 180, with no line across a wrap.
 
-    A ragged one is drawn as dots, with a line only where a third of an octave of them agree.
+    A ragged one is drawn as a mean, and only where the rows of a third of an octave agree.
     """
 
     def wrapped(values: Array) -> Array:
         # The seam lies a little past 180, so that a phase of just that does not flicker across it.
         return np.asarray(np.mod(values + 175, 360) - 175)
 
-    series = []
     if trace.is_ragged:
-        series.append(Series(trace.hz[valid], wrapped(degrees[valid]), pen, style="dots"))
         x, y = (
             running_mean(part(np.radians(degrees)), THIRD_OCTAVE_POINTS)
             for part in (np.cos, np.sin)
@@ -140,15 +177,21 @@ def wrapped_phase(trace: Trace, degrees: Array, valid: Array, pen: Pen) -> list[
     hz = np.insert(trace.hz, wraps, np.sqrt(trace.hz[wraps - 1] * trace.hz[wraps]))
     # Noise has no phase worth even a faded line.
     known = np.insert(np.where(valid, wrapped(degrees), np.nan), wraps, np.nan)
-    return [*series, Series(hz, known, pen)]
+    return [Series(hz, known, pen)]
 
 
 def phase(traces: Sequence[Trace], settings: PlotSettings) -> Chart:
-    delays = [0.0] * len(traces) if settings.phase == "minimum" else delays_ms(traces)
-    series, axis, kind = [], DEGREES, "Phase"
-    for trace, pen, delay_ms in zip(traces, pens(traces), delays, strict=True):
+    reference = settings.reference
+    delays = delays_ms([*traces, *filter(None, [reference])])
+    delays = [0.0] * len(delays) if settings.phase == "minimum" else delays
+    series, axis, title = [], DEGREES, "Phase"
+    for trace, pen, delay_ms in zip(traces, pens(traces), delays, strict=False):
         degrees = phase_deg(trace.result, trace.channel.channel, settings.phase)
         degrees = degrees + 0.36 * trace.hz * delay_ms
+        if reference:
+            kind = "unwrapped" if settings.phase == "wrapped" else settings.phase
+            other = phase_deg(reference.result, reference.channel.channel, kind)
+            degrees -= reference.at(trace.hz, other + 0.36 * reference.hz * delays[-1])
         if settings.phase == "wrapped":
             series += wrapped_phase(trace, degrees, trace.valid(), pen)
         else:
@@ -157,21 +200,32 @@ def phase(traces: Sequence[Trace], settings: PlotSettings) -> Chart:
         axis = replace(
             DEGREES, limits=around([each.solid for each in series], (-45, 45)), ticks=None
         )
-        kind = f"{settings.phase.title()} phase"
-    return Chart(kind + less_title(delays), frequency_axis(traces), axis, tuple(series))
+        title = f"{settings.phase.title()} phase"
+    if reference:
+        title += f", less that of {reference.label}"
+    title += less_title(delays) if len(set(delays)) > 1 or not reference else ""
+    return Chart(title, frequency_axis(traces), axis, tuple(series))
+
+
+def _mean_delay_ms(trace: Trace, n_points: int) -> Array:
+    weights = power(trace.response.h[:, 0])
+    weighted = running_mean(trace.response.group_delay_ms * weights, n_points)
+    return np.asarray(weighted / running_mean(weights, n_points))
 
 
 def group_delay(traces: Sequence[Trace], settings: PlotSettings) -> Chart:
-    series = []
+    series, reference = [], settings.reference
     for trace, pen in zip(traces, pens(traces), strict=True):
-        delay_ms, weights = trace.response.group_delay_ms, power(trace.response.h[:, 0])
         # A derivative lifts the noise, so even a smooth response is drawn as a mean.
         n_points = trace.mean_points or MEAN_POINTS
-        delay_ms = running_mean(delay_ms * weights, n_points) / running_mean(weights, n_points)
+        delay_ms = _mean_delay_ms(trace, n_points)
+        if reference:
+            delay_ms -= reference.at(trace.hz, _mean_delay_ms(reference, n_points))
         series.append(Series(trace.hz, delay_ms, pen, trace.valid()))
     known = np.concatenate([np.zeros(1), *(each.solid[np.isfinite(each.solid)] for each in series)])
     low, high = min(quantile(known, 0.02), 0), max(quantile(known, 0.98), 0.1)
-    axis = Axis("ms after time zero", (low - 0.08 * (high - low), high + 0.25 * (high - low)), "ms")
+    label = f"ms after {reference.label if reference else 'time zero'}"
+    axis = Axis(label, (low - 0.08 * (high - low), high + 0.25 * (high - low)), "ms")
     title = f"Group delay{smoothing_title(traces, traces[0].mean_points or MEAN_POINTS)}"
     return Chart(title, frequency_axis(traces), axis, tuple(series))
 

@@ -9,7 +9,6 @@ from syncsweep_cli.analysis.driver.circuit import Change
 from syncsweep_cli.analysis.driver.parameters import Driver
 from syncsweep_cli.dsp.basics.arrays import decibels
 from syncsweep_cli.dsp.records.jig import Impedance
-from syncsweep_cli.dsp.separation.impedance import impedance_of
 from syncsweep_cli.views.charts import palette
 from syncsweep_cli.views.charts.chart import Axis, Chart, Pen, Series
 from syncsweep_cli.views.charts.distortion_charts import relative_chart
@@ -35,7 +34,7 @@ def _magnitude_chart(title: str, x: Axis, series: Sequence[Series]) -> Chart:
 
 def magnitude(traces: Sequence[Trace], settings: PlotSettings) -> Chart:
     pairs = zip(traces, pens(traces), strict=True)
-    series = [Series(trace.hz, impedance_of(trace.result).ohms, pen) for trace, pen in pairs]
+    series = [Series(trace.hz, trace.impedance.ohms, pen) for trace, pen in pairs]
     for limits in (each.impedance for each in traces[0].limits if each.impedance):
         series += [limit_line(mask) for mask in (limits.lower, limits.upper) if mask]
     return _magnitude_chart("Impedance", frequency_axis(traces), series)
@@ -43,16 +42,13 @@ def magnitude(traces: Sequence[Trace], settings: PlotSettings) -> Chart:
 
 def phase(traces: Sequence[Trace], settings: PlotSettings) -> Chart:
     pairs = zip(traces, pens(traces), strict=True)
-    series = (
-        Series(trace.hz, np.asarray(impedance_of(trace.result).degrees), pen)
-        for trace, pen in pairs
-    )
+    series = (Series(trace.hz, np.asarray(trace.impedance.degrees), pen) for trace, pen in pairs)
     return Chart("Impedance phase", frequency_axis(traces), _PASSIVE, tuple(series))
 
 
 def current(traces: Sequence[Trace], settings: PlotSettings) -> Chart:
     (trace,) = traces
-    harmonics = np.asarray(impedance_of(trace.result).current).T[1:]
+    harmonics = np.asarray(trace.impedance.current).T[1:]
     series = [
         Series(trace.hz, decibels(h), order_pen(n), trace.valid(n))
         for n, h in enumerate(harmonics, 2)

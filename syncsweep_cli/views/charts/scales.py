@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from syncsweep_cli.dsp.basics.arrays import Array, quantile
+from syncsweep_cli.dsp.basics.arrays import Array, Band, quantile
 from syncsweep_cli.views.charts import palette
 from syncsweep_cli.views.charts.chart import Axis, Pen
 from syncsweep_cli.views.charts.traces import Trace
@@ -88,6 +89,29 @@ def log_axis(label: str, limits: tuple[float, float], unit: str) -> Axis:
     suffix = unit if unit == "%" else ""
     ticks = {10.0**n: f"{10.0**n:.{max(-n, 0)}f}{suffix}" for n in range(first, last + 1)}
     return Axis(label, limits, unit, True, ticks)
+
+
+def within(axis: Axis, limits: Band) -> Axis:
+    """The axis between other limits, where it can have them."""
+    if not axis.is_log:
+        return replace(axis, limits=limits, ticks=None)
+    if limits[0] <= 0:
+        return axis
+    return (
+        hertz_axis(*limits, axis.label)
+        if axis.unit == "Hz"
+        else log_axis(axis.label, limits, axis.unit)
+    )
+
+
+def merged(bands: Sequence[Band]) -> list[Band]:
+    """The bands, with those that overlap joined."""
+    joined: list[Band] = []
+    for low, high in sorted(bands):
+        if joined and low <= joined[-1][1]:
+            low, high = joined[-1][0], max(joined.pop()[1], high)
+        joined.append((low, high))
+    return joined
 
 
 DEGREES = Axis(

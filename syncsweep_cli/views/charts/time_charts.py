@@ -1,7 +1,7 @@
 """The charts with time along the bottom."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -34,20 +34,36 @@ def _peaks(x: Array, height: Array) -> tuple[Array, Array]:
 
 
 def impulse(traces: Sequence[Trace], settings: PlotSettings) -> Chart:
+    return _around_arrival("Impulse response", traces, settings, lambda h: h)
+
+
+def step(traces: Sequence[Trace], settings: PlotSettings) -> Chart:
+    return _around_arrival("Step response", traces, settings, np.cumsum, 3)
+
+
+def _around_arrival(
+    title: str,
+    traces: Sequence[Trace],
+    settings: PlotSettings,
+    shape: Callable[[Array], Array],
+    stretch: float = 1,
+) -> Chart:
     series = []
     arrivals = [trace.channel.arrival_ms or 0.0 for trace in traces]
     tops_hz = [trace.channel.passband_hz[1] for trace in traces if trace.channel.passband_hz]
     length_ms = max(
         20 if any(trace.is_ragged for trace in traces) else 4, 12_000 / min(tops_hz, default=1e3)
     )
-    first_ms, last_ms = min(arrivals) - length_ms / 8, max(arrivals) + length_ms
+    first_ms, last_ms = min(arrivals) - length_ms / 8, max(arrivals) + stretch * length_ms
+    if settings.x_range and len(settings.plots) == 1:
+        first_ms, last_ms = settings.x_range
     for trace, pen in zip(traces, pens(traces), strict=True):
         time_ms, h = _linear(trace)
         rows = (time_ms >= first_ms - 1) & (time_ms <= last_ms + 1)
-        series.append(Series(time_ms[rows], h[rows], replace(pen, width=1)))
+        series.append(Series(time_ms[rows], shape(h)[rows], replace(pen, width=1)))
     heights = Axis("Amplitude", around([each.y for each in series], (-TINY, TINY)))
     return Chart(
-        "Impulse response",
+        title,
         Axis(f"{AFTER_ZERO} (ms)", (first_ms, last_ms), "ms"),
         heights,
         tuple(series),

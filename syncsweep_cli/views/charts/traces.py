@@ -5,14 +5,17 @@ from functools import cached_property
 
 import numpy as np
 
-from syncsweep_cli.analysis.limits import Limits
+from syncsweep_cli.analysis.limits import Limits, Outcome
 from syncsweep_cli.base.quoting import printable
-from syncsweep_cli.dsp.basics.arrays import Array, power, quantile
+from syncsweep_cli.dsp.basics.arrays import Array, Band, power, quantile
 from syncsweep_cli.dsp.basics.smoothing import running_mean
 from syncsweep_cli.dsp.records.deconvolved import Deconvolved
+from syncsweep_cli.dsp.records.imported import Imported
+from syncsweep_cli.dsp.records.jig import Impedance
 from syncsweep_cli.dsp.records.result import Channel, Response, Result
 from syncsweep_cli.dsp.records.take import Take
-from syncsweep_cli.dsp.separation.metrics import order_is_clear
+from syncsweep_cli.dsp.separation.impedance import impedance_of
+from syncsweep_cli.dsp.separation.metrics import order_is_clear, pass_range
 from syncsweep_cli.files.sets import Member
 
 # Rows that jump by more than this are a room's comb, and are drawn as a mean over 1/6 octave.
@@ -23,21 +26,26 @@ RAGGED_DB, MEAN_POINTS = 0.5, 9
 class PlotSettings:
     """`plots` names the charts, or none for the usual ones. `percent` is for distortion.
 
-    With `average`, the magnitude chart also has the traces' power mean.
+    With `average`, the magnitude chart also has each loudspeaker's power mean. With a `reference`,
+    magnitude, phase and group delay are drawn less its own. The ranges are limits for the axes.
     """
 
     plots: tuple[str, ...] = ()
     percent: bool = False
     phase: str = "wrapped"
     average: bool = False
+    reference: "Trace | None" = None
+    x_range: Band | None = None
+    y_range: Band | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Trace:
     """One channel of one result, with its deconvolution and its take if they are at hand.
 
-    `limits` are those that it was checked against. Its magnitudes are drawn as a mean over
-    `mean_points` rows; by default only if they are ragged. `member` is its place in a set.
+    `limits` are those that it was checked against, with these `outcomes`. Its magnitudes are drawn
+    as a mean over `mean_points` rows; by default only if they are ragged. `member` is its place in
+    a set.
     """
 
     name: str
@@ -48,6 +56,7 @@ class Trace:
     limits: tuple[Limits, ...] = ()
     mean_points: int | None = None
     member: Member | None = None
+    outcomes: tuple[Outcome, ...] = ()
 
     @property
     def response(self) -> Response:
@@ -61,7 +70,34 @@ class Trace:
     def is_impedance(self) -> bool:
         """Whether it is a jig's sensing input, which stands for the load."""
         jig = self.result.separation.jig
-        return jig is not None and jig.channel == self.channel.channel
+        return self.result.is_impedance and (jig is None or jig.channel == self.channel.channel)
+
+    @property
+    def impedance(self) -> Impedance:
+        imported = self.result.impedance if isinstance(self.result, Imported) else None
+        return imported or impedance_of(self.result)
+
+    @property
+    def has_phase(self) -> bool:
+        return not isinstance(self.result, Imported) or self.result.has_phase
+
+    @property
+    def has_unit(self) -> bool:
+        """A foreign table's decibels are drawn as they stand, beside any others."""
+        return bool(self.result.impulse_responses)
+
+    @cached_property
+    def in_passband(self) -> Array:
+        """The rows where the device plays, or where a limit of distortion asks to see it."""
+        rows = pass_range(self.response)
+        for limits in self.limits:
+            for mask in filter(None, (limits.thd, *limits.harmonics.values())):
+                rows = rows | (self.hz >= mask.frequency_hz[0]) & (self.hz <= mask.frequency_hz[-1])
+        return rows
+
+    def at(self, hz: Array, values: Array) -> Array:
+        """Values of its rows, at other frequencies."""
+        return np.asarray(np.interp(np.log(hz), np.log(self.hz), values, np.nan, np.nan))
 
     @property
     def hz(self) -> Array:

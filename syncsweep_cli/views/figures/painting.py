@@ -27,8 +27,6 @@ def _draw(axes: Axes, series: Series, bottom: float) -> None:
             lw=0.8,
             label=pen.label,
         )
-    elif series.style == "dots":
-        axes.plot(x, y, ".", color=pen.colour, markersize=2.5, alpha=0.4, markeredgewidth=0)
     elif series.style == "faint":
         axes.plot(x, y, alpha=FADED, linewidth=0.5, **line)
     else:
@@ -54,7 +52,7 @@ def _scale(axes: Axes, chart: Chart) -> None:
         axes.grid(True, "minor", "x", alpha=0.4)
 
 
-def paint(axes: Axes, chart: Chart) -> None:
+def paint(axes: Axes, chart: Chart, legend_letters: int = 62) -> None:
     """The chart, with its legend under the axes, where it hides no curve."""
     for series in chart.series:
         _draw(axes, series, chart.y.limits[0])
@@ -64,15 +62,14 @@ def paint(axes: Axes, chart: Chart) -> None:
                 mark.low, color=palette.THD, linewidth=0.8, linestyle=":", label=mark.label
             )
         else:
-            axes.axvspan(
-                mark.low, mark.high, color=palette.FINDING, alpha=0.25, lw=0, label=mark.label
-            )
+            colour = (palette.LIMIT, 0.14) if mark.is_violation else (palette.FINDING, 0.25)
+            axes.axvspan(mark.low, mark.high, color=colour, lw=0, label=mark.label)
     if image := chart.image:
         low, high = image.limits
         mesh = axes.pcolormesh(
             image.x, image.y, image.db, vmin=low, vmax=high, cmap="magma", rasterized=True
         )
-        axes.figure.colorbar(mesh, ax=axes, location="bottom", aspect=40, shrink=0.6, pad=0.01)
+        axes.figure.colorbar(mesh, ax=axes, aspect=30, fraction=0.04, pad=0.015)
     _scale(axes, chart)
     axes.set_title(f"{chart.caption}\n{chart.title}" if chart.caption else chart.title)
     middle: dict[str, Any] = {"transform": axes.transAxes, "ha": "center", "va": "center"}
@@ -92,7 +89,7 @@ def paint(axes: Axes, chart: Chart) -> None:
         )
     handles, labels = axes.get_legend_handles_labels()
     if entries := dict(zip(labels, handles, strict=True)):
-        n_columns = min(len(entries), max(1, 62 // (max(map(len, entries)) + 4)), 8)
+        n_columns = min(len(entries), max(1, legend_letters // (max(map(len, entries)) + 4)), 8)
         axes.legend(
             entries.values(),
             entries,

@@ -2,6 +2,7 @@
 
 import io
 import math
+import textwrap
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -13,10 +14,9 @@ from matplotlib.figure import Figure
 from syncsweep_cli.base.quoting import printable
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.views.charts.chart import Chart
-from syncsweep_cli.views.charts.traces import Trace
 from syncsweep_cli.views.figures.fonts import fonts_for
 from syncsweep_cli.views.figures.painting import paint
-from syncsweep_cli.views.terminal.summary import simulated_note, sweep_text, verdict_text
+from syncsweep_cli.views.report import Report
 
 PANEL_INCHES, WINDOW_PIXELS = (5.6, 3.7), (1500, 850)
 _STYLE: Any = {
@@ -66,28 +66,25 @@ def draw_sheet(
         )
     n_columns = max(min(2, len(charts)), math.ceil(len(charts) / (max_rows or len(charts))))
     n_rows = math.ceil(len(charts) / n_columns)
-    figure = new_figure(max(PANEL_INCHES[0] * n_columns, 7.5), PANEL_INCHES[1] * n_rows + 0.55)
+    figure = new_figure(
+        max(PANEL_INCHES[0] * n_columns, 7.5),
+        PANEL_INCHES[1] * n_rows + 0.3 + 0.2 * heading.count("\n"),
+    )
     figure.set_layout_engine("constrained", h_pad=0.08, w_pad=0.1)
     for index, chart in enumerate(charts, 1):
         paint(figure.add_subplot(n_rows, n_columns, index), chart)
-    figure.suptitle(heading, x=0.012, ha="left", size=10)
+    figure.suptitle(heading, x=0.012, ha="left", size=10, ma="left")
     return figure
 
 
-def heading_of(traces: Sequence[Trace]) -> str:
-    """What the traces are, and their verdict."""
-    results = list(dict.fromkeys(trace.result for trace in traces))
-    if len(results) > 1:
-        verdicts = [result.verdict for result in results]
-        tally = ", ".join(f"{verdicts.count(each)} {each}" for each in dict.fromkeys(verdicts))
-        simulated = any(result.origin.simulated for result in results)
-        return f"{len(results)} results: {tally}{simulated_note(simulated)}"
-    result = results[0]
-    name = traces[0].name if len(traces[0].name) < 40 else f"...{traces[0].name[-37:]}"
-    sweep = sweep_text(result.sweep)
-    return printable(
-        f"{name}: {sweep}\n{result.verdict.upper()}: {verdict_text(result.findings, result.origin)}"
-    )
+def heading_of(report: Report) -> str:
+    """The verdict, and the first rows of the summary."""
+    verdict, title = report.verdict, report.title
+    title = title if len(title) < 60 else f"...{title[-57:]}"
+    lines = [f"{verdict.status.upper()} {title}".strip(), verdict.text, *verdict.remarks[:2]]
+    if report.summary and report.summary[0].cells[-1:] == ("Margin",):
+        lines += [", ".join(filter(None, each.cells)) for each in report.summary[1:4]]
+    return "\n".join(textwrap.shorten(printable(each), 105, placeholder=" ...") for each in lines)
 
 
 def sheet(charts: Sequence[Chart], kind: str, heading: str = "") -> bytes:

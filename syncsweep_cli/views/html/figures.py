@@ -60,12 +60,6 @@ def _traces(series: Series, chart: Chart, group: str) -> list[Json]:
         )
         edge = whole | {"showlegend": False, "line": line | {"width": 0.5}}
         return [shaded, edge] if is_floor and name else [shaded]
-    if series.style == "dots":
-        return [
-            whole
-            | unread
-            | {"mode": "markers", "marker": {"size": 3, "color": pen.colour}, "opacity": 0.4}
-        ]
     if series.style == "faint":
         return [whole | unread | {"line": line | {"width": 0.7}, "opacity": 0.25}]
     if series.has_faded_part:
@@ -116,13 +110,15 @@ def _axis(axis: Axis) -> Json:
 
 def _shape(mark: Mark) -> Json:
     place = {"x0": mark.low, "x1": mark.high, "yref": "paper", "y0": 0, "y1": 1, "layer": "below"}
-    named = place | {"name": _text(mark.label), "showlegend": True}
+    named = place | {"name": _text(mark.label)}
     if mark.low == mark.high:
         return named | {"type": "line", "line": {"width": 1, "dash": "dot", "color": palette.THD}}
     return named | {
         "type": "rect",
         "line": {"width": 0},
-        "fillcolor": _see_through(palette.FINDING, 0.25),
+        "fillcolor": _see_through(palette.LIMIT, 0.14)
+        if mark.is_violation
+        else _see_through(palette.FINDING, 0.25),
     }
 
 
@@ -152,7 +148,11 @@ def figure_of(chart: Chart) -> Json:
     layout = {
         "xaxis": _axis(chart.x) | cursor,
         "yaxis": _axis(chart.y),
-        "shapes": [_shape(mark) for mark in chart.marks],
+        "shapes": [
+            _shape(mark)
+            | {"showlegend": mark.label not in (each.label for each in chart.marks[:n])}
+            for n, mark in enumerate(chart.marks)
+        ],
         "annotations": notes,
         "showlegend": bool(named or chart.marks),
         "legend": {

@@ -12,6 +12,7 @@ from syncsweep_cli.views.charts.catalogue import Panel
 from syncsweep_cli.views.charts.chart import Chart
 from syncsweep_cli.views.charts.traces import MEAN_POINTS, PlotSettings
 from syncsweep_cli.views.html.figures import Json, figure_of
+from syncsweep_cli.views.report import Report
 
 # The rows that each choice averages, at 48 to the octave.
 SMOOTHINGS = {1: "None", 5: "1/12 octave", 9: "1/6 octave", 17: "1/3 octave", 49: "1 octave"}
@@ -74,27 +75,40 @@ def _described(
     return titles, data.replace("<", "\\u003c")
 
 
-def plots_section(
-    panels: Sequence[Panel], settings: PlotSettings, further: Sequence[Chart] = ()
-) -> str:
-    """Every choice of the menus is worked out here, so the page only picks among figures."""
+def _boxes(titles: Sequence[str], wide: Sequence[bool]) -> str:
+    boxes = (
+        f'<figure class="{"wide" * is_wide}"><figcaption>{html.escape(title)}</figcaption>'
+        '<div class="chart"></div></figure>'
+        for title, is_wide in zip(titles, wide, strict=False)
+    )
+    return f'<div class="plots">{"".join(boxes)}</div>'
+
+
+def plots_section(report: Report) -> tuple[str, str]:
+    """The charts that are shown, and those that are folded away.
+
+    Every choice of the menus is worked out here, so the page only picks among figures.
+    """
+    panels, settings = report.panels, report.settings
     first = max((trace.n_averaged for panel in panels for trace in panel.traces), default=1)
     for offered in (tuple(SMOOTHINGS), (1, MEAN_POINTS), (first,)):
-        titles, data = _described(panels, settings, further, offered)
+        titles, data = _described(panels, settings, report.charts, offered)
         if len(data) < MAX_DATA_BYTES:
             break
-    smoothings = {n_points: SMOOTHINGS[n_points] for n_points in offered}
-    boxes = "".join(
-        f'<figure><figcaption>{html.escape(title)}</figcaption><div class="chart"></div></figure>'
-        for title in titles
+    n_shown = len(titles) - sum(each.is_folded for each in panels)
+    # The first chart has the whole width, and so has the second if that evens the rows out.
+    wide = [n == 0 or (n == 1 and n_shown % 2 == 0) for n in range(n_shown)]
+    menus = _menu("smoothing", "Smoothing", {n: SMOOTHINGS[n] for n in offered}, first)
+    menus += _menu("unit", "Distortion", {0: "Decibels", 1: "Percent"}, int(settings.percent))
+    shown = (
+        "<div><noscript>The plots need JavaScript.</noscript>"
+        f'<nav>{menus * bool(panels)}<button id="reset">Reset zoom</button></nav>'
+        f'{_boxes(titles, wide)}</div><p class="hint"><span class="pointing">Point at a curve to '
+        "read it. Drag to zoom, and click a name in a legend to hide its curve. </span>A faded "
+        "curve lies in the noise, or below what the gate resolves.</p>"
+        f'<script type="application/json" id="charts">{data}</script>'
     )
-    return (
-        '<h2>Plots</h2><p class="hint"><span class="pointing">Point at a curve to read it. Drag '
-        "to zoom, and click a name in a legend to hide its curve. </span>A faded curve lies in "
-        "the noise, or below what the gate resolves.</p>"
-        "<noscript>The plots need JavaScript.</noscript><nav>"
-        + _menu("smoothing", "Smoothing", smoothings, first)
-        + _menu("unit", "Distortion", {0: "Decibels", 1: "Percent"}, int(settings.percent))
-        + f'<button id="reset">Reset zoom</button></nav><div class="plots">{boxes}</div>'
-        + f'<script type="application/json" id="charts">{data}</script>'
+    rest = _boxes(titles[n_shown:], [False] * len(titles))
+    return shown, f"<details><summary>How it was measured</summary>{rest}</details>" * (
+        n_shown < len(titles)
     )

@@ -66,9 +66,13 @@ function reset() {
   redraw();
 }
 
+function isUnfolded(box) {
+  return !box.closest("details:not([open])");
+}
+
 // The charts are drawn one at a time, those in view first, so that the page answers at once.
 async function drawNext() {
-  const waiting = boxes.filter((box) => !box.data);
+  const waiting = boxes.filter((box) => !box.data && isUnfolded(box));
   if (!waiting.length) return document.body.classList.add("drawn");
   await draw(waiting.find((box) => box.getBoundingClientRect().bottom > 0) ?? waiting[0]);
   setTimeout(drawNext);
@@ -76,14 +80,15 @@ async function drawNext() {
 
 // Paper has a width of its own, and plotly does not hear of it.
 function fit(size) {
-  for (const box of boxes) {
+  for (const box of boxes.filter(isUnfolded)) {
     if (!box.data) draw(box);
-    Plotly.relayout(box, size);
+    Plotly.relayout(box, size(box));
   }
 }
 
 menus.forEach((menu) => menu.addEventListener("change", redraw));
+document.querySelectorAll("details").forEach((each) => each.addEventListener("toggle", drawNext));
 document.getElementById("reset").addEventListener("click", reset);
-addEventListener("beforeprint", () => fit({ width: 340, height: 290 }));
-addEventListener("afterprint", () => fit({ width: null, height: null, autosize: true }));
+addEventListener("beforeprint", () => fit((box) => ({ width: box.closest(".wide") ? 684 : 340, height: 290 })));
+addEventListener("afterprint", () => fit(() => ({ width: null, height: null, autosize: true })));
 drawNext();

@@ -15,12 +15,16 @@ LABEL_WIDTH = 9
 
 
 class Line(NamedTuple):
-    """Text behind a label, which alone is styled. Long text wraps under itself."""
+    """Text behind a label, which alone is styled. Long text wraps under itself.
+
+    A table's row also has its `cells`, for a view that can lay a table out.
+    """
 
     label: str
     text: str
     style: str = "bold"
     is_error: bool = False
+    cells: tuple[str, ...] = ()
 
 
 def status_line(status: str, text: str) -> Line:
@@ -37,7 +41,9 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> list[Line]:
     """Columns lined up with spaces."""
     cells = [header, *rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return [Line("", "  ".join(map(str.ljust, row, widths)).rstrip()) for row in cells]
+    return [
+        Line("", "  ".join(map(str.ljust, row, widths)).rstrip(), cells=tuple(row)) for row in cells
+    ]
 
 
 class Screen:

@@ -2,12 +2,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from kit import column
+from kit import charts_of, column
 
 import syncsweep_cli as ss
 from syncsweep_cli.files.limits_file import read_limits
 from syncsweep_cli.views.charts.traces import PlotSettings
-from syncsweep_cli.workflows.reporting import charts_of, traces_of
+from syncsweep_cli.workflows.reporting import traces_of
 
 
 def titles(folder):
@@ -35,7 +35,7 @@ def test_a_normalised_mask_is_drawn_where_it_was_applied(cli, woofer):
     assert chart.series[-1].y == pytest.approx([at_320 + 2] * 2, abs=1e-3)
     cli("check woofer --limits limits.toml --report-file checked.html")
     page = Path("checked.html").read_text("utf-8")
-    assert '"name":"Limit"' in page and "response upper, channel 1: margin" in page
+    assert '"name":"Limit"' in page and "<td>response upper, channel 1</td><td>+" in page
 
 
 def test_a_page_of_many_results_offers_fewer_smoothings_to_stay_small(cli, woofer, monkeypatch):

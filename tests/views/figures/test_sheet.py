@@ -4,13 +4,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from kit import PROGRAM, column, save
+from kit import PROGRAM, charts_of, column, save
 
 import syncsweep_cli as ss
 from syncsweep_cli.views.charts.palette import order_colour
 from syncsweep_cli.views.charts.traces import PlotSettings
 from syncsweep_cli.views.figures.sheet import draw_sheet, styled
-from syncsweep_cli.workflows.reporting import charts_of, traces_of
+from syncsweep_cli.workflows.reporting import traces_of
 
 
 def drawn(*folders, **settings):
@@ -31,7 +31,7 @@ def test_each_kind_of_file(cli, woofer, kind, magic):
 
 def test_every_panel_is_drawn_with_one_colour_for_each_order(woofer):
     panels = drawn("woofer")
-    assert len(panels) == 12
+    assert len(panels) == 13
     lines = [line for axes in panels for line in axes.lines if line.get_label() == "H3"]
     assert len(lines) == 4 and {line.get_color() for line in lines} == {order_colour(3)}
     assert [tick.get_text() for tick in panels[0].get_xticklabels()][::3] == [

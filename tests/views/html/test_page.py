@@ -35,7 +35,7 @@ def visit(browser, path):
     browser.get(Path(path).resolve().as_uri())
     until(browser, "document.body.classList.contains('drawn')")
     assert [each for each in browser.get_log("browser") if each["level"] == "SEVERE"] == []
-    figures = browser.find_elements("tag name", "figure")[::-1]
+    figures = [each for each in browser.find_elements("tag name", "figure")[::-1] if each.text]
     return {
         re.match(r"\w+", each.text)[0]: each.find_element("class name", "chart") for each in figures
     }
@@ -71,7 +71,7 @@ def in_table(folder, name, hz):
 def test_pointing_reads_the_table_s_values_in_either_unit(cli, woofer, browser):
     cli("report woofer --plots harmonics,distortion -o report.html")
     charts = visit(browser, "report.html")
-    hz, values = reading(browser, charts["Fundamental"], -120)
+    hz, values = reading(browser, charts["Fundamental"], -260)
     assert 50 < hz < 200
     for order in range(1, 6):
         assert values[f"H{order}"] == pytest.approx(
@@ -136,7 +136,7 @@ def test_the_report_on_a_phone_a_desktop_and_paper(cli, browser):
         browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", metrics)
         until(
             browser,
-            "[...document.querySelectorAll('.chart')].every(c => "
+            "[...document.querySelectorAll('.chart')].filter(c => c.data).every(c => "
             "Math.abs(c.querySelector('svg').clientWidth - c.clientWidth) < 2 && c.clientWidth > "
             "320)",
         )
