@@ -18,7 +18,7 @@ def imports(path):
 
 # A part may import only those before it, in its own list.
 LAYERS = {
-    "": "errors base dsp analysis devices files views workflows api commands __init__ __main__",
+    "": "errors base dsp analysis files devices views workflows api commands __init__ __main__",
     "dsp": "basics sweep records deconvolution separation checks pipeline each_output",
     "views": "charts terminal report figures html",
 }

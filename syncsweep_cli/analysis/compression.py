@@ -16,7 +16,9 @@ class Step:
     """One channel at one level, in third octaves over the quietest take's working range.
 
     Compression is the gain lost since that take. Each figure is a median, and then the worst
-    with its frequency. The worst THD passes over whatever noise limits.
+    with its frequency. The worst THD passes over whatever noise limits. `volts_rms` is the
+    fundamental's median, for an input with a sensitivity in volts, and `watts` its power into a
+    load.
     """
 
     level_dbfs: float
@@ -30,6 +32,8 @@ class Step:
     thd_noise_limited: bool | None = None
     worst_thd_percent: float | None = None
     worst_thd_hz: float | None = None
+    volts_rms: float | None = None
+    watts: float | None = None
 
 
 def compression_db(response: Response, quietest: Response) -> Array:
@@ -40,7 +44,7 @@ def compression_db(response: Response, quietest: Response) -> Array:
     return np.asarray(10 * np.log10((then + TINY) / (now + TINY)))
 
 
-def steps_of(result: Result, quietest: Result) -> list[Step]:
+def steps_of(result: Result, quietest: Result, load_ohm: float | None = None) -> list[Step]:
     """A step for each channel. A take that cannot be trusted gives no figures."""
     steps = []
     for channel, response, first in zip(
@@ -58,6 +62,8 @@ def steps_of(result: Result, quietest: Result) -> list[Step]:
         )
         known = points & np.isfinite(thd)
         clear = known & ~(thd < NOISE_MARGIN * floor)
+        level_db = quantile(response.db()[points]) + (channel.level_offset_db or 0)
+        volts = float(f"{10 ** (level_db / 20):.6g}") if channel.level_unit == "dBV" else None
         steps.append(
             Step(
                 *head,
@@ -66,6 +72,8 @@ def steps_of(result: Result, quietest: Result) -> list[Step]:
                 round(quantile(thd[known]), 6) if known.any() else None,
                 bool(2 * clear.sum() < known.sum()),
                 *_worst(thd, hz, clear),
+                volts,
+                float(f"{volts**2 / load_ohm:.6g}") if volts and load_ohm else None,
             )
         )
     return steps

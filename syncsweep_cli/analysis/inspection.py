@@ -48,6 +48,12 @@ def _outcomes(result: Result, limits: Limits) -> list[Outcome]:
         )
         outcomes.append(against(f"H{order}", channel, response, measured, mask, -1))
     outcomes += _buzz_outcomes(result, channel, response, limits)
+    if limits.aliasing and response.alias_db is None:
+        message = "the take has no aliasing curve; measure with `aliasing`"
+        outcomes.append(Outcome("aliasing", channel.channel, False, message=message))
+    elif limits.aliasing and response.alias_db is not None:
+        db = response.alias_db - response.db()
+        outcomes.append(against("aliasing", channel, response, db, limits.aliasing, -1))
     if limits.impedance:
         outcomes += _impedance_outcomes(result, channel, response, limits.impedance)
     if limits.polarity or (limits.golden and limits.golden.impulse_responses):

@@ -22,7 +22,7 @@ class Limits:
     is one channel of a unit whose polarity must be matched. `buzz` is a ceiling for the buzz's
     peak, relative to the fundamental. `golden_buzz` is one relative to the sweep, with the multiple
     it holds for. `golden_thd` is a ceiling for THD over thirds of an octave, with the highest order
-    that it holds.
+    that it holds. `aliasing` is a ceiling relative to the fundamental.
     """
 
     channel: int | None = None
@@ -40,6 +40,7 @@ class Limits:
     golden_buzz: tuple[Curve, float] | None = None
     impedance: ImpedanceLimits | None = None
     golden_thd: tuple[Curve, int] | None = None
+    aliasing: Curve | None = None
 
     def is_absolute_for(self, channel: Channel) -> bool:
         """A golden table holds the levels that `export` would write for this channel."""

@@ -58,12 +58,20 @@ KINDS: dict[str, Kind] = {
         retry="A dropout",
     ),
     "no_loopback": Kind("error", any_input=("clock_mismatch",)),
+    # The other checks take their measure from the fundamental.
+    "no_fundamental": Kind(
+        "warning",
+        (*_RESIDUAL, "lost_start", "not_repeatable", "input_overload", "aliasing", "low_snr"),
+        any_input=("clock_mismatch", "overlap", "truncated"),
+    ),
     # This is an error if less than half of the sweep is left. All inputs are cut alike.
     "truncated": Kind("warning", any_input=("truncated",), corrupts="lacks a part of it"),
     # At a wrong speed, the harmonics and the sweep's start are out of their places.
     "clock_mismatch": Kind(
         "warning", any_input=("interference", "lost_start", "not_repeatable"), is_guess=True
     ),
+    # Aliases cross H1 at other places in a faster sweep.
+    "aliasing": Kind("warning", ("not_repeatable", "gain_change")),
     "input_overload": Kind("warning", (*_RESIDUAL, "not_repeatable")),
     # A noise gate takes the start away too.
     "gain_change": Kind(
@@ -105,6 +113,7 @@ KINDS: dict[str, Kind] = {
     "poor_fit": _WARNING,
     "not_hammerstein": _WARNING,
     "more_orders": _WARNING,
+    "outside_band": _WARNING,
     "too_loud": _WARNING,
     "over_full_scale": _WARNING,
 }

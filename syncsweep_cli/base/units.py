@@ -20,6 +20,8 @@ _QUANTITY = re.compile(
 # A calibrator gives 94 dB SPL: this many pascals, rms.
 CALIBRATOR_PA = 20e-6 * 10 ** (94 / 20)
 
+MAX_STEPS = 400
+
 
 @dataclass(frozen=True)
 class Time:
@@ -205,6 +207,25 @@ def parse_band(text: str) -> tuple[float, float]:
     if not high or not 0 < parse_frequency(low) < parse_frequency(high):
         raise UsageError(f"{text!r} is not a band. Write LOW:HIGH, such as 100:10k.")
     return parse_frequency(low), parse_frequency(high)
+
+
+def parse_steps(text: str, parse: Callable[[str], float]) -> list[float]:
+    """Values between commas, each one alone or a range with its step: `-30..-6:3,-1`."""
+    values = []
+    for part in text.split(","):
+        first, dots, rest = part.partition("..")
+        if not dots:
+            values.append(parse(part))
+            continue
+        last, _, size = rest.partition(":")
+        if not size.strip() or not (step := abs(parse(size))):
+            raise UsageError(f"{part!r} has no step. Write FIRST..LAST:STEP, with a step above 0.")
+        start, distance = parse(first), parse(last) - parse(first)
+        if abs(distance) / step >= MAX_STEPS:
+            raise UsageError(f"{part!r} has over {MAX_STEPS} steps. Make the step larger.")
+        counts = range(int(abs(distance) / step + 1e-9) + 1)
+        values += [round(start + math.copysign(n * step, distance), 9) for n in counts]
+    return values
 
 
 def parse_range(text: str) -> tuple[float, float]:

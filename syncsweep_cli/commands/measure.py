@@ -3,23 +3,27 @@
 from dataclasses import replace
 from pathlib import Path
 
+from syncsweep_cli.analysis.power import require_volts
 from syncsweep_cli.base.bounds import MIN_THD_ORDER
 from syncsweep_cli.commands.declared.measure_options import MeasureOptions
 from syncsweep_cli.commands.shared import guards, live, outcome, settings, taking
+from syncsweep_cli.commands.shared.device_options import InterfaceOptions
 from syncsweep_cli.commands.shared.outcome import REPORT, warn_of_leftovers
 from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.devices.protocol import AudioInterface
+from syncsweep_cli.devices.software import program_device
 from syncsweep_cli.dsp.records.alignment import Alignment
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.files.sets import open_folder, strays
+from syncsweep_cli.views.terminal.screen import Line
 from syncsweep_cli.workflows.level_series import PLOT, TABLE, level_folder, step_through
 from syncsweep_cli.workflows.planning import Plan, plan_take
 
 
 def measure(options: MeasureOptions, out: Output) -> int:
 
-    interface = live.interface(options, out, calibration=settings.calibration(options))
+    interface = _device(options, out)
     plans = [_plan(options, interface, level) for level in options.level]
     if options.thd_limit and len(plans) > 1 and options.harmonics < MIN_THD_ORDER:
         raise UsageError(
@@ -30,6 +34,10 @@ def measure(options: MeasureOptions, out: Output) -> int:
         out.note("A tag is given twice, and only its last value is kept.")
     if plans[0].routing.each and len(plans) > 1:
         raise UsageError(f"--each takes one --level, not {len(plans)}. Run it once for each level.")
+    if options.load and len(plans) == 1:
+        raise UsageError("--load is for a series of levels. Give one, as in --level -30..-6:3.")
+    if options.load:
+        require_volts(plans[0].separation)
     guards.confirm_sweep(options, out, plans[0].sweep, options.duration, plays=True)
     folder = taking.own_folder(options)
     if len(plans) > 1:
@@ -51,6 +59,20 @@ def measure(options: MeasureOptions, out: Output) -> int:
     return outcome.show_result(
         out, result, folder, strict=options.strict, has_report=options.report
     )
+
+
+def _device(options: MeasureOptions, out: Output) -> AudioInterface:
+    if options.command is None:
+        return live.interface(options, out, calibration=settings.calibration(options))
+    for option in InterfaceOptions.declared():
+        if options.flagged(option):
+            raise UsageError(
+                f"--command measures a program, and {option.parameter.opts[-1]} is for a sound "
+                "card. Leave one out."
+            )
+    program = program_device(options.command, options.timeout)
+    out.say([Line("Device", program.name)])
+    return program
 
 
 def _plan(options: MeasureOptions, interface: AudioInterface, level_dbfs: float) -> Plan:
@@ -91,7 +113,7 @@ def _level_series(
     for plan, folder in zip(plans, folders, strict=True):
         taking.claim(options, plan, folder, len(folders))
     guards.claim(options, [top / TABLE, top / PLOT, *[top / REPORT] * options.report])
-    series = step_through(plans, top, options.thd_limit, take)
+    series = step_through(plans, top, options.thd_limit, take, options.load)
     done = dict(zip(folders, series.results, strict=False))
     reports = [] if options.report else [folder / REPORT for folder in (top, *done)]
     if options.report:

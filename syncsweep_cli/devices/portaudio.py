@@ -57,7 +57,7 @@ class HostSettings:
 
 
 class PortAudioInterface:
-    simulated = False
+    simulated = is_software = False
     default_loopback: Loopback | None = None
 
     def __init__(

@@ -37,6 +37,7 @@ class Capture:
     """What one stream recorded, as float32 of shape (frames, inputs), and how it ended.
 
     The `findings` are what the system did to it, and `server_ends` are as they were at its end.
+    Only software can answer at a `rate_hz` of its own.
     """
 
     samples: Array
@@ -44,6 +45,7 @@ class Capture:
     ending: Ending = "complete"
     findings: tuple[Finding, ...] = ()
     server_ends: tuple[ServerEnd, ...] = ()
+    rate_hz: int | None = None
 
 
 class AudioInterface(Protocol):
@@ -51,6 +53,7 @@ class AudioInterface(Protocol):
 
     name: str
     simulated: bool
+    is_software: bool
     default_rate_hz: int
     default_loopback: Loopback | None
     has_two_clocks: bool

@@ -16,6 +16,7 @@ from syncsweep_cli.dsp.checks.each_repeat import check_repeats, check_single_swe
 from syncsweep_cli.dsp.checks.jig_wiring import check_gated, check_jig
 from syncsweep_cli.dsp.checks.recording.missing_sweep import check_selection
 from syncsweep_cli.dsp.checks.response.key_figures import check_result
+from syncsweep_cli.dsp.deconvolution.aliases import with_aliases
 from syncsweep_cli.dsp.deconvolution.all_inputs import deconvolve_inputs
 from syncsweep_cli.dsp.deconvolution.buzz import with_buzz
 from syncsweep_cli.dsp.deconvolution.cross_check import CrossCheck
@@ -68,6 +69,8 @@ def deconvolve(take: Take, stimulus: Stimulus, alignment: Alignment | None = Non
     deconvolved = on_one_time_axis(inputs, selection.channels, alignment, loopback.cable)
     if alignment.buzz_above:
         deconvolved = with_buzz(inputs, deconvolved, alignment.buzz_above)
+    if alignment.aliasing:
+        deconvolved = with_aliases(inputs, deconvolved)
     findings = [
         *stimulus.findings,
         *take.findings,

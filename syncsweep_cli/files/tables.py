@@ -18,6 +18,7 @@ from syncsweep_cli.files.writing import write_text
 
 _LEVEL_COLUMNS = {"dB SPL": "db_spl", "dBV": "dbv", "dB re 1 A": "db_amp"}
 _BUZZ_COLUMNS = ("buzz_peak_db", "buzz_db", "buzz_noise_db")
+_ALIAS_COLUMNS = ("alias_db", "alias_noise_db")
 # A spreadsheet takes a cell that starts with one of these for a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\uff1d", "\uff0b", "\uff0d", "\uff20")
 
@@ -65,6 +66,10 @@ def responses_text(result: Result) -> str:
             levels = vars(response.buzz).values() if response.buzz else [hz * np.nan] * 3
             table |= dict(zip(_BUZZ_COLUMNS, levels, strict=True))
         table["h1_repeat_db"] = hz * np.nan if response.repeat_db is None else response.repeat_db
+        if response.alias_db is not None and response.alias_noise_db is not None:
+            table |= dict(
+                zip(_ALIAS_COLUMNS, (response.alias_db, response.alias_noise_db), strict=True)
+            )
         tables.append(table)
     return numbers_text(tables)
 
@@ -129,10 +134,10 @@ def read_responses(
             )
             repeat_db = columns["h1_repeat_db"][own] if head.timing.cross_checked else None
             reference = head.separation.thd_reference
+            aliases = (columns[name][own] for name in _ALIAS_COLUMNS if name in columns)
+            further = reference, window_ms, buzz, repeat_db
             responses.append(
-                Response(
-                    channel, hz, h[own], noise[own], delay_ms, reference, window_ms, buzz, repeat_db
-                )
+                Response(channel, hz, h[own], noise[own], delay_ms, *further, *aliases)
             )
     except KeyError as error:
         raise changed(path, remedy) from error

@@ -98,7 +98,7 @@ class _Keeper:
             xruns=captured.xruns,
             findings=(*captured.findings, *plan.volume_findings(captured.server_ends)),
         )
-        write_recording(path, captured.samples, plan.sweep.rate_hz, notes)
+        write_recording(path, captured.samples, captured.rate_hz or plan.sweep.rate_hz, notes)
         write_stimulus(path.with_name(SWEEP), plan.sweep, plan.routing)
         return path
 
@@ -129,7 +129,11 @@ def measure(
     """
     stimulus = stimulus_of(plan.sweep, plan.routing)
     origin = replace(
-        plan.request.origin, created=now(), device=interface.name, simulated=interface.simulated
+        plan.request.origin,
+        created=now(),
+        device=interface.name,
+        simulated=interface.simulated,
+        is_software=interface.is_software,
     )
     keeper = _Keeper(interface, plan, folder, origin) if folder else None
     source, place = (
@@ -148,7 +152,7 @@ def measure(
             break
         if keeper and folder:
             keeper.save(
-                Capture(take.samples, take.xruns, "complete", take.findings, ends),
+                Capture(take.samples, take.xruns, "complete", take.findings, ends, take.rate_hz),
                 _corrupted_take(keeper.place, attempt),
             )
             retrying(

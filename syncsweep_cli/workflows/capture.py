@@ -78,7 +78,7 @@ def _latest_delay(inputs: Sequence[Array], stimulus: Stimulus) -> int | None:
             if samples.any()
             else ()
         )
-        if not found or found[0].level < MIN_GAIN:
+        if not found or found[0].level < MIN_GAIN or found[0].is_tentative:
             return None
         frames.append(found[0].frame)
     return max(max(frames, default=0) - stimulus.sweep.start_sample, 0)
@@ -165,11 +165,12 @@ def capture(
         created=now(),
         device=interface.name,
         simulated=interface.simulated,
+        is_software=interface.is_software,
         server_ends=captured.server_ends,
     )
     return Take(
         captured.samples,
-        wiring.rate_hz,
+        captured.rate_hz or wiring.rate_hz,
         xruns=xruns,
         findings=captured.findings,
         origin=origin,

@@ -10,6 +10,8 @@ from syncsweep_cli.base.units import Loopback
 from syncsweep_cli.base.validation import conforming
 from syncsweep_cli.devices.choice import InterfaceChoice, open_interface
 from syncsweep_cli.devices.portaudio import HostSettings
+from syncsweep_cli.devices.protocol import AudioInterface
+from syncsweep_cli.devices.software import Function, function_device
 from syncsweep_cli.dsp.records.alignment import Alignment
 from syncsweep_cli.dsp.records.calibration import Calibration
 from syncsweep_cli.dsp.records.result import Result, Separation
@@ -25,7 +27,7 @@ from syncsweep_cli.workflows.planning import Request, plan_take
 def measure(
     sweep: Sweep,
     *,
-    device: str | int | None = None,
+    device: str | int | Function | None = None,
     input_device: str | int | None = None,
     output_device: str | int | None = None,
     play: tuple[int, ...] = (1,),
@@ -47,7 +49,8 @@ def measure(
     Args:
         sweep: A sweep from `design_sweep`.
         device: The audio interface: a number or a part of a name from `list_devices`, or "sim" or
-            "sim:MODEL". By default it is the system's.
+            "sim:MODEL". By default it is the system's. A function from (frames, rate_hz) to frames
+            is measured itself, with no card; its frames have the shape (frames, channels).
         input_device: The device that records, if it is another.
         output_device: The device that plays, if it is another.
         play: The outputs that get the sweep, counted from 1.
@@ -79,11 +82,14 @@ def measure(
     alignment, separation = alignment or Alignment(), separation or Separation()
     if calibration:
         separation = replace(separation, jig=separation.jig or calibration.jig)
-    ends = (device if each is None else each for each in (input_device, output_device))
-    source, sink = (None if each is None else str(each) for each in ends)
-    interface = open_interface(
-        InterfaceChoice(source, sink, host or HostSettings()), calibration=calibration
-    )
+    interface: AudioInterface
+    if callable(device):
+        interface = function_device(device)
+    else:
+        ends = (device if each is None else each for each in (input_device, output_device))
+        source, sink = (None if each is None else str(each) for each in ends)
+        choice = InterfaceChoice(source, sink, host or HostSettings())
+        interface = open_interface(choice, calibration=calibration)
     request = Request(
         sweep,
         Routing(play),

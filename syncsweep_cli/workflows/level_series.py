@@ -37,6 +37,7 @@ def step_through(
     top: Path,
     thd_limit_percent: float | None,
     take: Callable[[Plan, Path], Result],
+    load_ohm: float | None = None,
 ) -> Series:
     """Make each `take`, until one fails or passes the THD limit, and write the set.
 
@@ -49,14 +50,14 @@ def step_through(
         source = os.path.abspath(level_folder(top, plan) / RECORDING)
         request = replace(plan.request, origin=replace(plan.request.origin, source=source))
         results.append(take(replace(plan, request=request), level_folder(place, plan)))
-        steps += steps_of(results[-1], results[0])
+        steps += steps_of(results[-1], results[0], load_ohm)
         write_table(place / TABLE, [each.name for each in fields(Step)], map(astuple, steps))
         members = tuple(level_member(each.sweep.level_dbfs) for each in results)
         write_manifest(place, Manifest("levels", members, finished=False))
         if stopped := _reason_to_stop(results[-1], steps, thd_limit_percent):
             break
     if results[0].verdict != "fail":
-        write_bytes(place / PLOT, figures().sheet(step_charts(results), "png"))
+        write_bytes(place / PLOT, figures().sheet(step_charts(results, steps), "png"))
     write_manifest(place, Manifest("levels", members, stopped=stopped), steps)
     if place != top:
         replaced = [(plan, level_folder(top, plan)) for plan in plans[: len(results)]]

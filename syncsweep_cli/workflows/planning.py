@@ -103,6 +103,13 @@ def plan_take(request: Request, interface: AudioInterface) -> Plan:
         alignment = replace(alignment, card=alignment.card or calibration.card)
         sensitivities = separation.sensitivities or calibration.sensitivities
         separation = replace(separation, sensitivities=sensitivities)
+    if interface.is_software:
+        if request.wake_s:
+            raise UsageError(
+                "`wake` is for an output that sleeps, and software has none. Leave it out."
+            )
+        if alignment.latency is None and not alignment.loopback:
+            alignment = replace(alignment, latency=Time(0))
     alignment.require_card()
     if isinstance(separation.window, Time):
         bounds.WINDOW.check("`window`", separation.window.seconds(sweep.rate_hz))

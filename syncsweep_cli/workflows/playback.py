@@ -9,15 +9,19 @@ import numpy as np
 
 from syncsweep_cli.analysis.hammerstein.rendering import at_rate, render_blocks
 from syncsweep_cli.base.findings import Finding, finding
+from syncsweep_cli.base.units import hertz
 from syncsweep_cli.devices.choice import is_simulator
 from syncsweep_cli.devices.simulator.card import model_named
-from syncsweep_cli.dsp.basics.arrays import TINY, Array, decibels, peak_of
+from syncsweep_cli.dsp.basics.arrays import TINY, Array, Band, decibels, peak_of, power
+from syncsweep_cli.dsp.basics.fourier import bins_hz, fast_size
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.files.audio import Reader, encoding_for, open_audio, write_blocks
 from syncsweep_cli.files.model_folder import read_model
 
 # An input this little over the measured level is the same level, rounded.
 SAME_LEVEL_DB = 0.05
+# Losing this much of the input lowers the output by half a decibel.
+MAX_OUTSIDE = 0.1
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,31 @@ class _Meter:
                 self.miss += float(((block[: len(wanted)] - wanted) ** 2).sum())
                 self.wanted += float((wanted**2).sum())
             yield block
+
+
+class _BandMeter:
+    """Passes blocks on, and sums their energy inside a band and in all."""
+
+    def __init__(self, band_hz: Band, rate_hz: int) -> None:
+        self.inside = self.total = 0.0
+        self._band_hz, self._rate_hz = band_hz, rate_hz
+
+    def watch(self, blocks: Iterable[Array]) -> Iterator[Array]:
+        for block in blocks:
+            size = fast_size(len(block))
+            energy = power(np.fft.rfft(block.T * np.hanning(len(block)), size)).sum(axis=0) / size
+            low, high = np.searchsorted(bins_hz(size, self._rate_hz), self._band_hz)
+            self.inside += float(energy[low:high].sum())
+            self.total += float(energy.sum())
+            yield block
+
+    def findings(self) -> list[Finding]:
+        outside = 1 - (self.inside + TINY) / (self.total + TINY)
+        message = (
+            f"{outside:.0%} of the input's energy lies outside the model's band of "
+            f"{' to '.join(map(hertz, self._band_hz))}, and is lost. Measure with a wider sweep."
+        )
+        return [finding("outside_band", message)] if outside > MAX_OUTSIDE else []
 
 
 def _simulated(name: str, clips: Iterable[Array], rate_hz: int) -> Iterator[Array]:
@@ -77,17 +106,17 @@ def render_file(
                 "channel(s). Convert it."
             )
         going_in, coming_out = _Meter(), _Meter(reference)
+        band = _BandMeter((model and model.bands_hz[0]) or (0, audio.rate_hz), audio.rate_hz)
         if model:
-            blocks = render_blocks(
-                at_rate(model, audio.rate_hz), going_in.watch(audio.blocks()), keep_tail=keep_tail
-            )
+            watched = band.watch(going_in.watch(audio.blocks()))
+            blocks = render_blocks(at_rate(model, audio.rate_hz), watched, keep_tail=keep_tail)
         else:
             blocks = _simulated(
                 str(model_path), going_in.watch([audio.everything()]), audio.rate_hz
             )
         write_blocks(target, coming_out.watch(blocks), audio.rate_hz, audio.n_channels, bits)
     in_db, out_db = (round(float(decibels(meter.peak)), 2) for meter in (going_in, coming_out))
-    findings = list(model.findings if model else ())
+    findings = [*(model.findings if model else ()), *band.findings()]
     if model and in_db > model.level_dbfs + SAME_LEVEL_DB:
         message = (
             f"The input peaks at {in_db:.1f} dBFS, and the model was measured at "

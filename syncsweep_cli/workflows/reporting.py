@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import takewhile
 from pathlib import Path
 
-from syncsweep_cli.analysis.compression import steps_of
+from syncsweep_cli.analysis.compression import Step, steps_of
 from syncsweep_cli.analysis.limits import Inspection, Limits
 from syncsweep_cli.analysis.loudspeakers import align_loudspeakers
 from syncsweep_cli.dsp.records.result import Result
@@ -16,7 +16,7 @@ from syncsweep_cli.errors import SyncsweepError
 from syncsweep_cli.files.audio import read_take
 from syncsweep_cli.files.deconvolved_file import DECONVOLVED, read_deconvolved
 from syncsweep_cli.files.recording import RECORDING
-from syncsweep_cli.files.sets import open_folder
+from syncsweep_cli.files.sets import open_folder, stored_rows
 from syncsweep_cli.files.writing import write_bytes, write_text
 from syncsweep_cli.views.charts.catalogue import panels_of
 from syncsweep_cli.views.charts.chart import Chart
@@ -93,7 +93,9 @@ def short_names(names: Sequence[str]) -> tuple[str, list[str]]:
     return (shared[-1] if shared else ""), ["/".join(each) for each in parts]
 
 
-def _together(traces: Sequence[Trace], settings: PlotSettings) -> tuple[list[Chart], list[Line]]:
+def _together(
+    traces: Sequence[Trace], settings: PlotSettings, top: Path
+) -> tuple[list[Chart], list[Line]]:
     """The charts and the table of results that are one take's outputs, or one series' levels."""
     names = {trace.result: trace.member for trace in traces if trace.member}
     places = set(names.values())
@@ -109,9 +111,10 @@ def _together(traces: Sequence[Trace], settings: PlotSettings) -> tuple[list[Cha
     is_series = all(each.level_dbfs is not None for each in places)
     if not is_series or levels[0].verdict == "fail" or settings.plots:
         return [], []
-    return step_charts(levels), step_lines(
-        [step for each in levels for step in steps_of(each, levels[0])]
-    )
+    steps = stored_rows(top, Step)
+    if {each.level_dbfs for each in steps} != {each.sweep.level_dbfs for each in levels}:
+        steps = [step for each in levels for step in steps_of(each, levels[0])]
+    return step_charts(levels, steps), step_lines(steps)
 
 
 def report_of(
@@ -136,7 +139,10 @@ def report_of(
         verdict, charts = verdict_of_limits(inspections, simulated), list[Chart]()
         summary = margin_table(inspections, [short[each.folder] for each in inspections])
     else:
-        verdict, (charts, summary) = verdict_of_takes(results), _together(traces, settings)
+        verdict, (charts, summary) = (
+            verdict_of_takes(results),
+            _together(traces, settings, Path(paths[0]).parent),
+        )
         summary = summary or (takes_table(results) if len(results) > 1 else [])
     title = ", ".join(names) if len(names) <= MAX_IN_TITLE else f"{len(names)} results"
     title = shared if shared and len(names) > 1 else title

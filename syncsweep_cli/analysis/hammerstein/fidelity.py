@@ -85,19 +85,24 @@ def fit_model(
         result.responses[column],
     )
     if other:
-        error_db, counts = _on_other_take(model, response, other)
-        fidelity = replace(fidelity, other_take_db=error_db)
-        if counts and not warnings:
+        error_db, linear_db, counts = _on_other_take(model, response, other)
+        fidelity = replace(fidelity, other_take_db=error_db, other_take_linear_db=linear_db)
+        # Missing orders spoil the other level too, so the kind must then show in the shapes.
+        if counts and ("more_orders" not in warnings or _filtered_first(response)):
+            extent = "which is much of all that is nonlinear in it"
+            if error_db > linear_db:
+                extent = f"and so does worse than a linear filter, at {linear_db:.0f} dB"
             warnings["not_hammerstein"] = (
-                f"The model misses the take at the other level by {error_db:.0f} dB, which is much "
-                "of all that is nonlinear in it. The device is not of this kind: the model gives "
-                "this sweep, but not other levels or music."
+                f"The model misses the take at the other level by {error_db:.0f} dB, {extent}. The "
+                "device is not of this kind: the model gives this sweep, but not other levels or "
+                "music."
             )
     elif _filtered_first(response):
         warnings["not_hammerstein"] = (
             "The distortion seems to follow the input's frequency: a filter comes before the "
-            "nonlinearity, as in a loudspeaker. Such a device is not of this kind, and the model "
-            "gives this sweep but not other levels or music. `other` settles it."
+            "nonlinearity, as in a loudspeaker and most pedals. Such a device is not of this kind. "
+            "The model gives this sweep, but on music it can do worse than a linear filter. "
+            "`other` tests it at another level."
         )
     findings = (finding(code, text, response.channel) for code, text in warnings.items())
     return replace(model, fidelity=fidelity, findings=tuple(findings))
@@ -166,8 +171,8 @@ def _on_own_take(model: Model, result: Result, deconvolved: Deconvolved, column:
     )
 
 
-def _on_other_take(model: Model, own: Response, other: Result) -> tuple[float, bool]:
-    """The error of the harmonics that the model predicts at another level, and whether it counts.
+def _on_other_take(model: Model, own: Response, other: Result) -> tuple[float, float, bool]:
+    """The error at another level, that of H1 alone as a linear filter, and whether ours counts.
 
     It does if it is clear of the noise, and a good part of all that is nonlinear in that take.
     """
@@ -199,7 +204,7 @@ def _on_other_take(model: Model, own: Response, other: Result) -> tuple[float, b
     miss, total = float(np.nansum(misses)), float(power(h[:, 0]).sum()) + TINY
     noise = np.nansum(power(response.noise[points, :n_powers]))
     counts = miss > max(MAX_OF_NONLINEAR * nonlinear, 4 * noise) and _db(miss / total) > GOOD_DB
-    return _db(miss / total), bool(counts)
+    return _db(miss / total), _db(float(nonlinear) / total), bool(counts)
 
 
 def _own_take_warnings(fidelity: Fidelity, n_powers: int) -> dict[str, str]:

@@ -37,13 +37,15 @@ class Fidelity:
     """The model's error on its own take, in dB of the take's power, and the parts of it.
 
     `noise_db` is the take's noise, `higher_orders_db` the harmonics that the model lacks.
-    `other_take_db` is its error on a take at another level, if one was given.
+    `other_take_db` is its error on a take at another level, if one was given, and
+    `other_take_linear_db` is that of a plain linear filter there.
     """
 
     error_db: float
     noise_db: float | None
     higher_orders_db: float
     other_take_db: float | None = None
+    other_take_linear_db: float | None = None
 
 
 @dataclass(frozen=True, eq=False)

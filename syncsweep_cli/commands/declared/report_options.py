@@ -15,6 +15,7 @@ PLOTS = (
     "distortion",
     "harmonics",
     "buzz",
+    "aliasing",
     "phase",
     "group-delay",
     "impulse",

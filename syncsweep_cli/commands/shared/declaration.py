@@ -68,7 +68,8 @@ class Option(click.Option):
 
     One that is not `repeated` has no part in making a result, and is left out of the command
     that is stored with it. One that is not `general` means something else in other commands, so
-    only this command's own table of a configuration sets it.
+    only this command's own table of a configuration sets it. One that `runs_program` can only be
+    typed, so that no file or variable can start anything.
     """
 
     def __init__(
@@ -78,15 +79,18 @@ class Option(click.Option):
         help: str,
         repeated: bool = True,
         general: bool = True,
+        runs_program: bool = False,
         **settings: Any,
     ) -> None:
         self.flag = next(name for name in names.replace("/", " ").split() if name.startswith("--"))
         self.key, self.section, self.repeated = self.flag[2:], section, repeated
-        self.general = general
+        self.general, self.runs_program = general, runs_program
         variable = "SYNCSWEEP_" + self.key.upper().replace("-", "_")
         if isinstance(settings.get("default"), str):
             help = f"{help} [default: {settings['default']}]"
-        super().__init__(names.split(), help=help, envvar=variable, **settings)
+        super().__init__(
+            names.split(), help=help, envvar=None if runs_program else variable, **settings
+        )
 
     def type_cast_value(self, ctx: click.Context, value: Any) -> Any:
         ctx.meta[f"typed {self.key}"] = value

@@ -35,14 +35,16 @@ _RENAMED = {
     "other": "--verify",
     "tolerance_db": "--tolerance",
     "thd_tolerance_db": "--thd-tolerance",
+    "timeout_s": "--timeout",
+    "load_ohm": "--load",
     "band_hz": "--band",
     "buffer_frames": "--buffer",
     "n_outputs": "--outputs",
     "sim_faults": "--sim-fault",
 }
 _SAME = """
-    added_mass bits buzz buzz_above channel channels config cross_check device divide_card each
-    exclusive force harmonics host_api in_box input_device jobs latency length loopback
+    added_mass aliasing bits buzz buzz_above channel channels config cross_check device divide_card
+    each exclusive force harmonics host_api in_box input_device jobs latency length loopback
     marker_output markers normalize order output_device pick play plots reference repeats resume
     retries taper thd_reference wake window
 """

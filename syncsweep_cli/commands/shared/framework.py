@@ -85,6 +85,11 @@ def apply_config(ctx: click.Context, param: click.Parameter, name: str | None) -
     special = [key for key, option in ctx.command.options.items() if not option.general]
     for key, texts in read_config(name, root.invoked_subcommand or "", known, special).items():
         if option := ctx.command.options.get(key):
+            if option.runs_program:
+                raise UsageError(
+                    f"{name} sets {key!r}, and a configuration may not start a program. Take it "
+                    f"out, and give {option.flag} on the command line."
+                )
             value: Any = texts if option.multiple else ", ".join(texts)
             try:
                 option.type_cast_value(ctx, value)

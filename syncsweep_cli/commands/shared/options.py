@@ -28,7 +28,7 @@ def _levels(text: str) -> tuple[float, ...]:
         raise UsageError(
             f"{text!r} would be two levels, the second above 0 dBFS. Use a point for decimals."
         )
-    levels = sorted({units.parse_level(part) + 0.0 for part in text.split(",")})
+    levels = sorted({each + 0.0 for each in units.parse_steps(text, units.parse_level)})
     for level in levels:
         bounds.LEVEL.check("The level", level)
     return tuple(levels)
@@ -256,6 +256,11 @@ class BuzzOptions(Options):
         units.parse_number,
         "Buzz is what lies above this multiple of the excitation frequency. It implies --buzz.",
         default="10",
+    )
+    aliasing = flag(
+        "Separation",
+        "--aliasing/--no-aliasing",
+        "Also measure the harmonics that a digital device folds back.",
     )
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from syncsweep_cli.analysis.compression import Step, steps_of
 from syncsweep_cli.analysis.loudspeakers import Loudspeaker, align_loudspeakers
+from syncsweep_cli.analysis.power import rated_powers
 from syncsweep_cli.base.findings import Finding, untrusted_by, verdict_of
 from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.dsp.records.result import Result
@@ -127,7 +128,12 @@ def show_levels(
     text += summary.simulated_note(first.origin.simulated) + (f": {stopped}" if stopped else "")
     out.say([*step_lines(steps), status_line(verdict, f"{text}. Saved in {top}")])
     body = {"verdict": verdict, "simulated": first.origin.simulated, "stopped": stopped}
-    out.emit(document("steps", body | {"folders": list(results), "steps": steps}))
+    out.emit(
+        document(
+            "steps",
+            body | {"folders": list(results), "steps": steps, "rated_powers": rated_powers(steps)},
+        )
+    )
     return exit_code(findings, strict)
 
 

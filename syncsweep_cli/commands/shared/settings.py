@@ -99,6 +99,8 @@ def alignment(options: AlignmentOptions, stored: Alignment) -> Alignment:
         buzz_above=_buzz_above(options, stored.buzz_above)
         if isinstance(options, BuzzOptions)
         else None,
+        aliasing=isinstance(options, BuzzOptions)
+        and options.over(BuzzOptions.aliasing, stored.aliasing),
     )
 
 

@@ -39,7 +39,7 @@ class Simulator:
     """Output 1 drives the model, which inputs 1 and 3 hear. Output 2 is wired to input 2."""
 
     simulated = True
-    has_one_clock = False
+    has_one_clock = is_software = False
     reports_dropouts = True
     server_ends = notes = ()
     stream_latency: Time | None = None

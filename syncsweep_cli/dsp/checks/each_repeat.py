@@ -6,6 +6,7 @@ from typing import NamedTuple
 from syncsweep_cli.base.finding_table import KINDS
 from syncsweep_cli.base.findings import Finding, finding, resolve, untrusted_by
 from syncsweep_cli.dsp.checks.cable.breaks import check_breaks
+from syncsweep_cli.dsp.checks.disturbances.aliasing import with_aliasing_named
 from syncsweep_cli.dsp.checks.disturbances.gain_change import check_gain
 from syncsweep_cli.dsp.checks.disturbances.interference import check_interference
 from syncsweep_cli.dsp.checks.disturbances.own_sound import own_sound
@@ -90,16 +91,19 @@ def check_repeat(
     """All that the checks see in repeat `index`, counted from 0. A loopback comes first."""
     findings: list[Finding] = []
     for segment, response in inputs:
-        findings += check_clipping(segment, take.resolution)
-        findings += check_gaps(segment)
+        # Software has no converter and no buffer, so its flat tops and its zeros are its own.
+        has_card = not take.origin.is_software
+        findings += check_clipping(segment, take.resolution) if has_card else []
+        findings += check_gaps(segment) if has_card else []
         findings += check_lost_start(segment)
         if segment.channel == loopback:
             findings += check_breaks(segment, response.residual)
         elif response.residual:
             own = own_sound(response.residual)
-            findings += check_overload(segment, response)
+            findings += check_overload(segment, response) if has_card else []
             findings += check_gain(segment, response.residual, own)
-            findings += check_interference(segment, response, own)
+            sounds = check_interference(segment, response, own)
+            findings += with_aliasing_named(segment, response.residual, sounds)
     # The loopback comes last here, so that a cut recording is named for a measured input.
     for segment, _ in sorted(inputs, key=lambda each: each[0].channel == loopback):
         findings += check_truncation(segment)

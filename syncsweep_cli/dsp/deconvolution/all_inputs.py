@@ -25,6 +25,8 @@ DECAY_RANGE = 1e-9
 # An impulse response is this many times shorter than the sound that it was found in, where a
 # length counts the blocks of this time that share the energy.
 MIN_COMPRESSION, BLOCK_S = 2.0, 0.002
+# A sweep that too few bands can vouch for must be squeezed this many times.
+SURE_COMPRESSION = 8.0
 
 
 class DeconvolvedInputs(NamedTuple):
@@ -120,22 +122,23 @@ def deconvolve_inputs(
         )
         for channel, detection in selection.detections.items()
     }
-    confirmed = {
-        channel: each
-        for channel, each in responses.items()
-        if (
-            each.residual.holds_sweep
-            if each.residual
-            else _is_compressed(take.input(channel), each, framing)
-        )
-    }
+
+    def is_answer(channel: int, response: ChannelResponse) -> bool:
+        detection, samples = selection.detections[channel], take.input(channel)
+        if response.residual is None:
+            return _compression(samples, response, framing) > MIN_COMPRESSION
+        if not detection.is_tentative and response.residual.holds_sweep:
+            return True
+        return _compression(samples, response, framing) > SURE_COMPRESSION
+
+    confirmed = {channel: each for channel, each in responses.items() if is_answer(channel, each)}
     return DeconvolvedInputs(take, stimulus, clock, framing, confirmed)
 
 
-def _is_compressed(samples: Array, response: ChannelResponse, framing: Framing) -> bool:
-    """Whether deconvolution has squeezed the sound together, as it does only with an answer.
+def _compression(samples: Array, response: ChannelResponse, framing: Framing) -> float:
+    """How far deconvolution has squeezed the sound together, as it does only with an answer.
 
-    This confirms a stimulus that is no exponential sweep. It leaves any other sound as long.
+    This confirms an answer where the bands cannot. It leaves any other sound as long.
     """
     n_block = max(round(BLOCK_S * framing.clock_hz), 1)
 
@@ -144,11 +147,8 @@ def _is_compressed(samples: Array, response: ChannelResponse, framing: Framing) 
         return float(energy.sum() ** 2 / (energy @ energy + TINY))
 
     heard = excerpt(samples, round(response.peak.position), framing.n_sweep + framing.decay)
-    n_answer = n_blocks(response.samples.astype(float))
-    return (
-        n_answer
-        < min(n_blocks(heard - heard.mean()), len(response.samples) / n_block) / MIN_COMPRESSION
-    )
+    n_heard = min(n_blocks(heard - heard.mean()), len(response.samples) / n_block)
+    return n_heard / (n_blocks(response.samples.astype(float)) + TINY)
 
 
 def framing_of(take: Take, stimulus: Stimulus, selection: Selection, clock_hz: float) -> Framing:

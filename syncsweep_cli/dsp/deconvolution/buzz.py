@@ -1,17 +1,14 @@
-"""Rub and buzz: what a take holds above a multiple of the excitation frequency.
-
-An all-pass filter that undoes the sweep's delay lines each harmonic order up at one time, so a
-plain window there is a high-pass that tracks the sweep. The opposite all-pass restores the timing.
-"""
+"""Rub and buzz: what a take holds above a multiple of the excitation frequency."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
 
-from syncsweep_cli.dsp.basics.arrays import TINY, Array, decibels, excerpt, fade_ends, phasor, ramp
-from syncsweep_cli.dsp.basics.fourier import POINTS_PER_OCTAVE, bins_hz, fast_size, log_grid
+from syncsweep_cli.dsp.basics.arrays import TINY, Array, decibels, ramp
+from syncsweep_cli.dsp.basics.fourier import POINTS_PER_OCTAVE, log_grid
 from syncsweep_cli.dsp.deconvolution.all_inputs import DeconvolvedInputs
+from syncsweep_cli.dsp.deconvolution.lining_up import lined_up
 from syncsweep_cli.dsp.records.deconvolved import BuzzLevels, Deconvolved, Input
 from syncsweep_cli.dsp.records.segment import Segment
 from syncsweep_cli.errors import UsageError
@@ -24,7 +21,6 @@ TOP_FRACTION = 0.85
 EDGE_PERIODS = 3
 # A peak between samples reads up to 0.2 dB low at 7 kHz and 48 kHz, after this oversampling.
 OVERSAMPLING = 2
-MARGIN_S = 0.1
 
 
 def with_buzz(inputs: DeconvolvedInputs, deconvolved: Deconvolved, above: float) -> Deconvolved:
@@ -89,23 +85,9 @@ def _within(deconvolved: Deconvolved, hz: Array, n_frames: int) -> Array:
 
 def sound_above(segment: Segment, n_frames: int, above: float) -> Array:
     """What lies above an order, oversampled, from the sweep's arrival to its end."""
-    sweep, clock_hz = segment.sweep, segment.clock_hz
-    margin = round(MARGIN_S * clock_hz)
-    part = excerpt(segment.samples, round(segment.start) - margin, n_frames + 2 * margin).astype(
-        float
-    )
-    n_ahead = round(sweep.time_of(clock_hz / 2) * clock_hz) + margin
-    size = fast_size(len(part) + n_ahead + margin)
-    # This phase has the group delay L ln(f / f1), and none under f1.
-    ratio = np.maximum(bins_hz(size, clock_hz) / sweep.f1_hz, 1)
-    delay = phasor(-sweep.l_s * sweep.f1_hz * (ratio * np.log(ratio) - ratio + 1))
-    spectrum = np.fft.rfft(fade_ends(part - part.mean(), margin // 2, margin // 2), size)
-    lined_up = np.roll(np.fft.irfft(spectrum * delay.conj(), size), n_ahead)
-    time_s = (np.arange(size) - n_ahead - margin) / clock_hz
-    stop_s, pass_s = (-sweep.l_s * math.log(above + each) for each in (STOP_ORDERS, PASS_ORDERS))
-    kept = np.fft.rfft(np.roll(lined_up * ramp(time_s, stop_s, pass_s), -n_ahead)) * delay
-    fine = OVERSAMPLING * np.fft.irfft(kept, OVERSAMPLING * size)
-    return np.asarray(fine[OVERSAMPLING * margin :][: OVERSAMPLING * n_frames])
+    lined = lined_up(segment, n_frames)
+    edges_s = (-segment.sweep.l_s * math.log(above + each) for each in (STOP_ORDERS, PASS_ORDERS))
+    return lined.restored(lined.samples() * ramp(lined.time_s, *edges_s), n_frames, OVERSAMPLING)
 
 
 def _read(isolated: Array, deconvolved: Deconvolved, hz: Array) -> Array:

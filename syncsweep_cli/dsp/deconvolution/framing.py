@@ -61,7 +61,7 @@ def plan_framing(
     """
     sweep = stimulus.sweep
     margin_s, given_s = max(MARGIN_S, 5 / sweep.f2_hz), sweep.tail_samples / sweep.rate_hz
-    decay_s = max(tail_s(sweep), min(math.floor(recorded_s - MARGIN_S), MAX_TAIL_S))
+    decay_s = max(tail_s(sweep), min(round(recorded_s - MARGIN_S, 1), MAX_TAIL_S))
     if stimulus.markers:
         first, second = stimulus.markers.starts
         free = sweep.start_sample - first - len(stimulus.markers.samples)

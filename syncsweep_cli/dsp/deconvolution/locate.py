@@ -60,12 +60,15 @@ class Detection(NamedTuple):
     """The frame where the first repeat starts, the top of the band detected, and its |H|^2.
 
     `score` grows with the number of bands that stand out of the noise, and with how far they do.
+    It `is_tentative` if too few bands hold it to vote. `order` is the lowest that the answer has.
     """
 
     frame: int
     top_hz: float
     level: float
     score: float = 0.0
+    is_tentative: bool = False
+    order: int = 1
 
 
 class Search(NamedTuple):
@@ -145,7 +148,22 @@ def find_sweeps(samples: Array, stimulus: Stimulus, rate_hz: int) -> Search:
             least, other_s = least or RIVAL_SCORE * float(score[cell]), other_s or slope_s
     if found:
         return Search(tuple(sorted(found, key=lambda detection: detection.frame)))
-    return Search(other_duration_s=other_s)
+    if other_s:
+        return Search(other_duration_s=other_s)
+    return Search(_in_one_band(scan, stimulus, score))
+
+
+def _in_one_band(scan: _Scan, stimulus: Stimulus, score: Array) -> tuple[Detection, ...]:
+    """A narrow device's answer. Only its deconvolution can tell it from another sound."""
+    band, cell = (
+        int(each) for each in np.unravel_index(scan.envelopes.argmax(), scan.envelopes.shape)
+    )
+    _, peaks, _, voters = _strongest(scan, cell, scan.reach)
+    if band not in voters or stimulus.sweep.kind == "other":
+        return ()
+    above = scan.bands_hz[voters[-1] + 1 :, 0]
+    onset = _Onset(cell, 2 * float(above[0]) if len(above) else math.inf, float(peaks[band]))
+    return (_accepted(scan, stimulus, score, cell, onset)[0]._replace(is_tentative=True),)
 
 
 def _verified(scan: _Scan, score: Array, cell: int, *, is_further: bool) -> _Onset | None:

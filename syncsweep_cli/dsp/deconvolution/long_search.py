@@ -46,6 +46,8 @@ def find_sweeps_in_blocks(parts: Iterable[Array], stimulus: Stimulus, rate_hz: i
             )
             if is_own and not (found and first + each.frame - found[-1].frame < slack):
                 found.append(each._replace(frame=first + each.frame))
+    sure = [each for each in found if not each.is_tentative]
+    found = sure or ([] if other_s else sorted(found, key=lambda each: each.level)[-1:])
     least = RIVAL_SCORE * max((each.score for each in found), default=0)
     detections = tuple(each for each in found if each.score >= least)
     return Search(detections, None if detections else other_s)

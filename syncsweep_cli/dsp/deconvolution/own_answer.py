@@ -76,6 +76,12 @@ def _linear_envelope(levels: BandLevels, chance: Array) -> Array:
         first = max(start - n_ahead, 0)
         ahead = _falling_envelope(levels, density[:, first : start + 1][:, ::-1], 2)[:, ::-1]
         envelope[:, first : start + 1] = np.maximum(envelope[:, first : start + 1], ahead)
+    # A linear-phase filter rings for as long before its peak as after it.
+    n_mirrored = min(zero + 1, density.shape[1] - zero)
+    before = _falling_envelope(levels, density[:, zero::-1], 2)[:, :n_mirrored]
+    mirrored = np.minimum(before, DECAY_MARGIN * envelope[:, zero:][:, :n_mirrored])[:, ::-1]
+    ahead = envelope[:, zero + 1 - n_mirrored : zero + 1]
+    np.maximum(ahead, mirrored, out=ahead)
     return np.where(envelope > chance, envelope, 0)
 
 

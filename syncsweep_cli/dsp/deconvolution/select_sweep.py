@@ -7,6 +7,7 @@ from syncsweep_cli.dsp.basics.arrays import Array
 from syncsweep_cli.dsp.deconvolution.framing import GUARD_S
 from syncsweep_cli.dsp.deconvolution.locate import Detection, Search
 from syncsweep_cli.dsp.deconvolution.long_search import find_sweeps_in_blocks
+from syncsweep_cli.dsp.deconvolution.lowest_order import at_fundamental
 from syncsweep_cli.dsp.records.alignment import Alignment
 from syncsweep_cli.dsp.records.take import Take
 from syncsweep_cli.dsp.sweep.stimulus import Stimulus
@@ -51,6 +52,8 @@ def select_sweep(
         for channel, search in searches.items()
         if search and search.detections
     }
+    # What only one band holds never leads, where another input is sure of the sweep.
+    found = dict(sorted(found.items(), key=lambda each: each[1][0].is_tentative))
     if not found:
         return Selection(channels, searches, (), 0, {})
     occurrences = next(iter(found.values()))
@@ -66,7 +69,7 @@ def select_sweep(
     candidates = whole if whole and expected is None else occurrences
     chosen = occurrences[pick - 1] if pick else _nearest(candidates, expected or 0)
     centre = chosen.frame if expected is None else expected
-    nearest = {channel: _nearest(each, chosen.frame) for channel, each in found.items()}
+    nearest = {n: _nearest(found[n], chosen.frame) for n in searches if n in found}
     detections = {
         channel: detection
         for channel, detection in nearest.items()
@@ -83,7 +86,8 @@ def _search(samples: Array, stimulus: Stimulus, rate_hz: int) -> Search | None:
         return Search()
     search = find_sweeps_in_blocks([samples[first:stop]], stimulus, rate_hz)
     moved = (each._replace(frame=first + each.frame) for each in search.detections)
-    return search._replace(detections=tuple(moved))
+    placed = (at_fundamental(samples, stimulus.sweep, rate_hz, each) for each in moved)
+    return search._replace(detections=tuple(placed))
 
 
 def _channels(take: Take, stimulus: Stimulus, alignment: Alignment) -> tuple[int, ...]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from syncsweep_cli.dsp.basics.arrays import Array, Band, excerpt, peak_of
+from syncsweep_cli.dsp.basics.arrays import Array, Band, excerpt, peak_of, quantile
 from syncsweep_cli.dsp.basics.curves import Curve
 from syncsweep_cli.dsp.basics.noise import noise_density, with_hum_lines
 from syncsweep_cli.dsp.basics.peaks import Peak, find_direct_sound
@@ -97,7 +97,12 @@ def deconvolve_input(
         bands = split_into_bands(spectrum, inverse, sweep)
     response = linear()
     del linear
-    peak = _direct_sound(response, framing.ahead, sweep, inverse, band_hz)
+    advance = sweep.advance_s(detection.order) * clock_hz
+    peak = _direct_sound(response, framing.ahead - round(advance), sweep, inverse, band_hz)
+    if advance:
+        peak = peak._replace(
+            position=peak.position + advance, onset=peak.onset + advance, polarity=None
+        )
     noise, residual = silence.noise, None
     if bands:
         harmonics = alongside(partial(np.fft.irfft, spectrum, size), size)
@@ -177,6 +182,10 @@ def _step(samples: Array, resolution: float) -> float:
         if some.any() and not (some / step % 1).any():
             return step
         step /= 2
+    # A bit crusher's step is its own, and shows as one gap between most of the values.
+    gaps = np.diff(np.unique(some))
+    if 2 < len(gaps) < len(some) / 2 and np.mean(abs(gaps / quantile(gaps) - 1) < 0.01) > 0.8:
+        return quantile(gaps)
     # A float32 sample is rounded to 24 bits of its own size.
     return resolution or peak_of(samples) * 2.0**-24
 

@@ -13,7 +13,7 @@ from syncsweep_cli.errors import UsageError
 
 @dataclass(frozen=True)
 class Alignment:
-    """Which inputs to analyse, what fixes their time zero, and whether to measure their buzz.
+    """Which inputs to analyse, what fixes their time zero, and what else to measure.
 
     Time zero is the first of these that the take has: `latency`, `loopback`, `card`, markers on
     an output of their own, and the first input's arrival.
@@ -32,6 +32,7 @@ class Alignment:
         pick: Which sweep to use, counted from 1, if the recording holds several.
         buzz_above: With it, rub and buzz is measured too: all that lies above this multiple of the
             excitation frequency. 10 is usual.
+        aliasing: Whether to measure the harmonics that a digital device folds back too.
     """
 
     channels: tuple[int, ...] | None = None
@@ -42,6 +43,7 @@ class Alignment:
     divide_card: bool | None = None
     pick: int | None = None
     buzz_above: float | None = None
+    aliasing: bool = False
 
     def __post_init__(self) -> None:
         conform(self)

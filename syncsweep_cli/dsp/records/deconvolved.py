@@ -82,6 +82,19 @@ class BuzzLevels:
 
 
 @dataclass(frozen=True, eq=False)
+class Aliases:
+    """The aliases and their noise floor as they were recorded, at the rows that show them."""
+
+    frequency_hz: Array
+    db: Array
+    noise_db: Array
+
+    def __post_init__(self) -> None:
+        if len({each.shape for each in vars(self).values()}) > 1 or self.db.ndim != 1:
+            raise UsageError("The aliases need one value of each kind for each frequency.")
+
+
+@dataclass(frozen=True, eq=False)
 class Input:
     """One input's part in a take. Without the sweep it has no band, arrival or polarity.
 
@@ -100,6 +113,7 @@ class Input:
     excess: ExcessNoise | None = None
     buzz: BuzzLevels | None = None
     repeat: Curve | None = None
+    aliases: Aliases | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,6 +137,7 @@ class Deconvolved:
         origin: Where the take came from.
         buzz_above: As in `Alignment`.
         buzz_sound: The isolated buzz during the sweep, of shape (frames, inputs), to listen to.
+        has_aliasing: Whether the aliasing was measured.
     """
 
     samples: Array
@@ -141,3 +156,4 @@ class Deconvolved:
     origin: Origin = field(default_factory=Origin)
     buzz_above: float | None = None
     buzz_sound: Array | None = None
+    has_aliasing: bool = False

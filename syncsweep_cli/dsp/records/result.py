@@ -151,6 +151,9 @@ class Response:
         buzz: Rub and buzz, if it was measured.
         repeat_db: A second reading's level less the first's, over a third of an octave. It is None
             if the take has only one reading.
+        alias_db: The root sum of squares of all folded harmonics, relative to the sweep's
+            amplitude, if the aliasing was measured.
+        alias_noise_db: The `alias_db` that the steady noise alone would give.
     """
 
     channel: int
@@ -162,6 +165,8 @@ class Response:
     window_ms: Array | None = None
     buzz: Buzz | None = None
     repeat_db: Array | None = None
+    alias_db: Array | None = None
+    alias_noise_db: Array | None = None
 
     @conforming
     def db(self, order: int = 1) -> Array:

@@ -30,7 +30,8 @@ class Origin:
 
     `checksum` tells whether the file at `source` is still that take. `command` makes the
     result again. `fingerprint` stands for a batch's input and settings. `server_ends` are the
-    source and the sink, where a sound server held them.
+    source and the sink, where a sound server held them. The device `is_software` if it is a program
+    or a function, with no card between.
     """
 
     source: str = ""
@@ -43,6 +44,7 @@ class Origin:
     command: str = ""
     fingerprint: str = ""
     server_ends: tuple[ServerEnd, ...] = ()
+    is_software: bool = False
 
     def followed_by(self, command: str) -> "Origin":
         return replace(self, command=f"{self.command}\n{command}".strip())

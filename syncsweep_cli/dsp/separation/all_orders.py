@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from syncsweep_cli.base.units import Time
-from syncsweep_cli.dsp.basics.arrays import Array, decibels
+from syncsweep_cli.dsp.basics.arrays import Array, decibels, quantile
 from syncsweep_cli.dsp.basics.curves import Curve
 from syncsweep_cli.dsp.basics.fourier import log_grid
 from syncsweep_cli.dsp.basics.second_core import alongside
@@ -16,7 +16,13 @@ from syncsweep_cli.dsp.records.result import Channel, Response, Result, Separati
 from syncsweep_cli.dsp.separation import metrics
 from syncsweep_cli.dsp.separation.buzz_levels import buzz_at
 from syncsweep_cli.dsp.separation.impulse_response import ChannelIR, channel_ir, stacked
-from syncsweep_cli.dsp.separation.orders import Order, for_input, window_order, with_own_gate
+from syncsweep_cli.dsp.separation.orders import (
+    Order,
+    corrections,
+    for_input,
+    window_order,
+    with_own_gate,
+)
 from syncsweep_cli.dsp.separation.responses import response_of
 
 # The unit of absolute levels for each kind of sensitivity, and the rms value of its 0 dB.
@@ -44,6 +50,8 @@ def separate_orders(deconvolved: Deconvolved, settings: Separation) -> Result:
             response = replace(response, buzz=buzz_at(deconvolved, source, hz, own))
         if source.repeat:
             response = replace(response, repeat_db=_at_rows(source.repeat, hz))
+        if deconvolved.has_aliasing:
+            response = _with_aliases(response, deconvolved, source, own)
         for row, ir in zip(irs, cut(), strict=True):
             row.append(ir)
         responses.append(response)
@@ -60,6 +68,19 @@ def separate_orders(deconvolved: Deconvolved, settings: Separation) -> Result:
         origin=deconvolved.origin,
         buzz_above=deconvolved.buzz_above,
     )
+
+
+def _with_aliases(
+    response: Response, deconvolved: Deconvolved, source: Input, settings: Separation
+) -> Response:
+    """Aliases are spread over the band, so a card's or a microphone's median gain is taken out."""
+    columns = np.full((2, len(response.frequency_hz)), np.nan)
+    if raw := source.aliases:
+        curves = corrections(deconvolved, source, settings)
+        gain_db = sum(quantile(curve.db_at(raw.frequency_hz)) for curve in curves)
+        rows = np.searchsorted(response.frequency_hz, raw.frequency_hz - 1e-3)
+        columns[:, rows.clip(0, columns.shape[1] - 1)] = np.array([raw.db, raw.noise_db]) - gain_db
+    return replace(response, alias_db=columns[0], alias_noise_db=columns[1])
 
 
 def _at_rows(bands: Curve, hz: Array) -> Array:

@@ -103,6 +103,12 @@ KINDS = {
         is_adjustable=True,
         limits=("buzz",),
     ),
+    "aliasing": Kind(
+        distortion_charts.aliasing,
+        lambda trace: trace.response.alias_db is not None,
+        is_adjustable=True,
+        limits=("aliasing",),
+    ),
     "phase": Kind(frequency_charts.phase, _has_phase, _has_plain_phase),
     "group-delay": Kind(
         frequency_charts.group_delay, _has_phase, _has_plain_phase, is_adjustable=True

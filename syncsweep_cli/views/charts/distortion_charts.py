@@ -146,6 +146,22 @@ def buzz(traces: Sequence[Trace], settings: PlotSettings) -> Chart:
     )
 
 
+def aliasing(traces: Sequence[Trace], settings: PlotSettings) -> Chart:
+    series = []
+    for trace, pen in zip(traces, pens(traces), strict=True):
+        db, noise_db = trace.response.alias_db, trace.response.alias_noise_db
+        assert db is not None and noise_db is not None
+        fundamental_db = decibels(trace.steady(trace.response.h[:, 0]))
+        series.append(Series(trace.hz, db - fundamental_db, pen, db > noise_db + 3))
+        if len(traces) == 1:
+            series += floors(trace.hz, (noise_db - fundamental_db)[:, None])[0]
+    series += [limit_line(limits.aliasing) for limits in traces[0].limits if limits.aliasing]
+    shown = [each.y for each in series if each.style == "line"]
+    chart = relative_chart("Aliasing", traces, series, shown, "the fundamental", settings.percent)
+    is_hidden = not np.isfinite(series[0].y).any()
+    return replace(chart, note="The device's decay hides its aliases" * is_hidden)
+
+
 def window_lengths(traces: Sequence[Trace], settings: PlotSettings) -> Chart:
     (trace,) = traces
     assert trace.response.window_ms is not None

@@ -5,19 +5,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from syncsweep_cli.analysis.compression import compression_db, steps_of
+from syncsweep_cli.analysis.compression import Step, compression_db
+from syncsweep_cli.analysis.power import RATED_THD_PERCENT
+from syncsweep_cli.dsp.basics.curves import Curve
 from syncsweep_cli.dsp.basics.smoothing import running_mean
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.dsp.separation.metrics import THIRD_OCTAVE_POINTS, clear_of_noise
 from syncsweep_cli.views.charts.chart import Axis, Chart, Pen, Series
-from syncsweep_cli.views.charts.palette import overlay_colour, progress_colour
+from syncsweep_cli.views.charts.frequency_charts import limit_line
+from syncsweep_cli.views.charts.palette import frequency_ticks, overlay_colour, progress_colour
 from syncsweep_cli.views.charts.scales import around, decade_axis, frequency_axis
 from syncsweep_cli.views.charts.traces import Trace
 
 
-def step_charts(results: Sequence[Result]) -> list[Chart]:
+def step_charts(results: Sequence[Result], steps: Sequence[Step]) -> list[Chart]:
     """Each channel against level, and then the first channel against frequency."""
-    steps = [step for result in results for step in steps_of(result, results[0])]
     loss: list[Series] = []
     thd: list[Series] = []
     for index, channel in enumerate(dict.fromkeys(step.channel for step in steps)):
@@ -65,5 +67,25 @@ def step_charts(results: Sequence[Result]) -> list[Chart]:
         lost("Compression by frequency", frequency_axis(traces), loss_by_hz),
         distorted("THD by frequency", frequency_axis(traces), thd_by_hz),
     ]
+    if powered := _by_power(steps):
+        low, high = (pick(each.watts or 0 for each in steps if each.watts) for pick in (min, max))
+        low, high = low / 1.3, high * 1.3
+        ticks = {w: f"{w:g}" for w in np.array([*frequency_ticks(1e3 * low, 1e3 * high)]) / 1e3}
+        rated = Curve(np.array([low, high]), np.full(2, RATED_THD_PERCENT))
+        axis = Axis("Power into the load (W)", (low, high), "W", True, ticks)
+        charts.insert(
+            0, distorted("THD against power", axis, [*powered, limit_line(rated, label="1%")])
+        )
     note = " (simulated)" if results[0].origin.simulated else ""
     return [replace(chart, title=chart.title + note) for chart in charts]
+
+
+def _by_power(steps: Sequence[Step]) -> list[Series]:
+    series = []
+    for index, channel in enumerate(dict.fromkeys(each.channel for each in steps if each.watts)):
+        own = [(each.watts, each.thd_percent) for each in steps if each.channel == channel]
+        watts, thd = np.array(own, float).T
+        series.append(
+            Series(watts, thd, Pen(overlay_colour(index), f"Input {channel}"), style="points")
+        )
+    return series

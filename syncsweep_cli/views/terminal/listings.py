@@ -6,6 +6,7 @@ from syncsweep_cli.analysis.compression import Step
 from syncsweep_cli.analysis.gain_advice import Headroom
 from syncsweep_cli.analysis.hammerstein.model import Model
 from syncsweep_cli.analysis.limits import Inspection
+from syncsweep_cli.analysis.power import RatedPower, rated_powers
 from syncsweep_cli.base.units import hertz
 from syncsweep_cli.views.terminal.screen import Line, status_line, table
 from syncsweep_cli.views.terminal.summary import percent
@@ -25,6 +26,8 @@ def headroom_lines(rows: Sequence[Headroom]) -> list[Line]:
 
 
 def step_lines(steps: Sequence[Step]) -> list[Line]:
+    has_power = any(step.watts for step in steps)
+
     def cells(step: Step) -> list[str]:
         row = [f"{step.level_dbfs:g} dBFS", str(step.channel), step.verdict, "", "", "", ""]
         if step.compression_db is not None and step.worst_compression_hz:
@@ -34,9 +37,23 @@ def step_lines(steps: Sequence[Step]) -> list[Line]:
             row[5] = percent(step.thd_percent, at_most=bool(step.thd_noise_limited))
         if step.worst_thd_percent and step.worst_thd_hz:
             row[6] = f"{percent(step.worst_thd_percent)} {hertz(step.worst_thd_hz)}"
-        return row
+        return row + has_power * [
+            f"{step.volts_rms:.4g} V" if step.volts_rms else "",
+            f"{step.watts:.4g} W" if step.watts else "",
+        ]
 
-    return table(("Level", "In", "Take", "Compression", "worst", "THD", "worst"), map(cells, steps))
+    header = ["Level", "In", "Take", "Compression", "worst", "THD", "worst"]
+    lines = table(header + ["Output", "Power"] * has_power, map(cells, steps))
+    return lines + [Line("Power", _rating(each)) for each in rated_powers(steps)]
+
+
+def _rating(power: RatedPower) -> str:
+    watts, of = f"{power.watts:.3g} W", f"Input {power.channel}"
+    if power.bound == "above":
+        return f"{of} stays under 1% THD up to the last step, {watts}."
+    if power.bound == "below":
+        return f"{of} is over 1% THD from the first step, {watts}."
+    return f"{of} reaches 1% THD at {watts}."
 
 
 def model_lines(model: Model) -> list[Line]:
@@ -69,7 +86,8 @@ def model_lines(model: Model) -> list[Line]:
                 " ",
                 "other levels are untested: add --verify with a quieter take"
                 if other is None
-                else f"{other:.0f} dB on the take at the other level",
+                else f"{other:.0f} dB on the take at the other level, where a linear filter has "
+                f"{fidelity.other_take_linear_db or 0:.0f} dB",
             )
         )
     return lines

@@ -11,7 +11,7 @@ from syncsweep_cli.dsp.records.deconvolved import Timing
 from syncsweep_cli.dsp.records.result import Channel, Response, Result, Thd
 from syncsweep_cli.dsp.records.server_end import in_words
 from syncsweep_cli.dsp.records.take import Origin
-from syncsweep_cli.dsp.separation.metrics import worst_buzz
+from syncsweep_cli.dsp.separation.metrics import pass_range, worst_buzz
 from syncsweep_cli.dsp.sweep.design import Sweep
 from syncsweep_cli.views.terminal.impedance_lines import impedance_lines
 from syncsweep_cli.views.terminal.screen import Line, problem_line, status_line
@@ -154,6 +154,19 @@ def _buzz_lines(response: Response) -> list[Line]:
     return [Line("  Buzz", "none above the noise")]
 
 
+def _alias_lines(response: Response) -> list[Line]:
+    if response.alias_db is None or response.alias_noise_db is None:
+        return []
+    db = response.alias_db - response.db()
+    if not np.isfinite(db).any():
+        return [Line("  Alias", "not measured: the device's decay hides it")]
+    db[~(response.alias_db > response.alias_noise_db + 3) | ~pass_range(response)] = np.nan
+    if not np.isfinite(db).any():
+        return [Line("  Alias", "none above the noise")]
+    where = hertz(response.frequency_hz[np.nanargmax(db)])
+    return [Line("  Alias", f"at most {np.nanmax(db):.0f} dB re the fundamental, at {where}")]
+
+
 def result_lines(result: Result) -> list[Line]:
     """The key figures. A take that cannot be trusted shows none that could be believed."""
     lines = [sweep_line(result.sweep), *server_lines(result.origin)]
@@ -163,6 +176,7 @@ def result_lines(result: Result) -> list[Line]:
         lines += timing_lines(result.timing, result.sweep, result.rate_hz)
         for channel, response in zip(result.channels, result.responses, strict=True):
             lines += channel_lines(channel) + (_buzz_lines(response) if result.buzz_above else [])
+            lines += _alias_lines(response)
         lines.append(checked_line(result))
     return lines
 

@@ -122,7 +122,7 @@ def test_the_report_on_a_phone_a_desktop_and_paper(cli, browser):
     assert (
         text.index(NOTE)
         < text.index("click or knock")
-        < text.index("Plots")
+        < text.index("Magnitude")
         < text.index("syncsweep measure")
     )
     assert "glitch" in charts["Magnitude"].text

@@ -18,6 +18,8 @@ MIN_RISE, N_LASTING, STEEPEST_ORDER = 10.0, 4, 12
 MIN_BLOCKS_BEFORE = 3
 # Under this fraction of the peak, it may only be the sweep rising past the last bit.
 MIN_LEVEL = 1e-3
+# Within this fraction of L, no loudspeaker's own slope rises by `MIN_RISE`.
+SETTLING_L = 0.15
 
 
 def awake_hz(segment: Segment) -> float:
@@ -52,7 +54,10 @@ def check_lost_start(segment: Segment) -> list[Finding]:
     middles_s = np.convolve(times_s, [0.5, 0.5], "valid")
     e_folds = (middles_s[2:] - middles_s[:-2])[: len(lasting)] / sweep.l_s
     least = np.maximum(MIN_RISE, np.exp(np.minimum(STEEPEST_ORDER * e_folds, 30)))
-    sudden = np.flatnonzero((lasting > least * before) & audible)
+    # A steep filter's skirt rises suddenly too, but far under its passband.
+    soon = np.searchsorted(middles_s, middles_s[2:] + SETTLING_L * sweep.l_s)
+    tops = np.array([level[at + 2 : soon[at] + 1].max() for at in range(len(lasting))])
+    sudden = np.flatnonzero((lasting > least * before) & audible & (lasting * MIN_RISE > tops))
     sudden = sudden[sudden + 1 >= MIN_BLOCKS_BEFORE]
     if not len(sudden):
         return []

@@ -26,8 +26,15 @@ def check_selection(
     for channel, search in selection.searches.items():
         if channel not in inputs.responses:
             # A detection that the residual has not confirmed was some other sound.
-            found = Search() if channel in selection.detections else search
+            is_tentative = search and any(each.is_tentative for each in search.detections)
+            found = Search() if channel in selection.detections or is_tentative else search
             findings.append(_absence(channel, found, channel == alignment.loopback, take, stimulus))
+    for channel in (n for n in inputs.responses if selection.detections[n].order > 1):
+        message = (
+            f"Input {channel} has no fundamental, as after a full-wave rectifier. The harmonics "
+            "are measured, and timed by the second. H1 and THD mean nothing here."
+        )
+        findings.append(finding("no_fundamental", message, channel))
     # Many dropouts can leave nothing to find, and then the cables are not to blame.
     late = [each for each in take.xruns if each.frame > stimulus.sweep.start_sample]
     if late and any(each.code in ("no_sweep", "no_loopback") for each in findings):

@@ -1,0 +1,101 @@
+"""Harmonics that a digital device has folded back, and which are no other sound.
+
+Whatever rate the device runs at, the alias of order k moves k times as fast as the sweep. Undoing
+that much of the sweep's phase turns it into a steady tone, and smears any other sound.
+"""
+
+import math
+
+import numpy as np
+
+from syncsweep_cli.base.findings import Finding
+from syncsweep_cli.base.units import hertz
+from syncsweep_cli.dsp.basics.arrays import TINY, Array, excerpt, phasor, power
+from syncsweep_cli.dsp.basics.fourier import fast_size
+from syncsweep_cli.dsp.deconvolution.residual import Residual
+from syncsweep_cli.dsp.records.segment import Segment
+
+# In a frame the sweep crosses this many bins, and a steady tone is this many wide on each side.
+BINS_CROSSED, TONE_BINS = 40, 4
+# So many orders past half the rate are looked at, from a frequency that leaves this many under it.
+N_FOLDED, MAX_IN_BAND = 24, 24
+# A tone stands this far (as power) above the bins around it, which a smeared sound never does.
+OVER_NEIGHBOURS = 30.0
+# Aliases explain a sound if they are this share of all that is no harmonic.
+MIN_SHARE = 0.5
+# Where aliases cross the fundamental, this much of its power moves H1 by half a decibel.
+HARMFUL = 10 ** (-28 / 10)
+
+
+def _powers(segment: Segment, hz: float) -> tuple[float, float, float]:
+    """At one excitation frequency: the fundamental, the aliases, and all that is no harmonic."""
+    sweep, clock_hz = segment.sweep, segment.clock_hz
+    size = fast_size(math.sqrt(BINS_CROSSED * sweep.l_s / hz) * clock_hz)
+    first = round(segment.start + sweep.time_of(hz) * clock_hz) - size // 2
+    window, part = np.blackman(size), excerpt(segment.samples, first, size).astype(float)
+    frame = (part - part @ window / window.sum()) * window
+    step = phasor(-sweep.cycles_at((first + np.arange(size) - segment.start) / clock_hz))
+    n_in_band, offsets = int(clock_hz / 2 / hz), np.fft.fftfreq(size, 1 / size)
+    carriers = np.cumprod(np.tile(step, (n_in_band + N_FOLDED, 1)), axis=0)
+    fundamental = aliases = 0.0
+    for carrier in carriers[:n_in_band]:
+        tone = np.fft.fft(frame * carrier) * (abs(offsets) <= TONE_BINS)
+        frame = frame - 2 * (np.fft.ifft(tone) * carrier.conj()).real
+        fundamental = fundamental or float(power(tone).sum())
+    for order, carrier in enumerate(carriers, 1):
+        spectrum = power(np.fft.fft(frame * carrier))
+        # A harmonic's echoes lie under it, and move as fast as it does.
+        is_echo = (offsets <= 2 * TONE_BINS) & (offsets >= -order * hz * size / clock_hz)
+        top = int(np.argmax(spectrum * ~(is_echo & (order <= n_in_band))))
+        around = spectrum.take(top + np.arange(-3 * TONE_BINS, 3 * TONE_BINS + 1), mode="wrap")
+        if around.max() > OVER_NEIGHBOURS * np.median(around):
+            aliases += float(around[2 * TONE_BINS : -2 * TONE_BINS].sum())
+    return fundamental, aliases, float(frame @ frame) * size / 2 + TINY
+
+
+def _range_hz(segment: Segment) -> tuple[float, float]:
+    low_hz, high_hz = segment.recorded_band_hz
+    return max(1.3 * low_hz, segment.clock_hz / 2 / MAX_IN_BAND), 0.8 * high_hz
+
+
+def _is_aliasing(segment: Segment, sound: Finding) -> bool:
+    hz = segment.frequency_at((sound.time_s or 0) * segment.clock_hz)
+    low_hz, high_hz = np.clip(sound.band_hz or (hz, hz), *_range_hz(segment))
+    shares = (_powers(segment, each) for each in _probes_hz(segment, low_hz, high_hz))
+    return all(aliases > MIN_SHARE * rest for _, aliases, rest in shares)
+
+
+def _probes_hz(segment: Segment, low_hz: float, high_hz: float) -> Array:
+    """Frequencies in a band, half way between those at which all aliases lie on harmonics."""
+    periods = segment.clock_hz / np.geomspace(low_hz, high_hz, 3)
+    return np.unique(segment.clock_hz / (np.floor(periods) + 0.5))
+
+
+def with_aliasing_named(
+    segment: Segment, residual: Residual, sounds: list[Finding]
+) -> list[Finding]:
+    """The `sounds`, less those that are aliasing. If that spoils H1, it is a finding itself."""
+    low_hz, high_hz = _range_hz(segment)
+    if low_hz >= high_hz or not (sounds or residual.excess.any()):
+        return sounds
+    others = [each for each in sounds if not _is_aliasing(segment, each)]
+    readings = {
+        hz: _powers(segment, hz) for hz in _probes_hz(segment, high_hz / 4, high_hz) if hz >= low_hz
+    }
+    loudest = max((each[0] for each in readings.values()), default=0) + TINY
+    ratios = {
+        hz: aliases / max(fundamental, 0.01 * loudest)
+        for hz, (fundamental, aliases, rest) in readings.items()
+        if aliases > MIN_SHARE * rest
+    }
+    hz = max(ratios, key=lambda each: ratios[each], default=0)
+    if not hz or (ratios[hz] < HARMFUL and len(others) == len(sounds)):
+        return sounds
+    message = (
+        f"Input {segment.channel} holds aliasing, {10 * math.log10(ratios[hz]):.0f} dB re the "
+        f"fundamental at {hertz(hz)}: the device folds harmonics back into the band. Where they "
+        "cross an order, they make it ripple. `aliasing` measures them, and a lower `level_dbfs` "
+        "or the device's oversampling lessens them."
+    )
+    frame = segment.start + segment.sweep.time_of(hz) * segment.clock_hz
+    return [segment.finding("aliasing", frame, message), *others]
