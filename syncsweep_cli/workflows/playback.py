@@ -106,7 +106,8 @@ def render_file(
                 "channel(s). Convert it."
             )
         going_in, coming_out = _Meter(), _Meter(reference)
-        band = _BandMeter((model and model.bands_hz[0]) or (0, audio.rate_hz), audio.rate_hz)
+        swept_hz = (model.swept_hz or model.bands_hz[0]) if model else None
+        band = _BandMeter(swept_hz or (0, audio.rate_hz), audio.rate_hz)
         if model:
             watched = band.watch(going_in.watch(audio.blocks()))
             blocks = render_blocks(at_rate(model, audio.rate_hz), watched, keep_tail=keep_tail)

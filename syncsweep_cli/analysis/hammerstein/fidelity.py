@@ -79,9 +79,9 @@ def fit_model(
         result = replace(result, responses=full.responses)
     model = identify(result, channel, n_powers)
     column = result.column(channel)
-    fidelity = _on_own_take(model, result, deconvolved, column)
+    fidelity, unfolded = _on_own_take(model, result, deconvolved, column)
     warnings, response = (
-        _own_take_warnings(fidelity, model.filters.shape[1]),
+        _own_take_warnings(unfolded, model.filters.shape[1]),
         result.responses[column],
     )
     if other:
@@ -105,15 +105,22 @@ def fit_model(
             "`other` tests it at another level."
         )
     findings = (finding(code, text, response.channel) for code, text in warnings.items())
-    return replace(model, fidelity=fidelity, findings=tuple(findings))
+    swept_hz = result.sweep.f1_hz, result.sweep.f2_hz
+    return replace(model, fidelity=fidelity, findings=tuple(findings), swept_hz=swept_hz)
 
 
 def _db(fraction: float) -> float:
     return round(10 * math.log10(fraction + TINY), 1)
 
 
-def _on_own_take(model: Model, result: Result, deconvolved: Deconvolved, column: int) -> Fidelity:
-    """Sweep the model, and compare it with the take as its deconvolved response holds it."""
+def _on_own_take(
+    model: Model, result: Result, deconvolved: Deconvolved, column: int
+) -> tuple[Fidelity, Fidelity]:
+    """Sweep the model, and compare it with the take as its deconvolved response holds it.
+
+    The second figures end where the model's orders reach half the rate. Only they judge the
+    device's kind, since above that a digital one aliases or filters.
+    """
     sweep, rate_hz, source = result.sweep, deconvolved.clock_hz, deconvolved.inputs[column]
     if sweep.kind == "other":
         raise UsageError(
@@ -160,15 +167,19 @@ def _on_own_take(model: Model, result: Result, deconvolved: Deconvolved, column:
         source.onset_s - sweep.advance_s(n_powers) - SPLICE_FRACTION * gap_s(sweep, n_powers + 1)
     )
     higher = swept(h[: max(round(deconvolved.zero_sample + edge_s * rate_hz), 1)])
-    total, noise = float(power(take).mean()) + TINY, None
-    if source.noise:
-        noise = float(source.noise.power_at(hz[hz > sweep.f1_hz]).mean())
-    higher_fraction = max(float(power(higher).mean()) - (noise or 0), 0) / total
-    return Fidelity(
-        _db(float(power(miss).mean()) / total),
-        noise and _db(noise / total),
-        max(_db(higher_fraction), -200),
-    )
+    noise = float(source.noise.power_at(hz[hz > sweep.f1_hz]).mean()) if source.noise else None
+
+    def figures(part: slice) -> Fidelity:
+        total = float(power(take[part]).mean()) + TINY
+        higher_fraction = max(float(power(higher[part]).mean()) - (noise or 0), 0) / total
+        return Fidelity(
+            _db(float(power(miss[part]).mean()) / total),
+            noise and _db(noise / total),
+            max(_db(higher_fraction), -200),
+        )
+
+    n_unfolded = round(sweep.time_of(USABLE_RATE * rate_hz / n_powers) * rate_hz) - steady.start
+    return figures(slice(None)), figures(slice(max(n_unfolded, len(take) // 4)))
 
 
 def _on_other_take(model: Model, own: Response, other: Result) -> tuple[float, float, bool]:

@@ -62,6 +62,7 @@ class Model:
         origin: Where the take came from.
         fidelity: The model's error on its own take, and on one at another level.
         findings: Signs that the model does not stand for the device.
+        swept_hz: The band of the sweep, if it is known. Input outside it is lost.
     """
 
     filters: Array
@@ -73,6 +74,7 @@ class Model:
     origin: Origin
     fidelity: Fidelity | None = None
     findings: tuple[Finding, ...] = ()
+    swept_hz: Band | None = None
 
 
 def sine_powers(n_orders: int) -> Array:

@@ -31,7 +31,7 @@ MADE_PATTERNS = (
 )
 # These options name what is written. A calibration may be extended in place, since it loses
 # nothing.
-NOT_INPUTS = ("output", "junit", "extend", "plot")
+NOT_INPUTS = ("output", "junit", "report_file", "extend", "plot")
 # Rounding L may lengthen a sweep by this factor and this many seconds before that is a surprise.
 LONGER_FACTOR, LONGER_S = 1.5, 2.0
 

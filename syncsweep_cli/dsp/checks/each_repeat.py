@@ -101,9 +101,10 @@ def check_repeat(
         elif response.residual:
             own = own_sound(response.residual)
             findings += check_overload(segment, response) if has_card else []
-            findings += check_gain(segment, response.residual, own)
             sounds = check_interference(segment, response, own)
-            findings += with_aliasing_named(segment, response.residual, sounds)
+            sounds = with_aliasing_named(segment, response.residual, sounds)
+            sounds = check_gain(segment, response.residual, own) + sounds
+            findings += sounds if has_card else _as_the_softwares_own(sounds)
     # The loopback comes last here, so that a cut recording is named for a measured input.
     for segment, _ in sorted(inputs, key=lambda each: each[0].channel == loopback):
         findings += check_truncation(segment)
@@ -113,3 +114,17 @@ def check_repeat(
         proven = lead.channel == loopback and sweep.kind != "other"
         findings += check_xruns(lead, take.xruns, lead.start - played, proven)
     return findings
+
+
+def _as_the_softwares_own(findings: list[Finding]) -> list[Finding]:
+    """No other sound gets into a program, so what looks like one is the program's doing."""
+    own = [each for each in findings if each.code != "aliasing"]
+    message = (
+        "The software adds a sound that is no harmonic, such as noise, rounding or modulation. It "
+        "raises the curves' noise floor. If the effect changes with time, no one curve describes "
+        "it."
+    )
+    named = [
+        finding("interference", message, each.channel, each.time_s, each.band_hz) for each in own
+    ]
+    return [each for each in findings if each not in own] + named[:1]

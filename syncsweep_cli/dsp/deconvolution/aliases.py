@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from syncsweep_cli.dsp.basics.arrays import TINY, Array, decibels, power, quantile, ramp
+from syncsweep_cli.dsp.basics.arrays import TINY, Array, decibels, power, quantile
 from syncsweep_cli.dsp.basics.fourier import POINTS_PER_OCTAVE, log_grid
 from syncsweep_cli.dsp.basics.smoothing import running_mean
 from syncsweep_cli.dsp.deconvolution.all_inputs import DeconvolvedInputs
@@ -19,14 +19,18 @@ from syncsweep_cli.dsp.records.segment import Segment
 from syncsweep_cli.errors import UsageError
 
 # Under this frequency the orders lie too close together, and a bass resonance rings too long.
-LOWEST_HZ = 500.0
+LOWEST_HZ = 800.0
 # Even orders bring an offset, which a filter with this corner takes out.
 OFFSET_HZ = 60.0
 # H1's ringing is followed in bands around these frequencies, in steps of this time, until it is
 # within this factor of what lies around it.
 RINGING_HZ, STEP_S, OVER_FLOOR = (1000.0, 4000.0), 0.0005, 10.0
-# A blank has slopes of this length, and must leave this share of the gap to the next order.
-SLOPE_S, MIN_VISIBLE = 0.001, 0.25
+# Those bands ring for this long themselves.
+OWN_RINGING_S = 0.002
+# A blank's slopes are a Kaiser window's integral. At this length they spread the bass by 500 Hz.
+SLOPE_S, KAISER_BETA = 0.008, 12.0
+# A blank must leave this share of the gap to the next order.
+MIN_VISIBLE = 0.25
 # A row is read if the blanks hide no more than this share of H1's power.
 MAX_HIDDEN = 1 / 3
 # The sweep's end clicks, and is kept this far away.
@@ -71,13 +75,14 @@ def _ringing_s(lined: LinedUp, clock_hz: float, reach_s: float) -> tuple[float, 
     before = after = 0
     for centre_hz in RINGING_HZ:
         ratio = (lined.hz / centre_hz) ** 2
-        band = lined.samples(ratio**2 * np.exp(-2 * ratio)).take(around, mode="wrap")
+        band = lined.samples(ratio**3 * np.exp(-3 * ratio)).take(around, mode="wrap")
         level = running_mean(power(band).reshape(-1, n_step).mean(axis=1), 5)
         is_loud = level > OVER_FLOOR * quantile(level[:n_side], 0.25)
         quiet = [np.flatnonzero(~side) for side in (is_loud[:n_side][::-1], is_loud[n_side:])]
         first, last = (int(each[0]) if len(each) else n_side for each in quiet)
         before, after = max(before, first), max(after, last)
-    return before * n_step / clock_hz, after * n_step / clock_hz
+    before_s, after_s = (max(n * n_step / clock_hz - OWN_RINGING_S, 0) for n in (before, after))
+    return before_s, after_s
 
 
 def _read(segment: Segment, hz: Array) -> Array:
@@ -86,16 +91,17 @@ def _read(segment: Segment, hz: Array) -> Array:
     n_frames, rms = round(sweep.duration_s * clock_hz), np.full(len(hz), np.nan)
     lined, reach_s = lined_up(segment, n_frames), sweep.advance_s(2) / 3
     before_s, after_s = _ringing_s(lined, clock_hz, reach_s)
-    blank_s = before_s + after_s + SLOPE_S
-    if after_s > 0.95 * reach_s:
+    slope = np.cumsum(np.kaiser(1000, KAISER_BETA))
+    slope, along_s = (slope - slope[0]) / np.ptp(slope), np.linspace(0, SLOPE_S, len(slope))
+    blank_s = before_s + after_s + 2 * SLOPE_S * (1 - float(np.mean(slope**2)))
+    if after_s + OWN_RINGING_S > 0.95 * reach_s:
         return rms
     # The orders on each side of each sample. After the first there is none.
     later = np.floor(np.exp(np.minimum(-lined.time_s / sweep.l_s, 30)))
     since_s = lined.time_s + sweep.l_s * np.log(later + 1)
     gap_s = np.where(later > 0, sweep.l_s * np.log1p(1 / np.maximum(later, 1)), 1e9)
-    window = ramp(since_s, after_s, after_s + SLOPE_S) * ramp(
-        gap_s - since_s, before_s, before_s + SLOPE_S
-    )
+    window = np.interp(since_s - after_s, along_s, slope)
+    window *= np.interp(gap_s - since_s - before_s, along_s, slope)
     # What is visible in a gap stands for what is blanked there too.
     visible = 1 - blank_s / gap_s
     window *= (visible >= MIN_VISIBLE) / np.sqrt(np.maximum(visible, MIN_VISIBLE))

@@ -10,7 +10,7 @@ import numpy as np
 
 from syncsweep_cli.base.findings import Finding
 from syncsweep_cli.base.units import hertz
-from syncsweep_cli.dsp.basics.arrays import TINY, Array, excerpt, phasor, power
+from syncsweep_cli.dsp.basics.arrays import TINY, Array, excerpt, phasor, power, quantile
 from syncsweep_cli.dsp.basics.fourier import fast_size
 from syncsweep_cli.dsp.deconvolution.residual import Residual
 from syncsweep_cli.dsp.records.segment import Segment
@@ -18,7 +18,9 @@ from syncsweep_cli.dsp.records.segment import Segment
 # In a frame the sweep crosses this many bins, and a steady tone is this many wide on each side.
 BINS_CROSSED, TONE_BINS = 40, 4
 # So many orders past half the rate are looked at, from a frequency that leaves this many under it.
-N_FOLDED, MAX_IN_BAND = 24, 24
+N_FOLDED, MAX_IN_BAND = 24, 48
+# A device at a lower rate folds one order into several images.
+MAX_IMAGES = 8
 # A tone stands this far (as power) above the bins around it, which a smeared sound never does.
 OVER_NEIGHBOURS = 30.0
 # Aliases explain a sound if they are this share of all that is no harmonic.
@@ -46,10 +48,13 @@ def _powers(segment: Segment, hz: float) -> tuple[float, float, float]:
         spectrum = power(np.fft.fft(frame * carrier))
         # A harmonic's echoes lie under it, and move as fast as it does.
         is_echo = (offsets <= 2 * TONE_BINS) & (offsets >= -order * hz * size / clock_hz)
-        top = int(np.argmax(spectrum * ~(is_echo & (order <= n_in_band))))
-        around = spectrum.take(top + np.arange(-3 * TONE_BINS, 3 * TONE_BINS + 1), mode="wrap")
-        if around.max() > OVER_NEIGHBOURS * np.median(around):
-            aliases += float(around[2 * TONE_BINS : -2 * TONE_BINS].sum())
+        candidates = spectrum * ~(is_echo & (order <= n_in_band))
+        for _ in range(MAX_IMAGES):
+            bins = (candidates.argmax() + np.arange(-3 * TONE_BINS, 3 * TONE_BINS + 1)) % size
+            if candidates[bins].max() <= OVER_NEIGHBOURS * quantile(spectrum[bins]):
+                break
+            aliases += float(candidates[bins[2 * TONE_BINS : -2 * TONE_BINS]].sum())
+            candidates[bins] = 0
     return fundamental, aliases, float(frame @ frame) * size / 2 + TINY
 
 
@@ -59,8 +64,11 @@ def _range_hz(segment: Segment) -> tuple[float, float]:
 
 
 def _is_aliasing(segment: Segment, sound: Finding) -> bool:
+    """Whether aliases fill the two octaves from where the sound begins."""
     hz = segment.frequency_at((sound.time_s or 0) * segment.clock_hz)
-    low_hz, high_hz = np.clip(sound.band_hz or (hz, hz), *_range_hz(segment))
+    low_hz, high_hz = np.clip([hz, 4 * hz], *_range_hz(segment))
+    if hz < low_hz / 1.5:
+        return False
     shares = (_powers(segment, each) for each in _probes_hz(segment, low_hz, high_hz))
     return all(aliases > MIN_SHARE * rest for _, aliases, rest in shares)
 
@@ -92,7 +100,7 @@ def with_aliasing_named(
     if not hz or (ratios[hz] < HARMFUL and len(others) == len(sounds)):
         return sounds
     message = (
-        f"Input {segment.channel} holds aliasing, {10 * math.log10(ratios[hz]):.0f} dB re the "
+        f"Input {segment.channel} holds aliasing, {round(10 * math.log10(ratios[hz]))} dB re the "
         f"fundamental at {hertz(hz)}: the device folds harmonics back into the band. Where they "
         "cross an order, they make it ripple. `aliasing` measures them, and a lower `level_dbfs` "
         "or the device's oversampling lessens them."
