@@ -1,7 +1,10 @@
 """The public Python API, which `syncsweep_cli` offers under its own name. See docs/python.md."""
 
 from syncsweep_cli.analysis.average import power_mean
+from syncsweep_cli.analysis.directivity import Directivity, directivity
 from syncsweep_cli.analysis.driver.parameters import Driver, fit_driver
+from syncsweep_cli.analysis.equalizer.biquads import Filter
+from syncsweep_cli.analysis.equalizer.design import Equalizer, equalize
 from syncsweep_cli.analysis.hammerstein.fidelity import fit_model
 from syncsweep_cli.analysis.hammerstein.model import Model
 from syncsweep_cli.analysis.hammerstein.rendering import render
@@ -30,7 +33,9 @@ from syncsweep_cli.dsp.sweep.stimulus import Routing, Stimulus, stimulus_frames,
 from syncsweep_cli.errors import SyncsweepError
 from syncsweep_cli.files.audio import read_take
 from syncsweep_cli.files.calibration_file import read_calibration
+from syncsweep_cli.files.curves import open_curve
 from syncsweep_cli.files.deconvolved_file import read_deconvolved
+from syncsweep_cli.files.equalizer_files import write_equalizer
 from syncsweep_cli.files.exports import write_frd
 from syncsweep_cli.files.folder import read_result, write_result
 from syncsweep_cli.files.microphone import read_microphone
@@ -48,7 +53,10 @@ __all__ = [
     "Cycles",
     "Deconvolved",
     "DeviceInfo",
+    "Directivity",
     "Driver",
+    "Equalizer",
+    "Filter",
     "Finding",
     "HostSettings",
     "Impedance",
@@ -74,11 +82,14 @@ __all__ = [
     "analyze_each",
     "deconvolve",
     "design_sweep",
+    "directivity",
+    "equalize",
     "fit_driver",
     "fit_model",
     "impedance_of",
     "list_devices",
     "measure",
+    "open_curve",
     "output_spectra",
     "phase_deg",
     "power_mean",
@@ -96,6 +107,7 @@ __all__ = [
     "stimulus_frames",
     "stimulus_of",
     "waterfall",
+    "write_equalizer",
     "write_frd",
     "write_model",
     "write_result",

@@ -38,7 +38,14 @@ _WARNING = Kind("warning")
 KINDS: dict[str, Kind] = {
     "clipping": Kind(
         "error",
-        explains=("dropout", "lost_start", "input_overload", "not_repeatable", *_RESIDUAL),
+        explains=(
+            "dropout",
+            "lost_start",
+            "input_overload",
+            "not_repeatable",
+            "aliasing",
+            *_RESIDUAL,
+        ),
         any_input=(*_WRONG_CIRCUIT, *_JIG_ADVICE, "clock_mismatch"),
         corrupts="clips",
     ),

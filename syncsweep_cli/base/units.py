@@ -209,7 +209,7 @@ def parse_band(text: str) -> tuple[float, float]:
     return parse_frequency(low), parse_frequency(high)
 
 
-def parse_steps(text: str, parse: Callable[[str], float]) -> list[float]:
+def stepped_values(text: str, parse: Callable[[str], float]) -> list[float]:
     """Values between commas, each one alone or a range with its step: `-30..-6:3,-1`."""
     values = []
     for part in text.split(","):

@@ -1,42 +1,35 @@
 """What `syncsweep export` does."""
 
+from pathlib import Path
+from typing import Any
+
 from syncsweep_cli.base.findings import verdict_of
 from syncsweep_cli.commands.declared.export_options import ExportOptions
 from syncsweep_cli.commands.shared import guards, settings
+from syncsweep_cli.commands.shared.declaration import Declared
+from syncsweep_cli.commands.shared.outcome import opened
 from syncsweep_cli.commands.shared.output import Output
+from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.files import exports
+from syncsweep_cli.files.curves import is_curve_file
 from syncsweep_cli.files.records import document
+from syncsweep_cli.files.sets import Folder, by_output
 from syncsweep_cli.views.terminal.screen import Line
 from syncsweep_cli.views.terminal.summary import finding_lines
 
 
 def export(options: ExportOptions, out: Output) -> None:
-
     path = options.output
     if len(options.folders) > 1 and not options.average:
         raise UsageError(
             f"{len(options.folders)} folders are given for one file. Give one, or add --average."
         )
-    for_wav = path.suffix.lower() == ".wav"
-    wav_only = (
-        ExportOptions.length,
-        ExportOptions.rate,
-        ExportOptions.bits,
-        ExportOptions.normalize,
-    )
-    for option in (ExportOptions.phase,) if for_wav else wav_only:
-        if options.flagged(option):
-            raise UsageError(f"--{option.name} has no meaning for {path.name}. Leave it out.")
-    results = [settings.result(options, folder) for folder in options.folders]
-    if options.average:
-        out.note(
-            *options.unused("on a mean of H1's power", ExportOptions.phase, ExportOptions.order)
-        )
-    if path.suffix.lower() in (".mat", ".npz"):
-        reason = f"on {path.name}, which holds every order as complex numbers"
-        out.note(*options.unused(reason, ExportOptions.phase, ExportOptions.order))
-    guards.claim_files(options, path)
+    _check_options(options, out)
+    targets = _targets(options, opened(out, options.folders))
+    guards.own(options, path, is_folder=path not in targets)
+    guards.claim(options, targets)
+    results = [result for each in targets.values() for result in each]
     for result in () if options.allow_failed else results:
         result.require_trusted("To export it all the same, add --allow-failed.")
     wanted = exports.ExportSettings(
@@ -47,15 +40,58 @@ def export(options: ExportOptions, out: Output) -> None:
         options.rate,
         options.bits or "float",
         options.normalize,
+        options.format,
     )
-    content = (
-        exports.export_mean(path, results, options.channel)
+    contents = [
+        exports.export_mean(target, own, options.channel)
         if options.average
-        else exports.export(path, results[0], wanted)
-    )
+        else exports.export(target, own[0], wanted)
+        for target, own in targets.items()
+    ]
     findings = [finding for result in results for finding in result.findings]
-    out.warn(finding_lines(findings))
-    out.say([Line("Wrote", f"{path}: {content}")])
-    out.emit(
-        document("export", {"file": path, "content": content, "verdict": verdict_of(findings)})
-    )
+    out.warn(finding_lines(dict.fromkeys(findings)))
+    out.say(Line("Wrote", f"{each}: {text}") for each, text in zip(targets, contents, strict=True))
+    body = {"file": path, "content": contents[0], "verdict": verdict_of(findings)}
+    out.emit(document("export", body | {"files": list(targets)}))
+
+
+def _check_options(options: ExportOptions, out: Output) -> None:
+    name, kind = options.output.name, options.format or options.output.suffix.lower()[1:]
+    wav_only = ExportOptions.length, ExportOptions.rate, ExportOptions.bits, ExportOptions.normalize
+    meaningless: list[Declared[Any]] = [] if kind == "wav" else list(wav_only)
+    if kind in ("pir", "rew-impulse") or (kind == "wav" and options.phase != "minimum"):
+        meaningless.append(ExportOptions.phase)
+    for option in (each for each in meaningless if options.flagged(each)):
+        raise UsageError(f"--{option.name} has no meaning for {name}. Leave it out.")
+    if options.average and options.format not in (None, "frd", "txt"):
+        raise UsageError(f"A mean has no phase, and so cannot be {kind}. Use --format frd.")
+    if options.average or kind in ("mat", "npz"):
+        reason = f"on {name}, which holds every order as complex numbers"
+        reason = "on a mean of H1's power" if options.average else reason
+        out.note(*options.unused(reason, ExportOptions.phase, ExportOptions.order))
+
+
+def _targets(options: ExportOptions, folders: list[Folder]) -> dict[Path, list[Result]]:
+    """Each file to write, with the result or the positions that go into it."""
+    path, first = options.output, folders[0]
+    if not any(each.manifest for each in folders):
+        return {path: [settings.result(options, each.path) for each in folders]}
+    if any(is_curve_file(each.path) for each in folders):
+        raise UsageError("Only results can be exported. Leave the other program's file out.")
+    results = {at: each for one in folders for at, each in settings.members(options, one).items()}
+    name = Path(first.path).resolve().name
+    if options.average:
+        groups = by_output(folders)
+        if len(groups) == 1:
+            return {path: list(results.values())}
+        named = {f"mean of output {n}": [results[at] for at in own] for n, own in groups.items()}
+    else:
+        named = {
+            f"{name} {each.title}": [results[at]] for at, each in first.results.items() if each
+        }
+    if options.format is None:
+        raise UsageError(
+            f"{first.path} is a set, and makes {len(named)} files. Give a folder as -o, and add "
+            f"--format frd; or export one result, such as {next(iter(first.results))}."
+        )
+    return {path / f"{each}{exports.ENDINGS[options.format]}": own for each, own in named.items()}

@@ -38,8 +38,10 @@ COMMANDS = {
     "Use a result": {
         "show": "Print a stored result again.",
         "report": "Plot results as HTML, PNG, SVG or PDF.",
-        "export": "Write FRD, text, WAV, MAT or NPZ for other tools.",
+        "export": "Write FRD, WAV, REW's and ARTA's files, MAT or NPZ.",
         "check": "Pass or fail results against limits or a golden unit.",
+        "eq": "Fit an equalizer to a curve.",
+        "directivity": "Give the curves of CTA-2034 and the beamwidth.",
         "room": "Give a room's decay times and clarity.",
         "thiele-small": "Fit a driver's parameters to its impedance.",
         "model": "Fit a Hammerstein model to a result.",

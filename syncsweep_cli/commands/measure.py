@@ -10,6 +10,7 @@ from syncsweep_cli.commands.shared import guards, live, outcome, settings, takin
 from syncsweep_cli.commands.shared.device_options import InterfaceOptions
 from syncsweep_cli.commands.shared.outcome import REPORT, warn_of_leftovers
 from syncsweep_cli.commands.shared.output import Output
+from syncsweep_cli.commands.shared.turning import measure_angles
 from syncsweep_cli.devices.protocol import AudioInterface
 from syncsweep_cli.devices.software import program_device
 from syncsweep_cli.dsp.records.alignment import Alignment
@@ -38,6 +39,14 @@ def measure(options: MeasureOptions, out: Output) -> int:
         raise UsageError("--load is for a series of levels. Give one, as in --level -30..-6:3.")
     if options.load:
         require_volts(plans[0].separation)
+    if options.angles and (len(plans) > 1 or plans[0].routing.each):
+        raise UsageError("--angles takes one --level, and no --each. Run it once for each.")
+    if not options.angles:
+        out.note(
+            *options.unused(
+                "without --angles", MeasureOptions.plane, MeasureOptions.turn, MeasureOptions.resume
+            )
+        )
     guards.confirm_sweep(options, out, plans[0].sweep, options.duration, plays=True)
     folder = taking.own_folder(options)
     if len(plans) > 1:
@@ -46,6 +55,8 @@ def measure(options: MeasureOptions, out: Output) -> int:
         raise UsageError(
             "--thd-limit stops a series of levels. Give several, as in --level -30,-20,-10."
         )
+    if options.angles:
+        return measure_angles(options, out, interface, plans[0], folder)
     taking.claim(options, plans[0], folder)
     results = taking.take_each(options, out, interface, plans[0], folder)
     if options.report:

@@ -6,7 +6,7 @@ from pathlib import Path
 from syncsweep_cli.commands.declared.report_options import ReportOptions
 from syncsweep_cli.commands.shared import guards, settings
 from syncsweep_cli.commands.shared.limit_settings import inspected, limits_of
-from syncsweep_cli.commands.shared.outcome import results_in
+from syncsweep_cli.commands.shared.outcome import opened
 from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.files.records import document
@@ -14,9 +14,14 @@ from syncsweep_cli.views.charts.traces import PlotSettings, Trace
 from syncsweep_cli.views.figures import figures
 from syncsweep_cli.views.terminal.screen import Line, problem_line
 from syncsweep_cli.views.terminal.summary import verdict_text
-from syncsweep_cli.workflows.reporting import is_page, report_of, traces_of, write_report
+from syncsweep_cli.workflows.reporting import (
+    is_page,
+    report_of,
+    require_report_name,
+    traces_of,
+    write_report,
+)
 
-KINDS = (".html", ".htm", ".png", ".svg", ".pdf")
 _BY_TIME = [
     (each,) for each in ["impulse", "step", "energy-time", "decay-curves", "windows", "spectrogram"]
 ]
@@ -30,18 +35,18 @@ def report(options: ReportOptions, out: Output) -> None:
     path, plots = options.output, options.plots or ()
     if not (path or options.show):
         raise UsageError("Say where the plots go: -o FILE, or --show.")
-    if path and path.suffix.lower() not in KINDS:
-        raise UsageError(
-            f"There is no report as {path.name}. End the name in .html, .png, .svg or .pdf."
-        )
+    require_report_name(path)
     if options.x_range and options.x_range[0] <= 0 and plots not in _BY_TIME:
         raise UsageError(
             f"--x-range starts at {options.x_range[0]:g}, and a frequency axis starts above 0 Hz. "
             "Raise it."
         )
     guards.claim_files(options, path)
-    folders = results_in(out, options.folders)
-    results = {folder: settings.result(options, folder) for folder in folders}
+    results = {
+        path: result
+        for folder in opened(out, options.folders)
+        for path, result in settings.members(options, folder).items()
+    }
     limits = limits_of(options)
 
     whole = bool({"windows", "spectrogram"} & set(plots)) or (
@@ -57,7 +62,7 @@ def report(options: ReportOptions, out: Output) -> None:
         for folder, result in results.items()
         if result.verdict == "fail"
     )
-    if whole and any(trace.take is None for trace in traces):
+    if whole and any(each.take is None and each.deconvolved for each in traces):
         text = "A recording is no longer where it was analysed, so it has no spectrogram."
         out.note(text)
     if options.show or (path and not is_page(path)):
@@ -88,7 +93,7 @@ def report(options: ReportOptions, out: Output) -> None:
 def _reference(options: ReportOptions) -> Trace | None:
     if options.relative_to is None:
         return None
-    result = settings.result(options, options.relative_to)
+    result = settings.curve(options, options.relative_to)
     result.require_response("a curve less another")
     has_channel = any(each.channel == options.channel for each in result.channels)
     channel = options.channel if has_channel else None

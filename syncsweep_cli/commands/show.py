@@ -30,4 +30,6 @@ def _show(out: Output, folder: Folder, strict: bool) -> int:
         return outcome.show_outputs(out, outputs, top, strict=strict, has_report=True)
     for path, result in results.items():
         outcome.warn_of_findings(out, path.name, result, strict)
+    if kind == "angles":
+        return outcome.show_angles(out, results, top, strict=strict)
     return outcome.show_levels(out, results, top, strict=strict)

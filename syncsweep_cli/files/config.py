@@ -14,6 +14,8 @@ _PACKAGE = Path(__file__).parent.parent
 _PRESET_FOLDERS = (_PACKAGE / "configs", _PACKAGE.parent / "configs")
 # These name files to read, which are found from the configuration's own folder.
 _PATH_KEYS = (
+    "target",
+    "relative-to",
     "sweep",
     "mic-cal",
     "calibration",

@@ -2,7 +2,7 @@
 
 import io
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,26 +15,35 @@ from syncsweep_cli.base.quoting import printable
 from syncsweep_cli.base.units import Time
 from syncsweep_cli.base.validation import conforming
 from syncsweep_cli.dsp.basics.arrays import Array, decibels, excerpt, fade_ends, peak_of
-from syncsweep_cli.dsp.basics.resampling import resampled_filters
+from syncsweep_cli.dsp.basics.resampling import PASSBAND, resampled_filters
 from syncsweep_cli.dsp.basics.scipy_parts import scipy_io
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.dsp.separation.impedance import impedance_of
-from syncsweep_cli.dsp.separation.phase import phase_deg
+from syncsweep_cli.dsp.separation.phase import minimum_phase_impulse, phase_deg
 from syncsweep_cli.errors import UntrustedError, UsageError
 from syncsweep_cli.files import records
 from syncsweep_cli.files.audio import write_audio
 from syncsweep_cli.files.folder import result_document
+from syncsweep_cli.files.impulse_files import Impulse, write_pir, write_rew_impulse
 from syncsweep_cli.files.writing import write_bytes, write_text
 
 # A convolver's response starts this long before it first comes within 30 dB of its peak,
 # which keeps the ringing that a band-limited pulse has ahead of it.
 ONSET_FRACTION, BEFORE_ONSET_S = 0.03, 0.001
 NORMAL_PEAK_DBFS = -1.0
+PIR_ARRIVAL_MS = 10
+ENDINGS = {name: f".{name}" for name in ("frd", "txt", "wav", "pir", "mat", "npz")} | {
+    "rew-impulse": ".txt"
+}
 
 
 @dataclass(frozen=True)
 class ExportSettings:
-    """`channel` None is the first for text, and all for the rest. The last four are for WAV."""
+    """`channel` None is the first for one curve, and all for the rest.
+
+    `length`, `rate_hz`, `bits` and `normalize` are for WAV. `kind` is one of `ENDINGS`, and by
+    default follows from the name's ending.
+    """
 
     channel: int | None = None
     order: int = 1
@@ -43,21 +52,23 @@ class ExportSettings:
     rate_hz: int | None = None
     bits: str = "float"
     normalize: bool = False
+    kind: str | None = None
 
 
 def export(path: Path, result: Result, settings: ExportSettings) -> str:
     """Write the format that the name's ending asks for. Returns what was written, in words."""
-    writers = {".frd": _text, ".txt": _text, ".wav": _impulse, ".mat": _arrays, ".npz": _arrays}
-    if path.suffix.lower() not in writers:
-        raise UsageError(
-            f"There is no export to {path.name}. End the name in {', '.join(writers)}."
-        )
+    writers = {"frd": _text, "txt": _text, "wav": _impulse, "mat": _arrays, "npz": _arrays}
+    writers |= {"pir": _pir, "rew-impulse": _rew_impulse}
+    kind = settings.kind or path.suffix.lower()[1:]
+    if kind not in writers:
+        endings = ", ".join(dict.fromkeys(ENDINGS.values()))
+        raise UsageError(f"There is no export to {path.name}. End the name in {endings}.")
     if not 1 <= settings.order <= len(result.impulse_responses):
         raise UsageError(
             f"`order` {settings.order} is not in the result, which has 1 to "
             f"{len(result.impulse_responses)}."
         )
-    return writers[path.suffix.lower()](path, result, settings)
+    return writers[kind](path, result, replace(settings, kind=kind))
 
 
 @conforming
@@ -159,6 +170,10 @@ def _impulse(path: Path, result: Result, settings: ExportSettings) -> str:
     loud = (abs(samples) > ONSET_FRACTION * abs(samples).max(axis=0)).any(axis=1)
     before = round(BEFORE_ONSET_S * rate_hz)
     start = int(loud.argmax()) - before
+    if settings.phase == "minimum" and ir.band_hz:
+        band_hz = ir.band_hz[0], min(ir.band_hz[1], PASSBAND * rate_hz / 2)
+        columns = [minimum_phase_impulse(each, rate_hz, band_hz) for each in samples.T]
+        samples, start, before = np.column_stack(columns)[: len(samples) - start], 0, 0
     length = round(settings.length.samples(rate_hz)) if settings.length else len(samples) - start
     bounds.Bound(2 * before + 8, bounds.SILENCE.high * rate_hz, " samples").check(
         "`length`", length
@@ -173,6 +188,40 @@ def _impulse(path: Path, result: Result, settings: ExportSettings) -> str:
         )
     write_audio(path, gain * cut, rate_hz, settings.bits)
     return f"{length} samples at {rate_hz} Hz, gain {20 * math.log10(gain):+.2f} dB"
+
+
+def _one_impulse(result: Result, settings: ExportSettings) -> Impulse:
+    ir, column = result.impulse_responses[settings.order - 1], result.column(settings.channel)
+    if not ir.samples[:, column].any():
+        raise _nothing(settings)
+    channel = result.channels[column]
+    offset_db = channel.level_offset_db if channel.level_unit == "dB SPL" else None
+    return Impulse(
+        ir.samples[:, [column]], result.rate_hz, -ir.zero_sample / result.rate_hz, offset_db
+    )
+
+
+def _rew_impulse(path: Path, result: Result, settings: ExportSettings) -> str:
+    impulse = _one_impulse(result, settings)
+    simulated = " (simulated)" if result.origin.simulated else ""
+    write_rew_impulse(
+        path, impulse, f"syncsweep H{settings.order}{simulated}, verdict {result.verdict}"
+    )
+    return f"{len(impulse.samples)} samples at {impulse.rate_hz} Hz, with time zero and level"
+
+
+def _pir(path: Path, result: Result, settings: ExportSettings) -> str:
+    """Its first sample is time zero. A response that comes too soon after it gets a lead."""
+    impulse, rate_hz = _one_impulse(result, settings), result.rate_hz
+    arrival_ms = result.channels[result.column(settings.channel)].arrival_ms or 0
+    lead_ms = 0 if arrival_ms >= 1000 * BEFORE_ONSET_S else math.ceil(PIR_ARRIVAL_MS - arrival_ms)
+    first = round((-impulse.start_s - lead_ms / 1000) * rate_hz)
+    samples = excerpt(impulse.samples[:, 0], first, len(impulse.samples) - first)
+    write_pir(path, samples, rate_hz)
+    zero = (
+        f"time zero lies {lead_ms} ms in, to keep the pre-ringing" if lead_ms else "from time zero"
+    )
+    return f"{len(samples)} samples at {rate_hz} Hz; {zero}"
 
 
 def _arrays(path: Path, result: Result, settings: ExportSettings) -> str:
@@ -194,7 +243,7 @@ def _arrays(path: Path, result: Result, settings: ExportSettings) -> str:
         "result_json": records.dumps(result_document(result)),
     }
     memory = io.BytesIO()
-    if path.suffix.lower() == ".npz":
+    if settings.kind == "npz":
         np.savez_compressed(memory, **arrays)
     else:
         scipy_io.savemat(memory, arrays, do_compression=True, oned_as="column")

@@ -1,4 +1,4 @@
-"""Sets of results: a batch, a level series, or several outputs.
+"""Sets of results: a batch, a level series, several outputs, or a loudspeaker's angles.
 
 A set is a folder of result folders. Its manifest, set.json, says which of them belong to it, and
 is written last. Whatever else lies in the folder is no part of it.
@@ -8,13 +8,14 @@ import csv
 import os
 import re
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from syncsweep_cli.errors import FileError
+from syncsweep_cli.analysis.directivity import Plane
+from syncsweep_cli.errors import FileError, UsageError
 from syncsweep_cli.files import records
 from syncsweep_cli.files.decoding import read_text
 from syncsweep_cli.files.folder import MANIFEST, RESULT
@@ -22,7 +23,7 @@ from syncsweep_cli.files.ownership import recovered
 from syncsweep_cli.files.transaction import files_under, replacing_together
 from syncsweep_cli.files.writing import link_or_copy
 
-SetKind = Literal["batch", "levels", "outputs"]
+SetKind = Literal["batch", "levels", "outputs", "angles"]
 SUMMARY = "summary.csv"
 
 
@@ -34,10 +35,21 @@ class Member:
     input: str | None = None
     level_dbfs: float | None = None
     output: int | None = None
+    plane: Plane | None = None
+    angle_deg: float | None = None
 
     def __post_init__(self) -> None:
         if self.folder in ("", "..") or Path(self.folder).name != self.folder:
             raise ValueError(f"{self.folder!r} is not the name of a folder in the set")
+
+    @property
+    def title(self) -> str:
+        """Its coordinate in words, as VituixCAD names an angle."""
+        if self.angle_deg is not None:
+            return f"{self.plane} {self.angle_deg:g}"
+        if self.level_dbfs is not None:
+            return f"{self.level_dbfs:g} dBFS"
+        return f"output {self.output}" if self.output else self.folder
 
 
 @dataclass(frozen=True)
@@ -71,6 +83,36 @@ def output_member(output: int) -> Member:
 
 def level_member(level_dbfs: float) -> Member:
     return Member(f"level_{level_dbfs:g}dBFS", level_dbfs=level_dbfs)
+
+
+def angle_member(plane: Plane, degrees: float) -> Member:
+    whole, point, decimals = f"{abs(degrees):g}".partition(".")
+    name = f"{plane}_{'-' * (degrees < 0)}{whole:0>3}{point}{decimals}"
+    return Member(name, plane=plane, angle_deg=degrees + 0.0)
+
+
+def front_of(results: Mapping[Path, Member | None]) -> Path | None:
+    """Of a set's angles, the one that is nearest to the axis."""
+    angles = {
+        at: each.angle_deg for at, each in results.items() if each and each.angle_deg is not None
+    }
+    return min(angles, key=lambda at: abs(angles[at]), default=None)
+
+
+def by_output(folders: Sequence[Folder]) -> dict[int | None, list[Path]]:
+    """The results of each loudspeaker. Only a whole set of outputs tells loudspeakers apart."""
+    groups: dict[int | None, list[Path]] = {}
+    for folder in folders:
+        for path, member in folder.results.items():
+            groups.setdefault(member.output if member and folder.manifest else None, []).append(
+                path
+            )
+    if None in groups and len(groups) > 1:
+        raise UsageError(
+            f"{groups[None][0]} is one curve, and stands beside a set of several outputs. Give "
+            "sets alone, or name one output's folder in each."
+        )
+    return groups
 
 
 def open_folder(path: Path) -> Folder:

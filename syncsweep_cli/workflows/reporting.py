@@ -10,9 +10,10 @@ from pathlib import Path
 from syncsweep_cli.analysis.compression import Step, steps_of
 from syncsweep_cli.analysis.limits import Inspection, Limits
 from syncsweep_cli.analysis.loudspeakers import align_loudspeakers
+from syncsweep_cli.dsp.records.imported import Imported
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.dsp.records.take import Take
-from syncsweep_cli.errors import SyncsweepError
+from syncsweep_cli.errors import SyncsweepError, UsageError
 from syncsweep_cli.files.audio import read_take
 from syncsweep_cli.files.deconvolved_file import DECONVOLVED, read_deconvolved
 from syncsweep_cli.files.recording import RECORDING
@@ -50,7 +51,7 @@ def traces_of(
     """A trace for each channel, or for one. With `whole`, the take and its deconvolution too."""
     columns = result.columns(channel)
     deconvolved = read_deconvolved(folder) if whole and (folder / DECONVOLVED).is_file() else None
-    take = _take_of(folder, result) if whole else None
+    take = _take_of(folder, result) if whole and not isinstance(result, Imported) else None
     name = str(folder if folder.name not in ("", "..") else folder.resolve())
     member = open_folder(folder).results.get(folder)
     numbers = [each.channel for each in result.channels]
@@ -77,6 +78,13 @@ def _take_of(folder: Path, result: Result) -> Take | None:
 
 def is_page(path: Path) -> bool:
     return path.suffix.lower() not in (".pdf", ".png", ".svg")
+
+
+def require_report_name(path: Path | None) -> None:
+    if path and is_page(path) and path.suffix.lower() not in (".html", ".htm"):
+        raise UsageError(
+            f"There is no report as {path.name}. End the name in .html, .png, .svg or .pdf."
+        )
 
 
 def short_names(names: Sequence[str]) -> tuple[str, list[str]]:

@@ -1,6 +1,5 @@
 """From result folders and impulse responses to a room's figures."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -10,9 +9,10 @@ from syncsweep_cli.analysis.room.acoustics import Position, mean_of, room_parame
 from syncsweep_cli.base.findings import Finding
 from syncsweep_cli.base.units import Time
 from syncsweep_cli.dsp.pipeline import separate
-from syncsweep_cli.files.audio import read_take
+from syncsweep_cli.dsp.records.imported import Imported
+from syncsweep_cli.errors import UsageError
+from syncsweep_cli.files.curves import open_curve
 from syncsweep_cli.files.deconvolved_file import read_deconvolved
-from syncsweep_cli.files.folder import read_result
 
 
 def survey(
@@ -22,26 +22,26 @@ def survey(
     positions: list[Position] = []
     findings: list[Finding] = []
     for source in sources:
-        if os.path.isdir(source):
-            result = read_result(source)
-            result.require_response("a room's decay")
-            result.require_trusted(f"Measure {source} again.")
-            if isinstance(result.separation.window, Time) or result.separation.window == "direct":
-                result = separate(
-                    read_deconvolved(source), replace(result.separation, window="full", harmonics=1)
-                )
-            own = result.findings
-            numbers = [result.channels[column].channel for column in result.columns(channel)]
-            found = [room_parameters(result, channel=n, bands=bands) for n in numbers]
-        else:
-            take = read_take(source)
-            own, numbers = (
-                take.findings,
-                [channel] if channel else list(range(1, take.samples.shape[1] + 1)),
+        result = open_curve(source)
+        result.require_response("a room's decay")
+        result.require_trusted(f"Measure {source} again.")
+        if not result.impulse_responses:
+            raise UsageError(
+                f"{source} is a table of levels, and a room's decay needs an impulse response. "
+                "Export that from its program."
             )
-            found = [room_parameters(take.input(n), take.rate_hz, bands=bands) for n in numbers]
+        if isinstance(result.separation.window, Time) or result.separation.window == "direct":
+            ungated = replace(result.separation, window="full", harmonics=1)
+            result = separate(read_deconvolved(source), ungated)
+        columns = result.columns(channel)
+        numbers = [result.channels[column].channel for column in columns]
+        if isinstance(result, Imported):
+            samples = result.impulse_responses[0].samples
+            found = [room_parameters(samples[:, n], result.rate_hz, bands=bands) for n in columns]
+        else:
+            found = [room_parameters(result, channel=n, bands=bands) for n in numbers]
         positions += [Position(str(source), *pair) for pair in zip(numbers, found, strict=True)]
-        findings += [replace(each, message=f"{source}: {each.message}") for each in own]
+        findings += [replace(each, message=f"{source}: {each.message}") for each in result.findings]
     if len(sources) > 1:
         positions.append(Position("mean", None, mean_of([each.bands for each in positions])))
     return positions, findings

@@ -14,7 +14,7 @@ from kit import ROOT, between, butter_response, codes
 from servers import require, wait_for
 
 import syncsweep_cli as ss
-from syncsweep_cli.base.units import parse_steps
+from syncsweep_cli.base.units import stepped_values
 
 COPY = (
     "import shutil, sys; shutil.copy(*sys.argv[1:3]); open('words', 'w').write(repr(sys.argv[3:]))"
@@ -99,8 +99,8 @@ def test_the_example_checks_an_effect():
 
 
 def test_ranges():
-    assert parse_steps("-30..-24:3,-1", float) == [-30, -27, -24, -1]
-    assert parse_steps("0.3..0:0.1", float) == [0.3, 0.2, 0.1, 0]
+    assert stepped_values("-30..-24:3,-1", float) == [-30, -27, -24, -1]
+    assert stepped_values("0.3..0:0.1", float) == [0.3, 0.2, 0.1, 0]
 
 
 def test_the_power_at_one_percent_of_a_cubic_amplifier(cli):

@@ -3,7 +3,14 @@
 from syncsweep_cli.base import bounds, units
 from syncsweep_cli.base.units import whole_number_in
 from syncsweep_cli.commands.shared import options as shared
-from syncsweep_cli.commands.shared.declaration import flag, optional, path_arguments, valued
+from syncsweep_cli.commands.shared.declaration import (
+    Declared,
+    choice,
+    flag,
+    optional,
+    path_arguments,
+    valued,
+)
 from syncsweep_cli.commands.shared.framework import Command
 
 _WAV = "Impulse response (.wav)"
@@ -17,16 +24,30 @@ class ExportOptions(
     shared.WindowOptions,
     shared.WritingOptions,
 ):
-    """Write a result for another tool: FRD, text for REW, a convolver's WAV, MAT or NPZ.
+    """Write a result for another tool: FRD, REW's and ARTA's files, WAV, MAT or NPZ.
+
+    A set goes into a folder, with a file for each output or angle, all on one time zero.
 
     \b
     Examples:
       syncsweep export speaker --window 7ms -o speaker.frd
       syncsweep export speaker --length 200ms --bits 24 --normalize -o cab.wav
+      syncsweep export system --format frd -o crossover
     """
 
     folders = path_arguments("folders", "DIR...")
-    output = shared.output_option("FILE", "The file to write: .frd, .txt, .wav, .mat or .npz.")
+    output = shared.output_option(
+        "FILE", "The file to write: .frd, .txt, .wav, .pir, .mat or .npz. For a set, a folder."
+    )
+    format: Declared[str | None] = Declared(
+        choice(
+            "Output",
+            "--format",
+            ("frd", "txt", "rew-impulse", "pir", "wav", "mat", "npz"),
+            "The format, where the name's ending does not say it",
+            general=False,
+        ).parameter
+    )
     order = valued(
         "Output",
         "--order",
@@ -54,4 +75,4 @@ class ExportOptions(
     normalize = flag(_WAV, "--normalize", "Scale its peak to -1 dBFS.")
 
 
-export = Command(ExportOptions, "export.export", first="output channel smooth window")
+export = Command(ExportOptions, "export.export", first="output format channel smooth window")

@@ -1,9 +1,9 @@
 """The options and the help of `syncsweep measure`."""
 
 from syncsweep_cli.base.bounds import Bound
-from syncsweep_cli.base.units import parse_number, parse_ohms, parse_time
+from syncsweep_cli.base.units import parse_number, parse_ohms, parse_time, stepped_values
 from syncsweep_cli.commands.shared import options as shared
-from syncsweep_cli.commands.shared.declaration import optional, valued
+from syncsweep_cli.commands.shared.declaration import choice, flag, optional, valued
 from syncsweep_cli.commands.shared.device_options import InterfaceOptions
 from syncsweep_cli.commands.shared.framework import Command
 from syncsweep_cli.commands.shared.take_options import TakeOptions
@@ -14,6 +14,15 @@ def _percent(text: str) -> float:
     value = parse_number(text, "%")
     Bound(1e-6, 1000, "%").check("The limit", value)
     return value
+
+
+def _angles(text: str) -> tuple[float, ...]:
+    angles = stepped_values(
+        text.replace("\N{DEGREE SIGN}", ""), lambda each: parse_number(each, "deg")
+    )
+    for each in angles:
+        Bound(-360, 360, " degrees").check("The angle", each)
+    return tuple(dict.fromkeys(round(each, 2) + 0.0 for each in angles))
 
 
 def _seconds(text: str) -> float:
@@ -45,6 +54,37 @@ class MeasureOptions(
       syncsweep measure --command "sox {in} {out} overdrive 20" --aliasing -o effect
     """
 
+    angles = optional(
+        "Directivity",
+        "--angles",
+        "DEGREES",
+        _angles,
+        "A take at each of these angles, such as 0..180:10. It waits for Enter before each.",
+        repeated=False,
+    )
+    plane = choice(
+        "Directivity",
+        "--plane",
+        ("hor", "ver"),
+        "The plane of the angles",
+        default="hor",
+        repeated=False,
+    )
+    turn = optional(
+        "Directivity",
+        "--turn",
+        "LINE",
+        str,
+        "A program that turns the table to {angle}, in place of waiting for Enter. No shell runs.",
+        runs_program=True,
+        repeated=False,
+    )
+    resume = flag(
+        "Directivity",
+        "--resume",
+        "Measure only the angles that are missing or that failed.",
+        repeated=False,
+    )
     command = optional(
         "Software",
         "--command",

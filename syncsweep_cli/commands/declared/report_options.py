@@ -50,13 +50,16 @@ class ReportOptions(
 ):
     """Plot results. Several folders, outputs or levels are laid over one another.
 
+    An INPUT is a result, a set, or another program's curve: a table, a ZMA file or an impulse
+    response.
+
     \b
     Examples:
       syncsweep report speaker -o speaker.html
       syncsweep report left right --plots magnitude --smooth 1/6 -o pair.png
     """
 
-    folders = path_arguments("folders", "DIR...")
+    folders = path_arguments("folders", "INPUT...")
     output = shared.optional_output("FILE", "The file to write: .html, .png, .svg or .pdf.")
     show = flag("Output", "--show", "Open a window to zoom in.")
     plots = optional(

@@ -8,8 +8,8 @@ from syncsweep_cli.commands.shared.framework import Command
 class RoomOptions(shared.ChannelOption, shared.WritingOptions):
     """Give a room's decay times and clarity, after the published description of ISO 3382.
 
-    An INPUT is a result folder, a folder from `--each`, or an impulse response in an audio file.
-    Several also get their mean.
+    An INPUT is a result folder, a folder from `--each`, or an impulse response: an audio file,
+    REW's text or ARTA's .pir. Several also get their mean.
 
     \b
     Example:

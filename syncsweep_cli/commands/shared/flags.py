@@ -37,6 +37,9 @@ _RENAMED = {
     "thd_tolerance_db": "--thd-tolerance",
     "timeout_s": "--timeout",
     "load_ohm": "--load",
+    "n_filters": "--filters",
+    "max_boost_db": "--max-boost",
+    "tilt_db": "--tilt",
     "band_hz": "--band",
     "buffer_frames": "--buffer",
     "n_outputs": "--outputs",
@@ -45,8 +48,8 @@ _RENAMED = {
 _SAME = """
     added_mass aliasing bits buzz buzz_above channel channels config cross_check device divide_card
     each exclusive force harmonics host_api in_box input_device jobs latency length loopback
-    marker_output markers normalize order output_device pick play plots reference repeats resume
-    retries taper thd_reference wake window
+    marker_output markers mirror normalize order output_device pick play plots reference repeats
+    resume retries taper thd_reference turn wake window
 """
 FLAGS = _RENAMED | {name: "--" + name.replace("_", "-") for name in _SAME.split()}
 

@@ -11,7 +11,11 @@ class LimitsOptions(WindowOptions):
         "Limits", "--limits", "FILE", parse_path, "A TOML file of masks and ceilings."
     )
     golden = optional(
-        "Limits", "--golden", "DIR", parse_path, "A good unit's result, to compare with."
+        "Limits",
+        "--golden",
+        "DIR",
+        parse_path,
+        "A good unit's result, or another program's curve, to compare with.",
     )
     tolerance = optional(
         "Limits",

@@ -32,7 +32,7 @@ def limits_of(options: LimitsOptions) -> list[Limits]:
         if options.thd_tolerance is not None:
             bounds.Bound(0.001, 100, " dB").check("--thd-tolerance", options.thd_tolerance)
         limits += golden_limits(
-            settings.result(options, options.golden),
+            settings.curve(options, options.golden),
             options.tolerance,
             options.band,
             options.thd_tolerance,

@@ -28,7 +28,7 @@ def _levels(text: str) -> tuple[float, ...]:
         raise UsageError(
             f"{text!r} would be two levels, the second above 0 dBFS. Use a point for decimals."
         )
-    levels = sorted({each + 0.0 for each in units.parse_steps(text, units.parse_level)})
+    levels = sorted({each + 0.0 for each in units.stepped_values(text, units.parse_level)})
     for level in levels:
         bounds.LEVEL.check("The level", level)
     return tuple(levels)

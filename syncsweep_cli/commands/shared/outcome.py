@@ -8,6 +8,7 @@ from syncsweep_cli.analysis.compression import Step, steps_of
 from syncsweep_cli.analysis.loudspeakers import Loudspeaker, align_loudspeakers
 from syncsweep_cli.analysis.power import rated_powers
 from syncsweep_cli.base.findings import Finding, untrusted_by, verdict_of
+from syncsweep_cli.base.units import hertz
 from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import EXIT_UNTRUSTED
@@ -149,3 +150,31 @@ def write_own_report(out: Output, folder: Path, results: dict[Path, Result]) -> 
 
     reporting.write_own_report(folder / REPORT, results)
     out.say([Line("Report", str(folder / REPORT))])
+
+
+def show_angles(out: Output, results: dict[Path, Result], top: Path, *, strict: bool) -> int:
+    """Show how a turn has come out. Returns the exit code."""
+    members = {path: each for path, each in open_folder(top).results.items() if each}
+    findings = [finding for result in results.values() for finding in result.findings]
+    verdict, first = verdict_of(findings), next(iter(results.values()))
+    text = summary.count(len(results), "angle") + summary.simulated_note(first.origin.simulated)
+    if failed := [members[at].title for at, each in results.items() if each.verdict == "fail"]:
+        text += f". --resume measures again those that failed: {', '.join(failed)}"
+    if gate_hz := first.channels[0].valid_from_hz:
+        out.say([Line("Gate", f"valid from {hertz(gate_hz)}")])
+    out.say([status_line(verdict, f"{text}. Saved in {top}")])
+    angles = [
+        {
+            "plane": each.plane,
+            "angle_deg": each.angle_deg,
+            "folder": at,
+            "verdict": results[at].verdict,
+        }
+        for at, each in members.items()
+    ]
+    out.emit(
+        document(
+            "angles", {"verdict": verdict, "simulated": first.origin.simulated, "angles": angles}
+        )
+    )
+    return exit_code(findings, strict)

@@ -75,7 +75,7 @@ def _from_pactl() -> Survey | None:
                     defaults[direction] = ends[-1].node
     if PIPEWIRE not in info["Server Name"]:
         return Survey(PULSEAUDIO, tuple(ends), defaults)
-    settings = _printed("pw-metadata", "--name", "settings")
+    settings = _printed("pw-metadata", "-n", "settings")
     forced = re.search(r"'clock.force-rate' value:'(\d+)'", settings)
     return Survey(PIPEWIRE, _in_graph(ends, int(forced[1]) if forced else 0), defaults)
 

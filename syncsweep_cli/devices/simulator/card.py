@@ -11,7 +11,14 @@ import numpy as np
 from syncsweep_cli.base.units import CALIBRATOR_PA, Loopback, Time
 from syncsweep_cli.devices.protocol import Capture, Progress, Wiring, check_channels
 from syncsweep_cli.devices.simulator.faults import FAULTS, Scene
-from syncsweep_cli.devices.simulator.models import LOUDSPEAKERS, MODELS, Model, Woofer, filtered
+from syncsweep_cli.devices.simulator.models import (
+    LOUDSPEAKERS,
+    MODELS,
+    Model,
+    Piston,
+    Woofer,
+    filtered,
+)
 from syncsweep_cli.devices.simulator.wired_jig import jig_inputs
 from syncsweep_cli.dsp.basics.arrays import Array, excerpt, runs
 from syncsweep_cli.dsp.records.jig import Jig
@@ -65,6 +72,11 @@ class Simulator:
         if not isinstance(load, Woofer | float):
             raise UsageError(f"{self.name} has no impedance. Use sim, or sim:weighted.")
         self._jig = partial(jig_inputs, jig, load)
+
+    def turn_to(self, degrees: float) -> None:
+        """Only the piston sounds different from another side."""
+        if isinstance(self._model, Piston):
+            self._model = replace(self._model, angle_deg=degrees)
 
     def check(self, wiring: Wiring) -> None:
         check_channels(self.name, "input", wiring.n_inputs, N_CHANNELS)

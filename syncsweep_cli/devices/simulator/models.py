@@ -8,6 +8,7 @@ import numpy as np
 
 from syncsweep_cli.dsp.basics.arrays import Array
 from syncsweep_cli.dsp.basics.fourier import bins_hz, fast_size
+from syncsweep_cli.dsp.basics.scipy_parts import special
 
 # From 1-D samples at the card's output, and their rate, to what two inputs hear.
 Model = Callable[[Array, int], tuple[Array, Array]]
@@ -153,6 +154,33 @@ class InRoom:
         return self.gain * filtered(samples, rate_hz, response), samples
 
 
+@dataclass(frozen=True)
+class Piston:
+    """A flat piston at 1 m, turned by an angle, with the floor's reflection 5 ms later.
+
+    Its pattern is 2 J1(x) / x with x = k a sin(angle), times the shade of its cabinet. That takes
+    up to 30 dB from the treble behind it. The reflection is the same at every angle.
+    """
+
+    angle_deg: float = 0.0
+    radius_m: float = 0.04
+
+    def pattern(self, hz: Array) -> Array:
+        angle = math.radians(self.angle_deg)
+        x = np.maximum(2 * np.pi * hz / SOUND_M_S * self.radius_m * abs(math.sin(angle)), 1e-9)
+        shade_db = 15 * (1 - math.cos(angle)) * hz**2 / (hz**2 + 800**2)
+        return np.asarray(2 * special.j1(x) / x * 10 ** (-shade_db / 20))
+
+    def __call__(self, samples: Array, rate_hz: int) -> tuple[Array, Array]:
+        def response(s: Array) -> Array:
+            direct = _band(60, 20000)(s) * np.exp(-s / SOUND_M_S)
+            return np.asarray(
+                direct * (self.pattern(s.imag / (2 * np.pi)) + 0.3 * np.exp(-0.005 * s))
+            )
+
+        return 0.3 * filtered(samples, rate_hz, response), samples
+
+
 # The room's further loudspeakers, by output: the other of a pair, a subwoofer, and one that is
 # wired the wrong way round.
 LOUDSPEAKERS = {
@@ -168,4 +196,5 @@ MODELS: dict[str, Model] = {
     "wire": wire,
     "amp": amplifier,
     "room": InRoom(),
+    "piston": Piston(),
 }

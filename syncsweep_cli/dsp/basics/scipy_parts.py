@@ -13,3 +13,4 @@ class _Part:
 
 
 signal, optimize, scipy_io = _Part("signal"), _Part("optimize"), _Part("io")
+special = _Part("special")

@@ -3,6 +3,9 @@
 import numpy as np
 
 from syncsweep_cli.dsp.basics.arrays import Array, Band
+from syncsweep_cli.dsp.basics.curves import Curve
+
+SAMPLES_PER_WIDTH = 32
 
 
 def smoothed(hz: Array, values: Array, at_hz: Array, octaves: float, band_hz: Band) -> Array:
@@ -22,6 +25,17 @@ def smoothed(hz: Array, values: Array, at_hz: Array, octaves: float, band_hz: Ba
         weights = np.diff(np.clip(fences[first : stop + 2], low, high))
         means[point] = weights @ values[first : stop + 1] / weights.sum()
     return means
+
+
+def power_smoothed(curve: Curve, at_hz: Array, octaves: float | None) -> Array:
+    """A curve's level in decibels, as a mean of its power over `octaves`, or as it is."""
+    if not octaves:
+        return curve.db_at(at_hz)
+    band_hz = float(curve.frequency_hz[0]), float(curve.frequency_hz[-1])
+    # Between its points a curve is straight in decibels, which these further ones follow.
+    n_points = round(SAMPLES_PER_WIDTH * np.log2(band_hz[1] / band_hz[0]) / octaves) + 2
+    hz = np.union1d(curve.frequency_hz, np.geomspace(*band_hz, n_points))
+    return np.asarray(10 * np.log10(smoothed(hz, curve.power_at(hz), at_hz, octaves, band_hz)))
 
 
 def running_mean(values: Array, n_points: int) -> Array:

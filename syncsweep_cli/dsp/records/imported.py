@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from syncsweep_cli.dsp.basics.curves import Curve
 from syncsweep_cli.dsp.records.jig import Impedance
 from syncsweep_cli.dsp.records.result import Result
 
@@ -16,10 +17,12 @@ class Imported(Result):
     Attributes:
         has_phase: Whether the file gave a phase.
         impedance: The curve, if the file holds an impedance.
+        table: The curve at the file's own frequencies, if the file is a table.
     """
 
     has_phase: bool = True
     impedance: Impedance | None = None
+    table: Curve | None = None
 
     @property
     def is_impedance(self) -> bool:

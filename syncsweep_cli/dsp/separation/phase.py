@@ -3,8 +3,8 @@
 import numpy as np
 
 from syncsweep_cli.base.validation import conforming
-from syncsweep_cli.dsp.basics.arrays import Array
-from syncsweep_cli.dsp.basics.fourier import bins_hz, fast_size
+from syncsweep_cli.dsp.basics.arrays import Array, Band, power
+from syncsweep_cli.dsp.basics.fourier import band_means, bins_hz, fast_size, log_grid
 from syncsweep_cli.dsp.basics.scipy_parts import signal
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import UsageError
@@ -14,6 +14,8 @@ KINDS = ("wrapped", "unwrapped", "minimum", "excess")
 SLOPE_POINTS = 8
 # ... kept between flat and an eighth-order roll-off, in decibels per e-fold.
 STEEPEST = 8 * 20 / np.log(10)
+# A null is filled to this fraction of the peak's power.
+DEEPEST = 1e-14
 
 
 @conforming
@@ -52,17 +54,43 @@ def phase_deg(result: Result, channel: int | None = None, kind: str = "wrapped")
     return degrees
 
 
-def minimum_phase(hz: Array, db: Array, rate_hz: float) -> Array:
-    """The phase, in radians, of the minimum-phase filter at `rate_hz` with this magnitude."""
-
-    size = min(fast_size(200 * rate_hz / hz[0]), 2**22)
-    bins = bins_hz(size, rate_hz)
+def _extended(hz: Array, db: Array, at_hz: Array) -> Array:
+    """A magnitude from zero to half the rate, which goes on past its ends with their slopes."""
     # At a sixth of a bin, a slope's logarithm has the mean that it has over the DC bin.
-    x, known = np.log(np.maximum(bins, bins[1] / (2 * np.pi))), np.log(hz)
+    x, known = np.log(np.maximum(at_hz, at_hz[1] / (2 * np.pi))), np.log(hz)
     n = min(SLOPE_POINTS, len(hz))
     low_slope = np.clip(np.polyfit(known[:n], db[:n], 1)[0], 0, STEEPEST)
     high_slope = np.clip(np.polyfit(known[-n:], db[-n:], 1)[0], -STEEPEST, 0)
-    dense = np.interp(x, known, db)
+    dense: Array = np.interp(x, known, db)
     dense += low_slope * np.minimum(x - known[0], 0) + high_slope * np.maximum(x - known[-1], 0)
-    nepers = np.concatenate([dense, dense[-2:0:-1]]) * (np.log(10) / 20)
-    return np.asarray(np.interp(hz, bins, -signal.hilbert(nepers).imag[: len(bins)]))
+    return dense
+
+
+def _radians(db: Array) -> Array:
+    """The minimum phase is the Hilbert transform of the magnitude's logarithm."""
+    nepers = np.concatenate([db, db[-2:0:-1]]) * (np.log(10) / 20)
+    return np.asarray(-signal.hilbert(nepers).imag[: len(db)])
+
+
+def minimum_phase(hz: Array, db: Array, rate_hz: float) -> Array:
+    """The phase, in radians, of the minimum-phase filter at `rate_hz` with this magnitude."""
+    bins = bins_hz(min(fast_size(200 * rate_hz / hz[0]), 2**22), rate_hz)
+    return np.asarray(np.interp(hz, bins, _radians(_extended(hz, db, bins))))
+
+
+def minimum_phase_impulse(samples: Array, rate_hz: int, band_hz: Band) -> Array:
+    """The minimum-phase response with a 1-D one's magnitude inside a band.
+
+    Outside the band the slopes go on. The band's own edges would ring for long.
+    """
+    size = 2 * fast_size(
+        min(max(4 * len(samples), 50 * rate_hz / band_hz[0]), 2**22) + len(samples)
+    )
+    bins, hz = bins_hz(size, rate_hz), log_grid(*band_hz)
+    spectrum = power(np.fft.rfft(samples, size))
+    spectrum += DEEPEST * spectrum.max()
+    means = band_means(spectrum, bins[1], hz / 2 ** (1 / 96), hz * 2 ** (1 / 96))
+    db = _extended(hz, 10 * np.log10(means), bins)
+    inside = (bins >= hz[0]) & (bins <= hz[-1])
+    db[inside] = 10 * np.log10(spectrum[inside])
+    return np.fft.irfft(10 ** (db / 20) * np.exp(1j * _radians(db)), size)[: size // 2]

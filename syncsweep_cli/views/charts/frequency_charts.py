@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from syncsweep_cli.analysis.average import power_mean
+from syncsweep_cli.analysis.levels import only
 from syncsweep_cli.dsp.basics.arrays import Array, decibels, power, quantile
 from syncsweep_cli.dsp.basics.curves import Curve
 from syncsweep_cli.dsp.basics.fourier import POINTS_PER_OCTAVE
@@ -77,10 +78,7 @@ def _means(traces: Sequence[Trace]) -> list[tuple[Series, list[Trace]]]:
         groups.setdefault(trace.member.output if trace.member else None, []).append(trace)
     means = []
     for index, (output, own) in enumerate(groups.items()):
-        alone = [
-            replace(each.result, channels=(each.channel,), responses=(each.response,))
-            for each in own
-        ]
+        alone = [only(each.result, each.column) for each in own]
         mean, n_points = power_mean(alone), max(each.n_averaged for each in own)
         db = 10 * np.log10(running_mean(10 ** (mean.db / 10), n_points))
         colour = palette.THD if len(groups) == 1 else palette.overlay_colour(index)

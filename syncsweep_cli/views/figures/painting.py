@@ -1,7 +1,9 @@
 """Draws a chart on matplotlib's axes."""
 
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter, NullLocator
 
@@ -39,6 +41,11 @@ def _draw(axes: Axes, series: Series, bottom: float) -> None:
 
 
 def _scale(axes: Axes, chart: Chart) -> None:
+    if chart.is_polar:
+        axes.set(theta_zero_location="N", theta_direction=-1, thetalim=np.radians(chart.x.limits))
+        axes.set(ylim=chart.y.limits, yticks=list(chart.y.ticks or ()))
+        axes.set_xticks(np.radians(np.arange(-150, 181, 30)))
+        return
     for name, axis, own in (("x", chart.x, axes.xaxis), ("y", chart.y, axes.yaxis)):
         axes.set(**{f"{name}scale": "log" if axis.is_log else "linear", f"{name}label": axis.label})
         if axis.ticks:
@@ -55,7 +62,8 @@ def _scale(axes: Axes, chart: Chart) -> None:
 def paint(axes: Axes, chart: Chart, legend_letters: int = 62) -> None:
     """The chart, with its legend under the axes, where it hides no curve."""
     for series in chart.series:
-        _draw(axes, series, chart.y.limits[0])
+        turned = replace(series, x=np.radians(series.x)) if chart.is_polar else series
+        _draw(axes, turned, chart.y.limits[0])
     for mark in chart.marks:
         if mark.low == mark.high:
             axes.axvline(

@@ -72,7 +72,7 @@ def draw_sheet(
     )
     figure.set_layout_engine("constrained", h_pad=0.08, w_pad=0.1)
     for index, chart in enumerate(charts, 1):
-        paint(figure.add_subplot(n_rows, n_columns, index), chart)
+        paint(figure.add_subplot(n_rows, n_columns, index, polar=chart.is_polar), chart)
     figure.suptitle(heading, x=0.012, ha="left", size=10, ma="left")
     return figure
 

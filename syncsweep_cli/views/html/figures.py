@@ -75,9 +75,10 @@ def _heat_map(image: Image) -> Json:
         "type": "heatmap",
         "x": _numbers(image.x[columns]),
         "y": _numbers(image.y[rows]),
-        "z": np.rint(np.nan_to_num(image.db[rows, columns], nan=low).clip(low, None))
-        .astype(int)
-        .tolist(),
+        "z": [
+            [None if math.isnan(each) else round(each) for each in row]
+            for row in image.db[rows, columns].clip(low, None).tolist()
+        ],
         "zmin": low,
         "zmax": high,
         "colorscale": [[n / (len(_COLOURS) - 1), each] for n, each in enumerate(_COLOURS)],
@@ -120,6 +121,30 @@ def _shape(mark: Mark) -> Json:
         if mark.is_violation
         else _see_through(palette.FINDING, 0.25),
     }
+
+
+def _as_polar(chart: Chart, data: list[Json], layout: Json) -> tuple[list[Json], Json]:
+    """The same curves around a circle, with the axis at the top."""
+    for trace in data:
+        trace |= {"type": "scatterpolar", "theta": trace.pop("x"), "r": trace.pop("y")}
+        trace["hovertemplate"] = "%{theta}: %{r:.1f} dB"
+    angles = list(range(-150, 181, 30))
+    texts = [f"{each}{chart.x.unit}" for each in angles]
+    around = {
+        "rotation": 90,
+        "direction": "clockwise",
+        "tickvals": [each % 360 for each in angles],
+        "ticktext": texts,
+    }
+    radius = {
+        "range": chart.y.limits,
+        "tickvals": list(chart.y.ticks or ()),
+        "angle": 90,
+        "tickangle": 90,
+    }
+    kept = {key: value for key, value in layout.items() if key not in ("xaxis", "yaxis")}
+    polar = {"angularaxis": around, "radialaxis": radius}
+    return data, kept | {"polar": polar, "hovermode": "closest", "margin": {"t": 30, "b": 70}}
 
 
 def figure_of(chart: Chart) -> Json:
@@ -167,5 +192,7 @@ def figure_of(chart: Chart) -> Json:
         "hovermode": "closest" if chart.image else "x unified",
         "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#1c1c1c"},
     }
+    if chart.is_polar:
+        data, layout = _as_polar(chart, data, layout)
     title = f"{chart.caption.strip()}: {chart.title}" if chart.caption else chart.title
     return {"title": title, "isByFrequency": chart.is_by_frequency, "data": data, "layout": layout}

@@ -53,7 +53,8 @@ def _described(
         """Each column of numbers is stored once, however many traces use it."""
         figure = figure_of(chart)
         for trace in figure["data"]:
-            trace.update({key: columns.setdefault(tuple(trace[key]), len(columns)) for key in "xy"})
+            keys = (key for key in "xy" if key in trace)
+            trace.update({key: columns.setdefault(tuple(trace[key]), len(columns)) for key in keys})
         return figure
 
     described: list[Json] = [{"figures": [stored(chart)], "choices": {}} for chart in further]

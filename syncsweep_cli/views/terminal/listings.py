@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from syncsweep_cli.analysis.compression import Step
+from syncsweep_cli.analysis.equalizer.design import Equalizer
 from syncsweep_cli.analysis.gain_advice import Headroom
 from syncsweep_cli.analysis.hammerstein.model import Model
 from syncsweep_cli.analysis.limits import Inspection
@@ -105,4 +106,27 @@ def inspection_lines(inspection: Inspection) -> list[Line]:
         Line(" ", str(each))
         for each in inspection.outcomes
         if (each.orders or not each.passed) and each is not worst
+    ]
+
+
+def equalizer_lines(eq: Equalizer) -> list[Line]:
+    rows = (
+        [
+            str(number),
+            each.type.replace("_", " "),
+            f"{each.frequency_hz:g}",
+            f"{each.gain_db:+.2f}",
+            f"{each.q:.2f}",
+        ]
+        for number, each in enumerate(eq.filters, 1)
+    )
+    filters = table(("No.", "Type", "Hz", "Gain dB", "Q"), rows)
+    return [
+        *(filters if eq.filters else [Line("Filters", "None is needed.")]),
+        Line("Preamp", f"{eq.preamp_db:g} dB"),
+        Line(
+            "Error",
+            f"{eq.error_before_db:.2f} dB rms before and {eq.error_after_db:.2f} dB after, from "
+            f"{' to '.join(map(hertz, eq.band_hz))}",
+        ),
     ]

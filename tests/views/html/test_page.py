@@ -123,7 +123,7 @@ def test_the_report_on_a_phone_a_desktop_and_paper(cli, browser):
         text.index(NOTE)
         < text.index("click or knock")
         < text.index("Magnitude")
-        < text.index("syncsweep measure")
+        < text.index("Settings")
     )
     assert "glitch" in charts["Magnitude"].text
     assert (

@@ -1,0 +1,128 @@
+"""What `syncsweep directivity` does."""
+
+from pathlib import Path
+
+import numpy as np
+
+from syncsweep_cli.analysis import directivity as analysis
+from syncsweep_cli.analysis.directivity import PLANES, Directivity, Place
+from syncsweep_cli.base.findings import verdict_of
+from syncsweep_cli.base.units import hertz
+from syncsweep_cli.commands.declared.directivity_options import DirectivityOptions
+from syncsweep_cli.commands.shared import guards, settings
+from syncsweep_cli.commands.shared.flags import with_flags
+from syncsweep_cli.commands.shared.outcome import REPORT, exit_code, opened, warn_of_findings
+from syncsweep_cli.commands.shared.output import Output
+from syncsweep_cli.dsp.records.result import Result
+from syncsweep_cli.errors import UsageError
+from syncsweep_cli.files.directivity_files import (
+    BEAMWIDTH,
+    CURVES,
+    DIRECTIVITY,
+    place_in_name,
+    write_tables,
+)
+from syncsweep_cli.files.records import document
+from syncsweep_cli.files.transaction import replacing_together
+from syncsweep_cli.views.charts.directivity_charts import (
+    CURVE_NAMES,
+    PLANE_NAMES,
+    directivity_charts,
+)
+from syncsweep_cli.views.report import Report, Verdict, verdict_of_takes
+from syncsweep_cli.views.terminal.screen import Line, table
+from syncsweep_cli.views.terminal.summary import count, simulated_note
+from syncsweep_cli.workflows.reporting import write_report
+
+SPOTS_HZ = (500, 1000, 2000, 4000, 8000, 16000)
+
+
+def directivity(options: DirectivityOptions, out: Output) -> int:
+    folder = options.output
+    guards.own(options, folder, is_folder=True)
+    guards.claim(options, [folder / name for name in (DIRECTIVITY, CURVES, BEAMWIDTH, REPORT)])
+    results = _by_place(options, out)
+    mirror = [plane for plane in PLANES if any(plane in each for each in options.mirror)]
+    found = analysis.directivity(results, mirror, options.channel)
+    named = {f"{plane} {degrees:g}": each for (plane, degrees), each in results.items()}
+    findings = [finding for each in results.values() for finding in each.findings]
+    notes, takes = _left_empty(found, results, options.channel), verdict_of_takes(named)
+    simulated = any(each.origin.simulated for each in results.values())
+    body = {"verdict": verdict_of(findings), "simulated": simulated, "angles": list(results)}
+    content = document(
+        "directivity", body | {"mirror": mirror, "missing": found.missing, "notes": notes}
+    )
+    verdict = Verdict(takes.status, takes.text, notes)
+    with replacing_together(folder, DIRECTIVITY) as draft:
+        report = Report(folder.resolve().name, verdict, _spots(found), directivity_charts(found))
+        write_report(draft / REPORT, report)
+        write_tables(draft, found, content)
+    for name, result in named.items():
+        warn_of_findings(out, name, result, options.strict)
+    out.note(*notes)
+    text = f"{folder}, from {count(len(results), 'curve')}{simulated_note(simulated)}"
+    out.say([*_spots(found), Line("Wrote", text)])
+    out.emit(content)
+    return exit_code(findings, options.strict)
+
+
+def _by_place(options: DirectivityOptions, out: Output) -> dict[Place, Result]:
+    results: dict[Place, Result] = {}
+    sources: dict[Place, Path] = {}
+    for folder in opened(out, options.inputs):
+        places = {
+            path: (each.plane, each.angle_deg or 0.0)
+            if each and each.plane
+            else place_in_name(path)
+            for path, each in folder.results.items()
+        }
+        for path, result in settings.members(options, folder).items():
+            if (other := sources.setdefault(place := places[path], path)) != path:
+                raise UsageError(
+                    f"{other} and {path} are both at {place[0]} {place[1]:g}. Give one."
+                )
+            results[place] = result
+    return results
+
+
+def _left_empty(found: Directivity, results: dict[Place, Result], channel: int | None) -> list[str]:
+    notes = []
+    for name, places in found.missing.items():
+        by_plane = (
+            f"{plane} {', '.join(f'{each:g}' for own, each in places if own == plane)}"
+            for plane in dict.fromkeys(plane for plane, _ in places)
+        )
+        notes.append(
+            f"{CURVE_NAMES[name]} is empty, since these angles are missing: {'; '.join(by_plane)}."
+        )
+    if found.missing:
+        notes.append(
+            "So are the in-room curve and the indices that need those. `mirror` can fill in a side."
+        )
+    has_axis = np.isfinite(found.curves["on_axis_db"])
+    for plane in PLANES:
+        if np.isnan(found.beamwidth_deg[plane][has_axis]).any():
+            notes.append(
+                f"The {PLANE_NAMES[plane].lower()} beamwidth is empty wherever the level does not "
+                "fall by 6 dB within the measured angles, on both sides."
+            )
+    gates_hz = [each.channels[each.column(channel)].valid_from_hz or 0 for each in results.values()]
+    if any(gates_hz):
+        notes.append(
+            f"The gate resolves nothing under {hertz(max(gates_hz))}, so the curves begin there."
+        )
+    return list(map(with_flags, notes))
+
+
+def _spots(found: Directivity) -> list[Line]:
+    columns = {
+        f"{PLANE_NAMES[each]} beamwidth": (found.beamwidth_deg[each], "{:.0f} deg")
+        for each in PLANES
+    }
+    columns["Sound power DI"] = found.curves["sound_power_di_db"], "{:.1f} dB"
+    rows = []
+    for name, (values, form) in columns.items():
+        spots = np.interp(SPOTS_HZ, found.frequency_hz, values, np.nan, np.nan)
+        if np.isfinite(spots).any():
+            rows.append([name, *("-" if np.isnan(each) else form.format(each) for each in spots)])
+    return table(("", *map(hertz, SPOTS_HZ)), rows) if rows else []

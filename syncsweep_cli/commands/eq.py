@@ -1,0 +1,86 @@
+"""What `syncsweep eq` does."""
+
+from pathlib import Path
+
+from syncsweep_cli.analysis.equalizer.design import Equalizer, equalize
+from syncsweep_cli.analysis.levels import levels_of
+from syncsweep_cli.base.findings import verdict_of
+from syncsweep_cli.commands.declared.eq_options import EqOptions
+from syncsweep_cli.commands.shared import guards
+from syncsweep_cli.commands.shared.outcome import exit_code, opened, warn_of_findings
+from syncsweep_cli.commands.shared.output import Output
+from syncsweep_cli.errors import UsageError
+from syncsweep_cli.files.curves import open_curve
+from syncsweep_cli.files.equalizer_files import MINIDSP_BIQUADS, write_equalizer
+from syncsweep_cli.files.records import document, plain, write_document
+from syncsweep_cli.files.sets import by_output
+from syncsweep_cli.views.charts.equalizer_charts import equalizer_charts
+from syncsweep_cli.views.report import Report, Verdict
+from syncsweep_cli.views.terminal.listings import equalizer_lines
+from syncsweep_cli.views.terminal.screen import Line
+from syncsweep_cli.views.terminal.summary import simulated_note
+from syncsweep_cli.workflows.reporting import require_report_name, write_report
+
+
+def eq(options: EqOptions, out: Output) -> int:
+    path, groups = options.output, by_output(opened(out, options.curves))
+    if options.format == "minidsp" and options.filters > MINIDSP_BIQUADS:
+        raise UsageError(
+            f"A miniDSP takes {MINIDSP_BIQUADS} filters, not {options.filters}. Lower --filters."
+        )
+    require_report_name(options.plot)
+    files = {n: path.with_stem(f"{path.stem}_output_{n}") if n else path for n in groups}
+    record = path.with_name(f"{path.name}.json")
+    guards.claim_files(options, record, *files.values(), *filter(None, [options.plot]))
+    results = {each: open_curve(each) for own in groups.values() for each in own}
+    target = (
+        levels_of([open_curve(options.target)], None, "a target")[0] if options.target else None
+    )
+    fitted = {
+        output: equalize(
+            [results[each] for each in own],
+            n_filters=options.filters,
+            band_hz=options.band,
+            max_boost_db=options.max_boost,
+            smooth_octaves=options.smooth,
+            target=target,
+            tilt_db=options.tilt,
+            rate_hz=options.rate,
+            channel=options.channel,
+        )
+        for output, own in groups.items()
+    }
+    simulated = any(each.origin.simulated for each in results.values())
+    for source, result in results.items():
+        warn_of_findings(out, str(source), result, options.strict)
+    for output, each in fitted.items():
+        write_equalizer(files[output], each, options.format)
+        wrote = Line("Wrote", f"{files[output]}{simulated_note(simulated)}")
+        out.say([*[Line("Output", str(output))] * bool(output), *equalizer_lines(each), wrote])
+    if options.plot:
+        _draw(options.plot, path.name, fitted)
+        out.say([Line("Wrote", str(options.plot))])
+    findings = [finding for each in results.values() for finding in each.findings]
+    described = [
+        {"output": n, "file": files[n], **plain(each, ("before", "target"))}
+        for n, each in fitted.items()
+    ]
+    body = described[0] if None in fitted else {"outputs": described}
+    content = document(
+        "equalizer", {"verdict": verdict_of(findings), "simulated": simulated} | body
+    )
+    write_document(record, content)
+    out.emit(content)
+    return exit_code(findings, options.strict)
+
+
+def _draw(path: Path, title: str, fitted: dict[int | None, Equalizer]) -> None:
+    charts = [
+        chart
+        for n, each in fitted.items()
+        for chart in equalizer_charts(each, f"Output {n}" * bool(n))
+    ]
+    write_report(
+        path,
+        Report(title, Verdict("", "This is a prediction. Measure again to see it."), (), charts),
+    )
