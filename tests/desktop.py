@@ -92,7 +92,7 @@ def _alsa_settings():
 
 
 @contextmanager
-def pipewire_desktop():
+def pipewire_desktop(configuration=""):
     require("pipewire", "wireplumber", "pw-loopback", "pactl", "dbus-daemon")
     with ExitStack() as stack:
         home = stack.enter_context(tempfile.TemporaryDirectory())
@@ -108,7 +108,11 @@ def pipewire_desktop():
         env["WIREPLUMBER_DATA_DIR"] = f"{home}/wireplumber"
         if pulse := provided("usr/share/pipewire/pipewire-pulse.conf"):
             shutil.copy(pulse, Path(home, "pipewire"))
-        for name, text in (SETTINGS | {"alsa/asoundrc": _alsa_settings()}).items():
+        own = {
+            "alsa/asoundrc": _alsa_settings(),
+            "pipewire/pipewire.conf.d/own.conf": configuration or "{}",
+        }
+        for name, text in (SETTINGS | own).items():
             if (".lua" in name) == (" 0.4." in version) or not name.startswith("wireplumber"):
                 Path(home, name).parent.mkdir(parents=True, exist_ok=True)
                 Path(home, name).write_text(text)

@@ -83,8 +83,8 @@ def is_rew_impulse(text: str) -> bool:
 
 def read_rew_impulse(path: Path) -> Impulse:
     head, found, body = read_text(path).content.partition(REW_DATA)
-    if not found:
-        raise _damaged(path, f"it has no line {REW_DATA!r}")
+    if not (found and is_rew_impulse(head)):
+        raise _damaged(path, f"it lacks REW's first line, or the line {REW_DATA!r}")
     pairs = (line.partition("//") for line in head.splitlines())
     fields = {" ".join(label.split()): value for value, _, label in pairs}
 
@@ -101,7 +101,7 @@ def read_rew_impulse(path: Path) -> Impulse:
         samples = np.array(body.replace(",", ".").split(), float)
     except ValueError as error:
         raise _damaged(path, f"a sample is no number ({str(error)[-40:]})") from error
-    if not MIN_SAMPLES <= len(samples) == (count := number("Response length")):
+    if len(samples) != (count := number("Response length")) or count < MIN_SAMPLES:
         raise _damaged(path, f"it claims {count:,.0f} samples, and holds {len(samples):,}")
     if re.search(r"IR is normali[sz]ed", head):
         samples = samples.clip(-LARGEST, LARGEST) * number("Peak value before normalisation")

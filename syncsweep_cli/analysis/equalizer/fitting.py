@@ -26,11 +26,12 @@ GAIN_COST = 0.004
 MIN_IMPROVEMENT_DB = 0.005
 # So many humps and hollows are tried, for this many steps each, before the best is refined.
 N_PLACES, TRIAL_STEPS, FINAL_STEPS = 3, 10, 60
+N_REVISIONS = 3
 PENALTY, STEP = 3.0, 1e-5
 
 
 class Goal(NamedTuple):
-    """The deviation to cancel. A `careful` fit boosts only gently, and not outside the band."""
+    """The deviation to cancel. A `careful` fit boosts gently, inside the band, and cuts more."""
 
     hz: Array
     deviation_db: Array
@@ -98,7 +99,9 @@ class _Problem:
 
         def excesses(total: Array) -> tuple[Array, Array]:
             mean, most = total[:n].mean(keepdims=True), MAX_MEAN_DB - SLACK_DB
-            return total - total.clip(self.floor, self.ceiling), mean - mean.clip(-most, most)
+            return total - total.clip(self.floor, self.ceiling), mean - mean.clip(
+                -most, 0 if self.goal.careful else most
+            )
 
         def residuals(x: Array) -> Array:
             total = self.gains(types, x.reshape(-1, 3)).sum(axis=0)
@@ -143,20 +146,33 @@ class _Problem:
             starts.append(("peak", x[top], wanted[top], -math.log(width)))
         sums, count = np.cumsum(left)[:-1], np.arange(1, len(left))
         steps = sums / count + sums / count[::-1]
-        edge = int((steps * sums).argmax())
-        starts += [("low_shelf", x[edge], -steps[edge], 0), ("high_shelf", x[edge], steps[edge], 0)]
+        third = len(steps) // 3
+        low = int((steps * sums)[: len(steps) - third].argmax())
+        high = third + int((steps * sums)[third:].argmax())
+        starts += [("low_shelf", x[low], -steps[low], 0), ("high_shelf", x[high], steps[high], 0)]
         for kind, *values in starts:
             yield _Fit((*fit.types, kind), np.vstack([fit.values, values]), math.inf)
 
-    def grown(self, fit: _Fit) -> _Fit:
-        trials = (self.refined(each, TRIAL_STEPS) for each in self.with_one_more(fit))
+    def grown(self, fit: _Fit, *, shelves: bool = False) -> _Fit:
+        starts = (
+            each for each in self.with_one_more(fit) if not shelves or each.types[-1] != "peak"
+        )
+        trials = (self.refined(each, TRIAL_STEPS * (1 + shelves)) for each in starts)
         return self.refined(min(trials, key=lambda each: each.error_db), FINAL_STEPS // 2)
 
-    def without_weakest(self, fit: _Fit) -> _Fit:
+    def revised(self, fit: _Fit) -> _Fit:
+        """Try another filter in place of the weakest, and a shelf in place of each wide peak."""
         gains = self.gains(fit.types, fit.values)[:, : self.n_band]
         weakest = int((self.left(fit) - gains).std(axis=1).argmin())
-        types = fit.types[:weakest] + fit.types[weakest + 1 :]
-        return _Fit(types, np.delete(fit.values, weakest, axis=0), math.inf)
+        widest = [n for n in fit.values[:, 2].argsort().tolist() if fit.types[n] == "peak"][:2]
+        others = [self.grown(_without(fit, weakest))]
+        others += [self.grown(_without(fit, each), shelves=True) for each in widest]
+        return min([fit, *others], key=lambda each: each.error_db)
+
+
+def _without(fit: _Fit, index: int) -> _Fit:
+    types = fit.types[:index] + fit.types[index + 1 :]
+    return _Fit(types, np.delete(fit.values, index, axis=0), math.inf)
 
 
 def fit_filters(goal: Goal, n_filters: int) -> tuple[Filter, ...]:
@@ -169,7 +185,10 @@ def fit_filters(goal: Goal, n_filters: int) -> tuple[Filter, ...]:
     if not fit.types:
         return ()
     # An early filter may have lost its use to the later ones.
-    fit = min(fit, problem.grown(problem.without_weakest(fit)), key=lambda each: each.error_db)
+    for _ in range(N_REVISIONS):
+        before_db, fit = fit.error_db, problem.revised(fit)
+        if fit.error_db > before_db - MIN_IMPROVEMENT_DB:
+            break
     for penalty in (PENALTY, 10 * PENALTY):
         fit = problem.refined(fit, FINAL_STEPS, penalty)
     filters = [

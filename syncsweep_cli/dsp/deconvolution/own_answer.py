@@ -16,6 +16,8 @@ BUILD_UP_S = 0.15
 STRONG = 1e3
 # An echo rises by this factor at one delay, in this many neighbouring bands at least.
 ECHO_RISE, ECHO_BANDS = 4.0, 6
+# The cells cut the two sides of a peak unequally, so equal ringing may differ by this factor.
+MIRROR_MARGIN = 10.0
 # Single precision leaves an error of about this fraction of the strongest cell in every other.
 PRECISION = 1e-13
 
@@ -79,7 +81,9 @@ def _linear_envelope(levels: BandLevels, chance: Array) -> Array:
     # A linear-phase filter rings for as long before its peak as after it.
     n_mirrored = min(zero + 1, density.shape[1] - zero)
     before = _falling_envelope(levels, density[:, zero::-1], 2)[:, :n_mirrored]
-    mirrored = np.minimum(before, DECAY_MARGIN * envelope[:, zero:][:, :n_mirrored])[:, ::-1]
+    after = envelope[:, zero:][:, :n_mirrored]
+    is_symmetric = (before < MIRROR_MARGIN * after) & (after < MIRROR_MARGIN * before)
+    mirrored = np.where(is_symmetric, before, 0)[:, ::-1]
     ahead = envelope[:, zero + 1 - n_mirrored : zero + 1]
     np.maximum(ahead, mirrored, out=ahead)
     return np.where(envelope > chance, envelope, 0)

@@ -1,13 +1,17 @@
-"""Fits an exponential sweep to samples, so that any such sweep can be synchronized afterwards."""
+"""Fits an exponential sweep to samples, so that any such sweep can be synchronized afterwards.
+
+Every analysis of another program's sweep comes through here, and importing scipy would take longer
+than all the rest of it. So this is the one fit that has a solver of its own.
+"""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from syncsweep_cli.dsp.basics.arrays import TINY, Array, decibels, quantile, runs
-from syncsweep_cli.dsp.basics.fourier import fast_size
-from syncsweep_cli.dsp.basics.scipy_parts import optimize, signal
+from syncsweep_cli.dsp.basics.fourier import fast_size, quick_rfft
 from syncsweep_cli.dsp.sweep.design import MIN_SPAN, Sweep
 
 # A sweep made in the frequency domain misses the formula by about -40 dB; a linear one by 0 dB.
@@ -17,7 +21,8 @@ STEADY_RATIO, MIN_STEADY = 1.12, 1 / 3
 # A level ramps if it changes by 2% along a curve that it follows within 3%, down to -60 dB.
 MIN_RAMP, MAX_RAMP_MISFIT, MIN_RAMP_LEVEL, RAMP_POINTS = 1.02, 0.03, 1e-3, 257
 # The fit uses at most this many samples, and no sweep has an L under 1 / MAX_SLOPE seconds.
-MAX_POINTS, MAX_SLOPE = 60_000, 1e4
+MAX_POINTS, MAX_SLOPE = 12_000, 1e4
+MAX_STEPS = 12
 
 
 @dataclass(frozen=True)
@@ -31,7 +36,7 @@ class Fit:
 
 def fit_sweep(samples: Array, rate_hz: int) -> Fit:
     """Fit A sin(a exp(t/L) + c) to 1-D samples that hold one sweep and no silence."""
-    analytic = signal.hilbert(samples, fast_size(1.25 * len(samples)))[: len(samples)]
+    analytic = _analytic(samples)
     envelope = _ramp(abs(analytic))
     if envelope is None:
         return _fit_steady(samples, analytic, rate_hz)
@@ -42,6 +47,14 @@ def fit_sweep(samples: Array, rate_hz: int) -> Fit:
     frames = np.linspace(len(samples) - fit.sweep.n_samples, len(samples), RAMP_POINTS)
     envelope_db = decibels(np.interp(frames, np.arange(len(samples)), envelope)).round(4)
     return replace(fit, sweep=replace(fit.sweep, envelope_db=tuple(envelope_db.tolist())))
+
+
+def _analytic(samples: Array) -> Array:
+    """The samples plus j times their Hilbert transform. Single precision serves for a start."""
+    size, single = fast_size(1.25 * len(samples)), samples.astype(np.float32)
+    return np.asarray(
+        single + 1j * np.fft.irfft(-1j * quick_rfft(single, size), size)[: len(samples)]
+    )
 
 
 def _ramp(envelope: Array) -> Array | None:
@@ -70,9 +83,10 @@ def _fit_steady(samples: Array, analytic: Array, rate_hz: int) -> Fit:
     steady = _steady_part(abs(analytic))
     if steady.stop - steady.start < max(MIN_STEADY * len(samples), 64):
         return Fit(reason="its level is neither constant nor a smooth ramp")
-    phase = np.unwrap(np.angle(analytic[steady]).astype(float))
+    steps = np.angle(analytic[steady][1:] * analytic[steady][:-1].conj())
+    phase = np.cumsum(np.append(np.angle(analytic[steady.start]), steps), dtype=float)
     # Near Nyquist a step of the phase is too close to half a turn to be followed.
-    fast = np.flatnonzero(abs(np.diff(phase)) > 0.9 * np.pi)
+    fast = np.flatnonzero(abs(steps) > 0.9 * np.pi)
     if len(fast) and fast[0] > len(phase) // 2:
         steady, phase = slice(steady.start, steady.start + int(fast[0])), phase[: fast[0]]
     knots = np.linspace(0, len(phase) - 1, 33).astype(int)
@@ -115,40 +129,43 @@ def _steady_part(envelope: Array) -> slice:
     return slice(start + (stop - start) // 33, stop - (stop - start) // 33)
 
 
+def _gauss_newton(
+    model: Callable[[Array], tuple[Array, Array]], wanted: Array, start: Array
+) -> tuple[Array, Array]:
+    """The values that bring a model nearest to `wanted`, and its miss. It also gives its slopes."""
+    values, (found, slopes) = start, model(start)
+    for _ in range(MAX_STEPS):
+        sizes, miss = np.linalg.norm(slopes, axis=0) + TINY, wanted - found
+        tried = values + np.linalg.lstsq(slopes / sizes, miss)[0] / sizes
+        nearer, new_slopes = model(tried)
+        if not (wanted - nearer) @ (wanted - nearer) < 0.999 * (miss @ miss):
+            break
+        values, found, slopes = tried, nearer, new_slopes
+    return values, found - wanted
+
+
 def _fit_phase(time_s: Array, phase: Array, slope: float) -> Array:
-    """Least squares for (a, 1/L, c) in phase = a exp(t/L) + c. It is linear in a and c."""
+    """Least squares for (a, 1/L, c) in phase = a exp(t/L) + c."""
 
-    def solved(slope: float) -> tuple[Array, Array]:
-        columns = np.column_stack([np.exp(slope * time_s), np.ones(len(time_s))])
-        values = np.linalg.lstsq(columns, phase)[0]
-        return values, columns @ values - phase
+    def model(values: Array) -> tuple[Array, Array]:
+        (a, _, c), grown = values, np.exp(np.clip(values[1], 0, MAX_SLOPE) * time_s)
+        return a * grown + c, np.column_stack([grown, a * grown * time_s, np.ones(len(grown))])
 
-    fit = optimize.least_squares(lambda x: solved(x[0])[1], [slope], bounds=(0, MAX_SLOPE))
-    a, c = solved(fit.x[0])[0]
-    return np.array([a, fit.x[0], c])
+    a, c = np.polyfit(np.exp(slope * time_s), phase, 1)
+    return _gauss_newton(model, phase, np.array([a, slope, c]))[0]
 
 
 def _fit_wave(time_s: Array, samples: Array, start: Array) -> tuple[list[float], float]:
     """Least squares on the waveform itself: (A, a, 1/L, c), and the rms misfit over the rms."""
 
-    def growth(values: Array) -> Array:
-        return np.asarray(np.exp(np.clip(values[2], 0, MAX_SLOPE) * time_s))
+    def model(values: Array) -> tuple[Array, Array]:
+        (amplitude, a, _, c), grown = values, np.exp(np.clip(values[2], 0, MAX_SLOPE) * time_s)
+        sine, cosine = np.sin(a * grown + c), amplitude * np.cos(a * grown + c)
+        slopes = [sine, cosine * grown, cosine * a * grown * time_s, cosine]
+        return amplitude * sine, np.column_stack(slopes)
 
-    def misfit(values: Array) -> Array:
-        return np.asarray(values[0] * np.sin(values[1] * growth(values) + values[3]) - samples)
-
-    def jacobian(values: Array) -> Array:
-        (amplitude, a, _, c), grown = values, growth(values)
-        cosine = amplitude * np.cos(a * grown + c)
-        return np.column_stack(
-            [np.sin(a * grown + c), cosine * grown, cosine * a * grown * time_s, cosine]
-        )
-
-    guess = [math.sqrt(2) * samples.std(), *start]
-    fit = optimize.least_squares(
-        misfit, guess, jacobian, method="lm", x_scale="jac", xtol=1e-15, max_nfev=12
-    )
-    return fit.x.tolist(), float(fit.fun.std() / (samples.std() + TINY))
+    values, miss = _gauss_newton(model, samples, np.array([math.sqrt(2) * samples.std(), *start]))
+    return values.tolist(), float(miss.std() / (samples.std() + TINY))
 
 
 def _with_fades(sweep: Sweep, samples: Array) -> Sweep:

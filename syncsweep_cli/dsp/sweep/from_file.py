@@ -159,6 +159,8 @@ def _candidates(sounds: list[list[tuple[int, int]]]) -> list[tuple[int, int, int
 def _fit_first_copy(samples: Array, start: int, stop: int, rate_hz: int) -> tuple[Fit, int]:
     """Fit a sound, or its first period if it repeats with no pause. Also gives where that ends."""
     sound = samples[start:stop].astype(float)
+    if (fit := fit_sweep(sound, rate_hz)).sweep:
+        return fit, stop
     size = fast_size(2 * len(sound))
     correlation = np.fft.irfft(power(np.fft.rfft(sound, size)), size)[: len(sound)]
     least = round(MIN_PERIOD_S * rate_hz)
@@ -167,7 +169,8 @@ def _fit_first_copy(samples: Array, start: int, stop: int, rate_hz: int) -> tupl
         if correlation[period] > MIN_PERIODICITY * correlation[0]:
             # The fades that sink into the file's noise make the sound a little shorter.
             stop = stop - (round(len(sound) / period) - 1) * period
-    return fit_sweep(samples[start:stop].astype(float), rate_hz), stop
+            fit = fit_sweep(samples[start:stop].astype(float), rate_hz)
+    return fit, stop
 
 
 def _sounds(samples: Array, rate_hz: int, least: float) -> list[tuple[int, int]]:
@@ -198,6 +201,8 @@ def _sounds(samples: Array, rate_hz: int, least: float) -> list[tuple[int, int]]
 
 def _copy_at(samples: Array, model: Array, near: int, slack: int) -> int | None:
     """Where, within `slack` of `near`, the samples hold `model` again."""
+    if near - slack + len(model) // 2 > len(samples):
+        return None
     around = excerpt(samples, near - slack, len(model) + 2 * slack)
     size = fast_size(len(around))
     correlation = np.fft.irfft(np.fft.rfft(around, size) * np.fft.rfft(model, size).conj(), size)

@@ -44,7 +44,9 @@ def test_an_ordinary_take_raises_nothing(name, seed):
     y = np.round(y * 2**15) / 2**15 if seed % 4 == 1 else y
     card = butter(butter(late(x, latency), 1, 4, "highpass"), 4, 22000, "lowpass")
     cable = hiss(rng, rng.choice([1, -0.01]) * card, 3e-6)
-    assert codes(analyse(sweep, y, cable, channels=(1,), loopback=2 if seed % 2 else None)) == []
+    found = codes(analyse(sweep, y, cable, channels=(1,), loopback=2 if seed % 2 else None))
+    # These two are not oversampled, and do alias.
+    assert found == [] or (found == ["aliasing"] and name in ("fuzz", "crossover"))
 
 
 def test_clipping_and_little_headroom(rng):
