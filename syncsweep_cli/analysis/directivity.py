@@ -5,18 +5,17 @@ The curves follow the published description of the standard. Every mean is of po
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
 from syncsweep_cli.analysis.levels import levels_of, only
+from syncsweep_cli.base.units import Plane
 from syncsweep_cli.base.validation import conforming
 from syncsweep_cli.dsp.basics.arrays import Array
 from syncsweep_cli.dsp.basics.fourier import log_grid
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import UsageError
 
-Plane = Literal["hor", "ver"]
 Place = tuple[Plane, float]
 PLANES: tuple[Plane, ...] = ("hor", "ver")
 BEAM_DB = 6.0

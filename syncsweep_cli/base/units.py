@@ -21,6 +21,7 @@ _QUANTITY = re.compile(
 CALIBRATOR_PA = 20e-6 * 10 ** (94 / 20)
 
 MAX_STEPS = 400
+Plane = Literal["hor", "ver"]
 
 
 @dataclass(frozen=True)

@@ -1,35 +1,24 @@
 """What `syncsweep analyze` does."""
 
-import os
-from contextlib import closing
 from pathlib import Path
 
 from syncsweep_cli.commands.declared.analyze_options import AnalyzeOptions
 from syncsweep_cli.commands.shared import guards, outcome, settings
-from syncsweep_cli.commands.shared.batch_outcome import show_batch
 from syncsweep_cli.commands.shared.outcome import REPORT
 from syncsweep_cli.commands.shared.output import Output
-from syncsweep_cli.dsp.records.alignment import Alignment
-from syncsweep_cli.errors import FileError, UsageError
-from syncsweep_cli.files.folder import RESULT, read_result
-from syncsweep_cli.files.sets import SUMMARY, open_folder, read_manifest
+from syncsweep_cli.errors import UsageError
 from syncsweep_cli.files.stimulus_file import described_turns
-from syncsweep_cli.files.writing import claim
-from syncsweep_cli.views.terminal.progress import counter
-from syncsweep_cli.workflows import batch
-from syncsweep_cli.workflows.jobs import Job, conclude, deconvolve_job
-from syncsweep_cli.workflows.output_set import (
-    conclude_outputs,
-    deconvolve_outputs,
-    files_of_outputs,
-)
+from syncsweep_cli.workflows.jobs import conclude, deconvolve_job
 
 
 def analyze(options: AnalyzeOptions, out: Output) -> int:
     if len(options.inputs) > 1 or options.batch or options.resume:
         if options.flagged(AnalyzeOptions.each):
             raise UsageError("--each takes one recording at a time. Run it once for each.")
-        return _many(options, out)
+        # A batch loads its process pool, for which one recording need not wait.
+        from syncsweep_cli.commands.analyze_sets import analyze_many
+
+        return analyze_many(options, out)
 
     folder, job = options.output, settings.job(options, options.inputs[0])
     guards.own(options, folder, is_folder=True)
@@ -38,7 +27,9 @@ def analyze(options: AnalyzeOptions, out: Output) -> int:
     if each := options.each or (
         described_turns(job.stimulus) if isinstance(job.stimulus, Path) else ()
     ):
-        return _outputs(options, out, job, each)
+        from syncsweep_cli.commands.analyze_sets import analyze_outputs
+
+        return analyze_outputs(options, out, job, each)
     guards.claim(
         options, [*job.files_in(folder), *[folder / REPORT] * options.report], remakes=True
     )
@@ -48,69 +39,3 @@ def analyze(options: AnalyzeOptions, out: Output) -> int:
     return outcome.show_result(
         out, result, folder, strict=options.strict, has_report=options.report
     )
-
-
-def _outputs(options: AnalyzeOptions, out: Output, job: Job, each: tuple[int, ...]) -> int:
-
-    top, has_buzz = options.output, bool(job.alignment.buzz_above)
-    files = files_of_outputs(top, each, job.separation, job.bins, has_buzz)
-    guards.claim(options, [*files, *[top / REPORT] * options.report], remakes=True)
-    out.note(*options.unused("on outputs that take turns", AnalyzeOptions.pick))
-    results = conclude_outputs(
-        deconvolve_outputs(job, each), job.separation, top, job.bins, job.wording
-    )
-    if options.report:
-        places = open_folder(top).results
-        outcome.write_own_report(out, top, dict(zip(places, results.values(), strict=True)))
-    return outcome.show_outputs(out, results, top, strict=options.strict, has_report=options.report)
-
-
-def _many(options: AnalyzeOptions, out: Output) -> int:
-
-    top, inputs = options.output, options.inputs
-    force, resume = options.force, options.resume
-    guards.own(options, top, is_folder=True)
-    earlier = batch.earlier_summary(top) if resume else None
-    named = guards.inputs_of(options, remakes=True)
-    claim(
-        [top / SUMMARY, *[top / REPORT] * options.report],
-        force or earlier is not None,
-        inputs=named,
-    )
-    # A fault in the options, or in a file that they name, is the call's and not each take's.
-    settings.alignment(options, Alignment())
-    settings.separation(options)
-    tasks = []
-    for source, name in zip(inputs, batch.folder_names(inputs), strict=True):
-        try:
-            job = settings.job(options, source)
-        except FileError as error:
-            row = batch.Row(str(source), name, "unreadable", message=str(error))
-            task = batch.Task(row, top / name)
-        else:
-            task = batch.plan_task(
-                source, top / name, job, force=force, resume=resume, inputs=named
-            )
-        tasks.append(task)
-    batch.check_stimulus(tasks)
-    settings.warn_of_default_sweep(options, out, [task.job for task in tasks if task.job])
-    rows, before = [task.row for task in tasks], read_manifest(top) if resume else None
-    kept = earlier or (), before.members if before else ()
-    # From here on, no reader takes an earlier run's results for this one's.
-    batch.write_batch(top, rows, *kept)
-    try:
-        done = batch.run_tasks(tasks, options.jobs or os.cpu_count() or 1)
-        with counter(out.progress, "Analysing", len(tasks)) as advance, closing(done):
-            for index, row in done:
-                rows[index] = row
-                advance()
-    finally:
-        batch.write_batch(top, rows, *kept)
-    redone = [(task.folder, row.verdict) for task, row in zip(tasks, rows, strict=True) if task.job]
-    reports = [folder / outcome.REPORT for folder, verdict in redone if verdict != "unreadable"]
-    results = [top / row.folder / RESULT for row in rows if row.verdict == "unreadable"]
-    outcome.warn_of_leftovers(out, [*reports, *results, *[top / REPORT] * (not options.report)])
-    done_folders = [top / row.folder for row in rows if row.verdict != "unreadable"]
-    if options.report and done_folders:
-        outcome.write_own_report(out, top, {each: read_result(each) for each in done_folders})
-    return show_batch(out, rows, top, strict=options.strict)

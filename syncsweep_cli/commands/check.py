@@ -4,7 +4,7 @@ from pathlib import Path
 
 from syncsweep_cli.analysis.limits import Inspection
 from syncsweep_cli.commands.declared.check_options import CheckOptions
-from syncsweep_cli.commands.shared import guards, settings
+from syncsweep_cli.commands.shared import guards, stored
 from syncsweep_cli.commands.shared.limit_settings import inspected, limits_of
 from syncsweep_cli.commands.shared.outcome import results_in
 from syncsweep_cli.commands.shared.output import Output
@@ -41,7 +41,7 @@ def check(options: CheckOptions, out: Output) -> int:
     inspections = []
     for folder in results_in(out, options.folders):
         try:
-            result = settings.result(options, folder)
+            result = stored.result(options, folder)
             checked |= {folder: result} if options.report_file else {}
             inspections.append(inspected(folder, result, limits, options.strict))
         except FileError as error:

@@ -9,7 +9,7 @@ from syncsweep_cli.analysis.directivity import PLANES, Directivity, Place
 from syncsweep_cli.base.findings import verdict_of
 from syncsweep_cli.base.units import hertz
 from syncsweep_cli.commands.declared.directivity_options import DirectivityOptions
-from syncsweep_cli.commands.shared import guards, settings
+from syncsweep_cli.commands.shared import guards, stored
 from syncsweep_cli.commands.shared.flags import with_flags
 from syncsweep_cli.commands.shared.outcome import REPORT, exit_code, opened, warn_of_findings
 from syncsweep_cli.commands.shared.output import Output
@@ -76,7 +76,7 @@ def _by_place(options: DirectivityOptions, out: Output) -> dict[Place, Result]:
             else place_in_name(path)
             for path, each in folder.results.items()
         }
-        for path, result in settings.members(options, folder).items():
+        for path, result in stored.members(options, folder).items():
             if (other := sources.setdefault(place := places[path], path)) != path:
                 raise UsageError(
                     f"{other} and {path} are both at {place[0]} {place[1]:g}. Give one."

@@ -5,7 +5,7 @@ from typing import Any
 
 from syncsweep_cli.base.findings import verdict_of
 from syncsweep_cli.commands.declared.export_options import ExportOptions
-from syncsweep_cli.commands.shared import guards, settings
+from syncsweep_cli.commands.shared import guards, stored
 from syncsweep_cli.commands.shared.declaration import Declared
 from syncsweep_cli.commands.shared.outcome import opened
 from syncsweep_cli.commands.shared.output import Output
@@ -75,10 +75,10 @@ def _targets(options: ExportOptions, folders: list[Folder]) -> dict[Path, list[R
     """Each file to write, with the result or the positions that go into it."""
     path, first = options.output, folders[0]
     if not any(each.manifest for each in folders):
-        return {path: [settings.result(options, each.path) for each in folders]}
+        return {path: [stored.result(options, each.path) for each in folders]}
     if any(is_curve_file(each.path) for each in folders):
         raise UsageError("Only results can be exported. Leave the other program's file out.")
-    results = {at: each for one in folders for at, each in settings.members(options, one).items()}
+    results = {at: each for one in folders for at, each in stored.members(options, one).items()}
     name = Path(first.path).resolve().name
     if options.average:
         groups = by_output(folders)

@@ -1,24 +1,19 @@
 """What `syncsweep measure` does."""
 
 from dataclasses import replace
-from pathlib import Path
 
 from syncsweep_cli.analysis.power import require_volts
 from syncsweep_cli.base.bounds import MIN_THD_ORDER
 from syncsweep_cli.commands.declared.measure_options import MeasureOptions
 from syncsweep_cli.commands.shared import guards, live, outcome, settings, taking
 from syncsweep_cli.commands.shared.device_options import InterfaceOptions
-from syncsweep_cli.commands.shared.outcome import REPORT, warn_of_leftovers
 from syncsweep_cli.commands.shared.output import Output
-from syncsweep_cli.commands.shared.turning import measure_angles
 from syncsweep_cli.devices.protocol import AudioInterface
 from syncsweep_cli.devices.software import program_device
 from syncsweep_cli.dsp.records.alignment import Alignment
-from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import UsageError
-from syncsweep_cli.files.sets import open_folder, strays
+from syncsweep_cli.files.sets import open_folder
 from syncsweep_cli.views.terminal.screen import Line
-from syncsweep_cli.workflows.level_series import PLOT, TABLE, level_folder, step_through
 from syncsweep_cli.workflows.planning import Plan, plan_take
 
 
@@ -50,12 +45,17 @@ def measure(options: MeasureOptions, out: Output) -> int:
     guards.confirm_sweep(options, out, plans[0].sweep, options.duration, plays=True)
     folder = taking.own_folder(options)
     if len(plans) > 1:
-        return _level_series(options, out, interface, plans, folder)
+        # Each kind of set loads charts or tables, for which a single take need not wait.
+        from syncsweep_cli.commands.measure_levels import measure_levels
+
+        return measure_levels(options, out, interface, plans, folder)
     if options.flagged(MeasureOptions.thd_limit):
         raise UsageError(
             "--thd-limit stops a series of levels. Give several, as in --level -30,-20,-10."
         )
     if options.angles:
+        from syncsweep_cli.commands.measure_angles import measure_angles
+
         return measure_angles(options, out, interface, plans[0], folder)
     taking.claim(options, plans[0], folder)
     results = taking.take_each(options, out, interface, plans[0], folder)
@@ -63,9 +63,9 @@ def measure(options: MeasureOptions, out: Output) -> int:
         places = open_folder(folder).results
         outcome.write_own_report(out, folder, dict(zip(places, results.values(), strict=True)))
     if plans[0].routing.each:
-        return outcome.show_outputs(
-            out, results, folder, strict=options.strict, has_report=options.report
-        )
+        from syncsweep_cli.commands.shared.set_outcome import show_outputs
+
+        return show_outputs(out, results, folder, strict=options.strict, has_report=options.report)
     (result,) = results.values()
     return outcome.show_result(
         out, result, folder, strict=options.strict, has_report=options.report
@@ -105,31 +105,3 @@ def _plan(options: MeasureOptions, interface: AudioInterface, level_dbfs: float)
         bins=options.bins,
     )
     return plan_take(request, interface)
-
-
-def _level_series(
-    options: MeasureOptions,
-    out: Output,
-    interface: AudioInterface,
-    plans: list[Plan],
-    top: Path,
-) -> int:
-
-    def take(plan: Plan, folder: Path) -> Result:
-        result = taking.take(options, out, interface, plan, folder)
-        outcome.warn_of_findings(out, folder.name, result, options.strict)
-        return result
-
-    folders = [level_folder(top, plan) for plan in plans]
-    for plan, folder in zip(plans, folders, strict=True):
-        taking.claim(options, plan, folder, len(folders))
-    guards.claim(options, [top / TABLE, top / PLOT, *[top / REPORT] * options.report])
-    series = step_through(plans, top, options.thd_limit, take, options.load)
-    done = dict(zip(folders, series.results, strict=False))
-    reports = [] if options.report else [folder / REPORT for folder in (top, *done)]
-    if options.report:
-        for folder, result in done.items():
-            outcome.write_own_report(out, folder, {folder: result})
-        outcome.write_own_report(out, top, done)
-    warn_of_leftovers(out, [*reports, *strays(top)])
-    return outcome.show_levels(out, done, top, strict=options.strict, n_asked=len(plans))

@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from syncsweep_cli.commands.declared.report_options import ReportOptions
-from syncsweep_cli.commands.shared import guards, settings
+from syncsweep_cli.commands.shared import guards, stored
 from syncsweep_cli.commands.shared.limit_settings import inspected, limits_of
 from syncsweep_cli.commands.shared.outcome import opened
 from syncsweep_cli.commands.shared.output import Output
@@ -45,7 +45,7 @@ def report(options: ReportOptions, out: Output) -> None:
     results = {
         path: result
         for folder in opened(out, options.folders)
-        for path, result in settings.members(options, folder).items()
+        for path, result in stored.members(options, folder).items()
     }
     limits = limits_of(options)
 
@@ -93,7 +93,7 @@ def report(options: ReportOptions, out: Output) -> None:
 def _reference(options: ReportOptions) -> Trace | None:
     if options.relative_to is None:
         return None
-    result = settings.curve(options, options.relative_to)
+    result = stored.curve(options, options.relative_to)
     result.require_response("a curve less another")
     has_channel = any(each.channel == options.channel for each in result.channels)
     channel = options.channel if has_channel else None

@@ -2,8 +2,13 @@
 
 from syncsweep_cli.commands.declared.show_options import ShowOptions
 from syncsweep_cli.commands.shared import outcome
-from syncsweep_cli.commands.shared.batch_outcome import show_batch
 from syncsweep_cli.commands.shared.output import Output
+from syncsweep_cli.commands.shared.set_outcome import (
+    show_angles,
+    show_batch,
+    show_levels,
+    show_outputs,
+)
 from syncsweep_cli.files.folder import read_result
 from syncsweep_cli.files.sets import Folder
 from syncsweep_cli.views.terminal.screen import Line
@@ -27,9 +32,9 @@ def _show(out: Output, folder: Folder, strict: bool) -> int:
         return outcome.show_result(out, first, top, strict=strict, has_report=True)
     if kind == "outputs":
         outputs = {each.output or 0: results[path] for path, each in folder.results.items() if each}
-        return outcome.show_outputs(out, outputs, top, strict=strict, has_report=True)
+        return show_outputs(out, outputs, top, strict=strict, has_report=True)
     for path, result in results.items():
         outcome.warn_of_findings(out, path.name, result, strict)
     if kind == "angles":
-        return outcome.show_angles(out, results, top, strict=strict)
-    return outcome.show_levels(out, results, top, strict=strict)
+        return show_angles(out, results, top, strict=strict)
+    return show_levels(out, results, top, strict=strict)

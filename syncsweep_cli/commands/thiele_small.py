@@ -14,7 +14,7 @@ from syncsweep_cli.files.records import document
 from syncsweep_cli.files.writing import write_bytes
 from syncsweep_cli.views.charts.impedance_charts import fit_charts
 from syncsweep_cli.views.figures import figures
-from syncsweep_cli.views.terminal.impedance_lines import driver_lines
+from syncsweep_cli.views.terminal.driver_lines import driver_lines
 from syncsweep_cli.views.terminal.screen import Line
 from syncsweep_cli.views.terminal.summary import finding_lines
 from syncsweep_cli.workflows.impedance_curves import read_impedance

@@ -15,7 +15,7 @@ from syncsweep_cli.files.audio import read_take
 from syncsweep_cli.files.columns import Quantity, read_columns
 from syncsweep_cli.files.decoding import read_text, unreadable
 from syncsweep_cli.files.folder import read_result
-from syncsweep_cli.files.impedance_files import impedance_in, read_impedance_file
+from syncsweep_cli.files.impedance_tables import impedance_in, read_impedance_file
 from syncsweep_cli.files.impulse_files import (
     PIR_MARK,
     Impulse,

@@ -3,8 +3,9 @@
 import re
 from pathlib import Path
 
-from syncsweep_cli.analysis.directivity import Directivity, Place, Plane
+from syncsweep_cli.analysis.directivity import Directivity, Place
 from syncsweep_cli.base.quoting import with_plain_minus
+from syncsweep_cli.base.units import Plane
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.files import records
 from syncsweep_cli.files.tables import numbers_text

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from syncsweep_cli.analysis.directivity import Plane
+from syncsweep_cli.base.units import Plane
 from syncsweep_cli.errors import FileError, UsageError
 from syncsweep_cli.files import records
 from syncsweep_cli.files.decoding import read_text

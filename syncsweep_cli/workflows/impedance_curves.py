@@ -7,7 +7,7 @@ from syncsweep_cli.base.validation import conforming
 from syncsweep_cli.dsp.records.jig import Impedance
 from syncsweep_cli.dsp.separation.impedance import impedance_of
 from syncsweep_cli.files.folder import read_result
-from syncsweep_cli.files.impedance_files import read_impedance_file
+from syncsweep_cli.files.impedance_tables import read_impedance_file
 
 
 @conforming

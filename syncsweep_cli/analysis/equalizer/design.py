@@ -7,28 +7,28 @@ from dataclasses import dataclass
 import numpy as np
 
 from syncsweep_cli.analysis.equalizer.biquads import Filter, gain_db
-from syncsweep_cli.analysis.equalizer.fitting import Goal, everywhere_hz, fit_filters
+from syncsweep_cli.analysis.equalizer.fitting import AUDIBLE_HZ, Goal, everywhere_hz, fit_filters
 from syncsweep_cli.analysis.levels import levels_of
 from syncsweep_cli.base import bounds
 from syncsweep_cli.base.units import hertz
 from syncsweep_cli.base.validation import conforming
-from syncsweep_cli.dsp.basics.arrays import Array, Band, quantile
+from syncsweep_cli.dsp.basics.arrays import Array, Band, quantile, runs
 from syncsweep_cli.dsp.basics.curves import Curve
 from syncsweep_cli.dsp.basics.fourier import POINTS_PER_OCTAVE
-from syncsweep_cli.dsp.basics.smoothing import power_smoothed, running_mean
+from syncsweep_cli.dsp.basics.smoothing import power_smoothed, running_mean, running_minimum
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.dsp.separation.metrics import clear_of_noise
 from syncsweep_cli.errors import UsageError
 
-AUDIBLE_HZ, TOP_OF_RATE = (20.0, 20000.0), 0.45
+TOP_OF_RATE = 0.45
 CAREFUL_BOOST_DB = 3.0
 # At this ratio to the noise, a curve is right to a decibel.
 MIN_OVER_NOISE = 10.0
 # A loudspeaker plays where half an octave's mean is within this of the median, which is taken
 # where that mean is within that of its top.
 ROLL_OFF_DB, WORKING_DB = 3.0, 12.0
-# A dip counts only to this depth under the median of the octave around it.
-DIP_DB = 1.0
+# A dip that is narrower than this many points, and this deep, is a null.
+NULL_POINTS, NULL_DB = 33, 4.0
 # A curve's rows may stop this far short of a band's edge.
 ROW_STEP = 1.02
 
@@ -175,7 +175,15 @@ def _playing_band(hz: Array, deviation_db: Array, usable: Array) -> Band:
 
 
 def _without_narrow_dips(deviation_db: Array) -> Array:
-    """A narrow dip in a room is a cancellation, which no boost fills."""
-    padded = np.pad(deviation_db, POINTS_PER_OCTAVE // 2, "reflect")
-    around = np.lib.stride_tricks.sliding_window_view(padded, POINTS_PER_OCTAVE + 1)
-    return np.asarray(np.maximum(deviation_db, np.median(around, axis=1) - DIP_DB))
+    """A narrow dip in a room is a cancellation, which no boost fills.
+
+    It is filled up to its rims, but no higher than is usual in the two octaves around it.
+    """
+    rims = running_minimum(-running_minimum(-deviation_db, NULL_POINTS), NULL_POINTS)
+    padded = np.pad(deviation_db, POINTS_PER_OCTAVE, "reflect")
+    around = np.lib.stride_tricks.sliding_window_view(padded, 2 * POINTS_PER_OCTAVE + 1)
+    depth = np.maximum(np.minimum(rims, np.median(around, axis=1)) - deviation_db, 0)
+    filled = deviation_db.copy()
+    for first, stop in runs(depth > 0):
+        filled[first:stop] += depth[first:stop] * (depth[first:stop].max() > NULL_DB)
+    return filled

@@ -17,6 +17,8 @@ from syncsweep_cli.dsp.basics.scipy_parts import optimize
 
 # The filters move the band's mean by at most this, and two octaves outside it stay within that.
 MAX_MEAN_DB, MAX_STRAY_DB, STRAY_FACTOR = 3.0, 1.0, 4.0
+# Beyond hearing a cut does no harm, and only a boost is held to that.
+AUDIBLE_HZ = (20.0, 20000.0)
 # The fit keeps this far inside each limit, which leaves room for rounding.
 SLACK_DB = 0.04
 MAX_GAIN_DB, MIN_Q, MAX_Q = 20.0, 0.2, 10.0
@@ -41,7 +43,11 @@ class Goal(NamedTuple):
 
 
 # A careful boost is no narrower than this Q, and leaves this much outside the band.
-CAREFUL_Q, CAREFUL_OUTSIDE_DB = 2.0, 0.5
+CAREFUL_Q, CAREFUL_OUTSIDE_DB = 1.5, 0.5
+# Above a room's modes, a narrow peak moves with the seat. A careful cut there has at most this Q.
+MODES_BELOW_HZ, CAREFUL_CUT_Q = 400.0, 4.0
+# A careful fit asks this many times more of each decibel and of each further filter.
+THRIFT = 5.0
 
 
 class _Fit(NamedTuple):
@@ -57,12 +63,13 @@ class _Problem:
         self.goal, low_hz, high_hz = goal, goal.hz[0], goal.hz[-1]
         around = np.geomspace(min(10, low_hz / 2), 0.499 * goal.rate_hz, 100)
         edges = np.array([low_hz / STRAY_FACTOR, min(high_hz * STRAY_FACTOR, around[-1])])
+        edges = np.append(edges, np.minimum(AUDIBLE_HZ, around[-1]))
         around = np.append(around[(around < low_hz) | (around > high_hz)], edges)
         self.hz, self.n_band = np.append(goal.hz, around), len(goal.hz)
         self.floor, self.ceiling = (
             each + side * SLACK_DB for each, side in zip(self.limits(self.hz), (1, -1), strict=True)
         )
-        self.ceiling = np.maximum(self.ceiling, 0)
+        self.ceiling, self.thrift = np.maximum(self.ceiling, 0), THRIFT if goal.careful else 1
 
     def limits(self, hz: Array) -> tuple[Array, Array]:
         """The least and the most gain that the filters may have together."""
@@ -71,7 +78,10 @@ class _Problem:
         ceiling = np.where(is_far, MAX_STRAY_DB, np.inf)
         if self.goal.careful:
             ceiling[(hz < low_hz / 2**0.5) | (hz > high_hz * 2**0.5)] = CAREFUL_OUTSIDE_DB
-        return np.where(is_far, -MAX_STRAY_DB, -np.inf), np.minimum(ceiling, self.goal.max_boost_db)
+        is_heard = (hz >= AUDIBLE_HZ[0]) & (hz <= AUDIBLE_HZ[1])
+        return np.where(is_far & is_heard, -MAX_STRAY_DB, -np.inf), np.minimum(
+            ceiling, self.goal.max_boost_db
+        )
 
     def gains(self, types: tuple[FilterType, ...], values: Array) -> Array:
         plain = np.column_stack([np.exp(values[:, 0]), values[:, 1], np.exp(values[:, 2])])
@@ -90,12 +100,14 @@ class _Problem:
         high = np.tile([math.log(goal.hz[-1]), MAX_GAIN_DB, math.log(MAX_Q)], (len(boosts), 1))
         if goal.careful or not goal.max_boost_db:
             high[:, 1], low[boosts, 1] = boosts * goal.max_boost_db + 1e-9, 0
+            if goal.careful:
+                high[fit.values[:, 0] > math.log(MODES_BELOW_HZ), 2] = math.log(CAREFUL_CUT_Q)
             high[boosts, 2] = math.log(CAREFUL_Q)
         return low.ravel(), high.ravel()
 
     def refined(self, fit: _Fit, n_steps: int, penalty: float = PENALTY) -> _Fit:
         n, scale, types = self.n_band, 1 / math.sqrt(self.n_band), fit.types
-        costs = np.eye(fit.values.size)[1::3] * GAIN_COST
+        costs = np.eye(fit.values.size)[1::3] * GAIN_COST * self.thrift
 
         def excesses(total: Array) -> tuple[Array, Array]:
             mean, most = total[:n].mean(keepdims=True), MAX_MEAN_DB - SLACK_DB
@@ -179,7 +191,8 @@ def fit_filters(goal: Goal, n_filters: int) -> tuple[Filter, ...]:
     """At most so many filters, by frequency, with rounded values that keep every limit."""
     problem, fit = _Problem(goal), _Fit((), np.zeros((0, 3)), float(goal.deviation_db.std()))
     while len(fit.types) < n_filters:
-        if (grown := problem.grown(fit)).error_db > fit.error_db - MIN_IMPROVEMENT_DB:
+        grown = problem.grown(fit)
+        if grown.error_db > fit.error_db - problem.thrift * MIN_IMPROVEMENT_DB:
             break
         fit = grown
     if not fit.types:

@@ -7,7 +7,7 @@ from syncsweep_cli.analysis.golden import golden_limits
 from syncsweep_cli.analysis.inspection import inspect
 from syncsweep_cli.analysis.limits import Inspection, Limits
 from syncsweep_cli.base import bounds
-from syncsweep_cli.commands.shared import settings
+from syncsweep_cli.commands.shared import stored
 from syncsweep_cli.commands.shared.flags import with_flags
 from syncsweep_cli.commands.shared.limit_options import LimitsOptions
 from syncsweep_cli.dsp.records.result import Result
@@ -32,7 +32,7 @@ def limits_of(options: LimitsOptions) -> list[Limits]:
         if options.thd_tolerance is not None:
             bounds.Bound(0.001, 100, " dB").check("--thd-tolerance", options.thd_tolerance)
         limits += golden_limits(
-            settings.curve(options, options.golden),
+            stored.curve(options, options.golden),
             options.tolerance,
             options.band,
             options.thd_tolerance,

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from syncsweep_cli.base.units import Loopback, Sensitivity
 from syncsweep_cli.commands.shared.declaration import Source
-from syncsweep_cli.commands.shared.flags import findings_with_flags, with_flags
+from syncsweep_cli.commands.shared.flags import with_flags
 from syncsweep_cli.commands.shared.options import (
     AlignmentOptions,
     BandOptions,
@@ -23,21 +23,14 @@ from syncsweep_cli.commands.shared.options import (
     WindowOptions,
 )
 from syncsweep_cli.commands.shared.output import Output
-from syncsweep_cli.dsp.pipeline import separate
 from syncsweep_cli.dsp.records.alignment import Alignment
 from syncsweep_cli.dsp.records.calibration import Calibration
-from syncsweep_cli.dsp.records.result import Microphone, Result, Separation
+from syncsweep_cli.dsp.records.result import Microphone, Separation
 from syncsweep_cli.dsp.separation.orders import PerInput
-from syncsweep_cli.dsp.separation.shared_gate import front_gate
 from syncsweep_cli.dsp.sweep.stimulus import Routing
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.files.calibration_file import read_calibration
-from syncsweep_cli.files.curves import is_curve_file, open_curve
-from syncsweep_cli.files.deconvolved_file import read_deconvolved
-from syncsweep_cli.files.folder import read_result
-from syncsweep_cli.files.microphone import read_microphone
 from syncsweep_cli.files.recording import SWEEP, read_notes, recording_in
-from syncsweep_cli.files.sets import Folder, front_of
 from syncsweep_cli.workflows.jobs import Job, SweepRequest
 
 
@@ -130,6 +123,8 @@ def windows(options: WindowOptions, stored: Separation) -> Separation:
 def _microphones(options: SeparationOptions) -> tuple[Microphone, ...]:
     if not options.mic_cal:
         return ()
+    # The table reader's patterns take time to compile.
+    from syncsweep_cli.files.microphone import read_microphone
 
     return tuple(
         Microphone(path.name, read_microphone(path), channel) for channel, path in options.mic_cal
@@ -227,28 +222,3 @@ def warn_of_default_sweep(options: SweepFileOption, out: Output, jobs: Sequence[
     described = options.given(SweepFileOption.sweep, *SweepOptions.declared())
     if not described and any(each.notes is None for each in jobs):
         out.note("No --sweep was given, so the default sweep at -20 dBFS is assumed.")
-
-
-def result(options: WindowOptions, folder: Path) -> Result:
-    """A stored result, separated again if the options ask for other windows or smoothing."""
-    found = read_result(folder)
-    if options.given(*WindowOptions.declared()):
-        found = separate(read_deconvolved(folder), windows(options, found.separation))
-    return replace(found, findings=findings_with_flags(found.findings))
-
-
-def curve(options: WindowOptions, path: Path) -> Result:
-    """The same for a result or for another program's curve."""
-    if is_curve_file(path):
-        return open_curve(path, windows(options, Separation()))
-    return result(options, path)
-
-
-def members(options: WindowOptions, folder: Folder) -> dict[Path, Result]:
-    """Each result of a set. Its angles share the gate of the one that is nearest to the front."""
-    front = front_of(folder.results)
-    if front is None or not options.given(*WindowOptions.declared()):
-        return {path: curve(options, path) for path in folder.results}
-    separation = windows(options, read_result(front).separation)
-    gate = front_gate(read_deconvolved(front), separation)
-    return {path: separate(*gate.applied(read_deconvolved(path))) for path in folder.results}

@@ -3,10 +3,11 @@
 import sys
 from pathlib import Path
 
-from syncsweep_cli.analysis.directivity import Plane
+from syncsweep_cli.base.units import Plane
 from syncsweep_cli.commands.declared.measure_options import MeasureOptions
 from syncsweep_cli.commands.shared import guards, outcome, taking
 from syncsweep_cli.commands.shared.output import Output
+from syncsweep_cli.commands.shared.set_outcome import show_angles
 from syncsweep_cli.devices.programs import filled, run_program, split_line
 from syncsweep_cli.devices.protocol import AudioInterface
 from syncsweep_cli.devices.simulator.card import Simulator
@@ -70,7 +71,7 @@ def measure_angles(
     if options.report:
         outcome.write_own_report(out, top, results)
     outcome.warn_of_leftovers(out, [top / outcome.REPORT] * (not options.report))
-    return outcome.show_angles(out, results, top, strict=options.strict)
+    return show_angles(out, results, top, strict=options.strict)
 
 
 def _wants_repeat(out: Output, members: list[Member], at: int) -> bool:
