@@ -76,7 +76,24 @@ def make_long_take() -> None:
             file.write(block)
 
 
+def make_other_takes() -> None:
+    """Another program's sweep, ours with its cross-check, a room, and a loudspeaker's 72 angles."""
+    l_s, time_s = 10 / np.log(1000), np.arange(10 * RATE_HZ) / RATE_HZ
+    farina = 0.5 * np.sin(2 * np.pi * 20 * l_s * (np.exp(time_s / l_s) - 1))
+    soundfile.write("theirs.wav", np.pad(farina, (RATE_HZ // 2, RATE_HZ)), RATE_HZ, "PCM_24")
+    seconds(ours("generate --duration 10 --cross-check -o checked.wav"))
+    for name in ("theirs", "checked"):
+        x = soundfile.read(f"{name}.wav")[0]
+        noise = 1e-5 * np.random.default_rng(0).standard_normal(len(x))
+        soundfile.write(f"{name}_take.wav", x + 0.1 * x**2 + noise, RATE_HZ, "FLOAT")
+    seconds(ours("measure --device sim:room -o room"))
+    for plane in ("hor", "ver"):
+        turn = f"--angles -170..180:10 --plane {plane} --duration 1 --window direct"
+        seconds(ours(f"measure --device sim:piston {turn} -o polar"))
+
+
 def prepare() -> None:
+    make_other_takes()
     make_long_take()
     make_take("10s.wav", 10)
     make_take("100s.wav", 100)
@@ -114,6 +131,10 @@ def main() -> None:
         "floor": [sys.executable, "-c", FLOOR],
         "--help": [*SYNCSWEEP, "--help"],
         "analyze, 10 s": ours("analyze 10s.wav --sweep sweep10.wav -o out"),
+        "with the cross-check": ours("analyze checked_take.wav --sweep checked.wav -o out"),
+        "a foreign sweep": ours("analyze theirs_take.wav --sweep theirs.wav -o out"),
+        "eq, 10 filters": ours("eq room -o eq.txt"),
+        "directivity, 72 angles": ours("directivity polar -o spin"),
         "analyze, 100 s": ours("analyze 100s.wav --sweep sweep100.wav -o out"),
         "batch": ours(f"analyze {units} --sweep sweep10.wav --jobs 2 -o batch"),
         "render": ours("render amp.model long.wav -o rendered.wav"),

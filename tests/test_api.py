@@ -22,6 +22,7 @@ def test_a_docstring_describes_each_parameter_in_order_and_its_example_runs(name
     assert re.findall(r"^    (\w+): ", text, re.MULTILINE) == parameters(name)
     if inspect.isfunction(found):
         assert ("Returns:" in text) == (found.__annotations__["return"] is not None)
+        assert ">>> " in text
     example = doctest.DocTestParser().get_doctest(text, {name: found}, name, None, 0)
     assert doctest.DocTestRunner().run(example).failed == 0
 

@@ -21,6 +21,13 @@ def power_mean(results: Sequence[Result], channel: int | None = None) -> Curve:
     Returns:
         The mean over the band that all cover, in their absolute level if they have one. It has no
         phase, since that differs from place to place.
+
+    Example:
+        >>> import syncsweep_cli as ss
+        >>> sweep = ss.design_sweep(duration_s=1)
+        >>> result = ss.analyze(ss.stimulus_frames(sweep) / 2, sweep)
+        >>> round(float(ss.power_mean([result, result]).db_at(1000)))
+        -6
     """
     for result in results:
         result.require_response("a mean over positions")

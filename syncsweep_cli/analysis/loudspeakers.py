@@ -78,6 +78,15 @@ def align_loudspeakers(results: Mapping[int, Result]) -> tuple[Loudspeaker, ...]
 
     Returns:
         One entry for each output.
+
+    Example:
+        >>> import syncsweep_cli as ss
+        >>> sweep = ss.design_sweep(duration_s=1)
+        >>> routing = ss.Routing(each=(1, 2))
+        >>> take = ss.Take(ss.stimulus_frames(sweep, routing) @ [[0.5], [0.25]], 48000)
+        >>> results = ss.analyze_each(take, ss.stimulus_of(sweep, routing))
+        >>> [round(each.trim_db) for each in ss.align_loudspeakers(results)]
+        [-6, 0]
     """
     heard = [_heard(output, result) for output, result in results.items()]
     latest_ms = max((each.delay_ms for each in heard if each.delay_ms is not None), default=0)

@@ -192,6 +192,6 @@ def list_devices(host_api: str | None = None) -> list[DeviceInfo]:
 
     Example:
         >>> import syncsweep_cli as ss
-        >>> names = [each.name for each in ss.list_devices()]  # doctest: +SKIP
+        >>> names = [each.name for each in ss.list_devices()]
     """
     return Catalog(host_api).chosen

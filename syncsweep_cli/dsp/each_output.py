@@ -148,6 +148,15 @@ def analyze_each(
 
     Returns:
         Each output's result, with its own verdict. All share one time zero and one drift.
+
+    Example:
+        >>> import syncsweep_cli as ss
+        >>> sweep = ss.design_sweep(duration_s=1)
+        >>> routing = ss.Routing(each=(1, 2))
+        >>> take = ss.Take(ss.stimulus_frames(sweep, routing) @ [[0.5], [0.25]], 48000)
+        >>> results = ss.analyze_each(take, ss.stimulus_of(sweep, routing))
+        >>> round(results[2].channels[0].passband_db)
+        -12
     """
     found = deconvolve_each(take, stimulus, alignment or Alignment())
     return {output: separate(each, separation) for output, each in found.items()}

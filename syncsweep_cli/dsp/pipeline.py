@@ -52,6 +52,14 @@ def deconvolve(take: Take, stimulus: Stimulus, alignment: Alignment | None = Non
 
     Returns:
         The whole response of each input, with the harmonics ahead of time zero.
+
+    Example:
+        >>> import syncsweep_cli as ss
+        >>> sweep = ss.design_sweep(20, 4000, 2, level_dbfs=-6)
+        >>> x = ss.stimulus_frames(sweep)
+        >>> whole = ss.deconvolve(ss.Take(x + 0.1 * x**2, 48000), ss.stimulus_of(sweep))
+        >>> whole.timing.reference
+        'peak'
     """
     if stimulus.turns:
         raise UsageError(
@@ -130,6 +138,14 @@ def separate(deconvolved: Deconvolved, settings: Separation | None = None) -> Re
     Returns:
         H1 to HN of every input, at 48 frequencies to the octave, with the verdict. `Response`
         states the conventions.
+
+    Example:
+        >>> import syncsweep_cli as ss
+        >>> sweep = ss.design_sweep(20, 4000, 2, level_dbfs=-6)
+        >>> x = ss.stimulus_frames(sweep)
+        >>> whole = ss.deconvolve(ss.Take(x + 0.1 * x**2, 48000), ss.stimulus_of(sweep))
+        >>> ss.separate(whole, ss.Separation(harmonics=3)).response().h.shape[1]
+        3
     """
     result = separate_orders(deconvolved, settings or Separation())
     jig = result.separation.jig

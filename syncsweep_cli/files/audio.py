@@ -188,6 +188,12 @@ def read_take(path: Path | str, largest: float = LARGEST) -> Take:
 
     Returns:
         The take. A lossy format gives it a warning.
+
+    Example:
+        >>> import syncsweep_cli as ss
+        >>> _ = ss.measure(ss.design_sweep(duration_s=1), device="sim:wire", folder="wire")
+        >>> ss.read_take("wire/recording.wav").rate_hz
+        48000
     """
     path = Path(path)
     with open_audio(path) as reader:

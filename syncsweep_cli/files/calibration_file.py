@@ -22,6 +22,14 @@ def read_calibration(path: Path | str) -> Calibration:
 
     Returns:
         The calibration, with its `card` and `sensitivities`.
+
+    Example:
+        >>> import syncsweep_cli as ss
+        >>> import subprocess, sys
+        >>> line = "calibrate spl --device sim --quiet -o mic.json"
+        >>> _ = subprocess.run([sys.executable, "-m", "syncsweep_cli", *line.split()])
+        >>> round(ss.read_calibration("mic.json").sensitivities[0].full_scale)
+        20
     """
     path = Path(path)
     return records.restore(Calibration, records.read_document(path, "calibration"), path)

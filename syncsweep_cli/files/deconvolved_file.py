@@ -42,6 +42,12 @@ def read_deconvolved(source: Path | str) -> Deconvolved:
 
     Returns:
         The response, ready for `separate`.
+
+    Example:
+        >>> import syncsweep_cli as ss
+        >>> _ = ss.measure(ss.design_sweep(duration_s=1), device="sim:wire", folder="wire")
+        >>> ss.read_deconvolved("wire").timing.reference
+        'loopback'
     """
     source = recovered(Path(source))
     path = source / DECONVOLVED if source.is_dir() else source

@@ -79,6 +79,12 @@ def write_frd(path: Path | str, result: Result, channel: int | None = None) -> N
         path: The file, which is replaced if it is there.
         result: The result. One that cannot be trusted raises.
         channel: Its input; by default the first.
+
+    Example:
+        >>> import syncsweep_cli as ss
+        >>> sweep = ss.design_sweep(duration_s=1)
+        >>> result = ss.analyze(ss.stimulus_frames(sweep) / 2, sweep)
+        >>> ss.write_frd("half.frd", result)
     """
     result.require_trusted("Measure again.")
     _text(Path(path), result, ExportSettings(channel))

@@ -99,6 +99,12 @@ def write_result(
         deconvolved: The response that it was separated from. With it, the folder can be
             separated again, and can give a model.
         bins: Whether to write response_bins.csv too.
+
+    Example:
+        >>> import syncsweep_cli as ss
+        >>> sweep = ss.design_sweep(duration_s=1)
+        >>> result = ss.analyze(ss.stimulus_frames(sweep) / 2, sweep)
+        >>> ss.write_result("half", result)
     """
     store_result(Path(folder), result, deconvolved, bins)
 
@@ -164,6 +170,12 @@ def read_result(folder: Path | str) -> Result:
 
     Returns:
         The result, to the five decimals that its table keeps.
+
+    Example:
+        >>> import syncsweep_cli as ss
+        >>> _ = ss.measure(ss.design_sweep(duration_s=1), device="sim:wire", folder="wire")
+        >>> ss.read_result("wire").verdict
+        'pass'
     """
     folder = recovered(Path(folder))
     path = folder / RESULT

@@ -21,6 +21,13 @@ def read_microphone(path: Path | str) -> Curve:
 
     Returns:
         The microphone's own response. A line that cannot be read raises, with its number.
+
+    Example:
+        >>> import syncsweep_cli as ss
+        >>> from pathlib import Path
+        >>> _ = Path("mic.txt").write_text("20 -1.5\\n1000 0\\n20000 1.5\\n")
+        >>> float(ss.read_microphone("mic.txt").db_at(1000))
+        0.0
     """
     if Path(path).suffix.lower() == ".zma":
         raise FileError(f"{path} is no microphone's response. {what_it_is(Path(path))}")

@@ -36,6 +36,14 @@ def write_model(folder: Path | str, model: Model) -> records.Document:
 
     Returns:
         The content of its model.json.
+
+    Example:
+        >>> import syncsweep_cli as ss
+        >>> sweep = ss.design_sweep(20, 4000, 2, level_dbfs=-6)
+        >>> x = ss.stimulus_frames(sweep)
+        >>> whole = ss.deconvolve(ss.Take(x + 0.1 * x**2, 48000), ss.stimulus_of(sweep))
+        >>> model = ss.fit_model(ss.separate(whole), whole)
+        >>> _ = ss.write_model("device.model", model)
     """
     folder, names = Path(folder), _filter_files(model.filters.shape[1])
     content = records.document("model", {"files": names, **records.plain(model, ("filters",))})
@@ -55,6 +63,16 @@ def read_model(source: Path | str) -> Model:
 
     Returns:
         The model.
+
+    Example:
+        >>> import syncsweep_cli as ss
+        >>> sweep = ss.design_sweep(20, 4000, 2, level_dbfs=-6)
+        >>> x = ss.stimulus_frames(sweep)
+        >>> whole = ss.deconvolve(ss.Take(x + 0.1 * x**2, 48000), ss.stimulus_of(sweep))
+        >>> model = ss.fit_model(ss.separate(whole), whole)
+        >>> _ = ss.write_model("device.model", model)
+        >>> ss.read_model("device.model").level_dbfs
+        -6.0
     """
     folder = Path(source).parent if Path(source).name == MODEL else Path(source)
     if not os.path.isfile(recovered(folder) / MODEL):

@@ -56,6 +56,12 @@ def read_stimulus(
 
     Returns:
         The stimulus.
+
+    Example:
+        >>> import syncsweep_cli as ss
+        >>> _ = ss.measure(ss.design_sweep(duration_s=1), device="sim:wire", folder="wire")
+        >>> ss.read_stimulus("wire/sweep.wav").sweep.f2_hz
+        20000.0
     """
     path = Path(path)
     take = read_take(path)

@@ -20,6 +20,13 @@ def read_impedance(source: Path | str) -> Impedance:
 
     Returns:
         The curve. A take that cannot be trusted raises, and so does a line that cannot be read.
+
+    Example:
+        >>> import syncsweep_cli as ss
+        >>> from pathlib import Path
+        >>> _ = Path("load.zma").write_text("20 8.1 0\\n1000 8.2 5\\n20000 9.5 30\\n")
+        >>> ss.read_impedance("load.zma").ohms.tolist()
+        [8.1, 8.2, 9.5]
     """
     if not os.path.isdir(source):
         return read_impedance_file(Path(source))

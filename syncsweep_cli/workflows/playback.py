@@ -121,7 +121,7 @@ def render_file(
     if model and in_db > model.level_dbfs + SAME_LEVEL_DB:
         message = (
             f"The input peaks at {in_db:.1f} dBFS, and the model was measured at "
-            f"{model.level_dbfs:g}. Past that it is a guess, and soon a wild one. Lower the input "
+            f"{model.level_dbfs:g}. Above that level the model is unreliable. Lower the input "
             f"by {in_db - model.level_dbfs:.1f} dB, or measure louder."
         )
         findings.append(finding("too_loud", message))

@@ -95,7 +95,7 @@ def test_camilladsp_runs_every_filter_that_it_defines(cli, known):
     found = cli(f"{LINE} --format camilladsp").json
     text = Path("eq.txt").read_text()
     assert re.findall(r"(?m)^  (\w+):", text) == re.search(r"names: \[(.*)\]", text)[1].split(", ")
-    assert f"gain: {found['preamp_db']}" in text and text.count("type: Peaking") == 2
+    assert f"gain: {found['preamp_db']:g}" in text and text.count("type: Peaking") == 2
 
 
 @pytest.mark.parametrize(

@@ -148,6 +148,13 @@ def fit_driver(
 
     Returns:
         The parameters. A curve that is not one driver's raises.
+
+    Example:
+        >>> import syncsweep_cli as ss
+        >>> jig = ss.Separation(jig=ss.Jig(resistor_ohm=100))
+        >>> result = ss.measure(ss.design_sweep(10, 20000, 2), device="sim", separation=jig)
+        >>> round(ss.fit_driver(ss.impedance_of(result)).values["fs_hz"])
+        55
     """
     if bool(added_mass) != (mass_kg is not None) or bool(in_box) != (volume_m3 is not None):
         raise UsageError(

@@ -28,7 +28,6 @@ GAIN_COST = 0.004
 MIN_IMPROVEMENT_DB = 0.005
 # So many humps and hollows are tried, for this many steps each, before the best is refined.
 N_PLACES, TRIAL_STEPS, FINAL_STEPS = 3, 10, 60
-N_REVISIONS = 3
 PENALTY, STEP = 3.0, 1e-5
 
 
@@ -165,43 +164,38 @@ class _Problem:
         for kind, *values in starts:
             yield _Fit((*fit.types, kind), np.vstack([fit.values, values]), math.inf)
 
-    def grown(self, fit: _Fit, *, shelves: bool = False) -> _Fit:
-        starts = (
-            each for each in self.with_one_more(fit) if not shelves or each.types[-1] != "peak"
-        )
-        trials = (self.refined(each, TRIAL_STEPS * (1 + shelves)) for each in starts)
+    def grown(self, fit: _Fit, kind: FilterType | None = None) -> _Fit:
+        starts = (each for each in self.with_one_more(fit) if kind in (None, each.types[-1]))
+        trials = (self.refined(each, TRIAL_STEPS) for each in starts)
         return self.refined(min(trials, key=lambda each: each.error_db), FINAL_STEPS // 2)
 
-    def revised(self, fit: _Fit) -> _Fit:
-        """Try another filter in place of the weakest, and a shelf in place of each wide peak."""
+    def filled(self, fit: _Fit, n_filters: int) -> _Fit:
+        """Add filters while they help. An early one may then have lost its use, and is replaced."""
+        while len(fit.types) < n_filters:
+            grown = self.grown(fit)
+            if grown.error_db > fit.error_db - self.thrift * MIN_IMPROVEMENT_DB:
+                break
+            fit = grown
+        if not fit.types:
+            return fit
         gains = self.gains(fit.types, fit.values)[:, : self.n_band]
         weakest = int((self.left(fit) - gains).std(axis=1).argmin())
-        widest = [n for n in fit.values[:, 2].argsort().tolist() if fit.types[n] == "peak"][:2]
-        others = [self.grown(_without(fit, weakest))]
-        others += [self.grown(_without(fit, each), shelves=True) for each in widest]
-        return min([fit, *others], key=lambda each: each.error_db)
-
-
-def _without(fit: _Fit, index: int) -> _Fit:
-    types = fit.types[:index] + fit.types[index + 1 :]
-    return _Fit(types, np.delete(fit.values, index, axis=0), math.inf)
+        types = fit.types[:weakest] + fit.types[weakest + 1 :]
+        other = self.grown(_Fit(types, np.delete(fit.values, weakest, axis=0), math.inf))
+        return min(fit, other, key=lambda each: each.error_db)
 
 
 def fit_filters(goal: Goal, n_filters: int) -> tuple[Filter, ...]:
     """At most so many filters, by frequency, with rounded values that keep every limit."""
-    problem, fit = _Problem(goal), _Fit((), np.zeros((0, 3)), float(goal.deviation_db.std()))
-    while len(fit.types) < n_filters:
-        grown = problem.grown(fit)
-        if grown.error_db > fit.error_db - problem.thrift * MIN_IMPROVEMENT_DB:
-            break
-        fit = grown
+    problem, empty = _Problem(goal), _Fit((), np.zeros((0, 3)), float(goal.deviation_db.std()))
+    fit = problem.filled(empty, n_filters)
     if not fit.types:
         return ()
-    # An early filter may have lost its use to the later ones.
-    for _ in range(N_REVISIONS):
-        before_db, fit = fit.error_db, problem.revised(fit)
-        if fit.error_db > before_db - MIN_IMPROVEMENT_DB:
-            break
+    if n_filters > 2:
+        # Wide peaks can take the place of shelves for good, so a second fit begins with those.
+        shelves = problem.grown(problem.grown(empty, "low_shelf"), "high_shelf")
+        other = problem.filled(shelves, n_filters)
+        fit = other if other.error_db < fit.error_db - MIN_IMPROVEMENT_DB else fit
     for penalty in (PENALTY, 10 * PENALTY):
         fit = problem.refined(fit, FINAL_STEPS, penalty)
     filters = [

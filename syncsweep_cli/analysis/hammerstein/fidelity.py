@@ -70,6 +70,15 @@ def fit_model(
 
     Returns:
         The model, with its `fidelity` and `findings`.
+
+    Example:
+        >>> import syncsweep_cli as ss
+        >>> sweep = ss.design_sweep(20, 4000, 2, level_dbfs=-6)
+        >>> x = ss.stimulus_frames(sweep)
+        >>> whole = ss.deconvolve(ss.Take(x + 0.1 * x**2, 48000), ss.stimulus_of(sweep))
+        >>> model = ss.fit_model(ss.separate(whole), whole)
+        >>> model.fidelity.error_db < -50
+        True
     """
     result.require_response("a model")
     result.require_trusted("Measure again.")

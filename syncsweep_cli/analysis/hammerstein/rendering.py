@@ -61,6 +61,15 @@ def render(
 
     Returns:
         The output, in the input's shape and aligned with it in time.
+
+    Example:
+        >>> import syncsweep_cli as ss
+        >>> sweep = ss.design_sweep(20, 4000, 2, level_dbfs=-6)
+        >>> x = ss.stimulus_frames(sweep)
+        >>> whole = ss.deconvolve(ss.Take(x + 0.1 * x**2, 48000), ss.stimulus_of(sweep))
+        >>> model = ss.fit_model(ss.separate(whole), whole)
+        >>> ss.render(model, x / 2).shape == x.shape
+        True
     """
     samples = real_array("samples", samples)
     if samples.ndim not in (1, 2) or not samples.size:

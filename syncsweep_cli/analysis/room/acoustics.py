@@ -141,6 +141,12 @@ def room_parameters(
 
     Returns:
         The figures of each band that the response covers, from the lowest up.
+
+    Example:
+        >>> import syncsweep_cli as ss
+        >>> room = ss.measure(ss.design_sweep(duration_s=2), device="sim:room")
+        >>> [round(band.t30_s, 1) for band in ss.room_parameters(room) if band.band_hz == 4000]
+        [0.3]
     """
     if isinstance(source, Result):
         source.require_response("a room's decay")

@@ -43,6 +43,12 @@ def waterfall(result: Result, channel: int | None = None) -> Waterfall:
 
     Returns:
         The decay. A resonance falls from slice to slice at its own rate.
+
+    Example:
+        >>> import syncsweep_cli as ss
+        >>> room = ss.measure(ss.design_sweep(duration_s=2), device="sim:room")
+        >>> ss.waterfall(room).db.ndim
+        2
     """
     column, ir, rate_hz = result.column(channel), result.impulse_responses[0], result.rate_hz
     figures, window = result.channels[column], ir.windows[column]

@@ -48,10 +48,10 @@ class MeasureOptions(
 
     \b
     Examples:
-      syncsweep measure --device sim -o demo
       syncsweep measure --device Scarlett --loopback 2 --report -o speaker
+      syncsweep measure --device sim -o demo
       syncsweep measure --device sim:amp --level -30..-6:6 -o steps
-      syncsweep measure --command "sox {in} {out} overdrive 20" --aliasing -o effect
+      syncsweep measure --command "sox {in} {out} overdrive 20" -o effect
     """
 
     angles = optional(

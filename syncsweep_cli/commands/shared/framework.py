@@ -1,5 +1,6 @@
 """Makes a command of its options, with sectioned help and defaults from a configuration."""
 
+import textwrap
 from importlib import import_module
 from itertools import pairwise, takewhile
 from typing import Any
@@ -15,6 +16,8 @@ from syncsweep_cli.files.config import read_config
 SECTIONS = (
     "Output", "Sweep", "Device", "Inputs", "Timing", "Separation", "Host", "Simulator", "General"
 )  # fmt: skip
+# A command with more options than this describes only its main ones, and names the rest.
+MAX_DESCRIBED = 30
 
 
 class Command(click.Command):
@@ -37,6 +40,11 @@ class Command(click.Command):
         name = function.replace("_", "-")
         super().__init__(name, params=parameters, help=options.__doc__, callback=call)
         self.first = first.split()
+        self.is_long = len(parameters) > MAX_DESCRIBED
+        if self.is_long:
+            click.option(
+                "--help-all", is_flag=True, is_eager=True, expose_value=False, callback=_help_all
+            )(self)
 
     @property
     def options(self) -> dict[str, Option]:
@@ -62,10 +70,38 @@ class Command(click.Command):
         places = {title: place for place, title in enumerate(SECTIONS)}
         for option in sorted(rest, key=lambda option: places.get(option.section, -1)):
             sections.setdefault(option.section, []).append(option)
+        if self.is_long and not ctx.meta.get("help all"):
+            named = [(title, _names(own)) for title, own in list(sections.items())[1:]]
+            sections = {"Main options": sections["Main options"]}
+        else:
+            named = []
         for title, options in sections.items():
             if records := [record for each in options if (record := each.get_help_record(ctx))]:
                 with formatter.section(title):
                     formatter.write_dl(records, col_max=24)
+        if named:
+            with formatter.section("More options, which --help-all describes"):
+                for title, names in named:
+                    indent = f"  {title:<13}"
+                    text = textwrap.fill(
+                        names,
+                        formatter.width,
+                        initial_indent=indent,
+                        subsequent_indent=" " * len(indent),
+                        break_on_hyphens=False,
+                    )
+                    formatter.write(f"{text}\n")
+
+
+def _names(options: list[Option]) -> str:
+    return " ".join("/".join([each.flag, *each.secondary_opts]) for each in options)
+
+
+def _help_all(ctx: click.Context, param: click.Parameter, is_asked: bool) -> None:
+    if is_asked and not ctx.resilient_parsing:
+        ctx.meta["help all"] = True
+        click.echo(ctx.get_help())
+        ctx.exit()
 
 
 def apply_config(ctx: click.Context, param: click.Parameter, name: str | None) -> str | None:

@@ -59,6 +59,13 @@ def impedance_of(result: Result) -> Impedance:
 
     Returns:
         The impedance at the result's frequencies, with the current's harmonics.
+
+    Example:
+        >>> import syncsweep_cli as ss
+        >>> jig = ss.Separation(jig=ss.Jig(resistor_ohm=100))
+        >>> result = ss.measure(ss.design_sweep(10, 20000, 2), device="sim", separation=jig)
+        >>> round(float(ss.impedance_of(result).ohms[250]))
+        6
     """
     jig = result.separation.jig
     if jig is None:

@@ -18,6 +18,14 @@ def output_spectra(result: Result) -> tuple[Array, Array]:
     Returns:
         The frequencies in hertz, and complex values of shape (bins, inputs, orders) that are NaN
         outside each order's band. Only the bins that some order covers are given.
+
+    Example:
+        >>> import syncsweep_cli as ss
+        >>> sweep = ss.design_sweep(duration_s=1)
+        >>> result = ss.analyze(ss.stimulus_frames(sweep) / 2, sweep)
+        >>> hz, spectra = ss.output_spectra(result)
+        >>> round(float(abs(spectra[hz.searchsorted(1000), 0, 0])), 2)
+        0.5
     """
     size = fast_size(max(len(ir.samples) for ir in result.impulse_responses))
     hz = bins_hz(size, result.rate_hz)

@@ -31,6 +31,13 @@ def phase_deg(result: Result, channel: int | None = None, kind: str = "wrapped")
 
     Returns:
         Degrees at each of the response's frequencies, and NaN where H1 was not measured.
+
+    Example:
+        >>> import syncsweep_cli as ss
+        >>> sweep = ss.design_sweep(duration_s=1)
+        >>> result = ss.analyze(ss.stimulus_frames(sweep) / 2, sweep)
+        >>> round(abs(float(ss.phase_deg(result, kind="excess")[200])))
+        0
     """
     if kind not in KINDS:
         raise UsageError(f"`kind` {kind!r} is unknown. Choose from {', '.join(KINDS)}.")

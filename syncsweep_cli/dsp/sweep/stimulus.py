@@ -144,6 +144,12 @@ def stimulus_of(sweep: Sweep, routing: Routing | None = None) -> Stimulus:
 
     Returns:
         The stimulus.
+
+    Example:
+        >>> import syncsweep_cli as ss
+        >>> sweep = ss.design_sweep(duration_s=1)
+        >>> len(ss.stimulus_of(sweep).samples) == sweep.n_samples
+        True
     """
     return own_stimulus(sweep, sweep.samples().astype(np.float32), routing or Routing())
 
@@ -158,6 +164,12 @@ def stimulus_frames(sweep: Sweep, routing: Routing | None = None) -> Array:
 
     Returns:
         float64 of shape (frames, outputs), with zeros on the outputs that are not used.
+
+    Example:
+        >>> import syncsweep_cli as ss
+        >>> sweep = ss.design_sweep(duration_s=1)
+        >>> ss.stimulus_frames(sweep, ss.Routing(play=(1, 2))).shape[1]
+        2
     """
     routing = routing or Routing()
     n_frames, n_outputs = routing.n_frames(sweep), max(routing.outputs)
