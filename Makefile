@@ -32,7 +32,7 @@ images: demo $(VENV)/installed-test
 	$(BIN)/python examples/synchronization.py docs/images/synchronization.png
 
 reference: $(VENV)/installed
-	$(BIN)/python docs/make_reference.py > docs/reference.md
+	$(BIN)/python docs/make_reference.py > docs/reference/api.md
 
 $(BIN)/pip:
 	$(PYTHON) -c 'import ensurepip' || sh tests/install-system-packages.sh python3-venv

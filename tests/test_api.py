@@ -28,7 +28,7 @@ def test_a_docstring_describes_each_parameter_in_order_and_its_example_runs(name
 
 
 def test_the_reference_is_current():
-    assert (ROOT / "docs/reference.md").read_text("utf-8") == reference(), "Run: make reference"
+    assert (ROOT / "docs/reference/api.md").read_text("utf-8") == reference(), "Run: make reference"
 
 
 def test_a_users_type_checker_sees_the_signatures():

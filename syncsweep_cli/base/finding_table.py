@@ -1,7 +1,7 @@
 """Every kind of finding, and how it bears on the others.
 
 A cause stands above its symptoms. `findings.resolve` is the only reader of what explains what, and
-docs/findings.md is tested against this table.
+docs/reference/findings.md is tested against this table.
 """
 
 from typing import Literal, NamedTuple

@@ -18,7 +18,7 @@ class Finding:
     """One problem that a check has found.
 
     Attributes:
-        code: Its name, such as "clipping". docs/findings.md lists them all.
+        code: Its name, such as "clipping". docs/reference/findings.md lists them all.
         severity: An "error" means that the take cannot be trusted, and a "warning" that it is
             usable with care.
         message: What happened, and what to do about it.

@@ -41,7 +41,7 @@ def test_a_lost_start_explains_only_the_click_of_its_waking():
 
 
 def test_the_manual_has_each_code_with_its_severity_and_whether_a_retry_helps():
-    page = (ROOT / "docs/findings.md").read_text("utf-8")
+    page = (ROOT / "docs/reference/findings.md").read_text("utf-8")
     rows = re.findall(r"^\| `(\w+)` \| (error|warning)(, retried)?", page, re.MULTILINE)
     assert sorted(rows) == sorted(
         (code, kind.severity, ", retried" * bool(kind.retry)) for code, kind in KINDS.items()

@@ -39,7 +39,7 @@ def by_band(values: Array) -> Array:
 
 
 class BandLevels(NamedTuple):
-    """The grid on which the residual is worked out. docs/method.md has a picture of it.
+    """The grid on which the residual is worked out. docs/reference/method.md has a picture of it.
 
     Along the axis BAND lie bands of output frequency, and along DELAY lie cells of time after the
     linear arrival. Each order is then one column, and each moment of the recording one diagonal.
