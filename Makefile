@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test benchmark images reference
+.PHONY: demo test quick benchmark images reference
 
 demo: $(VENV)/installed
 	$(BIN)/syncsweep measure --device sim --report --force -o demo
@@ -16,6 +16,12 @@ test: $(VENV)/installed-test
 	$(BIN)/pytest -m portaudio
 	$(BIN)/pytest -m "not portaudio" -n auto
 
+# The mathematics, the stored formats and the layers, in under a minute. It needs no system package.
+quick: $(VENV)/installed-test
+	$(BIN)/ruff check .
+	$(BIN)/pytest -n auto tests/base tests/dsp/basics tests/dsp/sweep tests/dsp/separation \
+		tests/files/test_folder.py tests/files/test_stored_samples.py tests/test_architecture.py
+
 benchmark: $(VENV)/installed-test .venv-peers/installed
 	$(BIN)/python -m compileall -q syncsweep_cli
 	$(BIN)/python benchmarks/accuracy.py --peers .venv-peers/bin/python
@@ -26,10 +32,11 @@ benchmark: $(VENV)/installed-test .venv-peers/installed
 	$(BIN)/python benchmarks/page.py
 
 images: demo $(VENV)/installed-test
-	$(BIN)/syncsweep report demo --plots harmonics,distortion --force -o demo/short.html
-	$(BIN)/python docs/make_screenshot.py demo/short.html docs/images/report.png
+	$(BIN)/python docs/make_screenshot.py demo/report.html docs/images/report.png
 	$(BIN)/syncsweep report demo --plots harmonics,windows --force -o docs/images/woofer.png
+	$(BIN)/python docs/draw_method.py docs/images/residual.png
 	$(BIN)/python examples/synchronization.py docs/images/synchronization.png
+	$(BIN)/python docs/run_guides.py docs/guides/*.md
 
 reference: $(VENV)/installed
 	$(BIN)/python docs/make_reference.py > docs/reference/api.md

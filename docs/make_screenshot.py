@@ -7,7 +7,7 @@ from pathlib import Path
 from selenium import webdriver
 from selenium.webdriver.support.ui import WebDriverWait
 
-WIDTH, HEIGHT = 1120, 810
+WIDTH, HEIGHT = 1120, 1000
 
 
 def photograph(page: Path, picture: Path) -> None:
@@ -19,8 +19,8 @@ def photograph(page: Path, picture: Path) -> None:
         WebDriverWait(browser, 60).until(
             lambda _: browser.find_elements("css selector", "body.drawn")
         )
-        area = browser.find_element("class name", "nsewdrag")
-        webdriver.ActionChains(browser).move_to_element_with_offset(area, -110, 0).pause(
+        area = browser.find_elements("class name", "nsewdrag")[1]
+        webdriver.ActionChains(browser).move_to_element_with_offset(area, -330, 0).pause(
             1
         ).perform()
         browser.save_screenshot(str(picture))

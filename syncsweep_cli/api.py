@@ -1,4 +1,4 @@
-"""The public Python API, which `syncsweep_cli` offers under its own name. See docs/reference/python.md."""
+"""The public Python API, which `syncsweep_cli` offers under its own name."""
 
 from syncsweep_cli.analysis.average import power_mean
 from syncsweep_cli.analysis.directivity import Directivity, directivity

@@ -10,6 +10,8 @@ import click
 import numpy as np
 import pytest
 from kit import PROGRAM, ROOT, save
+from run_guides import pictures, rerun
+from servers import require
 
 import syncsweep_cli as ss
 from syncsweep_cli.commands.main import root
@@ -61,10 +63,20 @@ def test_a_pages_examples_run(cli, readers_files, name):
     assert lines or names["response"].db(2)[200] == pytest.approx(-32.02, abs=0.01)
 
 
+@pytest.mark.parametrize("name", sorted(each.name for each in (ROOT / "docs/guides").glob("*.md")))
+def test_a_guide_runs_with_the_verdicts_and_the_pictures_that_it_shows(name):
+    require("sox")
+    text, verdicts = PAGES[name].read_text("utf-8"), r"(?m)^(?:PASS|WARN|FAIL)|\[\w+\]$"
+    assert re.findall(verdicts, rerun(text, Path())) == re.findall(verdicts, text)
+    assert pictures(text) and all(Path(each).stat().st_size > 10000 for each in pictures(text))
+
+
 def test_every_help_page_has_an_example_that_runs(cli, readers_files, woofer):
     for name in ("speaker", "left", "right", "unit", "good", "amp", "takes"):
         shutil.copytree("woofer", name)
     cli("impedance --device sim --resistor 100 --duration 1 -o driver")
+    cli("measure --device sim:piston --duration 1 --angles 0,10 -o polar")
+    cli("measure --device sim:room --duration 1 --each 1,2 -o system")
     cli("analyze unit --buzz --force -o unit")
     cli("generate -o take.wav")
     cli("deconvolve take.wav --sweep take.wav -o h.wav")
@@ -131,3 +143,10 @@ def test_shell_completion(words, wanted):
         "COMP_CWORD": str(len(words.split())),
     }
     assert subprocess.check_output(PROGRAM, env=os.environ | env, text=True) == f"plain,{wanted}\n"
+
+
+def test_a_long_help_page_names_every_option_and_describes_them_on_request(cli):
+    flags = {each.flag for each in root.get_command(None, "measure").options.values()}
+    short, whole = (cli(f"measure {each}").out for each in ("--help", "--help-all"))
+    assert flags <= set(re.findall(r"--[\w-]+", short)) and len(short.splitlines()) < 45
+    assert "Sweeps to average" in whole and "Sweeps to average" not in short

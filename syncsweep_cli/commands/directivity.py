@@ -32,7 +32,7 @@ from syncsweep_cli.views.charts.directivity_charts import (
 from syncsweep_cli.views.report import Report, Verdict, verdict_of_takes
 from syncsweep_cli.views.terminal.screen import Line, table
 from syncsweep_cli.views.terminal.summary import count, simulated_note
-from syncsweep_cli.workflows.reporting import write_report
+from syncsweep_cli.workflows.reporting import require_report_name, write_report
 
 SPOTS_HZ = (500, 1000, 2000, 4000, 8000, 16000)
 
@@ -41,6 +41,8 @@ def directivity(options: DirectivityOptions, out: Output) -> int:
     folder = options.output
     guards.own(options, folder, is_folder=True)
     guards.claim(options, [folder / name for name in (DIRECTIVITY, CURVES, BEAMWIDTH, REPORT)])
+    require_report_name(options.plot)
+    guards.claim(options, filter(None, [options.plot]))
     results = _by_place(options, out)
     mirror = [plane for plane in PLANES if any(plane in each for each in options.mirror)]
     found = analysis.directivity(results, mirror, options.channel)
@@ -57,6 +59,8 @@ def directivity(options: DirectivityOptions, out: Output) -> int:
         report = Report(folder.resolve().name, verdict, _spots(found), directivity_charts(found))
         write_report(draft / REPORT, report)
         write_tables(draft, found, content)
+    if options.plot:
+        write_report(options.plot, report)
     for name, result in named.items():
         warn_of_findings(out, name, result, options.strict)
     out.note(*notes)

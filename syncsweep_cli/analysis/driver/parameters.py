@@ -33,7 +33,7 @@ class Driver:
     """A driver's small-signal parameters.
 
     Attributes:
-        values: By name, with the unit in it, such as "fs_hz" and "qts". docs/guides/driver.md lists
+        values: By name, with the unit in it, such as "fs_hz" and "qts". The manual lists
             them all, and says which need a second curve or an area.
         uncertainties: The standard deviation that the fit leaves in each of the main values.
         fit_error_percent: The rms distance between the model and the curves.

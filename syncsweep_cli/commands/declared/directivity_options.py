@@ -1,7 +1,8 @@
 """The options and the help of `syncsweep directivity`."""
 
+from syncsweep_cli.base.units import parse_file_name
 from syncsweep_cli.commands.shared import options as shared
-from syncsweep_cli.commands.shared.declaration import path_arguments, repeatable
+from syncsweep_cli.commands.shared.declaration import optional, path_arguments, repeatable
 from syncsweep_cli.commands.shared.framework import Command
 from syncsweep_cli.errors import unknown
 
@@ -28,6 +29,14 @@ class DirectivityOptions(
 
     inputs = path_arguments("inputs", "INPUT...")
     output = shared.output_option("DIR", "The folder for the tables and report.html.")
+    plot = optional(
+        "Output",
+        "--plot",
+        "FILE",
+        parse_file_name,
+        "Also draw the charts as .png, .svg or .pdf.",
+        general=False,
+    )
     mirror = repeatable(
         "Output",
         "--mirror",
