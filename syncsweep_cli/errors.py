@@ -1,6 +1,5 @@
 """What can go wrong, and the exit code that each kind gives."""
 
-import difflib
 from collections.abc import Iterable
 
 EXIT_FAILURE = 1
@@ -46,6 +45,8 @@ class Interrupted(KeyboardInterrupt):
 
 def unknown(what: str, name: str, known: Iterable[str]) -> UsageError:
     """The error for a misspelt name, with the nearest right one."""
+    import difflib
+
     names = sorted(known)
     close = difflib.get_close_matches(name.lower(), names, 1, 0.5)
     hint = f"Did you mean {close[0]!r}?" if close else f"Choose from {', '.join(names)}."

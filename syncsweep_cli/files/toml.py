@@ -1,7 +1,6 @@
 """TOML files that people write by hand, on any system."""
 
 import re
-import tomllib
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +23,8 @@ def read_toml(path: Path) -> dict[str, Any]:
                     f"{path}, line {number}: the file is in a legacy code page, so its accents "
                     "cannot be read with certainty. Save it as UTF-8."
                 )
+    import tomllib
+
     try:
         # A float keeps its digits, so that a tag of 1.10 is not 1.1.
         return tomllib.loads(content, parse_float=lambda text: text.replace("_", ""))

@@ -102,7 +102,7 @@ def check_repeat(
             own = own_sound(response.residual)
             findings += check_overload(segment, response) if has_card else []
             sounds = check_interference(segment, response, own)
-            sounds = with_aliasing_named(segment, response.residual, sounds)
+            sounds = with_aliasing_named(segment, response.residual, own, sounds)
             sounds = check_gain(segment, response.residual, own) + sounds
             findings += sounds if has_card else _as_the_softwares_own(sounds)
     # The loopback comes last here, so that a cut recording is named for a measured input.

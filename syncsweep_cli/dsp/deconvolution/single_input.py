@@ -183,7 +183,8 @@ def _step(samples: Array, resolution: float) -> float:
             return step
         step /= 2
     # A bit crusher's step is its own, and shows as one gap between most of the values.
-    gaps = np.diff(np.unique(some))
+    gaps = np.diff(np.sort(some))
+    gaps = gaps[gaps > 0]
     if 2 < len(gaps) < len(some) / 2 and np.mean(abs(gaps / quantile(gaps) - 1) < 0.01) > 0.8:
         return quantile(gaps)
     # A float32 sample is rounded to 24 bits of its own size.

@@ -96,7 +96,7 @@ def _fit_steady(samples: Array, analytic: Array, rate_hz: int) -> Fit:
     # Time counts from the steady part's end, so that the exponential cannot overflow.
     middles = ((knots[1:] + knots[:-1]) / 2 - len(phase)) / rate_hz
     slope = float(np.polyfit(middles, np.log(omega), 1, w=np.sqrt(omega))[0])
-    index = np.unique(np.linspace(0, len(phase) - 1, min(len(phase), MAX_POINTS)).astype(int))
+    index = np.linspace(0, len(phase) - 1, min(len(phase), MAX_POINTS)).round().astype(int)
     time_s = (index - len(phase)) / rate_hz
     start = _fit_phase(time_s, phase[index] + np.pi / 2, min(max(slope, 1e-3), MAX_SLOPE))
     (amplitude, a, slope, c), misfit = _fit_wave(time_s, samples[steady][index], start)

@@ -12,6 +12,7 @@ from syncsweep_cli.base.findings import Finding
 from syncsweep_cli.base.units import hertz
 from syncsweep_cli.dsp.basics.arrays import TINY, Array, excerpt, phasor, power, quantile
 from syncsweep_cli.dsp.basics.fourier import fast_size
+from syncsweep_cli.dsp.checks.disturbances.own_sound import OwnSound
 from syncsweep_cli.dsp.deconvolution.residual import Residual
 from syncsweep_cli.dsp.records.segment import Segment
 
@@ -27,6 +28,8 @@ OVER_NEIGHBOURS = 30.0
 MIN_SHARE = 0.5
 # Where aliases cross the fundamental, this much of its power moves H1 by half a decibel.
 HARMFUL = 10 ** (-28 / 10)
+# An alias sweeps through a cell of the residual, and leaves at least this share of its power there.
+IN_ONE_CELL = 0.03
 
 
 def _powers(segment: Segment, hz: float) -> tuple[float, float, float]:
@@ -76,24 +79,26 @@ def _is_aliasing(segment: Segment, sound: Finding) -> bool:
 def _probes_hz(segment: Segment, low_hz: float, high_hz: float) -> Array:
     """Frequencies in a band, half way between those at which all aliases lie on harmonics."""
     periods = segment.clock_hz / np.geomspace(low_hz, high_hz, 3)
-    return np.unique(segment.clock_hz / (np.floor(periods) + 0.5))
+    return np.array(sorted({segment.clock_hz / (each // 1 + 0.5) for each in periods}))
 
 
 def with_aliasing_named(
-    segment: Segment, residual: Residual, sounds: list[Finding]
+    segment: Segment, residual: Residual, own: OwnSound, sounds: list[Finding]
 ) -> list[Finding]:
     """The `sounds`, less those that are aliasing. If that spoils H1, it is a finding itself."""
     low_hz, high_hz = _range_hz(segment)
-    if low_hz >= high_hz or not (sounds or residual.excess.any()):
+    loudest_cell = residual.levels.mean_square(residual.excess).max()
+    if low_hz >= high_hz or not (sounds or loudest_cell > IN_ONE_CELL * HARMFUL * own.power):
         return sounds
     others = [each for each in sounds if not _is_aliasing(segment, each)]
     readings = {
         hz: _powers(segment, hz) for hz in _probes_hz(segment, high_hz / 4, high_hz) if hz >= low_hz
     }
+    # A filter after the distortion lowers a high fundamental, and the aliases that cross it too.
     loudest = max((each[0] for each in readings.values()), default=0) + TINY
     ratios = {
-        hz: aliases / max(fundamental, 0.01 * loudest)
-        for hz, (fundamental, aliases, rest) in readings.items()
+        hz: aliases / loudest
+        for hz, (_, aliases, rest) in readings.items()
         if aliases > MIN_SHARE * rest
     }
     hz = max(ratios, key=lambda each: ratios[each], default=0)
