@@ -87,7 +87,10 @@ def open_curve(path: Path | str, settings: Separation | None = None) -> Result:
         )
         return replace(found, channels=tuple(channels), findings=impulse.findings)
     if read_text(path).content.startswith("channel,frequency_hz,h1_db,"):
-        raise FileError(f"{path} is one table of a result. Give its folder, {path.parent}.")
+        raise FileError(
+            f"{path} is one table of a result. Give its folder, or a curve that "
+            "`syncsweep export` has written from it."
+        )
     columns = read_columns(path, LEVELS)
     if columns.layout.unit == "ohm":
         return from_impedance(impedance_in(columns), str(path))
