@@ -91,8 +91,9 @@ def main() -> None:
     parser.add_argument(
         "kinds", nargs="*", default=[*scenes.DISTURBANCES, *scenes.UNSTEADY, *ORDINARY]
     )
-    parser.add_argument("--seeds", type=int, default=48)
-    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--seeds", type=int, default=12)
+    # The checks were developed on lower seeds.
+    parser.add_argument("--first-seed", type=int, default=2000)
     parser.add_argument("--one-sweep", action="store_true", help="without the cross-check")
     arguments = parser.parse_args()
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.seeds)

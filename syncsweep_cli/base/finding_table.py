@@ -78,7 +78,7 @@ KINDS: dict[str, Kind] = {
         "warning", any_input=("interference", "lost_start", "not_repeatable"), is_guess=True
     ),
     # Aliases cross H1 at other places in a faster sweep.
-    "aliasing": Kind("warning", ("not_repeatable", "gain_change")),
+    "aliasing": Kind("warning", ("not_repeatable", "gain_change", "low_snr")),
     "input_overload": Kind("warning", (*_RESIDUAL, "not_repeatable")),
     # A noise gate takes the start away too.
     "gain_change": Kind(

@@ -25,9 +25,11 @@ def read_calibration(path: Path | str) -> Calibration:
 
     Example:
         >>> import syncsweep_cli as ss
-        >>> import subprocess, sys
-        >>> line = "calibrate spl --device sim --quiet -o mic.json"
-        >>> _ = subprocess.run([sys.executable, "-m", "syncsweep_cli", *line.split()])
+        >>> import json
+        >>> header = {"format": 1, "kind": "calibration", "device": "sim", "rate_hz": 48000}
+        >>> entry = {"full_scale": 20, "unit": "Pa", "channel": 1}
+        >>> with open("mic.json", "w") as file:
+        ...     json.dump({**header, "sensitivities": [entry]}, file)
         >>> round(ss.read_calibration("mic.json").sensitivities[0].full_scale)
         20
     """

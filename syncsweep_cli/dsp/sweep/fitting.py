@@ -32,6 +32,8 @@ class Fit:
     sweep: Sweep | None = None
     misfit_db: float = 0.0
     reason: str = ""
+    # How much of the samples the formula was fitted to.
+    share: float = 0.0
 
 
 def fit_sweep(samples: Array, rate_hz: int) -> Fit:
@@ -116,7 +118,8 @@ def _fit_steady(samples: Array, analytic: Array, rate_hz: int) -> Fit:
         phase_rad=math.remainder(c + np.pi if amplitude < 0 else c, 2 * np.pi),
         kind="exponential",
     )
-    return Fit(_with_round_ends(_with_fades(sweep, samples)), float(decibels(misfit)))
+    sweep = _with_round_ends(_with_fades(sweep, samples))
+    return Fit(sweep, float(decibels(misfit)), share=len(phase) / len(samples))
 
 
 def _steady_part(envelope: Array) -> slice:

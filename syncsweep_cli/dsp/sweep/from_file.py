@@ -159,7 +159,8 @@ def _candidates(sounds: list[list[tuple[int, int]]]) -> list[tuple[int, int, int
 def _fit_first_copy(samples: Array, start: int, stop: int, rate_hz: int) -> tuple[Fit, int]:
     """Fit a sound, or its first period if it repeats with no pause. Also gives where that ends."""
     sound = samples[start:stop].astype(float)
-    if (fit := fit_sweep(sound, rate_hz)).sweep:
+    # One sweep that fills more than half of the sound leaves no room for a copy.
+    if (fit := fit_sweep(sound, rate_hz)).share > 0.5:
         return fit, stop
     size = fast_size(2 * len(sound))
     correlation = np.fft.irfft(power(np.fft.rfft(sound, size)), size)[: len(sound)]
