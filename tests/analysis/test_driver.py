@@ -83,6 +83,13 @@ def test_the_uncertainty_is_the_spread_between_noisy_curves(rng):
     for key in ("fs_hz", "qms", "qes"):
         stated = np.median([each.uncertainties[key] for each in fits])
         assert 0.5 < stated / np.std([each.values[key] for each in fits]) < 2.5
+        misses = [(each.values[key] - TRUTH[key]) / each.uncertainties[key] for each in fits]
+        assert 0.5 < np.sqrt(np.mean(np.square(misses))) < 2
+    # A coil with no eddy currents leaves their section free, and it must not stand in for Re.
+    assert [each.values["re_ohm"] for each in fits] == pytest.approx([RE] * 16, rel=0.03)
+    for each in fits:
+        corner_hz = 1000 * each.values["rss_ohm"] / each.values["le_parallel_mh"] / (2 * np.pi)
+        assert corner_hz > 0.9 * TRUTH["fs_hz"] and not each.findings
 
 
 @pytest.mark.parametrize(

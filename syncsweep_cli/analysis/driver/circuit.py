@@ -1,5 +1,6 @@
 """The electrical equivalent of a driver, and its least-squares fit to one or two curves."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Literal
@@ -31,6 +32,8 @@ BOUNDS = {"creep": (1e-6, 0.15), "exponent": (0.5, 0.9), "corner": (1.5, 100)}
 LOW_CORNERS = (0.02, 1.5)
 # A row that lies this far under its neighbours is a glitch, and not the curve's minimum.
 GLITCH = 0.95
+# Re is held by the curve's minimum if it comes to this fraction of it.
+AT_MINIMUM = 0.999
 
 
 @dataclass(frozen=True)
@@ -188,7 +191,7 @@ def fit_circuit(
     with_ring = _fit(curves, change, ringed, fixed, limits)
     is_better = with_ring.error_percent < RING_ERROR * plain.error_percent
     best = with_ring if is_better and with_ring.re_spread < MAX_RE_SPREAD else plain
-    if re_ohm or best.circuit.re_ohm < 0.999 * least_ohms(free):
+    if re_ohm or best.circuit.re_ohm < AT_MINIMUM * least_ohms(free):
         return best
     low = _fit(curves, change, replace(ringed, corner=0.3), fixed, limits | {"corner": LOW_CORNERS})
     return low if low.error_percent < RING_ERROR * best.error_percent else best
@@ -218,7 +221,10 @@ def _fit(
     scales = np.array([getattr(start, name) for name in names])
 
     def circuit(x: Array) -> Circuit:
-        return replace(start, **dict(zip(names, (scales * np.exp(x)).tolist(), strict=True)))
+        values = dict(zip(names, (scales * np.exp(x)).tolist(), strict=True))
+        # With less, the eddy section could be a resistor at the resonance, and take Re's place.
+        values["rss_ohm"] += 2 * math.pi * start.about_hz * values["le_h"]
+        return replace(start, **values)
 
     def errors(x: Array) -> Array:
         parts, trial = [], circuit(x)
@@ -249,5 +255,9 @@ def _fit(
     _, sizes, axes = np.linalg.svd(best.jac, full_matrices=False)
     steps = np.minimum(np.sqrt(variance * (1 + alike) / (1 - alike)) / (sizes + 1e-12), 0.5)
     neighbours = [circuit(best.x + step * axis) for step, axis in zip(steps, axes, strict=True)]
+    found = circuit(best.x)
+    if "re_ohm" in names and found.re_ohm > AT_MINIMUM * limits["re_ohm"][1]:
+        # The curve's lowest row has set Re, which is then no surer than one row is.
+        neighbours.append(replace(found, re_ohm=found.re_ohm * (1 + math.sqrt(variance))))
     n_rows = sum(len(each.ohms) for each in curves)
-    return Fit(circuit(best.x), neighbours, 100 * float(np.sqrt(left @ left / n_rows)))
+    return Fit(found, neighbours, 100 * float(np.sqrt(left @ left / n_rows)))
