@@ -1,7 +1,5 @@
 """The `syncsweep` command: finds the subcommand, and turns errors into messages and exit codes."""
 
-import ctypes
-import gc
 import os
 import signal
 import sys
@@ -12,6 +10,7 @@ import click
 
 from syncsweep_cli import __version__
 from syncsweep_cli.commands.shared.flags import with_flags
+from syncsweep_cli.commands.shared.process import run_and_exit
 from syncsweep_cli.errors import (
     EXIT_FAILURE,
     EXIT_INTERRUPTED,
@@ -126,30 +125,9 @@ def run(arguments: list[str] | None = None) -> int:
     return code
 
 
-def _tune_process() -> None:
-    """Settings for a short run on large arrays, which a library must leave to its caller."""
-    # The matrices here are small: more threads only slow the start, and fight a batch's workers.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Imports make many objects and little garbage.
-    gc.set_threshold(100_000)
-    # A transform on the second core should not wait long for its next turn at the interpreter.
-    sys.setswitchinterval(2e-4)
-    if sys.platform == "linux":
-        # glibc returns each freed array to the system, and then pays to map the next one's
-        # pages: a tenth of an analysis. These are M_MMAP_THRESHOLD, M_TRIM_THRESHOLD and
-        # M_ARENA_MAX, by which the threads share their freed pages.
-        if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
-            mallopt(-3, 16 << 20)
-            mallopt(-1, 128 << 20)
-            mallopt(-8, 1)
-
-
 def main() -> None:
-    _tune_process()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    code = run()
-    gc.freeze()
-    sys.exit(code)
+    run_and_exit(run)
