@@ -69,10 +69,9 @@ def excerpt(samples: Array, start: int, length: int) -> Array:
 
 def fade_ends(samples: Array, n_in: int, n_out: int) -> Array:
     """Fade an array in and out, in place."""
-    if n_in > 0:
-        samples[:n_in] *= ramp(np.arange(n_in), 0, n_in)
-    if n_out > 0:
-        samples[-n_out:] *= ramp(np.arange(n_out), 0, n_out)[::-1]
+    for end, count in ((samples, n_in), (samples[::-1], n_out)):
+        if count > 0:
+            end[:count] *= np.sin(np.arange(count, dtype=samples.dtype) * (np.pi / 2 / count)) ** 2
     return samples
 
 

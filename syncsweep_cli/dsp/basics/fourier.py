@@ -8,6 +8,8 @@ from syncsweep_cli.dsp.basics.arrays import Array, phasor
 
 POINTS_PER_OCTAVE = 48
 FREQUENCY_DECIMALS = 4
+# A transform at any frequency reads this many bins to each side, which gives it 12 digits.
+GRID_REACH = 13
 
 
 def fast_size(at_least: float) -> int:
@@ -41,22 +43,33 @@ def log_grid(low_hz: float, high_hz: float) -> Array:
 def transform_at(samples: Array, cycles_per_sample: Array) -> Array:
     """sum(samples[n] exp(-2j pi f n)) for each f: (frames, columns) to (frequencies, columns).
 
-    With n = b M + m the sum is a matrix product over m, and then a short sum over b.
+    This is Gaussian gridding: a Gaussian interpolates between the bins of an FFT of twice the
+    length, and the samples are first divided by the window that this amounts to.
     """
-    n_frames, n_columns = samples.shape
-    width = math.isqrt(n_frames) + 1
-    n_blocks = -(-n_frames // width)
-    padded = np.zeros((n_columns, n_blocks * width))
-    padded[:, :n_frames] = samples.T
-    within = _powers(np.exp(-2j * np.pi * cycles_per_sample), width)
-    between = _powers(np.exp(-2j * np.pi * cycles_per_sample * width), n_blocks)
-    blocks = (padded.reshape(-1, width) @ within.view(float)).view(complex)
-    summed: Array = np.einsum("cbf,bf->fc", blocks.reshape(n_columns, n_blocks, -1), between)
-    return summed
+    n_frames, middle = len(samples), len(samples) // 2
+    size = fast_size(max(2 * n_frames, 2 * GRID_REACH))
+    # This variance, in bins, makes the error of ending the Gaussian equal to that of its aliases.
+    variance = GRID_REACH / (2 * np.pi * (1 - n_frames / size / 2))
+    time = (np.arange(n_frames) - middle) / size
+    lifted = samples.T * np.exp(2 * np.pi**2 * variance * time**2)
+    centred = np.zeros((len(lifted), size))
+    centred[:, : n_frames - middle] = lifted[:, middle:]
+    centred[:, size - middle :] = lifted[:, :middle]
+    place = cycles_per_sample[:, None] * size
+    bins = np.floor(place).astype(int) + np.arange(1 - GRID_REACH, 1 + GRID_REACH)
+    weights = np.exp(-((bins - place) ** 2) / (2 * variance)) / math.sqrt(2 * np.pi * variance)
+    bins %= size
+    values = np.fft.rfft(centred)[:, np.minimum(bins, size - bins)]
+    np.conjugate(values, out=values, where=bins > size // 2)
+    turn = np.exp(-2j * np.pi * cycles_per_sample * middle)
+    return np.asarray(((values * weights).sum(axis=-1) * turn).T)
 
 
 class PartTransform:
-    """`transform_at` for many parts of one 1-D signal, in single precision, with shared factors."""
+    """`transform_at` for many parts of one 1-D signal, in single precision, with shared factors.
+
+    With n = b M + m the sum is a matrix product over m, and then a short sum over b.
+    """
 
     def __init__(self, cycles_per_sample: Array, n_frames: int) -> None:
         self._width = math.isqrt(n_frames) + 1

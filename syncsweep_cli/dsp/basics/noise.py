@@ -53,7 +53,7 @@ def with_hum_lines(noise: Curve, samples: Array, rate_hz: float, below_hz: float
 
 def _broad_and_lines(silence: Array, rate_hz: float, grid: Array) -> tuple[Array, Array]:
     """The smooth density, and that of the narrow lines above it, with NaN between them."""
-    window = fade_ends(np.ones(len(silence)), len(silence) // 4, len(silence) // 4)
+    window = fade_ends(np.ones_like(silence), len(silence) // 4, len(silence) // 4)
     size = fast_size(len(silence))
     transform = quick_rfft if silence.dtype == np.float32 else np.fft.rfft
     spectrum = power(transform((silence - silence.mean()) * window, size)) / (window @ window)

@@ -179,7 +179,7 @@ def _step(samples: Array, resolution: float) -> float:
     some = samples[:: max(len(samples) // 4096, 1)].astype(float)
     step = 2.0**-7
     while step >= max(resolution, MIN_INTEGER_STEP):
-        if some.any() and not (some / step % 1).any():
+        if some.any() and np.array_equal(np.rint(some / step) * step, some):
             return step
         step /= 2
     # A bit crusher's step is its own, and shows as one gap between most of the values.

@@ -85,7 +85,7 @@ def climb_down(
         rung.window.weights(time_s[first : first + len(rung.samples)], taper)
         for rung, first in zip(rungs, firsts, strict=True)
     ]
-    energies = np.array([each @ each for each in weights])
+    energies = np.array([each @ each for each in weights], float)
     transform = PartTransform(hz / full.clock_hz, len(full.samples))
     found, turn = np.tile(h, (n_rungs, 1)), np.exp(-2j * np.pi * hz * full.first_s)
     density, place = power(floor) / (energies[0] + TINY), np.zeros(len(hz))

@@ -8,7 +8,6 @@ import numpy as np
 from syncsweep_cli.base.units import Cycles, Time
 from syncsweep_cli.dsp.basics.arrays import TINY, Array
 from syncsweep_cli.dsp.basics.fourier import bins_hz, fast_size
-from syncsweep_cli.dsp.basics.second_core import alongside
 from syncsweep_cli.dsp.records.deconvolved import Deconvolved, Input
 from syncsweep_cli.dsp.records.result import Response, Separation
 from syncsweep_cli.dsp.separation.adaptive_windows import climb_down
@@ -35,15 +34,12 @@ def response_of(
     h = np.full((len(hz), len(orders)), np.nan, complex)
     noise, window_ms = np.full((2, *h.shape), np.nan)
     delay_ms = np.full(len(hz), np.nan)
-
-    def read(order: Order | None) -> None:
-        if order is None:
-            return
+    for order in filter(None, orders):
         (low_hz, high_hz), column = order.band_hz, order.number - 1
         points = (order.number * hz > low_hz - 1e-4) & (order.number * hz < high_hz + 1e-4)
         out_hz = order.number * hz[points]
         if not len(out_hz):
-            return
+            continue
         spectrum = _spectrum(deconvolved, order, out_hz, settings)
         if order.number == 1:
             step_rad = np.angle(order.correction(out_hz * 1.005) / order.correction(out_hz * 0.995))
@@ -62,11 +58,6 @@ def response_of(
         correction = order.correction(out_hz)
         h[points, column] = found / correction / order.phase_correction
         noise[points, column], window_ms[points, column] = floor / abs(correction), 1000 * length_s
-
-    read_linear = alongside(partial(read, orders[0]), len(deconvolved.samples))
-    for order in orders[1:]:
-        read(order)
-    read_linear()
     return Response(source.channel, hz, h, noise, delay_ms, settings.thd_reference, window_ms)
 
 

@@ -6,11 +6,12 @@ than all the rest of it. So this is the one fit that has a solver of its own.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from syncsweep_cli.dsp.basics.arrays import TINY, Array, decibels, quantile, runs
+from syncsweep_cli.dsp.basics.arrays import TINY, Array, decibels, phasor, quantile, runs
 from syncsweep_cli.dsp.basics.fourier import fast_size, quick_rfft
 from syncsweep_cli.dsp.sweep.design import MIN_SPAN, Sweep
 
@@ -25,8 +26,7 @@ MAX_POINTS, MAX_SLOPE = 12_000, 1e4
 MAX_STEPS = 12
 
 
-@dataclass(frozen=True)
-class Fit:
+class Fit(NamedTuple):
     """The sweep, or why there is none. It ends with the samples, but may start before them."""
 
     sweep: Sweep | None = None
@@ -48,7 +48,7 @@ def fit_sweep(samples: Array, rate_hz: int) -> Fit:
     # The sweep may start before the samples do.
     frames = np.linspace(len(samples) - fit.sweep.n_samples, len(samples), RAMP_POINTS)
     envelope_db = decibels(np.interp(frames, np.arange(len(samples)), envelope)).round(4)
-    return replace(fit, sweep=replace(fit.sweep, envelope_db=tuple(envelope_db.tolist())))
+    return fit._replace(sweep=replace(fit.sweep, envelope_db=tuple(envelope_db.tolist())))
 
 
 def _analytic(samples: Array) -> Array:
@@ -124,7 +124,7 @@ def _fit_steady(samples: Array, analytic: Array, rate_hz: int) -> Fit:
 
 def _steady_part(envelope: Array) -> slice:
     """The longest stretch at the typical level, less 3% at each end for the transform's edges."""
-    typical = quantile(envelope) + TINY
+    typical = quantile(envelope[:: len(envelope) // MAX_POINTS + 1]) + TINY
     level = runs((envelope < typical * STEADY_RATIO) & (envelope > typical / STEADY_RATIO))
     if not len(level):
         return slice(0, 0)
@@ -173,7 +173,8 @@ def _fit_wave(time_s: Array, samples: Array, start: Array) -> tuple[list[float],
 
 def _with_fades(sweep: Sweep, samples: Array) -> Sweep:
     """Each fade lasts until the samples stay within 3% of the unfaded formula."""
-    off = np.flatnonzero(abs(samples - sweep.samples()) > 0.03 * sweep.amplitude)
+    unfaded = phasor(sweep.cycles_at(np.arange(len(samples)) / sweep.rate_hz)).imag
+    off = np.flatnonzero(abs(samples / sweep.amplitude - unfaded) > 0.03)
     middle = len(samples) // 2
     early, late = off[off < middle], off[off >= middle]
     # A raised cosine is that close for the last ninth of its length.

@@ -1,8 +1,9 @@
 """Makes a stimulus of a file that came without a description."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,8 +38,7 @@ SAME_SOUND = 1e-3
 BAND_RANGE = 1e-3
 
 
-@dataclass(frozen=True)
-class Discovery:
+class Discovery(NamedTuple):
     """The stimulus, and how far it is from an exact sweep: 0 dB if it is none."""
 
     stimulus: Stimulus
@@ -69,7 +69,7 @@ def discover(frames: Array, rate_hz: int) -> Discovery:
     # A sweep that begins before its file does keeps its place, with zeros in front.
     if start < 0:
         f1_hz = fit.sweep.frequency_at(-start / rate_hz)
-        fit = replace(fit, sweep=replace(fit.sweep, f1_hz=f1_hz, n_samples=stop))
+        fit = fit._replace(sweep=replace(fit.sweep, f1_hz=f1_hz, n_samples=stop))
         start, one = 0, one[-start:]
     assert fit.sweep is not None
     end = stop + (repeats - 1) * period

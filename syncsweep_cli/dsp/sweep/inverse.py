@@ -50,10 +50,10 @@ def analytic_inverse(sweep: Sweep, hz: Array, rate_hz: float) -> Array:
     -1 / (24 pi f L), is added to its phase. `hz` must be positive.
     """
     fl = hz * sweep.l_s
-    cycles = fl * (np.log(hz / sweep.f1_hz) - 1) - 1 / (48 * np.pi**2 * fl)
+    cycles = fl * np.log(hz / (math.e * sweep.f1_hz)) - 1 / (48 * np.pi**2) / fl
     cycles += 1 / 8 - sweep.phase_rad / (2 * np.pi)
     inverse = phasor(cycles)
-    inverse *= analytic_gain(sweep, hz, rate_hz)
+    inverse *= analytic_gain(sweep, hz.astype(np.float32), rate_hz)
     return inverse
 
 
@@ -94,7 +94,7 @@ def design_inverse(stimulus: Stimulus, rate_hz: float, size: int) -> Inverse:
         flat_hz = _driven_band(drive > 0.5, step_hz, band_hz)[1]
     real += REGULARISATION * ideal + TINY
     linear = spectrum.astype(np.complex64).conj()
-    linear /= real
+    linear *= np.reciprocal(real, out=real).astype(np.float32)
     del spectrum, real, ideal
     harmonic = None if sweep.kind == "other" else _blended(sweep, linear, hz, rate_hz)
     edge = int(band_hz[1] / step_hz)

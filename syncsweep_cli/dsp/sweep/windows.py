@@ -37,13 +37,13 @@ class Window:
     end_s: float
 
     def weights(self, time_s: Array, taper: str) -> Array:
-        """The weights at rising times."""
-        rise, fall = np.searchsorted(time_s, (self.flat_from_s, self.flat_to_s), "right")
-        first, stop = (
-            np.searchsorted(time_s, self.start_s),
-            np.searchsorted(time_s, self.end_s, "right"),
+        """The weights at rising times, in the times' own precision."""
+        edges_s = np.array(
+            [self.start_s, self.flat_from_s, self.flat_to_s, self.end_s], time_s.dtype
         )
-        weights, shape = np.zeros(len(time_s)), TAPERS[taper]
+        first = time_s.searchsorted(edges_s[0])
+        rise, fall, stop = time_s.searchsorted(edges_s[1:], "right")
+        weights, shape = np.zeros_like(time_s), TAPERS[taper]
         weights[rise:fall] = 1
         weights[first:rise] = shape(
             (time_s[first:rise] - self.start_s) / (self.flat_from_s - self.start_s)

@@ -28,3 +28,12 @@ def test_a_resampled_spectrum_is_that_of_the_signal_sampled_anew(rate):
 @given(st.integers(100, 10**9))
 def test_a_fast_size_is_even_and_little_larger(n):
     assert n <= fast_size(n) < 1.15 * n and fast_size(n) % 2 == 0
+
+
+@pytest.mark.parametrize("length", [2, 13, 1024, 30001])
+def test_the_transform_holds_at_the_ends_of_the_band_and_of_the_samples(length):
+    cycles = np.array([0, 1e-7, 0.123456, 0.4999, 0.5, 0.77, -0.2])
+    places = np.array([0, length // 2, length - 1])
+    impulses = (np.arange(length)[:, None] == places).astype(float)
+    wanted = np.exp(-2j * np.pi * cycles[:, None] * places)
+    assert transform_at(impulses, cycles) == pytest.approx(wanted, abs=1e-10)

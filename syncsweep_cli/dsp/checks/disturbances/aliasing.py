@@ -47,8 +47,9 @@ def _powers(segment: Segment, hz: float) -> tuple[float, float, float]:
         tone = np.fft.fft(frame * carrier) * (abs(offsets) <= TONE_BINS)
         frame = frame - 2 * (np.fft.ifft(tone) * carrier.conj()).real
         fundamental = fundamental or float(power(tone).sum())
-    for order, carrier in enumerate(carriers, 1):
-        spectrum = power(np.fft.fft(frame * carrier))
+    carriers *= (frame * size).astype(np.float32)
+    # Only with this normalisation does numpy keep to single precision.
+    for order, spectrum in enumerate(power(np.fft.fft(carriers, norm="forward")), 1):
         # A harmonic's echoes lie under it, and move as fast as it does.
         is_echo = (offsets <= 2 * TONE_BINS) & (offsets >= -order * hz * size / clock_hz)
         candidates = spectrum * ~(is_echo & (order <= n_in_band))
