@@ -7,7 +7,8 @@ from syncsweep_cli.dsp.deconvolution.readings import BAND_RATIO, Comparison
 CAUSES = (
     "The player's volume or the recorder's gain may have moved, a loudness leveller or a tremolo "
     "may be on, or the microphone or a person may have moved. Measure again. A device that changes "
-    "with time, such as a compressor, has no one response."
+    "with time, such as a compressor, has no one response. Nor has one that saturates behind a "
+    "sharp resonance, which a fast sweep drives less far."
 )
 
 
