@@ -7,12 +7,14 @@ BIN := $(VENV)/bin
 demo: $(VENV)/installed
 	$(BIN)/syncsweep measure --device sim --report --force -o demo
 
-# The PortAudio tests run alone, so that the others cannot starve their sound servers.
+# The PortAudio tests run alone, so that the others cannot starve their sound servers. Many tests start
+# the command, which would compile itself each time where Python is told to keep no bytecode.
 test: $(VENV)/installed-test
 	sh tests/install-system-packages.sh
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/python -m compileall -q syncsweep_cli
 	$(BIN)/pytest -m portaudio
 	$(BIN)/pytest -m "not portaudio" -n auto
 
