@@ -186,11 +186,12 @@ def stored_rows(folder: Path, kind: type[records.Record]) -> list[records.Record
 
 def strays(folder: Path) -> list[Path]:
     """Outputs and levels that an earlier run left in a folder, and that are no part of it now."""
-    own = open_folder(folder).results
-    found = (
-        path.parent for name in ("output_*", "level_*") for path in folder.glob(f"{name}/{RESULT}")
-    )
-    return sorted(each for each in found if each not in own)
+    found = {
+        path
+        for path in folder.glob("*")
+        if path.name.startswith(("output_", "level_")) and os.path.exists(path / RESULT)
+    }
+    return sorted(found - set(open_folder(folder).results)) if found else []
 
 
 @contextmanager
