@@ -91,7 +91,7 @@ def main() -> None:
     parser.add_argument(
         "kinds", nargs="*", default=[*scenes.DISTURBANCES, *scenes.UNSTEADY, *ORDINARY]
     )
-    parser.add_argument("--seeds", type=int, default=12)
+    parser.add_argument("--seeds", type=int, default=48)
     # The checks were developed on lower seeds.
     parser.add_argument("--first-seed", type=int, default=2000)
     parser.add_argument("--one-sweep", action="store_true", help="without the cross-check")
