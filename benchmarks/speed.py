@@ -124,7 +124,7 @@ def live_cycle(n_runs: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peers", metavar="PYTHON", type=os.path.abspath)
-    parser.add_argument("--runs", type=int, default=5)
+    parser.add_argument("--runs", type=int, default=9)
     arguments = parser.parse_args()
     units = " ".join(f"unit{n}.wav" for n in range(BATCH_TAKES))
     commands = {
