@@ -43,6 +43,8 @@ def _tune_process() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports make many objects and little garbage.
     gc.set_threshold(100_000)
+    # The audio callback and the second core should not wait long for their turn at the interpreter.
+    sys.setswitchinterval(2e-4)
     if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "gnu_get_libc_version"):
         _reuse_pages(libc)
 
