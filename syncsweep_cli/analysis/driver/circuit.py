@@ -1,6 +1,5 @@
 """The electrical equivalent of a driver, and its least-squares fit to one or two curves."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Literal
@@ -223,7 +222,7 @@ def _fit(
     def circuit(x: Array) -> Circuit:
         values = dict(zip(names, (scales * np.exp(x)).tolist(), strict=True))
         # With less, the eddy section could be a resistor at the resonance, and take Re's place.
-        values["rss_ohm"] += 2 * math.pi * start.about_hz * values["le_h"]
+        values["rss_ohm"] += 2 * np.pi * start.about_hz * values["le_h"]
         return replace(start, **values)
 
     def errors(x: Array) -> Array:
@@ -258,6 +257,6 @@ def _fit(
     found = circuit(best.x)
     if "re_ohm" in names and found.re_ohm > AT_MINIMUM * limits["re_ohm"][1]:
         # The curve's lowest row has set Re, which is then no surer than one row is.
-        neighbours.append(replace(found, re_ohm=found.re_ohm * (1 + math.sqrt(variance))))
+        neighbours.append(replace(found, re_ohm=found.re_ohm * (1 + variance**0.5)))
     n_rows = sum(len(each.ohms) for each in curves)
     return Fit(found, neighbours, 100 * float(np.sqrt(left @ left / n_rows)))

@@ -71,7 +71,7 @@ def fade_ends(samples: Array, n_in: int, n_out: int) -> Array:
     """Fade an array in and out, in place."""
     for end, count in ((samples, n_in), (samples[::-1], n_out)):
         if count > 0:
-            end[:count] *= np.sin(np.arange(count, dtype=samples.dtype) * (np.pi / 2 / count)) ** 2
+            end[:count] *= ramp(np.arange(count, dtype=samples.dtype), 0, count)
     return samples
 
 

@@ -8,7 +8,7 @@ from syncsweep_cli.dsp.basics.arrays import Array, phasor
 
 POINTS_PER_OCTAVE = 48
 FREQUENCY_DECIMALS = 4
-# A transform at any frequency reads this many bins to each side, which gives it 12 digits.
+# A transform at any frequency reads this many bins to each side, for ten digits or more.
 GRID_REACH = 13
 
 

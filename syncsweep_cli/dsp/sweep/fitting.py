@@ -173,6 +173,7 @@ def _fit_wave(time_s: Array, samples: Array, start: Array) -> tuple[list[float],
 
 def _with_fades(sweep: Sweep, samples: Array) -> Sweep:
     """Each fade lasts until the samples stay within 3% of the unfaded formula."""
+    # This is `sweep.samples()` in single precision, which takes half the time.
     unfaded = phasor(sweep.cycles_at(np.arange(len(samples)) / sweep.rate_hz)).imag
     off = np.flatnonzero(abs(samples / sweep.amplitude - unfaded) > 0.03)
     middle = len(samples) // 2
