@@ -1,4 +1,5 @@
 import re
+from dataclasses import replace
 
 from hypothesis import given
 from hypothesis import strategies as st
@@ -46,3 +47,9 @@ def test_the_manual_has_each_code_with_its_severity_and_whether_a_retry_helps():
     assert sorted(rows) == sorted(
         (code, kind.severity, ", retried" * bool(kind.retry)) for code, kind in KINDS.items()
     )
+
+
+def test_a_warning_does_not_explain_an_error_away():
+    warning = finding("no_fundamental", "", 1)
+    error = replace(finding("truncated", "", 1), severity="error")
+    assert resolve([warning, error]) == [warning, error]

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from kit import RATE, analyse, hiss, played, rows_from
+from kit import RATE, analyse, hiss, in_room, played, rows_from
 from scipy import signal
 
 import syncsweep_cli as ss
@@ -55,3 +55,14 @@ def test_hum_does_not_spread_into_short_windows(rng):
     found = response(hiss(rng, X + 0.1 * X**2 + hum, 1e-4))
     rows = rows_from(found, 50, 3200)
     assert (abs(found.h[rows, 1] - H2) < 5 * found.noise[rows, 1]).all()
+
+
+def test_the_floor_counts_the_tail_that_a_window_cuts_off(rng):
+    def floor_for_its_length(harmonic):
+        found = response(hiss(np.random.default_rng(1), X + harmonic, 3e-3))
+        rows = rows_from(found, 300, 3000)
+        return np.median(found.noise[rows, 1] ** 2 / found.window_ms[rows, 1])
+
+    # Noise alone gives a power in proportion to the window's length.
+    decaying = floor_for_its_length(in_room(0.1 * X**2, rng, 0.15, direct=0))
+    assert decaying > 1.2 * floor_for_its_length(0.1 * X**2)

@@ -138,3 +138,12 @@ def test_each_output_has_its_own_cross_check(cli):
     timing = result_json("out/output_2")["timing"]
     assert timing["cross_checked"] and timing["drift_ppm"] == pytest.approx(80, abs=0.5)
     assert delays[1] - delays[0] == pytest.approx(300 / 343, abs=0.01)
+
+
+def test_a_loopback_refutes_a_drift_that_lost_samples_gave_the_markers(rng):
+    sweep = ss.design_sweep(duration_s=3, markers=True)
+    after_sweep = sweep.start_sample + sweep.n_samples + RATE // 2
+    y = np.delete(played(sweep, 0.5), np.s_[after_sweep : after_sweep + 40])
+    result = analyse(sweep, hiss(rng, y / 2), hiss(rng, y), loopback=2)
+    assert (result.timing.drift_source, result.timing.drift_ppm) == ("loopback", 0)
+    assert abs(between(result.response(), 100, 15000)[1][:, 0] - 0.5).max() < 1e-3

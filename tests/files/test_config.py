@@ -89,3 +89,13 @@ def test_any_bytes_give_options_or_an_error(data):
     Path("c.toml").write_bytes(data)
     with suppress(SyncsweepError):
         assert set(read_config("c.toml", "a", {"a": ("f1", "tag")})) <= {"f1", "tag"}
+
+
+@pytest.mark.parametrize(
+    ("variable", "flag", "wanted"),
+    [("EACH", "--play 1,2", []), ("PLAY", "--each 1,2", [1, 2])],
+)
+def test_of_two_rival_options_the_stronger_source_wins(cli, monkeypatch, variable, flag, wanted):
+    monkeypatch.setenv(f"SYNCSWEEP_{variable}", "1,3")
+    said = cli(f"generate --duration 1 {flag} --json -o s.wav").json
+    assert said["routing"]["each"] == wanted

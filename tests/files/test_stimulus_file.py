@@ -29,12 +29,12 @@ def test_our_sweep_works_renamed_converted_or_as_options(cli, x):
             )
 
 
-@pytest.mark.parametrize("change", ["quieter", "trimmed", "damaged"])
+@pytest.mark.parametrize("change", ["5% quieter", "trimmed", "damaged"])
 def test_a_description_that_no_longer_matches_is_noticed(cli, x, change):
     if change == "damaged":
         Path("sweep.json").write_text(Path("sweep.json").read_text()[:200])
     else:
-        save("sweep.wav", x / 2 if change == "quieter" else x[1000:])
+        save("sweep.wav", 0.95 * x if change == "5% quieter" else x[1000:])
     assert "stale_description" in cli("analyze sweep.wav --sweep sweep.wav -o out").err
     assert result_json("out")["timing"]["latency_samples"] == pytest.approx(0, abs=0.001)
     assert abs(column("out", "h1_db")).max() < 0.05

@@ -76,3 +76,17 @@ def test_a_table_with_other_line_ends_is_not_edited(woofer):
     before, path = ss.read_result("woofer"), Path("woofer/response.csv")
     path.write_bytes(path.read_bytes().replace(b"\n", b"\r\n"))
     np.testing.assert_array_equal(ss.read_result("woofer").response().h, before.response().h)
+
+
+def test_the_commit_file_is_there_only_while_all_the_others_are(cli, monkeypatch):
+    cli(f"{MEASURE} -o out")
+    real, listings, whole = os.replace, [], set(os.listdir("out"))
+
+    def replace(source, target):
+        real(source, target)
+        listings.append(set(os.listdir("out")))
+
+    monkeypatch.setattr(os, "replace", replace)
+    cli(f"{MEASURE} --force -o out")
+    assert all(whole <= each for each in listings if "result.json" in each)
+    assert any("result.json" not in each for each in listings)

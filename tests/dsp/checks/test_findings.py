@@ -31,8 +31,11 @@ def only(result, code, severity):
     return result.findings[0]
 
 
-@pytest.mark.parametrize("seed", range(8))
-@pytest.mark.parametrize("name", DEVICES)
+# Each device meets two of the eight scenes, one with a loopback and one without.
+@pytest.mark.parametrize(
+    ("name", "seed"),
+    [(name, (at + step) % 8) for at, name in enumerate(DEVICES) for step in (0, 3)],
+)
 def test_an_ordinary_take_raises_nothing(name, seed):
     rng = np.random.default_rng([seed, len(name)])
     sweep = ss.design_sweep(duration_s=rng.choice([2, 3, 4]), level_dbfs=-12, markers=seed == 7)
