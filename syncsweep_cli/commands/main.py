@@ -1,5 +1,6 @@
 """The `syncsweep` command: finds the subcommand, and turns errors into messages and exit codes."""
 
+import gc
 import os
 import signal
 import sys
@@ -10,7 +11,6 @@ import click
 
 from syncsweep_cli import __version__
 from syncsweep_cli.commands.shared.flags import with_flags
-from syncsweep_cli.commands.shared.process import run_and_exit
 from syncsweep_cli.errors import (
     EXIT_FAILURE,
     EXIT_INTERRUPTED,
@@ -130,4 +130,13 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    run_and_exit(run)
+    # The matrices here are small: more threads only slow the start, and fight a batch's workers.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make many objects and little garbage.
+    gc.set_threshold(100_000)
+    # The audio callback should not wait long for its turn at the interpreter.
+    sys.setswitchinterval(2e-4)
+    code = run()
+    # The last collection need not walk through every object of numpy.
+    gc.freeze()
+    sys.exit(code)

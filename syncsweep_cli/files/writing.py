@@ -50,14 +50,6 @@ def write_text(path: Path, text: str, *, durable: bool = False) -> None:
     write_bytes(path, text.encode("utf-8", "replace"), durable=durable)
 
 
-def remove(paths: Iterable[Path]) -> None:
-    for path in paths:
-        try:
-            path.unlink(missing_ok=True)
-        except OSError as error:
-            raise cannot_write(path, error) from error
-
-
 def claim(
     paths: Iterable[Path], force: bool, *, inputs: Iterable[Path] = (), n_bytes: int = 0
 ) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from syncsweep_cli.dsp.basics.arrays import TINY, Array, power, quantile
-from syncsweep_cli.dsp.basics.fourier import band_means, quick_rfft
+from syncsweep_cli.dsp.basics.fourier import band_means
 from syncsweep_cli.errors import UsageError
 
 # The response begins where it first comes within 20 dB of its peak, and this far above whatever
@@ -50,7 +50,7 @@ def require_impulse_response(samples: Array, rate_hz: int) -> None:
     blocks = _blocks(samples, rate_hz, 2 * BLOCK_S)
     if len(blocks) < 4 or blocks.shape[1] < 16 or not samples.any():
         return
-    spectra = power(quick_rfft(blocks * np.hanning(blocks.shape[1])))
+    spectra = power(np.fft.rfft(blocks * np.hanning(blocks.shape[1])))
     lows_hz = 90 * 2.0 ** np.arange(max(int(np.log2(rate_hz / 360)), 1))
     step_hz = rate_hz / blocks.shape[1]
     bands = np.array([band_means(each, step_hz, lows_hz, 2 * lows_hz) for each in spectra])

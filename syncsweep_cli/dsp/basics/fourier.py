@@ -20,16 +20,6 @@ def fast_size(at_least: float) -> int:
     )
 
 
-def quick_rfft(samples: Array, size: int | None = None) -> Array:
-    """`rfft` in single precision, for searching and not for measuring.
-
-    numpy takes its float32 path, which is three times faster, only when it also normalises.
-    """
-    spectrum = np.fft.rfft(samples.astype(np.float32, copy=False), size, norm="forward")
-    spectrum *= size or samples.shape[-1]
-    return spectrum
-
-
 def bins_hz(size: int, rate_hz: float) -> Array:
     return np.arange(size // 2 + 1) * (rate_hz / size)
 
@@ -65,51 +55,14 @@ def transform_at(samples: Array, cycles_per_sample: Array) -> Array:
     return np.asarray(((values * weights).sum(axis=-1) * turn).T)
 
 
-class PartTransform:
-    """`transform_at` for many parts of one 1-D signal, in single precision, with shared factors.
-
-    With n = b M + m the sum is a matrix product over m, and then a short sum over b.
-    """
-
-    def __init__(self, cycles_per_sample: Array, n_frames: int) -> None:
-        self._width = math.isqrt(n_frames) + 1
-        turn = -2j * np.pi * cycles_per_sample
-        self._within = _powers(np.exp(turn), self._width).astype(np.complex64)
-        self._between = _powers(np.exp(turn * self._width), self._width).astype(np.complex64)
-
-    def __call__(self, part: Array, first: int, points: slice = slice(None)) -> Array:
-        """The transform of a signal that is `part` from frame `first` on, and zero elsewhere.
-
-        `points` picks some of the frequencies.
-        """
-        block, offset = divmod(first, self._width)
-        padded = np.zeros((-(-(offset + len(part)) // self._width), self._width), np.float32)
-        padded.ravel()[offset : offset + len(part)] = part
-        blocks = (padded @ self._within[:, points].view(np.float32)).view(np.complex64)
-        blocks *= self._between[block : block + len(blocks), points]
-        return np.asarray(blocks.sum(axis=0))
-
-
-def _powers(base: Array, count: int) -> Array:
-    """base**0 ... base**(count - 1), one to a row."""
-    rows = np.empty((count, len(base)), complex)
-    rows[0], n_done = 1, 1
-    while n_done < count:
-        more = rows[n_done : 2 * n_done]
-        np.multiply(rows[: len(more)], rows[n_done - 1] * base, out=more)
-        n_done += len(more)
-    return rows
-
-
 def resampled_spectrum(samples: Array, from_hz: float, to_hz: float, size: int) -> Array:
     """The `rfft`, of length `size`, that 1-D `samples` would have if sampled at `to_hz`.
 
     A chirp-z transform evaluates the spectrum on the other rate's bins, so the ratio need not
-    be rational and no interpolation filter colours the result. float32 samples may get
-    single precision.
+    be rational and no interpolation filter colours the result.
     """
     if from_hz == to_hz:
-        return (quick_rfft if samples.dtype == np.float32 else np.fft.rfft)(samples, size)
+        return np.fft.rfft(samples, size)
     step = to_hz / size / from_hz
     n_in, n_out = len(samples), min(size // 2, int(0.5 / step)) + 1
     chirp = phasor(-0.5 * step * np.arange(max(n_in, n_out), dtype=float) ** 2)

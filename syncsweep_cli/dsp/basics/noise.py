@@ -6,7 +6,7 @@ import numpy as np
 
 from syncsweep_cli.dsp.basics.arrays import TINY, Array, fade_ends, power
 from syncsweep_cli.dsp.basics.curves import Curve
-from syncsweep_cli.dsp.basics.fourier import band_means, fast_size, log_grid, quick_rfft
+from syncsweep_cli.dsp.basics.fourier import band_means, fast_size, log_grid
 
 # Less silence than this says too little to be worth stating.
 MIN_SILENCE_S = 0.05
@@ -55,8 +55,7 @@ def _broad_and_lines(silence: Array, rate_hz: float, grid: Array) -> tuple[Array
     """The smooth density, and that of the narrow lines above it, with NaN between them."""
     window = fade_ends(np.ones_like(silence), len(silence) // 4, len(silence) // 4)
     size = fast_size(len(silence))
-    transform = quick_rfft if silence.dtype == np.float32 else np.fft.rfft
-    spectrum = power(transform((silence - silence.mean()) * window, size)) / (window @ window)
+    spectrum = power(np.fft.rfft((silence - silence.mean()) * window, size)) / (window @ window)
 
     def averaged(ratio: float, n_bins: float) -> Array:
         reach_hz = np.maximum(grid * (ratio - 1), n_bins * rate_hz / len(silence))

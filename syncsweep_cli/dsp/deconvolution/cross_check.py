@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from syncsweep_cli.dsp.basics.arrays import TINY, Array, excerpt, fade_ends, phasor, power
-from syncsweep_cli.dsp.basics.fourier import bins_hz, fast_size, quick_rfft, resampled_spectrum
+from syncsweep_cli.dsp.basics.fourier import bins_hz, fast_size, resampled_spectrum
 from syncsweep_cli.dsp.deconvolution.all_inputs import DeconvolvedInputs
 from syncsweep_cli.dsp.deconvolution.readings import (
     Comparison,
@@ -106,8 +106,8 @@ def _read(inputs: DeconvolvedInputs, channel: int, sweep: Sweep) -> CrossCheck |
     speeds_s = sweep.l_s - stimulus.sweep.l_s
     rough_s = _rough_delay_s(short, main, snr, window)
     cross = (
-        quick_rfft(reading(rough_s).samples, window.size)
-        * quick_rfft(main.samples, window.size).conj()
+        np.fft.rfft(reading(rough_s).samples, window.size)
+        * np.fft.rfft(main.samples, window.size).conj()
     )
     timing = _Timing(cross, snr, window, top_hz, speeds_s)
     still_s = rough_s + timing.fit(0)[0]
@@ -135,7 +135,7 @@ def _deconvolved(samples: Array, start: float, sweep: Sweep, window: Window) -> 
     hz = bins_hz(size, clock_hz)
     played = resampled_spectrum(sweep.samples().astype(np.float32), sweep.rate_hz, clock_hz, size)
     inverse = played.conj() * (window.passband(hz) / (power(played) + TINY))
-    spectrum = quick_rfft(fade_ends(part, n_fade, n_fade), size) * inverse.astype(np.complex64)
+    spectrum = np.fft.rfft(fade_ends(part, n_fade, n_fade), size) * inverse.astype(np.complex64)
     return _Short(spectrum, hz, start - first - window.before)
 
 
@@ -149,7 +149,7 @@ def _rough_delay_s(short: _Short, main: Reading, snr: Array, window: Window) -> 
     """How much later than its place the short sweep's response lies, to a sample or so."""
     size, clock_hz = 2 * (len(short.hz) - 1), window.clock_hz
     weights = _weights(snr, window.energy(main.samples), window, short.hz).astype(np.float32)
-    correlation = np.fft.irfft(short.spectrum * quick_rfft(main.samples, size).conj() * weights)
+    correlation = np.fft.irfft(short.spectrum * np.fft.rfft(main.samples, size).conj() * weights)
     lags = np.arange(-round(REACH_S * clock_hz), round(REACH_S * clock_hz)) + round(short.opening)
     return float(lags[correlation.take(lags, mode="wrap").argmax()] - short.opening) / clock_hz
 

@@ -13,8 +13,7 @@ import numpy as np
 
 from syncsweep_cli.base import bounds
 from syncsweep_cli.dsp.basics.arrays import TINY, Array, power, quantile
-from syncsweep_cli.dsp.basics.fourier import fast_size, quick_rfft, resampled_spectrum
-from syncsweep_cli.dsp.basics.second_core import alongside
+from syncsweep_cli.dsp.basics.fourier import fast_size, resampled_spectrum
 from syncsweep_cli.dsp.sweep.design import Sweep
 from syncsweep_cli.dsp.sweep.stimulus import Stimulus
 
@@ -234,13 +233,12 @@ def _scan(samples: Array, stimulus: Stimulus, rate_hz: int) -> _Scan:
     played = np.ceil(_played_s(sweep, bands_hz) * rate_hz / cell).astype(int)
     # A band's correlation outlasts the recording only by the time for which that band is played.
     n_cells = fast_size(max(n_recorded + np.diff(played).max() + 2, zero_cell))
-    templates = alongside(lambda: _templates(stimulus, rate_hz, n_cells * cell), n_cells * cell)
     centred = np.zeros(n_cells * cell, np.float32)
     np.subtract(samples, samples.mean(), out=centred[: len(samples)], casting="same_kind")
-    spectrum = quick_rfft(centred)
+    spectrum = np.fft.rfft(centred)
     del centred
     envelopes = np.zeros((len(bands_hz), zero_cell + n_recorded + 2))
-    for band, (first, matched) in enumerate(templates()):
+    for band, (first, matched) in enumerate(_templates(stimulus, rate_hz, n_cells * cell)):
         per_cell = 1 << max(0, math.ceil(math.log2(len(matched) / n_cells)))
         product = spectrum[first : first + len(matched)] * matched
         envelope = power(np.fft.ifft(product * (n_cells * per_cell), n_cells * per_cell))

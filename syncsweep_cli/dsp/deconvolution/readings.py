@@ -19,7 +19,7 @@ from syncsweep_cli.dsp.basics.arrays import (
     ramp,
 )
 from syncsweep_cli.dsp.basics.curves import Curve
-from syncsweep_cli.dsp.basics.fourier import band_means, bins_hz, fast_size, quick_rfft
+from syncsweep_cli.dsp.basics.fourier import band_means, bins_hz, fast_size
 from syncsweep_cli.dsp.deconvolution.single_input import ChannelResponse
 from syncsweep_cli.dsp.deconvolution.steady_noise import chance_peak
 from syncsweep_cli.dsp.sweep.stimulus import Stimulus
@@ -79,7 +79,7 @@ class Window(NamedTuple):
 
     def energy(self, samples: Array) -> Array:
         """Each band's energy, in samples that are weighted already."""
-        return self.in_bands(power(quick_rfft(samples, self.size)).astype(float))
+        return self.in_bands(power(np.fft.rfft(samples, self.size)).astype(float))
 
 
 class Reading(NamedTuple):
@@ -141,7 +141,7 @@ def reading_of(
     size = fast_size(len(part))
     hz = bins_hz(size, window.clock_hz)
     spectrum = (
-        quick_rfft(part, size) * window.passband(hz) * phasor(hz / window.clock_hz * (at % 1))
+        np.fft.rfft(part, size) * window.passband(hz) * phasor(hz / window.clock_hz * (at % 1))
     )
     samples = np.fft.irfft(spectrum, size)[margin : margin + length] * window.weights
     return Reading(samples, noise_of(response.noise, gain.power_at(window.hz), window))

@@ -22,7 +22,7 @@ from syncsweep_cli.dsp.basics.arrays import (
     power,
     ramp,
 )
-from syncsweep_cli.dsp.basics.fourier import bins_hz, fast_size, quick_rfft
+from syncsweep_cli.dsp.basics.fourier import bins_hz, fast_size
 from syncsweep_cli.dsp.deconvolution.all_inputs import DeconvolvedInputs
 from syncsweep_cli.dsp.deconvolution.single_input import ChannelResponse
 
@@ -116,7 +116,7 @@ def _excerpt(response: ChannelResponse, clock_hz: float, l_s: float, drift: floa
     hz = bins_hz(size, clock_hz)
     hz = hz[: int(np.searchsorted(hz, top_hz))] + TINY
     weights = ramp(hz, low_hz / 2, low_hz) * ramp(hz, top_hz, 0.9 * top_hz)
-    spectrum = (quick_rfft(part, size)[: len(hz)] * weights).astype(np.complex64)
+    spectrum = (np.fft.rfft(part, size)[: len(hz)] * weights).astype(np.complex64)
     return _Excerpt(spectrum, l_s * hz * (np.log(hz / top_hz) - 0.5), fast_size(2 * len(hz)))
 
 

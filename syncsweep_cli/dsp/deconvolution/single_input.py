@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +10,6 @@ from syncsweep_cli.dsp.basics.arrays import Array, Band, excerpt, peak_of, quant
 from syncsweep_cli.dsp.basics.curves import Curve
 from syncsweep_cli.dsp.basics.noise import noise_density, with_hum_lines
 from syncsweep_cli.dsp.basics.peaks import Peak, find_direct_sound
-from syncsweep_cli.dsp.basics.second_core import alongside
 from syncsweep_cli.dsp.deconvolution.band_levels import (
     BandLevels,
     CircularBands,
@@ -78,25 +76,18 @@ def deconvolve_input(
     This is h(t) = F^-1[F[y(t)] X~(f)], equation (50) of Novak et al. (2015), done with both of
     `Inverse`'s filters and spliced between the second order and the first. The stages are: the
     silence, the spectrum, the linear response, its direct sound, the residual, and the splice.
-    `alongside` only lets a transform run on the second core meanwhile.
     """
     sweep, clock_hz, size = stimulus.sweep, framing.clock_hz, framing.size
     starts = [detection.frame + lag for lag in lags]
-    designed = alongside(lambda: design_inverse(stimulus, clock_hz, size), size)
+    inverse = design_inverse(stimulus, clock_hz, size)
     silence = _silence_of(samples, stimulus, detection.frame, len(lags), framing, resolution)
     spectrum = spectrum_of(samples, starts, framing, silence.offset)
-    inverse = designed()
     band_hz = (inverse.band_hz[0], min(detection.top_hz, inverse.flat_hz))
-    linear = alongside(
-        partial(_linear, spectrum * inverse.linear, sweep, inverse, detection, silence, framing),
-        size,
-    )
+    response = _linear(spectrum * inverse.linear, sweep, inverse, detection, silence, framing)
     bands = None
     if inverse.harmonic is not None:
         spectrum *= inverse.harmonic
         bands = split_into_bands(spectrum, inverse, sweep)
-    response = linear()
-    del linear
     advance = sweep.advance_s(detection.order) * clock_hz
     peak = _direct_sound(response, framing.ahead - round(advance), sweep, inverse, band_hz)
     if advance:
@@ -105,13 +96,12 @@ def deconvolve_input(
         )
     noise, residual = silence.noise, None
     if bands:
-        harmonics = alongside(partial(np.fft.irfft, spectrum, size), size)
         levels = _around_arrival(bands, peak, len(samples), starts, sweep, framing)
         noise = steady_noise(levels, noise, silence.rounding)
         residual = measure_residual(levels, noise, silence.parts, silence.rounding)
         noise = _with_hum(noise, samples, starts, sweep, clock_hz)
         splice = max(round(peak.onset - SPLICE_FRACTION * sweep.advance_s(2) * clock_hz), 0)
-        response[:splice] = _unwrapped(harmonics(), framing)[:splice]
+        response[:splice] = _unwrapped(np.fft.irfft(spectrum, size), framing)[:splice]
     first = detection.frame - framing.ahead
     peak = peak._replace(position=first + peak.position, onset=first + peak.onset)
     return ChannelResponse(response.astype(np.float32), first, peak, band_hz, noise, residual)

@@ -4,7 +4,7 @@ import numpy as np
 
 from syncsweep_cli.dsp.basics.arrays import TINY, Array, power, quantile
 from syncsweep_cli.dsp.basics.curves import Curve
-from syncsweep_cli.dsp.basics.fourier import band_means, fast_size, log_grid, quick_rfft
+from syncsweep_cli.dsp.basics.fourier import band_means, fast_size, log_grid
 from syncsweep_cli.dsp.basics.noise import MIN_SILENCE_S
 from syncsweep_cli.dsp.deconvolution.band_levels import BandLevels
 
@@ -63,7 +63,7 @@ def steady_silence(silence: Array, levels: BandLevels) -> Array:
         return np.full(len(levels.swept_s), np.nan)
     window, size = np.hanning(length), fast_size(length)
     parts = silence[: SILENCE_PARTS * length].reshape(SILENCE_PARTS, length)
-    spectra = power(quick_rfft((parts - parts.mean()) * window, size)) / (window @ window)
+    spectra = power(np.fft.rfft((parts - parts.mean()) * window, size)) / (window @ window)
     edges_hz = levels.edges_hz[:-1], levels.edges_hz[1:]
     each = np.array(
         [band_means(part, levels.clock_hz / size, *edges_hz) for part in spectra], float

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from syncsweep_cli.dsp.basics.arrays import TINY, Array, power
-from syncsweep_cli.dsp.basics.fourier import POINTS_PER_OCTAVE, PartTransform
+from syncsweep_cli.dsp.basics.fourier import POINTS_PER_OCTAVE, transform_at
 from syncsweep_cli.dsp.basics.smoothing import running_mean, running_minimum
 from syncsweep_cli.dsp.separation.frequency_response import WindowedIR
 from syncsweep_cli.dsp.sweep.windows import FALL, window_around
@@ -86,8 +86,7 @@ def climb_down(
         for rung, first in zip(rungs, firsts, strict=True)
     ]
     energies = np.array([each @ each for each in weights], float)
-    transform = PartTransform(hz / full.clock_hz, len(full.samples))
-    found, turn = np.tile(h, (n_rungs, 1)), np.exp(-2j * np.pi * hz * full.first_s)
+    found = np.tile(h, (n_rungs, 1))
     density, place = power(floor) / (energies[0] + TINY), np.zeros(len(hz))
     judged = hz * math.log(2) * JUDGED_POINTS / POINTS_PER_OCTAVE / full.clock_hz
     agrees = np.ones(len(hz), bool)
@@ -98,7 +97,9 @@ def climb_down(
         # Only the points that still descend, and those that they are judged with, are needed.
         near = slice(max(int(agrees.argmax()) - JUDGED_POINTS // 2, 0), None)
         own, first = weights[index], firsts[index]
-        found[index, near] = turn[near] * transform(rungs[index].samples * own, first, near)
+        weighted = (rungs[index].samples * own)[:, None]
+        found[index, near] = transform_at(weighted, hz[near] / full.clock_hz)[:, 0]
+        found[index, near] *= np.exp(-2j * np.pi * hz[near] * rungs[index].first_s)
         shared = np.array([own @ weights[n][first - firsts[n] :][: len(own)] for n in range(index)])
         apart = energies[:index] + energies[index] - 2 * shared
         ratios = power(found[:index, near] - found[index, near])

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -10,7 +9,6 @@ from syncsweep_cli.base.units import Time
 from syncsweep_cli.dsp.basics.arrays import Array, decibels, quantile
 from syncsweep_cli.dsp.basics.curves import Curve
 from syncsweep_cli.dsp.basics.fourier import log_grid
-from syncsweep_cli.dsp.basics.second_core import alongside
 from syncsweep_cli.dsp.records.deconvolved import Deconvolved, Input
 from syncsweep_cli.dsp.records.result import Channel, Response, Result, Separation
 from syncsweep_cli.dsp.separation import metrics
@@ -39,9 +37,6 @@ def separate_orders(deconvolved: Deconvolved, settings: Separation) -> Result:
     for column, source in enumerate(deconvolved.inputs):
         own, reflection_s = with_own_gate(deconvolved, column, settings)
         orders = [window_order(deconvolved, column, n + 1, own) for n in range(n_orders)]
-        cut = alongside(
-            partial(_impulse_responses, deconvolved, orders, own), len(deconvolved.samples)
-        )
         response = response_of(deconvolved, source, orders, hz, own)
         channel = _channel(deconvolved, source, response, orders[0], own)
         if reflection_s is not None:
@@ -52,7 +47,7 @@ def separate_orders(deconvolved: Deconvolved, settings: Separation) -> Result:
             response = replace(response, repeat_db=_at_rows(source.repeat, hz))
         if deconvolved.has_aliasing:
             response = _with_aliases(response, deconvolved, source, own)
-        for row, ir in zip(irs, cut(), strict=True):
+        for row, ir in zip(irs, _impulse_responses(deconvolved, orders, own), strict=True):
             row.append(ir)
         responses.append(response)
         channels.append(channel)

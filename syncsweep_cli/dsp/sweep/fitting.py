@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from syncsweep_cli.dsp.basics.arrays import TINY, Array, decibels, phasor, quantile, runs
-from syncsweep_cli.dsp.basics.fourier import fast_size, quick_rfft
+from syncsweep_cli.dsp.basics.fourier import fast_size
 from syncsweep_cli.dsp.sweep.design import MIN_SPAN, Sweep
 
 # A sweep made in the frequency domain misses the formula by about -40 dB; a linear one by 0 dB.
@@ -55,7 +55,7 @@ def _analytic(samples: Array) -> Array:
     """The samples plus j times their Hilbert transform. Single precision serves for a start."""
     size, single = fast_size(1.25 * len(samples)), samples.astype(np.float32)
     return np.asarray(
-        single + 1j * np.fft.irfft(-1j * quick_rfft(single, size), size)[: len(samples)]
+        single + 1j * np.fft.irfft(-1j * np.fft.rfft(single, size), size)[: len(samples)]
     )
 
 

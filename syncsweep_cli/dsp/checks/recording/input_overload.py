@@ -18,7 +18,7 @@ from syncsweep_cli.dsp.basics.arrays import (
     peak_of,
     power,
 )
-from syncsweep_cli.dsp.basics.fourier import bins_hz, fast_size, quick_rfft
+from syncsweep_cli.dsp.basics.fourier import bins_hz, fast_size
 from syncsweep_cli.dsp.checks.recording.clipping import FLAT_OVER_ROUND, MIN_FLAT_SAMPLES, flat_tops
 from syncsweep_cli.dsp.deconvolution.single_input import ChannelResponse
 from syncsweep_cli.dsp.records.segment import Segment
@@ -96,7 +96,7 @@ def _is_acoustic(segment: Segment, response: ChannelResponse) -> bool:
     length = round(ROOM_S[1] * segment.clock_hz)
     zero, size = round(response.peak.position - response.first), fast_size(2 * length)
     part = fade_ends(excerpt(response.samples, zero - length, 2 * length), length // 4, length // 4)
-    spectrum, has_room = quick_rfft(part, size), []
+    spectrum, has_room = np.fft.rfft(part, size), []
     for first, stop in pairwise((edges_hz * size / segment.clock_hz).astype(int)):
         energy = power(np.fft.ifft(spectrum[first:stop] * np.blackman(stop - first)))
         # The band's own filter rings for as long ahead of the arrival as after it.
@@ -127,7 +127,7 @@ def _follows_the_recording(segment: Segment, response: ChannelResponse, loudest:
 
     def reverberation(samples: Array) -> Array:
         faded = fade_ends(samples.copy(), len(part) // 8, len(part) // 8)
-        deconvolved = np.fft.irfft(quick_rfft(faded, size) * inverse, size)
+        deconvolved = np.fft.irfft(np.fft.rfft(faded, size) * inverse, size)
         return np.asarray(
             deconvolved.take(late + round(segment.start - first - advance), mode="wrap")
         )
