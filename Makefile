@@ -21,8 +21,9 @@ test: $(VENV)/installed-test
 # The mathematics, the stored formats and the layers, in under a minute. It needs no system package.
 quick: $(VENV)/installed-test
 	$(BIN)/ruff check .
-	$(BIN)/pytest -n auto tests/base tests/dsp/basics tests/dsp/sweep tests/dsp/separation \
-		tests/files/test_folder.py tests/files/test_stored_samples.py tests/test_architecture.py
+	$(BIN)/pytest -n auto tests/test_findings.py tests/test_units.py tests/test_architecture.py \
+		tests/dsp/numerics tests/dsp/test_generate.py tests/dsp/test_deconvolve.py tests/dsp/stimulus \
+		tests/dsp/response/test_assemble.py tests/files/test_result.py tests/files/test_stored_samples.py
 
 benchmark: $(VENV)/installed-test .venv-peers/installed
 	$(BIN)/python -m compileall -q syncsweep_cli

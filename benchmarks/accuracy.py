@@ -17,7 +17,7 @@ from closed_form import Samples, Sandwich
 from speed import PEERS, RATE_HZ, ours
 
 import syncsweep_cli as ss
-from syncsweep_cli.files.folder import read_result
+from syncsweep_cli.files.result import read_result
 
 F2_HZ, AMPLITUDE, BAND_HZ, N_SEEDS = 4000, 10 ** (-6 / 20), (40, 3200), 5
 NOISE, NOISY_FROM_HZ = 3e-3, 200

@@ -6,12 +6,11 @@ from pathlib import Path
 import numpy as np
 
 import syncsweep_cli as ss
-from syncsweep_cli.devices.simulator.models import InRoom
-from syncsweep_cli.dsp.deconvolution.all_inputs import deconvolve_inputs
-from syncsweep_cli.dsp.deconvolution.drift import Clock
-from syncsweep_cli.dsp.deconvolution.select_sweep import select_sweep
-from syncsweep_cli.views.charts.chart import Axis, Chart, Image
-from syncsweep_cli.views.charts.scales import hertz_axis
+from syncsweep_cli.devices.sim_models import InRoom
+from syncsweep_cli.dsp.timing.all_inputs import deconvolve_inputs
+from syncsweep_cli.dsp.timing.clock import Clock
+from syncsweep_cli.dsp.timing.select import select_sweep
+from syncsweep_cli.views.charts.chart import Axis, Chart, Image, hertz_axis
 from syncsweep_cli.views.figures import figures
 
 

@@ -11,9 +11,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import syncsweep_cli as ss
-from syncsweep_cli.devices.simulator.models import Woofer
-from syncsweep_cli.dsp.sweep.from_file import discover
-from syncsweep_cli.views.charts.palette import frequency_ticks, order_colour
+from syncsweep_cli.devices.sim_models import Woofer
+from syncsweep_cli.dsp.stimulus.from_file import discover
+from syncsweep_cli.views.charts.chart import frequency_ticks, order_colour
 
 RATE_HZ = 8000
 WAYS = ("Synchronized", "Classic, as it is", "Classic, synchronized afterwards")

@@ -15,7 +15,7 @@ else:
     def __getattr__(name: str) -> object:
         from importlib import import_module
 
-        # `from syncsweep_cli import base` asks here first, and must not load the whole API.
+        # `from syncsweep_cli import units` asks here first, and must not load the whole API.
         if name == "__all__" or not (name.startswith("_") or _is_submodule(name)):
             api = import_module("syncsweep_cli.api")
             if name in (*api.__all__, "__all__"):

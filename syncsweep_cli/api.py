@@ -1,48 +1,40 @@
 """The public Python API, which `syncsweep_cli` offers under its own name."""
 
-from syncsweep_cli.analysis.average import power_mean
+from syncsweep_cli.analysis.alignment import Loudspeaker, align_loudspeakers
+from syncsweep_cli.analysis.biquads import Filter
+from syncsweep_cli.analysis.curves import power_mean
+from syncsweep_cli.analysis.decay import Waterfall, waterfall
 from syncsweep_cli.analysis.directivity import Directivity, directivity
-from syncsweep_cli.analysis.driver.parameters import Driver, fit_driver
-from syncsweep_cli.analysis.equalizer.biquads import Filter
-from syncsweep_cli.analysis.equalizer.design import Equalizer, equalize
-from syncsweep_cli.analysis.hammerstein.fidelity import fit_model
-from syncsweep_cli.analysis.hammerstein.model import Model
-from syncsweep_cli.analysis.hammerstein.rendering import render
-from syncsweep_cli.analysis.loudspeakers import Loudspeaker, align_loudspeakers
-from syncsweep_cli.analysis.room.acoustics import RoomBand, room_parameters
-from syncsweep_cli.analysis.room.waterfall import Waterfall, waterfall
-from syncsweep_cli.base.findings import Finding
-from syncsweep_cli.base.units import Cycles, Sensitivity, Time
+from syncsweep_cli.analysis.equalizer import Equalizer, equalize
+from syncsweep_cli.analysis.fidelity import fit_model
+from syncsweep_cli.analysis.hammerstein import Model, render
+from syncsweep_cli.analysis.room import RoomBand, room_parameters
+from syncsweep_cli.analysis.thiele_small import Driver, fit_driver
 from syncsweep_cli.devices.catalog import DeviceInfo, list_devices
 from syncsweep_cli.devices.portaudio import HostSettings
-from syncsweep_cli.dsp.basics.curves import Curve
-from syncsweep_cli.dsp.each_output import analyze_each
+from syncsweep_cli.dsp.generate import Sweep, design_sweep
+from syncsweep_cli.dsp.numerics.curves import Curve
 from syncsweep_cli.dsp.pipeline import analyze, deconvolve, separate
-from syncsweep_cli.dsp.records.alignment import Alignment
-from syncsweep_cli.dsp.records.calibration import Calibration, Card
-from syncsweep_cli.dsp.records.deconvolved import Deconvolved
-from syncsweep_cli.dsp.records.jig import Impedance, Jig
+from syncsweep_cli.dsp.records.calibration import Calibration, Card, Impedance, Jig
+from syncsweep_cli.dsp.records.deconvolved import Alignment, Deconvolved
 from syncsweep_cli.dsp.records.result import Buzz, Microphone, Response, Result, Separation
-from syncsweep_cli.dsp.records.server_end import ServerEnd
-from syncsweep_cli.dsp.records.take import Take
-from syncsweep_cli.dsp.separation.impedance import impedance_of
-from syncsweep_cli.dsp.separation.output_spectra import output_spectra
-from syncsweep_cli.dsp.separation.phase import phase_deg
-from syncsweep_cli.dsp.sweep.design import Sweep, design_sweep
-from syncsweep_cli.dsp.sweep.stimulus import Routing, Stimulus, stimulus_frames, stimulus_of
+from syncsweep_cli.dsp.records.take import ServerEnd, Take
+from syncsweep_cli.dsp.response.impedance import impedance_of
+from syncsweep_cli.dsp.response.phase import output_spectra, phase_deg
+from syncsweep_cli.dsp.sequential import analyze_each
+from syncsweep_cli.dsp.stimulus.layout import Routing, Stimulus, stimulus_frames, stimulus_of
 from syncsweep_cli.errors import SyncsweepError
 from syncsweep_cli.files.audio import read_take
-from syncsweep_cli.files.calibration_file import read_calibration
-from syncsweep_cli.files.curves import open_curve
-from syncsweep_cli.files.deconvolved_file import read_deconvolved
-from syncsweep_cli.files.equalizer_files import write_equalizer
+from syncsweep_cli.files.documents import read_calibration
+from syncsweep_cli.files.equalizer import write_equalizer
 from syncsweep_cli.files.exports import write_frd
-from syncsweep_cli.files.folder import read_result, write_result
-from syncsweep_cli.files.microphone import read_microphone
-from syncsweep_cli.files.model_folder import read_model, write_model
-from syncsweep_cli.files.stimulus_file import read_stimulus
-from syncsweep_cli.workflows.from_python import measure
-from syncsweep_cli.workflows.impedance_curves import read_impedance
+from syncsweep_cli.files.imports import open_curve, read_impedance, read_microphone
+from syncsweep_cli.files.model import read_model, write_model
+from syncsweep_cli.files.recording import read_stimulus
+from syncsweep_cli.files.result import read_deconvolved, read_result, write_result
+from syncsweep_cli.findings import Finding
+from syncsweep_cli.units import Cycles, Sensitivity, Time
+from syncsweep_cli.workflows.measure import measure
 
 __all__ = [
     "Alignment",

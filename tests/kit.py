@@ -114,6 +114,6 @@ def column(folder, name, channel=1):
 
 
 def charts_of(traces, settings):
-    from syncsweep_cli.workflows.reporting import report_of
+    from syncsweep_cli.workflows.report import report_of
 
     return report_of(traces, settings).drawn(folded=True)

@@ -18,8 +18,14 @@ def imports(path):
 
 # A part may import only those before it, in its own list.
 LAYERS = {
-    "": "errors base dsp analysis files devices views workflows api commands __init__ __main__",
-    "dsp": "basics sweep records deconvolution separation checks pipeline each_output",
+    "": (
+        "errors bounds validation units findings dsp analysis files devices views workflows api "
+        "commands __init__ __main__"
+    ),
+    "dsp": (
+        "numerics generate separate stimulus deconvolve records noise timing response checks "
+        "pipeline sequential"
+    ),
     "views": "charts terminal report figures html",
 }
 
@@ -38,7 +44,7 @@ def test_each_part_keeps_to_its_own_libraries():
         part = path.relative_to(PACKAGE).parts[0]
         outside = {name.split(".")[0] for name in imports(path)}
         assert part == "commands" or "click" not in outside, path
-        assert part != "base" or "numpy" not in outside, path
+        assert part not in ("bounds.py", "units.py", "findings.py") or "numpy" not in outside, path
         if part in ("dsp", "analysis"):
             others = {"os", "pathlib", "soundfile", "sounddevice", "rich", "matplotlib"}
             assert not outside & others, path
@@ -77,8 +83,8 @@ def test_a_command_that_draws_nothing_loads_nothing_heavy(woofer, line, light):
 def test_the_choices_that_the_options_list_are_the_librarys():
     from syncsweep_cli.commands.declared import report_options as report
     from syncsweep_cli.commands.shared import options
-    from syncsweep_cli.dsp.separation import phase
-    from syncsweep_cli.dsp.sweep import windows
+    from syncsweep_cli.dsp import separate as windows
+    from syncsweep_cli.dsp.response import phase
     from syncsweep_cli.views.charts.catalogue import KINDS
 
     assert (tuple(windows.TAPERS), phase.KINDS, tuple(KINDS)) == (

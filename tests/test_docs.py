@@ -15,7 +15,7 @@ from servers import require
 
 import syncsweep_cli as ss
 from syncsweep_cli.commands.main import root
-from syncsweep_cli.devices.simulator.faults import FAULTS
+from syncsweep_cli.devices.simulator import FAULTS
 
 PAGES = {path.name: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md")))}
 MANUAL = "\n".join(path.read_text("utf-8") for path in PAGES.values())

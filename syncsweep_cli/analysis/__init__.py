@@ -1,5 +1,1 @@
-"""What is made from a result.
-
-It holds pass or fail against `limits`, `compression` over a series of levels, `gain_advice`
-from a short burst, and the `hammerstein` model.
-"""
+"""What is worked out from results: limits, equalizers, rooms, drivers, directivity and models."""

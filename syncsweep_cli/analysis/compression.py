@@ -1,14 +1,20 @@
-"""Compression and distortion against level, from takes of one device at several levels."""
+"""Compression, distortion and power against level, from takes of one device at several levels."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
-from syncsweep_cli.base.findings import Verdict
-from syncsweep_cli.dsp.basics.arrays import TINY, Array, power, quantile
-from syncsweep_cli.dsp.basics.smoothing import running_mean
-from syncsweep_cli.dsp.records.result import Response, Result
-from syncsweep_cli.dsp.separation.metrics import NOISE_MARGIN, THIRD_OCTAVE_POINTS, working_range
+from syncsweep_cli.dsp.numerics.arrays import TINY, Array, power, quantile
+from syncsweep_cli.dsp.numerics.curves import running_mean
+from syncsweep_cli.dsp.records.result import Response, Result, Separation
+from syncsweep_cli.dsp.response.metrics import NOISE_MARGIN, THIRD_OCTAVE_POINTS, working_range
+from syncsweep_cli.errors import UsageError
+from syncsweep_cli.findings import Verdict
+
+RATED_THD_PERCENT = 1.0
 
 
 @dataclass(frozen=True)
@@ -84,3 +90,48 @@ def _worst(values: Array, hz: Array, points: Array) -> tuple[float | None, float
         return None, None
     point = int(values[points].argmax())
     return round(float(values[points][point]), 6) + 0.0, float(hz[points][point])
+
+
+@dataclass(frozen=True)
+class RatedPower:
+    """The power at 1% THD. If the steps did not span that, it lies "above" or "below" `watts`."""
+
+    channel: int
+    watts: float
+    bound: str | None = None
+
+
+def require_volts(separation: Separation) -> None:
+    if not any(each.unit == "V" for each in separation.sensitivities):
+        raise UsageError(
+            "`load_ohm` needs to know the volts. Give the peak voltage at the load that reads full "
+            "scale, as in `sensitivities` 20V."
+        )
+
+
+def rated_powers(steps: Sequence[Step]) -> list[RatedPower]:
+    """For each input in volts, between the two steps around 1% THD, on logarithmic axes."""
+    powers = []
+    for channel in dict.fromkeys(step.channel for step in steps):
+        own = (each for each in steps if each.channel == channel and each.watts)
+        # A reading that noise limits is an upper bound, and so shows nothing above 1%.
+        points = [
+            (each.watts or 0, thd)
+            for each in own
+            if (thd := each.thd_percent)
+            and not (each.thd_noise_limited and thd > RATED_THD_PERCENT)
+        ]
+        if points:
+            powers.append(_crossing(channel, points))
+    return powers
+
+
+def _crossing(channel: int, points: list[tuple[float, float]]) -> RatedPower:
+    """The last rise past 1%: crossover distortion can be higher at the quietest steps too."""
+    if points[-1][1] <= RATED_THD_PERCENT:
+        return RatedPower(channel, points[-1][0], "above")
+    for (watts, thd), (next_watts, next_thd) in reversed(list(pairwise(points))):
+        if thd <= RATED_THD_PERCENT:
+            share = math.log(RATED_THD_PERCENT / thd) / math.log(next_thd / thd)
+            return RatedPower(channel, float(f"{watts * (next_watts / watts) ** share:.5g}"))
+    return RatedPower(channel, points[0][0], "below")

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from syncsweep_cli.analysis.levels import levels_of, only
-from syncsweep_cli.base.units import Plane
-from syncsweep_cli.base.validation import conforming
-from syncsweep_cli.dsp.basics.arrays import Array
-from syncsweep_cli.dsp.basics.fourier import log_grid
+from syncsweep_cli.analysis.curves import levels_of, only
+from syncsweep_cli.dsp.numerics.arrays import Array
+from syncsweep_cli.dsp.numerics.fourier import log_grid
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import UsageError
+from syncsweep_cli.units import Plane
+from syncsweep_cli.validation import conforming
 
 Place = tuple[Plane, float]
 PLANES: tuple[Plane, ...] = ("hor", "ver")

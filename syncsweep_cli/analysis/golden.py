@@ -5,23 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from syncsweep_cli.analysis.driver.impedance_limits import ImpedanceLimits
-from syncsweep_cli.analysis.limits import Limits, Outcome
-from syncsweep_cli.analysis.masks import against, gap_in
-from syncsweep_cli.base.units import hertz
-from syncsweep_cli.dsp.basics.arrays import TINY, Array, Band, decibels, power
-from syncsweep_cli.dsp.basics.curves import Curve
-from syncsweep_cli.dsp.basics.fourier import POINTS_PER_OCTAVE
-from syncsweep_cli.dsp.basics.smoothing import running_mean, running_minimum
-from syncsweep_cli.dsp.records.imported import Imported
-from syncsweep_cli.dsp.records.result import Channel, Response, Result
-from syncsweep_cli.dsp.separation.metrics import (
+from syncsweep_cli.analysis.limits import ImpedanceLimits, Limits, Outcome, against, gap_in
+from syncsweep_cli.dsp.numerics.arrays import TINY, Array, Band, decibels, power
+from syncsweep_cli.dsp.numerics.curves import Curve, running_mean, running_minimum
+from syncsweep_cli.dsp.numerics.fourier import POINTS_PER_OCTAVE
+from syncsweep_cli.dsp.records.result import Channel, Imported, Response, Result
+from syncsweep_cli.dsp.response.metrics import (
     THIRD_OCTAVE_POINTS,
     order_is_clear,
     pass_range,
     working_range,
 )
 from syncsweep_cli.errors import UsageError
+from syncsweep_cli.units import hertz
 
 # A golden unit is compared only where its own noise takes under a tenth of the tolerance.
 NOISE_FRACTION = 0.1

@@ -4,18 +4,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from syncsweep_cli.analysis.driver.impedance_limits import PARAMETERS, ImpedanceLimits
-from syncsweep_cli.analysis.driver.parameters import fit_driver
 from syncsweep_cli.analysis.golden import left_out, phase_agreement, thd_against_golden
-from syncsweep_cli.analysis.limits import Inspection, Limits, Outcome
-from syncsweep_cli.analysis.masks import POINT_STEP, against
-from syncsweep_cli.base.bounds import MIN_THD_ORDER
-from syncsweep_cli.base.findings import untrusted_by
-from syncsweep_cli.dsp.basics.arrays import decibels, power
-from syncsweep_cli.dsp.basics.curves import Curve
+from syncsweep_cli.analysis.limits import (
+    PARAMETERS,
+    POINT_STEP,
+    ImpedanceLimits,
+    Inspection,
+    Limits,
+    Outcome,
+    against,
+)
+from syncsweep_cli.analysis.thiele_small import fit_driver
+from syncsweep_cli.bounds import MIN_THD_ORDER
+from syncsweep_cli.dsp.numerics.arrays import decibels, power
+from syncsweep_cli.dsp.numerics.curves import Curve
 from syncsweep_cli.dsp.records.result import Channel, Response, Result
-from syncsweep_cli.dsp.separation.impedance import impedance_of
+from syncsweep_cli.dsp.response.impedance import impedance_of
 from syncsweep_cli.errors import UntrustedError
+from syncsweep_cli.findings import untrusted_by
 
 
 def inspect(folder: str, result: Result, limits: list[Limits], strict: bool = False) -> Inspection:

@@ -7,8 +7,8 @@ from syncsweep_cli.commands.shared import guards, outcome, settings
 from syncsweep_cli.commands.shared.outcome import REPORT
 from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.errors import UsageError
-from syncsweep_cli.files.stimulus_file import described_turns
-from syncsweep_cli.workflows.jobs import conclude, deconvolve_job
+from syncsweep_cli.files.recording import described_turns
+from syncsweep_cli.workflows.analyze import conclude, deconvolve_job
 
 
 def analyze(options: AnalyzeOptions, out: Output) -> int:

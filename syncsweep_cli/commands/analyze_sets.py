@@ -8,19 +8,15 @@ from syncsweep_cli.commands.shared import guards, outcome, settings
 from syncsweep_cli.commands.shared.outcome import REPORT
 from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.commands.shared.set_outcome import show_batch, show_outputs
-from syncsweep_cli.dsp.records.alignment import Alignment
+from syncsweep_cli.dsp.records.deconvolved import Alignment
 from syncsweep_cli.errors import FileError
-from syncsweep_cli.files.folder import RESULT, read_result
+from syncsweep_cli.files.atomic import claim
+from syncsweep_cli.files.result import RESULT, read_result
 from syncsweep_cli.files.sets import SUMMARY, open_folder, read_manifest
-from syncsweep_cli.files.writing import claim
-from syncsweep_cli.views.terminal.progress import counter
+from syncsweep_cli.views.terminal.screen import counter
 from syncsweep_cli.workflows import batch
-from syncsweep_cli.workflows.jobs import Job
-from syncsweep_cli.workflows.output_set import (
-    conclude_outputs,
-    deconvolve_outputs,
-    files_of_outputs,
-)
+from syncsweep_cli.workflows.analyze import Job
+from syncsweep_cli.workflows.sets import conclude_outputs, deconvolve_outputs, files_of_outputs
 
 
 def analyze_outputs(options: AnalyzeOptions, out: Output, job: Job, each: tuple[int, ...]) -> int:

@@ -4,11 +4,6 @@ import math
 from dataclasses import replace
 from pathlib import Path
 
-from syncsweep_cli.base.units import (
-    Loopback,
-    Sensitivity,
-    hertz,
-)
 from syncsweep_cli.commands.declared.calibrate_options import (
     CardCalibrationOptions,
     JigCalibrationOptions,
@@ -17,24 +12,23 @@ from syncsweep_cli.commands.declared.calibrate_options import (
 )
 from syncsweep_cli.commands.shared import guards, jig_settings, live, settings
 from syncsweep_cli.commands.shared.output import Output
-from syncsweep_cli.dsp.checks.clocks.references import check_latency_spread
-from syncsweep_cli.dsp.checks.jig_wiring import with_step
+from syncsweep_cli.dsp.checks.jig import with_step
+from syncsweep_cli.dsp.checks.timing import check_latency_spread
 from syncsweep_cli.dsp.pipeline import separate
-from syncsweep_cli.dsp.records.alignment import Alignment
-from syncsweep_cli.dsp.records.calibration import Calibration, calibrator_tone
-from syncsweep_cli.dsp.records.jig import kind_of
+from syncsweep_cli.dsp.records.calibration import Calibration, calibrator_tone, kind_of
+from syncsweep_cli.dsp.records.deconvolved import Alignment
 from syncsweep_cli.dsp.records.result import Separation
-from syncsweep_cli.dsp.records.server_end import ServerEnd
-from syncsweep_cli.dsp.sweep.stimulus import Routing
+from syncsweep_cli.dsp.records.take import ServerEnd
+from syncsweep_cli.dsp.stimulus.layout import Routing
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.files.audio import read_take
-from syncsweep_cli.files.calibration_file import read_calibration, write_calibration
-from syncsweep_cli.views.terminal.progress import meters
-from syncsweep_cli.views.terminal.screen import Line
+from syncsweep_cli.files.documents import read_calibration, write_calibration
+from syncsweep_cli.units import Loopback, Sensitivity, hertz
+from syncsweep_cli.views.terminal.screen import Line, meters
 from syncsweep_cli.views.terminal.summary import finding_lines
+from syncsweep_cli.workflows.analyze import deconvolve_job
 from syncsweep_cli.workflows.calibrating import measure_card, record_tone, sweep_once, take_file
-from syncsweep_cli.workflows.jobs import deconvolve_job
-from syncsweep_cli.workflows.planning import Request, plan_take
+from syncsweep_cli.workflows.plan import Request, plan_take
 
 
 def _begin(

@@ -16,13 +16,13 @@ from syncsweep_cli.errors import (
     FileError,
     UsageError,
 )
-from syncsweep_cli.files.junit import junit_xml
-from syncsweep_cli.files.records import document, plain
-from syncsweep_cli.files.writing import write_text
+from syncsweep_cli.files.atomic import write_text
+from syncsweep_cli.files.documents import document, plain
+from syncsweep_cli.files.limits import junit_xml
 from syncsweep_cli.views.charts.traces import PlotSettings
 from syncsweep_cli.views.terminal.listings import inspection_lines
 from syncsweep_cli.views.terminal.screen import Line
-from syncsweep_cli.workflows.reporting import report_of, traces_of, write_report
+from syncsweep_cli.workflows.report import report_of, traces_of, write_report
 
 # The first of these that any folder has is the exit code.
 _EXITS = {"unreadable": EXIT_FAILURE, "untrusted": EXIT_UNTRUSTED, "fail": EXIT_OUTSIDE_LIMITS}

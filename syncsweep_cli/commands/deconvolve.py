@@ -4,10 +4,10 @@ from syncsweep_cli.commands.declared.deconvolve_options import DeconvolveOptions
 from syncsweep_cli.commands.shared import guards, outcome, settings
 from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.errors import UsageError
-from syncsweep_cli.files.deconvolved_file import write_deconvolved
-from syncsweep_cli.files.stimulus_file import sidecar
+from syncsweep_cli.files.recording import sidecar
+from syncsweep_cli.files.result import write_deconvolved
 from syncsweep_cli.views.terminal import summary
-from syncsweep_cli.workflows.jobs import deconvolve_job
+from syncsweep_cli.workflows.analyze import deconvolve_job
 
 
 def deconvolve(options: DeconvolveOptions, out: Output) -> int:

@@ -1,13 +1,13 @@
 """What `syncsweep devices` does."""
 
-from syncsweep_cli.base.quoting import command_text
 from syncsweep_cli.commands.declared.devices_options import DevicesOptions
 from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.devices.catalog import DeviceInfo, list_devices
 from syncsweep_cli.devices.pairing import CardInfo, list_cards
-from syncsweep_cli.devices.simulator.models import MODELS
-from syncsweep_cli.dsp.records.server_end import in_words
-from syncsweep_cli.files.records import document
+from syncsweep_cli.devices.sim_models import MODELS
+from syncsweep_cli.dsp.records.take import in_words
+from syncsweep_cli.files.documents import document
+from syncsweep_cli.units import command_text
 from syncsweep_cli.views.terminal.screen import Line, table
 
 

@@ -6,8 +6,6 @@ import numpy as np
 
 from syncsweep_cli.analysis import directivity as analysis
 from syncsweep_cli.analysis.directivity import PLANES, Directivity, Place
-from syncsweep_cli.base.findings import verdict_of
-from syncsweep_cli.base.units import hertz
 from syncsweep_cli.commands.declared.directivity_options import DirectivityOptions
 from syncsweep_cli.commands.shared import guards, stored
 from syncsweep_cli.commands.shared.flags import with_flags
@@ -15,24 +13,17 @@ from syncsweep_cli.commands.shared.outcome import REPORT, exit_code, opened, war
 from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import UsageError
-from syncsweep_cli.files.directivity_files import (
-    BEAMWIDTH,
-    CURVES,
-    DIRECTIVITY,
-    place_in_name,
-    write_tables,
-)
-from syncsweep_cli.files.records import document
-from syncsweep_cli.files.transaction import replacing_together
-from syncsweep_cli.views.charts.directivity_charts import (
-    CURVE_NAMES,
-    PLANE_NAMES,
-    directivity_charts,
-)
+from syncsweep_cli.files.atomic import replacing_together
+from syncsweep_cli.files.documents import document
+from syncsweep_cli.files.imports import place_in_name
+from syncsweep_cli.files.tables import BEAMWIDTH, CURVES, DIRECTIVITY, write_tables
+from syncsweep_cli.findings import verdict_of
+from syncsweep_cli.units import hertz
+from syncsweep_cli.views.charts.directivity import CURVE_NAMES, PLANE_NAMES, directivity_charts
 from syncsweep_cli.views.report import Report, Verdict, verdict_of_takes
 from syncsweep_cli.views.terminal.screen import Line, table
 from syncsweep_cli.views.terminal.summary import count, simulated_note
-from syncsweep_cli.workflows.reporting import require_report_name, write_report
+from syncsweep_cli.workflows.report import require_report_name, write_report
 
 SPOTS_HZ = (500, 1000, 2000, 4000, 8000, 16000)
 

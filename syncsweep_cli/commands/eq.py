@@ -2,24 +2,24 @@
 
 from pathlib import Path
 
-from syncsweep_cli.analysis.equalizer.design import Equalizer, equalize
-from syncsweep_cli.analysis.levels import levels_of
-from syncsweep_cli.base.findings import verdict_of
+from syncsweep_cli.analysis.curves import levels_of
+from syncsweep_cli.analysis.equalizer import Equalizer, equalize
 from syncsweep_cli.commands.declared.eq_options import EqOptions
 from syncsweep_cli.commands.shared import guards
 from syncsweep_cli.commands.shared.outcome import exit_code, opened, warn_of_findings
 from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.errors import UsageError
-from syncsweep_cli.files.curves import open_curve
-from syncsweep_cli.files.equalizer_files import MINIDSP_BIQUADS, write_equalizer
-from syncsweep_cli.files.records import document, plain, write_document
+from syncsweep_cli.files.documents import document, plain, write_document
+from syncsweep_cli.files.equalizer import MINIDSP_BIQUADS, write_equalizer
+from syncsweep_cli.files.imports import open_curve
 from syncsweep_cli.files.sets import by_output
-from syncsweep_cli.views.charts.equalizer_charts import equalizer_charts
+from syncsweep_cli.findings import verdict_of
+from syncsweep_cli.views.charts.frequency import equalizer_charts
 from syncsweep_cli.views.report import Report, Verdict
 from syncsweep_cli.views.terminal.listings import equalizer_lines
 from syncsweep_cli.views.terminal.screen import Line
 from syncsweep_cli.views.terminal.summary import simulated_note
-from syncsweep_cli.workflows.reporting import require_report_name, write_report
+from syncsweep_cli.workflows.report import require_report_name, write_report
 
 
 def eq(options: EqOptions, out: Output) -> int:

@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import Any
 
-from syncsweep_cli.base.findings import verdict_of
 from syncsweep_cli.commands.declared.export_options import ExportOptions
 from syncsweep_cli.commands.shared import guards, stored
 from syncsweep_cli.commands.shared.declaration import Declared
@@ -12,9 +11,10 @@ from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.files import exports
-from syncsweep_cli.files.curves import is_curve_file
-from syncsweep_cli.files.records import document
+from syncsweep_cli.files.documents import document
+from syncsweep_cli.files.imports import is_curve_file
 from syncsweep_cli.files.sets import Folder, by_output
+from syncsweep_cli.findings import verdict_of
 from syncsweep_cli.views.terminal.screen import Line
 from syncsweep_cli.views.terminal.summary import finding_lines
 

@@ -4,7 +4,7 @@ from syncsweep_cli.commands.declared.generate_options import GenerateOptions
 from syncsweep_cli.commands.shared import guards, settings
 from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.files.audio import encoding_for
-from syncsweep_cli.files.stimulus_file import sidecar, write_stimulus
+from syncsweep_cli.files.recording import sidecar, write_stimulus
 from syncsweep_cli.views.terminal.screen import Line
 from syncsweep_cli.views.terminal.summary import count, sweep_line
 

@@ -10,8 +10,8 @@ from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.dsp.records.calibration import Calibration
 from syncsweep_cli.dsp.records.result import Result, Separation
 from syncsweep_cli.errors import UsageError
-from syncsweep_cli.workflows.jobs import conclude, deconvolve_job
-from syncsweep_cli.workflows.planning import plan_take
+from syncsweep_cli.workflows.analyze import conclude, deconvolve_job
+from syncsweep_cli.workflows.plan import plan_take
 
 
 def impedance(options: ImpedanceOptions, out: Output) -> int:

@@ -2,24 +2,23 @@
 
 from dataclasses import replace
 
-from syncsweep_cli.analysis.gain_advice import headroom_of
-from syncsweep_cli.base.units import Time
 from syncsweep_cli.commands.declared.levels_options import LevelsOptions
 from syncsweep_cli.commands.shared import live, settings
 from syncsweep_cli.commands.shared.flags import with_flags
 from syncsweep_cli.commands.shared.output import Output
+from syncsweep_cli.dsp.checks.overload import headroom_of
+from syncsweep_cli.dsp.generate import MIN_TIME_BANDWIDTH
 from syncsweep_cli.dsp.pipeline import deconvolve
-from syncsweep_cli.dsp.records.alignment import Alignment
-from syncsweep_cli.dsp.sweep.design import MIN_TIME_BANDWIDTH
-from syncsweep_cli.dsp.sweep.stimulus import stimulus_of
+from syncsweep_cli.dsp.records.deconvolved import Alignment
+from syncsweep_cli.dsp.stimulus.layout import stimulus_of
 from syncsweep_cli.errors import EXIT_UNTRUSTED
-from syncsweep_cli.files.records import document
+from syncsweep_cli.files.documents import document
+from syncsweep_cli.units import Time
 from syncsweep_cli.views.terminal.listings import headroom_lines
-from syncsweep_cli.views.terminal.progress import meters
-from syncsweep_cli.views.terminal.screen import Line
+from syncsweep_cli.views.terminal.screen import Line, meters
 from syncsweep_cli.views.terminal.summary import finding_lines, server_lines, simulated_note
-from syncsweep_cli.workflows.acquisition import record
-from syncsweep_cli.workflows.planning import Request, plan_take
+from syncsweep_cli.workflows.measure import record
+from syncsweep_cli.workflows.plan import Request, plan_take
 
 BURST_S, SILENCE_S = 1.0, 0.5
 

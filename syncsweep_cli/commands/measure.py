@@ -2,19 +2,19 @@
 
 from dataclasses import replace
 
-from syncsweep_cli.analysis.power import require_volts
-from syncsweep_cli.base.bounds import MIN_THD_ORDER
+from syncsweep_cli.analysis.compression import require_volts
+from syncsweep_cli.bounds import MIN_THD_ORDER
 from syncsweep_cli.commands.declared.measure_options import MeasureOptions
 from syncsweep_cli.commands.shared import guards, live, outcome, settings, taking
 from syncsweep_cli.commands.shared.device_options import InterfaceOptions
 from syncsweep_cli.commands.shared.output import Output
-from syncsweep_cli.devices.protocol import AudioInterface
 from syncsweep_cli.devices.software import program_device
-from syncsweep_cli.dsp.records.alignment import Alignment
+from syncsweep_cli.devices.stream import AudioInterface
+from syncsweep_cli.dsp.records.deconvolved import Alignment
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.files.sets import open_folder
 from syncsweep_cli.views.terminal.screen import Line
-from syncsweep_cli.workflows.planning import Plan, plan_take
+from syncsweep_cli.workflows.plan import Plan, plan_take
 
 
 def measure(options: MeasureOptions, out: Output) -> int:

@@ -3,23 +3,23 @@
 import sys
 from pathlib import Path
 
-from syncsweep_cli.base.units import Plane
 from syncsweep_cli.commands.declared.measure_options import MeasureOptions
 from syncsweep_cli.commands.shared import guards, outcome, taking
 from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.commands.shared.set_outcome import show_angles
-from syncsweep_cli.devices.programs import filled, run_program, split_line
-from syncsweep_cli.devices.protocol import AudioInterface
-from syncsweep_cli.devices.simulator.card import Simulator
+from syncsweep_cli.devices.simulator import Simulator
+from syncsweep_cli.devices.software import filled, run_program, split_line
+from syncsweep_cli.devices.stream import AudioInterface
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import UsageError
-from syncsweep_cli.files.folder import read_result
+from syncsweep_cli.files.atomic import claim
+from syncsweep_cli.files.result import read_result
 from syncsweep_cli.files.sets import Member, angle_member, open_folder
-from syncsweep_cli.files.writing import claim
+from syncsweep_cli.units import Plane
 from syncsweep_cli.views.terminal.screen import Line, status_line
-from syncsweep_cli.workflows.acquisition import files_of
-from syncsweep_cli.workflows.angle_series import AngleSeries
-from syncsweep_cli.workflows.planning import Plan
+from syncsweep_cli.workflows.measure import files_of
+from syncsweep_cli.workflows.plan import Plan
+from syncsweep_cli.workflows.series import AngleSeries
 
 
 def measure_angles(

@@ -7,11 +7,11 @@ from syncsweep_cli.commands.shared import guards, outcome, taking
 from syncsweep_cli.commands.shared.outcome import REPORT, warn_of_leftovers
 from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.commands.shared.set_outcome import show_levels
-from syncsweep_cli.devices.protocol import AudioInterface
+from syncsweep_cli.devices.stream import AudioInterface
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.files.sets import strays
-from syncsweep_cli.workflows.level_series import PLOT, TABLE, level_folder, step_through
-from syncsweep_cli.workflows.planning import Plan
+from syncsweep_cli.workflows.plan import Plan
+from syncsweep_cli.workflows.series import PLOT, TABLE, level_folder, step_through
 
 
 def measure_levels(

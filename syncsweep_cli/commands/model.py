@@ -2,14 +2,13 @@
 
 from dataclasses import replace
 
-from syncsweep_cli.analysis.hammerstein.fidelity import fit_model
+from syncsweep_cli.analysis.fidelity import fit_model
 from syncsweep_cli.commands.declared.model_options import ModelOptions
 from syncsweep_cli.commands.shared import guards
 from syncsweep_cli.commands.shared.flags import findings_with_flags
 from syncsweep_cli.commands.shared.output import Output
-from syncsweep_cli.files.deconvolved_file import read_deconvolved
-from syncsweep_cli.files.folder import read_result
-from syncsweep_cli.files.model_folder import model_files, write_model
+from syncsweep_cli.files.model import model_files, write_model
+from syncsweep_cli.files.result import read_deconvolved, read_result
 from syncsweep_cli.views.terminal.listings import model_lines
 from syncsweep_cli.views.terminal.screen import Line
 from syncsweep_cli.views.terminal.summary import finding_lines, simulated_note

@@ -4,7 +4,7 @@ from syncsweep_cli.commands.declared.render_options import RenderOptions
 from syncsweep_cli.commands.shared import guards
 from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.files.audio import encoding_for
-from syncsweep_cli.files.records import document, plain
+from syncsweep_cli.files.documents import document, plain
 from syncsweep_cli.views.terminal.screen import Line
 from syncsweep_cli.views.terminal.summary import finding_lines
 from syncsweep_cli.workflows.playback import render_file

@@ -9,12 +9,12 @@ from syncsweep_cli.commands.shared.limit_settings import inspected, limits_of
 from syncsweep_cli.commands.shared.outcome import opened
 from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.errors import UsageError
-from syncsweep_cli.files.records import document
+from syncsweep_cli.files.documents import document
 from syncsweep_cli.views.charts.traces import PlotSettings, Trace
 from syncsweep_cli.views.figures import figures
 from syncsweep_cli.views.terminal.screen import Line, problem_line
 from syncsweep_cli.views.terminal.summary import verdict_text
-from syncsweep_cli.workflows.reporting import (
+from syncsweep_cli.workflows.report import (
     is_page,
     report_of,
     require_report_name,

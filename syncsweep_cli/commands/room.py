@@ -4,8 +4,8 @@ from syncsweep_cli.commands.declared.room_options import RoomOptions
 from syncsweep_cli.commands.shared import guards
 from syncsweep_cli.commands.shared.outcome import results_in
 from syncsweep_cli.commands.shared.output import Output
-from syncsweep_cli.files.room_tables import ROOM, ROOM_TABLE, room_document, write_room
-from syncsweep_cli.views.terminal.room_lines import room_lines
+from syncsweep_cli.files.tables import ROOM, ROOM_TABLE, room_document, write_room
+from syncsweep_cli.views.terminal.listings import room_lines
 from syncsweep_cli.views.terminal.screen import Line
 from syncsweep_cli.views.terminal.summary import finding_lines
 from syncsweep_cli.workflows.rooms import survey

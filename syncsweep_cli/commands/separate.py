@@ -6,9 +6,8 @@ from syncsweep_cli.commands.declared.separate_options import SeparateOptions
 from syncsweep_cli.commands.shared import guards, outcome, settings
 from syncsweep_cli.commands.shared.flags import with_flags
 from syncsweep_cli.commands.shared.output import Output
-from syncsweep_cli.files.deconvolved_file import read_deconvolved
-from syncsweep_cli.files.folder import result_files, stored_separation
-from syncsweep_cli.workflows.jobs import conclude
+from syncsweep_cli.files.result import read_deconvolved, result_files, stored_separation
+from syncsweep_cli.workflows.analyze import conclude
 
 
 def separate(options: SeparateOptions, out: Output) -> int:

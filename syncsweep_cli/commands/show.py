@@ -9,7 +9,7 @@ from syncsweep_cli.commands.shared.set_outcome import (
     show_levels,
     show_outputs,
 )
-from syncsweep_cli.files.folder import read_result
+from syncsweep_cli.files.result import read_result
 from syncsweep_cli.files.sets import Folder
 from syncsweep_cli.views.terminal.screen import Line
 from syncsweep_cli.workflows.batch import rows_of

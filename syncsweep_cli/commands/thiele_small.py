@@ -3,21 +3,21 @@
 import math
 import os
 
-from syncsweep_cli.analysis.driver.parameters import fit_driver
-from syncsweep_cli.base.findings import verdict_of
+from syncsweep_cli.analysis.thiele_small import fit_driver
 from syncsweep_cli.commands.declared.thiele_small_options import ThieleSmallOptions
 from syncsweep_cli.commands.shared import guards, outcome
 from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.errors import UsageError
-from syncsweep_cli.files.folder import read_result
-from syncsweep_cli.files.records import document
-from syncsweep_cli.files.writing import write_bytes
-from syncsweep_cli.views.charts.impedance_charts import fit_charts
+from syncsweep_cli.files.atomic import write_bytes
+from syncsweep_cli.files.documents import document
+from syncsweep_cli.files.imports import read_impedance
+from syncsweep_cli.files.result import read_result
+from syncsweep_cli.findings import verdict_of
+from syncsweep_cli.views.charts.impedance import fit_charts
 from syncsweep_cli.views.figures import figures
-from syncsweep_cli.views.terminal.driver_lines import driver_lines
+from syncsweep_cli.views.terminal.listings import driver_lines
 from syncsweep_cli.views.terminal.screen import Line
 from syncsweep_cli.views.terminal.summary import finding_lines
-from syncsweep_cli.workflows.impedance_curves import read_impedance
 
 
 def thiele_small(options: ThieleSmallOptions, out: Output) -> int:

@@ -1,5 +1,5 @@
 """Audio interfaces: the things that play and record.
 
-`protocol` says what a measurement needs from one. `portaudio` and `simulator` provide it,
-`catalog` lists PortAudio's devices, and `choice` opens the one that a user names.
+`stream` says what a measurement needs from one. `portaudio`, `simulator` and `software` provide
+it. `catalog` lists the sound cards, and `pairing` finds the one that a user names.
 """

@@ -1,13 +1,35 @@
-"""The devices that there are: PortAudio's own, and the cards that a sound server holds."""
+"""Loads PortAudio, and lists the devices: its own, and the cards behind a sound server.
 
+A driver that hangs then costs only that thread, and the caller gets an error. On Windows a stream
+is a COM object, which must be opened and closed on one thread that has initialised COM.
+"""
+
+import ctypes
+import gc
+import os
+import platform
+import queue
+import sys
+import threading
 from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
-from syncsweep_cli.devices.library import load_portaudio
-from syncsweep_cli.devices.servers.survey import Survey, survey
-from syncsweep_cli.dsp.records.server_end import Direction
-from syncsweep_cli.errors import UsageError
+from syncsweep_cli.devices.servers import Survey, survey
+from syncsweep_cli.dsp.records.take import Direction
+from syncsweep_cli.errors import DeviceError, UsageError
+
+Value = TypeVar("Value")
+_Call = tuple[Callable[[], Any], "queue.SimpleQueue[tuple[Any, BaseException | None]]"]
+# PortAudio initialises COM with this model too.
+COINIT_APARTMENTTHREADED = 2
+_inboxes: list["queue.SimpleQueue[_Call]"] = []
+
+TRY_SIMULATOR = "To try syncsweep without one, set `device` to sim."
+# Opening may wait for a person to grant a permission.
+OPEN_S = 30.0
 
 # The best come first. MME is always 16-bit, and it and DirectSound resample without saying so.
 HOST_APIS = (
@@ -27,6 +49,112 @@ WINDOWS_APIS = ("WASAPI", "ASIO", "WDM-KS", "DirectSound", "MME")
 DOORS = ("pulse", "pipewire", "default")
 # An ALSA device with no hardware address that claims this many channels takes any number.
 ANY_COUNT = 32
+
+
+class NoAnswer(Exception):
+    """The call has not returned in time, and its thread was given up."""
+
+
+def _serve(inbox: "queue.SimpleQueue[_Call]") -> None:
+    if sys.platform == "win32":
+        ctypes.windll.ole32.CoInitializeEx(None, COINIT_APARTMENTTHREADED)
+    while True:
+        work, answer = inbox.get()
+        try:
+            answer.put((work(), None))
+        except BaseException as error:
+            answer.put((None, error))
+
+
+def on_host_thread(work: Callable[[], Value], timeout_s: float) -> Value:
+    """Return what `work` returns, or raise what it raises."""
+    if not _inboxes:
+        _inboxes.append(queue.SimpleQueue())
+        threading.Thread(target=_serve, args=_inboxes[:1], name="portaudio", daemon=True).start()
+    answer: queue.SimpleQueue[tuple[Value, BaseException | None]] = queue.SimpleQueue()
+    _inboxes[0].put((work, answer))
+    try:
+        value, error = answer.get(timeout=timeout_s)
+    except queue.Empty:
+        _inboxes.clear()
+        raise NoAnswer from None
+    if error:
+        raise error
+    return value
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Keep ALSA's and JACK's own complaints, which are written by C code, off the terminal."""
+    sys.stderr.flush()
+    kept = os.dup(2)
+    try:
+        with open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), 2)
+        yield
+    finally:
+        os.dup2(kept, 2)
+        os.close(kept)
+
+
+@contextmanager
+def without_c_messages() -> Iterator[None]:
+    """Silence C's `stderr` alone, so that the meters can draw while a stream fails.
+
+    Only the GNU C library lets a program set that variable.
+    """
+    if sys.platform != "linux" or platform.libc_ver()[0] != "glibc":
+        yield
+        return
+    libc = ctypes.CDLL(None)
+    libc.fopen.restype = ctypes.c_void_p
+    if not _nowhere:
+        # It is never closed, since a thread that has failed may still be writing to it.
+        _nowhere.append(libc.fopen(os.devnull.encode(), b"we"))
+    stderr = ctypes.c_void_p.in_dll(libc, "stderr")
+    kept, stderr.value = stderr.value, _nowhere[0] or stderr.value
+    try:
+        yield
+    finally:
+        stderr.value = kept
+
+
+_nowhere: list[int | None] = []
+
+
+def _with_todays_devices() -> Any:
+    """PortAudio looks for devices only as it starts. A restart would close any open stream."""
+    is_running = "sounddevice" in sys.modules
+    import sounddevice
+
+    stream = getattr(sounddevice, "_StreamBase", None)
+    if is_running and isinstance(stream, type):
+        streams: list[Any] = [each for each in gc.get_objects() if issubclass(type(each), stream)]
+        if all(each.closed for each in streams):
+            sounddevice._terminate()
+            sounddevice._initialize()
+    return sounddevice
+
+
+def load_portaudio(host_api: str | None = None) -> Any:
+    """The `sounddevice` module, which knows the cards that are plugged in now."""
+    if host_api and "asio" in host_api.lower():
+        # sounddevice loads its ASIO build of PortAudio only if this is set before the import.
+        os.environ["SD_ENABLE_ASIO"] = "1"
+    try:
+        with quietly():
+            return on_host_thread(_with_todays_devices, OPEN_S)
+    except OSError as error:
+        raise DeviceError(
+            f"PortAudio is not installed ({error}). On Debian or Ubuntu: sudo apt install "
+            "libportaudio2. On Fedora: sudo dnf install portaudio. On Windows and macOS it comes "
+            f"with: pip install --force-reinstall sounddevice. {TRY_SIMULATOR}"
+        ) from error
+    except Exception as error:
+        reason = f"no answer in {OPEN_S:.0f} s" if isinstance(error, NoAnswer) else error
+        raise DeviceError(
+            f"PortAudio does not start ({reason}). Restart the sound server."
+        ) from error
 
 
 @dataclass(frozen=True)

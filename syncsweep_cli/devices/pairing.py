@@ -2,9 +2,8 @@
 
 from dataclasses import dataclass
 
-from syncsweep_cli.devices.catalog import DeviceInfo
-from syncsweep_cli.devices.library import TRY_SIMULATOR
-from syncsweep_cli.dsp.records.server_end import Direction
+from syncsweep_cli.devices.catalog import TRY_SIMULATOR, DeviceInfo
+from syncsweep_cli.dsp.records.take import Direction
 from syncsweep_cli.errors import DeviceError, UsageError
 
 

@@ -10,21 +10,31 @@ from typing import Any, Literal
 
 import numpy as np
 
-from syncsweep_cli.base.findings import Finding
-from syncsweep_cli.base.units import Loopback, Time
-from syncsweep_cli.devices.catalog import WINDOWS_APIS, Catalog
-from syncsweep_cli.devices.ends import End, end_of, through_best_door
-from syncsweep_cli.devices.host_findings import notes_on, resampling, unknown_layout
-from syncsweep_cli.devices.host_thread import NoAnswer, on_host_thread
-from syncsweep_cli.devices.library import OPEN_S, quietly, without_c_messages
+from syncsweep_cli.devices.catalog import (
+    OPEN_S,
+    WINDOWS_APIS,
+    Catalog,
+    NoAnswer,
+    on_host_thread,
+    quietly,
+    without_c_messages,
+)
+from syncsweep_cli.devices.endpoints import (
+    End,
+    end_of,
+    notes_on,
+    resampling,
+    through_best_door,
+    unknown_layout,
+)
 from syncsweep_cli.devices.pairing import find_pair
-from syncsweep_cli.devices.protocol import Capture, Progress, Wiring, check_channels
-from syncsweep_cli.devices.servers.steering import steered, watching
-from syncsweep_cli.devices.servers.survey import PULSEAUDIO, survey
-from syncsweep_cli.devices.tape import Tape
-from syncsweep_cli.dsp.basics.arrays import Array
-from syncsweep_cli.dsp.records.server_end import ServerEnd
+from syncsweep_cli.devices.servers import PULSEAUDIO, steered, survey, watching
+from syncsweep_cli.devices.stream import Capture, Progress, Tape, Wiring, check_channels
+from syncsweep_cli.dsp.numerics.arrays import Array
+from syncsweep_cli.dsp.records.take import ServerEnd
 from syncsweep_cli.errors import DeviceError, UsageError
+from syncsweep_cli.findings import Finding
+from syncsweep_cli.units import Loopback, Time
 
 COMMON_RATES_HZ = (8000, 16000, 22050, 32000, 44100, 48000, 88200, 96000, 176400, 192000, 384000)
 # A measurement needs no low latency. With this much, a busy machine loses no samples.

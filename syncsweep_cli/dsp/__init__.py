@@ -1,6 +1,7 @@
 """The signal processing: arrays and records in, arrays and records out.
 
-Start with `pipeline`, which runs the stages in order. The packages follow the data: `basics`,
-`sweep`, `records`, `deconvolution`, `separation` and `checks`. Each imports only earlier ones,
-and none touches a file, an audio interface or a terminal.
+`generate`, `deconvolve` and `separate` are the three steps of Novak, Lotton and Simon (2015), and
+need nothing else but `numerics`. `pipeline` puts the rest around them, in the order of the
+packages: `stimulus`, `records`, `noise`, `timing`, `response` and `checks`. Nothing here touches a
+file, an audio interface or a terminal.
 """

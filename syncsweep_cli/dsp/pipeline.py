@@ -5,35 +5,35 @@ No stage calls a later one, or a check. What a check decides is handed on from h
 
 from dataclasses import replace
 
-from syncsweep_cli.base.findings import Finding, resolve
-from syncsweep_cli.base.validation import conforming
-from syncsweep_cli.dsp.basics.arrays import Array, real_array
-from syncsweep_cli.dsp.checks.cable.flatness import check_loopback
-from syncsweep_cli.dsp.checks.clocks.clock_mismatch import check_clock
-from syncsweep_cli.dsp.checks.clocks.references import check_markers, check_time_zero
-from syncsweep_cli.dsp.checks.disturbances.repeatability import check_repeatability
-from syncsweep_cli.dsp.checks.each_repeat import check_repeats, check_single_sweep
-from syncsweep_cli.dsp.checks.jig_wiring import check_gated, check_jig
-from syncsweep_cli.dsp.checks.recording.missing_sweep import check_selection
-from syncsweep_cli.dsp.checks.response.key_figures import check_result
-from syncsweep_cli.dsp.deconvolution.aliases import with_aliases
-from syncsweep_cli.dsp.deconvolution.all_inputs import deconvolve_inputs
-from syncsweep_cli.dsp.deconvolution.buzz import with_buzz
-from syncsweep_cli.dsp.deconvolution.cross_check import CrossCheck
-from syncsweep_cli.dsp.deconvolution.drift import find_clock
-from syncsweep_cli.dsp.deconvolution.evidence import with_best_clock
-from syncsweep_cli.dsp.deconvolution.readings import Comparison
-from syncsweep_cli.dsp.deconvolution.repeats import align_repeats
-from syncsweep_cli.dsp.deconvolution.select_sweep import select_sweep
-from syncsweep_cli.dsp.deconvolution.time_zero import on_one_time_axis
-from syncsweep_cli.dsp.records.alignment import Alignment
-from syncsweep_cli.dsp.records.deconvolved import Deconvolved
+from syncsweep_cli.dsp.checks.jig import check_gated, check_jig
+from syncsweep_cli.dsp.checks.loopback import check_loopback
+from syncsweep_cli.dsp.checks.recording import check_selection
+from syncsweep_cli.dsp.checks.response import check_result
+from syncsweep_cli.dsp.checks.run import check_repeats, check_single_sweep
+from syncsweep_cli.dsp.checks.timing import (
+    check_clock,
+    check_markers,
+    check_repeatability,
+    check_time_zero,
+)
+from syncsweep_cli.dsp.generate import Sweep
+from syncsweep_cli.dsp.numerics.arrays import Array, real_array
+from syncsweep_cli.dsp.records.deconvolved import Alignment, Deconvolved
 from syncsweep_cli.dsp.records.result import Result, Separation
 from syncsweep_cli.dsp.records.take import Take
-from syncsweep_cli.dsp.separation.all_orders import separate_orders
-from syncsweep_cli.dsp.sweep.design import Sweep
-from syncsweep_cli.dsp.sweep.stimulus import Stimulus, stimulus_of
+from syncsweep_cli.dsp.response.assemble import separate_orders
+from syncsweep_cli.dsp.response.tracking import with_aliases, with_buzz
+from syncsweep_cli.dsp.stimulus.layout import Stimulus, stimulus_of
+from syncsweep_cli.dsp.timing.all_inputs import deconvolve_inputs, on_one_time_axis
+from syncsweep_cli.dsp.timing.clock import find_clock
+from syncsweep_cli.dsp.timing.compare import Comparison
+from syncsweep_cli.dsp.timing.cross_check import CrossCheck
+from syncsweep_cli.dsp.timing.drift import with_best_clock
+from syncsweep_cli.dsp.timing.repeats import align_repeats
+from syncsweep_cli.dsp.timing.select import select_sweep
 from syncsweep_cli.errors import UsageError
+from syncsweep_cli.findings import Finding, resolve
+from syncsweep_cli.validation import conforming
 
 
 @conforming

@@ -1,5 +1,5 @@
 """Reading and writing, with one module for each format.
 
-`records` turns dataclasses into versioned JSON, `decoding` reads what people's editors save, and
-`writing` decides when a file may be replaced.
+`documents` turns dataclasses into versioned JSON, `text` reads what people's editors save, and
+`atomic` decides when and how a file is replaced.
 """

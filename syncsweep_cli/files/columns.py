@@ -11,12 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from syncsweep_cli.base.quoting import with_plain_minus
-from syncsweep_cli.dsp.basics.arrays import Array
+from syncsweep_cli.dsp.numerics.arrays import Array
 from syncsweep_cli.errors import FileError
-from syncsweep_cli.files.decoding import read_text
-from syncsweep_cli.files.dialects import DIALECTS, KILO, Dialect, Row
-from syncsweep_cli.files.titles import Layout, layout_of
+from syncsweep_cli.files.dialects import DIALECTS, KILO, Dialect, Layout, Row, layout_of
+from syncsweep_cli.files.text import read_text
+from syncsweep_cli.units import with_plain_minus
 
 # Beyond these the first column is no frequency in hertz, or a decimal mark was misread.
 MAX_HZ, MIN_TOP_HZ = 1e6, 100.0

@@ -5,9 +5,9 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
-from syncsweep_cli.base.units import split_channel
 from syncsweep_cli.errors import UsageError, unknown
-from syncsweep_cli.files.toml import read_toml
+from syncsweep_cli.files.text import read_toml
+from syncsweep_cli.units import split_channel
 
 # A wheel carries the presets inside the package; a checkout has them beside it.
 _PACKAGE = Path(__file__).parent.parent

@@ -1,6 +1,7 @@
-"""The ways in which people write a row of numbers: a delimiter, a decimal mark, and units."""
+"""The ways in which people write a table: its rows of numbers, and its titles."""
 
 import csv
+import math
 import re
 from functools import cache
 from typing import NamedTuple
@@ -12,6 +13,18 @@ _BARE_UNIT = re.compile(r"[(\[/].*|k?hz|db\w*|spl|ohms?|deg\w*|rad\w*", re.I)
 _REMARK = re.compile(r"([^\W\d].*)?")
 # What programs write for a value that they do not have.
 _NO_VALUE = re.compile(r"|--+|[-+]?(nan|inf\w*)|#?n/?a|null|none", re.I)
+
+_FREQUENCY = re.compile(r"freq|fréq|hertz|(?<!\d)(?<!\d )hz\b|^f\b", re.I)
+_RADIANS = re.compile(r"(?<![a-z])rad(ians?)?(?![a-z])", re.I)
+_DEGREES = re.compile(r"deg|grad|\xb0", re.I)
+_PHASE = re.compile(r"pha|fase|angle|(?<![a-z])(arg|phi|theta)(?![a-z])|[\u03c6\u03b8]", re.I)
+# Such a title names the direction or the side of a second curve.
+_DIRECTION = re.compile(r"\d\s*(\xb0|deg|grad)|^(left|right)\b", re.I)
+_DECIBELS = re.compile(r"(?<![a-z])(db|spl|decibel)", re.I)
+_OHMS = re.compile(r"ohm|\u03a9|impedan", re.I)
+_MAGNITUDE = re.compile(r"level|mag|gain|ampl|pegel|betrag|modul|abs|(?<![a-z])z(?![a-z])", re.I)
+_LINEAR = re.compile(r"\blin|\bpa\b|\bm?v\b|%|\bratio|\b[km]\s?(ohm|\u03a9)|\breal\b|\bre\b", re.I)
+FREQUENCY, MAGNITUDE, PHASE = range(3)
 
 
 @cache
@@ -72,3 +85,75 @@ class Dialect(NamedTuple):
 
 
 DIALECTS = [Dialect(each, mark) for each in (None, "\t", ";", ",", "|") for mark in ".,"]
+
+
+class Layout(NamedTuple):
+    """The columns of the frequency, the magnitude and any phase, and what they are in.
+
+    `unit` is "dB", "ohm", "linear", or None if the magnitude's `title` does not say. `degrees` is
+    what one unit of the phase is, if that is stated. `rivals` are further columns of magnitudes.
+    """
+
+    columns: tuple[int, ...]
+    hertz: float = 1.0
+    degrees: float | None = None
+    unit: str | None = None
+    title: str = ""
+    rivals: tuple[str, ...] = ()
+
+
+def _role(title: str) -> int | None:
+    if _FREQUENCY.search(title):
+        return FREQUENCY
+    if _PHASE.search(title) and not _DECIBELS.search(title):
+        return PHASE
+    if _DIRECTION.search(title) or _DECIBELS.search(title):
+        return MAGNITUDE
+    if _RADIANS.search(title) or _DEGREES.search(title):
+        return PHASE
+    return MAGNITUDE if _OHMS.search(title) or _MAGNITUDE.search(title) else None
+
+
+def _degrees(title: str) -> float | None:
+    return 180 / math.pi if _RADIANS.search(title) else 1.0 if _DEGREES.search(title) else None
+
+
+def _hertz(title: str) -> float:
+    return 1000.0 if re.search(r"(?<!\d)(?<!\d )khz", title, re.I) else 1.0
+
+
+def layout_of(titles: list[str], width: int) -> Layout:
+    """The layout of `width` columns under the cells of the line directly above them."""
+    roles, usual, prose = list(map(_role, titles)), tuple(range(min(width, 3))), " ".join(titles)
+    if FREQUENCY not in roles:
+        return Layout(usual)
+    if len(titles) < width or roles[:width].count(FREQUENCY) != 1:
+        # A line that does not split into titles can still give the units.
+        is_twice = len(_DIRECTION.findall(prose)) > 1 or len(re.findall(r"\bdb\b", prose, re.I)) > 1
+        return Layout(
+            usual, _hertz(prose), _degrees(prose), rivals=(prose,) * (is_twice and width > 2)
+        )
+    if len(titles) > width and roles[0] != FREQUENCY:
+        return Layout(usual, _hertz(prose), _degrees(prose))
+    roles = roles[:width]
+    frequency = roles.index(FREQUENCY)
+    # Only a line that names both columns can move them. Any other is a remark about frequency.
+    if frequency and (MAGNITUDE not in roles or re.search(r"\d", titles[frequency])):
+        return Layout(usual)
+    spare = [at for at, role in enumerate(roles) if role is None]
+    magnitudes = [at for at, role in enumerate(roles) if role == MAGNITUDE] or spare[:1]
+    if not magnitudes:
+        return Layout(usual, _hertz(titles[frequency]))
+    phases = [at for at, role in enumerate(roles) if role == PHASE]
+    # Only the third of three columns is a phase without saying so.
+    phases += [at for at in spare if at not in magnitudes and width == 3]
+    title = titles[magnitudes[0]]
+    units = (("dB", _DECIBELS), ("linear", _LINEAR), ("ohm", _OHMS))
+    return Layout(
+        (frequency, magnitudes[0], *phases[:1]),
+        _hertz(titles[frequency]),
+        _degrees(titles[phases[0]]) if phases else None,
+        next((name for name, pattern in units if pattern.search(title)), None),
+        title,
+        tuple(titles[at] for at in magnitudes[1:]),
+    )

@@ -8,24 +8,22 @@ from typing import Any
 
 import numpy as np
 
-from syncsweep_cli.analysis.average import power_mean
-from syncsweep_cli.base import bounds
-from syncsweep_cli.base.findings import verdict_of
-from syncsweep_cli.base.quoting import printable
-from syncsweep_cli.base.units import Time
-from syncsweep_cli.base.validation import conforming
-from syncsweep_cli.dsp.basics.arrays import Array, decibels, excerpt, fade_ends, peak_of
-from syncsweep_cli.dsp.basics.resampling import PASSBAND, resampled_filters
-from syncsweep_cli.dsp.basics.scipy_parts import scipy_io
+from syncsweep_cli import bounds
+from syncsweep_cli.analysis.curves import power_mean
+from syncsweep_cli.dsp.numerics.arrays import Array, decibels, excerpt, fade_ends, peak_of, scipy_io
+from syncsweep_cli.dsp.numerics.fourier import PASSBAND, resampled_filters
 from syncsweep_cli.dsp.records.result import Result
-from syncsweep_cli.dsp.separation.impedance import impedance_of
-from syncsweep_cli.dsp.separation.phase import minimum_phase_impulse, phase_deg
+from syncsweep_cli.dsp.response.impedance import impedance_of
+from syncsweep_cli.dsp.response.phase import minimum_phase_impulse, phase_deg
 from syncsweep_cli.errors import UntrustedError, UsageError
-from syncsweep_cli.files import records
+from syncsweep_cli.files import documents
+from syncsweep_cli.files.atomic import write_bytes, write_text
 from syncsweep_cli.files.audio import write_audio
-from syncsweep_cli.files.folder import result_document
-from syncsweep_cli.files.impulse_files import Impulse, write_pir, write_rew_impulse
-from syncsweep_cli.files.writing import write_bytes, write_text
+from syncsweep_cli.files.imports import Impulse, write_pir, write_rew_impulse
+from syncsweep_cli.files.result import result_document
+from syncsweep_cli.findings import verdict_of
+from syncsweep_cli.units import Time, printable
+from syncsweep_cli.validation import conforming
 
 # A convolver's response starts this long before it first comes within 30 dB of its peak,
 # which keeps the ringing that a band-limited pulse has ahead of it.
@@ -241,12 +239,12 @@ def _arrays(path: Path, result: Result, settings: ExportSettings) -> str:
     }
     arrays |= {f"ir{ir.order}": ir.samples[:, columns] for ir in result.impulse_responses}
     arrays |= {
-        "format": records.FORMAT,
+        "format": documents.FORMAT,
         "frequency_hz": result.responses[0].frequency_hz,
         "channels": np.array([result.channels[column].channel for column in columns]),
         "rate_hz": float(result.rate_hz),
         "zero_samples": np.array([ir.zero_sample for ir in result.impulse_responses]),
-        "result_json": records.dumps(result_document(result)),
+        "result_json": documents.dumps(result_document(result)),
     }
     memory = io.BytesIO()
     if settings.kind == "npz":

@@ -14,14 +14,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from syncsweep_cli.base.units import Plane
 from syncsweep_cli.errors import FileError, UsageError
-from syncsweep_cli.files import records
-from syncsweep_cli.files.decoding import read_text
-from syncsweep_cli.files.folder import MANIFEST, RESULT
-from syncsweep_cli.files.ownership import recovered
-from syncsweep_cli.files.transaction import files_under, replacing_together
-from syncsweep_cli.files.writing import link_or_copy
+from syncsweep_cli.files import documents
+from syncsweep_cli.files.atomic import files_under, link_or_copy, recovered, replacing_together
+from syncsweep_cli.files.result import MANIFEST, RESULT
+from syncsweep_cli.files.text import read_text
+from syncsweep_cli.units import Plane
 
 SetKind = Literal["batch", "levels", "outputs", "angles"]
 SUMMARY = "summary.csv"
@@ -130,8 +128,8 @@ def open_folder(path: Path) -> Folder:
 def read_manifest(folder: Path) -> Manifest | None:
     """The manifest of a set, and None for anything else."""
     path = folder / MANIFEST
-    if os.path.isfile(path) and records.has_key(path, "set_of"):
-        return records.restore(Manifest, records.read_document(path, "set"), path)
+    if os.path.isfile(path) and documents.has_key(path, "set_of"):
+        return documents.restore(Manifest, documents.read_document(path, "set"), path)
     return None if os.path.isfile(folder / RESULT) else _before_manifests(folder)
 
 
@@ -174,14 +172,14 @@ def _by_names(folder: Path) -> Manifest | None:
 
 def write_manifest(folder: Path, manifest: Manifest, rows: Sequence[object] = ()) -> None:
     """The `rows` are those of the set's table, as its command printed them."""
-    content = records.document("set", records.plain(manifest) | {"rows": rows})
-    records.write_document(folder / MANIFEST, content)
+    content = documents.document("set", documents.plain(manifest) | {"rows": rows})
+    documents.write_document(folder / MANIFEST, content)
 
 
-def stored_rows(folder: Path, kind: type[records.Record]) -> list[records.Record]:
+def stored_rows(folder: Path, kind: type[documents.Record]) -> list[documents.Record]:
     """The rows of a set's table. A set from before there were manifests has none."""
-    rows = records.listed_in(folder / MANIFEST, "rows")
-    return [records.restore(kind, each, folder / MANIFEST) for each in rows]
+    rows = documents.listed_in(folder / MANIFEST, "rows")
+    return [documents.restore(kind, each, folder / MANIFEST) for each in rows]
 
 
 def strays(folder: Path) -> list[Path]:

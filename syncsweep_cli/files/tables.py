@@ -1,4 +1,4 @@
-"""CSV files: the responses, and tables that hold people's own text."""
+"""The CSV files that syncsweep writes: responses, impedances, rooms, directivity and sets."""
 
 import csv
 import io
@@ -7,20 +7,32 @@ from pathlib import Path
 
 import numpy as np
 
-from syncsweep_cli.base.quoting import command_text
-from syncsweep_cli.dsp.basics.arrays import Array, decibels
-from syncsweep_cli.dsp.basics.fourier import FREQUENCY_DECIMALS, log_grid
+from syncsweep_cli.analysis.directivity import Directivity
+from syncsweep_cli.analysis.room import FIGURES, STRAIGHTNESS, Position
+from syncsweep_cli.dsp.numerics.arrays import Array, decibels
+from syncsweep_cli.dsp.numerics.fourier import FREQUENCY_DECIMALS, log_grid
 from syncsweep_cli.dsp.records.result import Buzz, Response, Result
-from syncsweep_cli.dsp.separation.output_spectra import output_spectra
+from syncsweep_cli.dsp.response.impedance import impedance_of, minimum, resonances
+from syncsweep_cli.dsp.response.phase import output_spectra
 from syncsweep_cli.errors import FileError
-from syncsweep_cli.files.decoding import read_text, text_checksum
-from syncsweep_cli.files.writing import write_text
+from syncsweep_cli.files import documents
+from syncsweep_cli.files.atomic import replacing_together, write_text
+from syncsweep_cli.files.documents import Document
+from syncsweep_cli.files.text import read_text, text_checksum
+from syncsweep_cli.units import command_text
 
 _LEVEL_COLUMNS = {"dB SPL": "db_spl", "dBV": "dbv", "dB re 1 A": "db_amp"}
 _BUZZ_COLUMNS = ("buzz_peak_db", "buzz_db", "buzz_noise_db")
 _ALIAS_COLUMNS = ("alias_db", "alias_noise_db")
 # A spreadsheet takes a cell that starts with one of these for a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\uff1d", "\uff0b", "\uff0d", "\uff20")
+
+MAX_OHMS = 1e7
+
+ROOM, ROOM_TABLE = "room.json", "room.csv"
+_COLUMNS = ("channel", "band_hz", *FIGURES, "source", "note", *STRAIGHTNESS)
+
+DIRECTIVITY, CURVES, BEAMWIDTH = "directivity.json", "cta2034.csv", "beamwidth.csv"
 
 
 def _polar(h: Array) -> dict[str, Array]:
@@ -165,3 +177,58 @@ def table_text(rows: Iterable[Sequence[object]]) -> str:
         return quoted.getvalue() if text else ""
 
     return "".join(",".join(map(cell, row)) + "\n" for row in rows)
+
+
+def summary_of(result: Result) -> Document:
+    """What result.json says about the impedance."""
+    curve = impedance_of(result)
+    return {"resonances": resonances(curve), "minimum": minimum(curve)}
+
+
+def write_impedance(table: Path, zma: Path, result: Result) -> None:
+    curve = impedance_of(result)
+    assert not (curve.degrees is None or curve.noise_ohms is None or curve.current is None)
+    # An open circuit has no finite value.
+    ohms = np.where(curve.ohms < MAX_OHMS, curve.ohms, np.nan)
+    columns = {"frequency_hz": curve.frequency_hz, "ohms": ohms, "degrees": curve.degrees}
+    rows = np.column_stack(list(columns.values()))[np.isfinite(ohms)]
+    columns["noise_ohms"] = np.minimum(curve.noise_ohms, MAX_OHMS)
+    for order, harmonic in enumerate(curve.current.T[1:], 2):
+        columns[f"current_h{order}_db"] = decibels(harmonic)
+        columns[f"current_h{order}_deg"] = np.angle(harmonic, deg=True)
+    write_text(table, numbers_text([columns]))
+    simulated = " (simulated)" if result.origin.simulated else ""
+    lines = [
+        f"* syncsweep impedance{simulated}, verdict {result.verdict}",
+        "* Freq(Hz) Z(Ohms) Phase(degrees)",
+    ]
+    lines += [f"{hz:.4f}\t{size:.5f}\t{phase:.4f}" for hz, size, phase in rows]
+    write_text(zma, "\n".join(lines) + "\n")
+
+
+def _rows(positions: Sequence[Position]) -> list[documents.Document]:
+    pairs = ((position, band) for position in positions for band in position.bands)
+    return [
+        {name: (vars(position) | vars(band))[name] for name in _COLUMNS} for position, band in pairs
+    ]
+
+
+def room_document(positions: Sequence[Position]) -> documents.Document:
+    return documents.document("room", {"rows": _rows(positions)})
+
+
+def write_room(folder: Path, positions: Sequence[Position]) -> None:
+    with replacing_together(folder, ROOM) as draft:
+        write_table(draft / ROOM_TABLE, _COLUMNS, [list(row.values()) for row in _rows(positions)])
+        documents.write_document(draft / ROOM, room_document(positions))
+
+
+def write_tables(folder: Path, found: Directivity, content: documents.Document) -> None:
+    hz = {"frequency_hz": found.frequency_hz}
+    widths = {
+        "horizontal_deg": found.beamwidth_deg["hor"],
+        "vertical_deg": found.beamwidth_deg["ver"],
+    }
+    write_text(folder / CURVES, numbers_text([hz | found.curves]))
+    write_text(folder / BEAMWIDTH, numbers_text([hz | widths]))
+    documents.write_document(folder / DIRECTIVITY, content)

@@ -4,9 +4,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from syncsweep_cli.analysis.limits import Inspection
-from syncsweep_cli.base.findings import verdict_of
-from syncsweep_cli.dsp.records.imported import Imported
-from syncsweep_cli.dsp.records.result import Result
+from syncsweep_cli.dsp.records.result import Imported, Result
+from syncsweep_cli.findings import verdict_of
 from syncsweep_cli.views.charts.catalogue import Panel
 from syncsweep_cli.views.charts.chart import Chart
 from syncsweep_cli.views.charts.traces import PlotSettings

@@ -1,5 +1,5 @@
 """The work of each command, with no terminal.
 
-A workflow joins audio interfaces, files and signal processing: `acquisition` for a live take,
-`jobs` for a recording on disk, `batch` for many, and so on.
+A workflow joins audio interfaces, files and signal processing: `measure` for a live take, `analyze`
+for a recording on disk, and `sets` for several results that belong together.
 """

@@ -14,17 +14,16 @@ from pathlib import Path
 from typing import get_args
 
 from syncsweep_cli import __version__
-from syncsweep_cli.base.findings import Verdict
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import SyncsweepError
-from syncsweep_cli.files import records
-from syncsweep_cli.files.decoding import read_text
-from syncsweep_cli.files.folder import MANIFEST, RESULT, read_result
-from syncsweep_cli.files.ownership import recovered
+from syncsweep_cli.files import documents
+from syncsweep_cli.files.atomic import claim, recovered, write_text
+from syncsweep_cli.files.result import MANIFEST, RESULT, read_result
 from syncsweep_cli.files.sets import SUMMARY, Folder, Manifest, Member, stored_rows, write_manifest
 from syncsweep_cli.files.tables import table_text
-from syncsweep_cli.files.writing import claim, write_text
-from syncsweep_cli.workflows.jobs import Job, conclude, deconvolve_job, shared_stimulus
+from syncsweep_cli.files.text import read_text
+from syncsweep_cli.findings import Verdict
+from syncsweep_cli.workflows.analyze import Job, conclude, deconvolve_job, shared_stimulus
 
 
 @dataclass(frozen=True)
@@ -105,7 +104,7 @@ def plan_task(
 
 def _stored_fingerprint(folder: Path) -> object:
     try:
-        return records.read_document(folder / RESULT, "result")["origin"]["fingerprint"]
+        return documents.read_document(folder / RESULT, "result")["origin"]["fingerprint"]
     except (SyncsweepError, KeyError, TypeError):
         return None
 
@@ -128,7 +127,7 @@ def _fingerprint(job: Job) -> str:
     omitted = (
         ("recording", "command", "stimulus") if job.stimulus in files else ("recording", "command")
     )
-    settings = records.plain(job, (*omitted, "wording"))
+    settings = documents.plain(job, (*omitted, "wording"))
     return hashlib.sha256(ascii((__version__, states, settings)).encode()).hexdigest()[:24]
 
 
@@ -147,7 +146,7 @@ def _filled(row: Row, result: Result) -> Row:
     channel = result.channels[0]
     low_hz, high_hz = channel.passband_hz or (None, None)
     shared = {each.name for each in fields(Row)}
-    figures = records.plain(result.timing) | records.plain(channel)
+    figures = documents.plain(result.timing) | documents.plain(channel)
     figures = {name: value for name, value in figures.items() if name in shared}
     return replace(row, passband_low_hz=low_hz, passband_high_hz=high_hz, **figures)
 

@@ -5,18 +5,18 @@ from pathlib import Path
 
 import numpy as np
 
-from syncsweep_cli.base.findings import Finding
-from syncsweep_cli.devices.protocol import AudioInterface, Capture, Progress, Wiring
+from syncsweep_cli.devices.stream import AudioInterface, Capture, Progress, Wiring
 from syncsweep_cli.dsp.pipeline import deconvolve, separate
-from syncsweep_cli.dsp.records.calibration import Card, curve_of
+from syncsweep_cli.dsp.records.calibration import Card
 from syncsweep_cli.dsp.records.deconvolved import Deconvolved
-from syncsweep_cli.dsp.records.result import Separation
+from syncsweep_cli.dsp.records.result import Separation, curve_of
 from syncsweep_cli.dsp.records.take import Take
-from syncsweep_cli.dsp.sweep.stimulus import stimulus_of
+from syncsweep_cli.dsp.stimulus.layout import stimulus_of
 from syncsweep_cli.files.audio import write_audio
-from syncsweep_cli.workflows.acquisition import record
+from syncsweep_cli.findings import Finding
 from syncsweep_cli.workflows.capture import Programme, capture
-from syncsweep_cli.workflows.planning import Plan
+from syncsweep_cli.workflows.measure import record
+from syncsweep_cli.workflows.plan import Plan
 
 TONE_S = 3
 

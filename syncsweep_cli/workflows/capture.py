@@ -9,13 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
-from syncsweep_cli.devices.protocol import AudioInterface, Capture, Progress, Wiring
-from syncsweep_cli.dsp.basics.arrays import Array, fade_ends, peak_of
-from syncsweep_cli.dsp.deconvolution.locate import find_sweeps
+from syncsweep_cli.devices.stream import AudioInterface, Capture, Progress, Wiring
+from syncsweep_cli.dsp.numerics.arrays import Array, fade_ends, peak_of
 from syncsweep_cli.dsp.records.take import Origin, Take
-from syncsweep_cli.dsp.sweep.stimulus import Stimulus
+from syncsweep_cli.dsp.stimulus.layout import Stimulus
+from syncsweep_cli.dsp.timing.locate import find_sweeps
 from syncsweep_cli.errors import DeviceError, Interrupted
-from syncsweep_cli.workflows.jobs import now
+from syncsweep_cli.workflows.analyze import now
 
 # The signal that wakes an output is a few tones across the band, this far under the sweep.
 WAKE_TONES, WAKE_BELOW_SWEEP = 7, 10 ** (-30 / 20)

@@ -7,16 +7,16 @@ from pathlib import Path
 
 import numpy as np
 
-from syncsweep_cli.analysis.hammerstein.rendering import at_rate, render_blocks
-from syncsweep_cli.base.findings import Finding, finding
-from syncsweep_cli.base.units import hertz
-from syncsweep_cli.devices.choice import is_simulator
-from syncsweep_cli.devices.simulator.card import model_named
-from syncsweep_cli.dsp.basics.arrays import TINY, Array, Band, decibels, peak_of, power
-from syncsweep_cli.dsp.basics.fourier import bins_hz, fast_size
+from syncsweep_cli.analysis.hammerstein import at_rate, render_blocks
+from syncsweep_cli.devices.simulator import model_named
+from syncsweep_cli.dsp.numerics.arrays import TINY, Array, Band, decibels, peak_of, power
+from syncsweep_cli.dsp.numerics.fourier import bins_hz, fast_size
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.files.audio import Reader, encoding_for, open_audio, write_blocks
-from syncsweep_cli.files.model_folder import read_model
+from syncsweep_cli.files.model import read_model
+from syncsweep_cli.findings import Finding, finding
+from syncsweep_cli.units import hertz
+from syncsweep_cli.workflows.plan import is_simulator
 
 # An input this little over the measured level is the same level, rounded.
 SAME_LEVEL_DB = 0.05

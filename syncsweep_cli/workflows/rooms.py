@@ -5,14 +5,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
-from syncsweep_cli.analysis.room.acoustics import Position, mean_of, room_parameters
-from syncsweep_cli.base.findings import Finding
-from syncsweep_cli.base.units import Time
+from syncsweep_cli.analysis.room import Position, mean_of, room_parameters
 from syncsweep_cli.dsp.pipeline import separate
-from syncsweep_cli.dsp.records.imported import Imported
+from syncsweep_cli.dsp.records.result import Imported
 from syncsweep_cli.errors import UsageError
-from syncsweep_cli.files.curves import open_curve
-from syncsweep_cli.files.deconvolved_file import read_deconvolved
+from syncsweep_cli.files.imports import open_curve
+from syncsweep_cli.files.result import read_deconvolved
+from syncsweep_cli.findings import Finding
+from syncsweep_cli.units import Time
 
 
 def survey(

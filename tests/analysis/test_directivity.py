@@ -10,7 +10,7 @@ import pytest
 from scipy import optimize, special
 
 import syncsweep_cli as ss
-from syncsweep_cli.files.directivity_files import place_in_name
+from syncsweep_cli.files.imports import place_in_name
 
 HZ = np.geomspace(100, 10000, 100)
 CIRCLE = range(-170, 181, 10)
@@ -103,7 +103,7 @@ def test_a_turn_that_breaks_off_is_resumed_and_gets_a_second_plane(cli):
 
 
 def test_by_hand_it_waits_for_enter_and_can_repeat_a_take(cli, monkeypatch):
-    monkeypatch.setattr("syncsweep_cli.devices.simulator.card.Simulator.simulated", False)
+    monkeypatch.setattr("syncsweep_cli.devices.simulator.Simulator.simulated", False)
     monkeypatch.setattr("sys.stdin", io.StringIO("\nr\n\n"))
     said = cli(f"{TURN} --angles 0,10,20 --loopback none", 2).err
     assert said.count("hor 0, 1 of 3") == 2 and "--resume" in said and "delays" in said

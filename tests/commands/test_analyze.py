@@ -11,7 +11,7 @@ import soundfile
 from kit import PROGRAM, result_json, save, table
 from servers import wait_for
 
-from syncsweep_cli.dsp.sweep.inverse import design_inverse
+from syncsweep_cli.dsp.deconvolve import design_inverse
 from syncsweep_cli.workflows.batch import folder_names
 
 

@@ -22,7 +22,7 @@ def test_a_stored_loopback_and_calibrator_give_time_zero_and_sound_pressure(cli)
 
 
 def test_a_card_whose_latency_varies_says_so(cli, monkeypatch):
-    from syncsweep_cli.devices.simulator import card as simulator
+    from syncsweep_cli.devices import simulator
 
     def record(self, *rest, real=simulator.Simulator.record):
         monkeypatch.setattr(simulator, "LATENCY_S", simulator.LATENCY_S + 32 / 48000)

@@ -14,7 +14,7 @@ from kit import ROOT, save
 from scipy import signal
 
 from syncsweep_cli.errors import SyncsweepError
-from syncsweep_cli.files.limits_file import read_limits
+from syncsweep_cli.files.limits import read_limits
 
 
 @pytest.fixture

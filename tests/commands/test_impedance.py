@@ -7,7 +7,7 @@ import pytest
 from kit import RATE, result_json, save
 
 import syncsweep_cli as ss
-from syncsweep_cli.devices.simulator.models import Woofer
+from syncsweep_cli.devices.sim_models import Woofer
 
 JIG = "--sweep sweep.wav --resistor 47"
 SIM = "--device sim --resistor 100 --f1 10 --duration 2"

@@ -12,8 +12,8 @@ from kit import between, codes
 from stand_in import StandIn
 
 import syncsweep_cli as ss
-from syncsweep_cli.base.quoting import command_text
 from syncsweep_cli.commands.main import expand_wildcards
+from syncsweep_cli.units import command_text
 
 MEASURE = "measure --duration 2 --tail 0.3 --no-cross-check --force -o out"
 

@@ -9,7 +9,7 @@ from kit import result_json
 
 from syncsweep_cli.errors import SyncsweepError
 from syncsweep_cli.files.config import presets, read_config
-from syncsweep_cli.files.toml import read_toml
+from syncsweep_cli.files.text import read_toml
 
 
 def test_flags_beat_variables_which_beat_the_file(cli, monkeypatch):

@@ -12,7 +12,7 @@ import pytest
 from kit import PROGRAM, ROOT
 
 import syncsweep_cli as ss
-from syncsweep_cli.files.ownership import Busy, owning
+from syncsweep_cli.files.atomic import Busy, owning
 from syncsweep_cli.files.sets import open_folder
 
 SMALL = "--rate 2000 --f1 40 --f2 800 --duration 0.6 --harmonics 2 --force -o out"

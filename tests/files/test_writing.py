@@ -9,9 +9,9 @@ import pytest
 import soundfile
 from kit import PROGRAM
 
-from syncsweep_cli.devices.simulator.card import Simulator
+from syncsweep_cli.devices.simulator import Simulator
 from syncsweep_cli.errors import FileError
-from syncsweep_cli.workflows import acquisition
+from syncsweep_cli.workflows import measure
 
 MEASURE = "measure --device sim:wire --duration 1"
 
@@ -79,12 +79,12 @@ def test_the_take_is_saved_before_the_analysis_can_fail(cli):
 
 
 def test_a_take_that_its_folder_refuses_is_saved_elsewhere(cli, monkeypatch, tmp_path):
-    def write(path, *rest, real=acquisition.write_recording):
+    def write(path, *rest, real=measure.write_recording):
         if path.parent.name == "out":
             raise FileError("Cannot write.")
         real(path, *rest)
 
-    monkeypatch.setattr(acquisition, "write_recording", write)
+    monkeypatch.setattr(measure, "write_recording", write)
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     assert "The take is safe in" in cli(f"{MEASURE} -o out", 1).err
     (saved,) = tmp_path.glob("syncsweep-*/recording.wav")

@@ -11,7 +11,7 @@ from servers import require
 
 import syncsweep_cli as ss
 from syncsweep_cli.views.charts.traces import PlotSettings
-from syncsweep_cli.workflows.reporting import short_names, traces_of
+from syncsweep_cli.workflows.report import short_names, traces_of
 
 
 def traces(*folders):

@@ -1,10 +1,10 @@
 """The options and the help of `syncsweep analyze`."""
 
-from syncsweep_cli.base.bounds import Bound
-from syncsweep_cli.base.units import whole_number_in
+from syncsweep_cli.bounds import Bound
 from syncsweep_cli.commands.shared import options as shared
 from syncsweep_cli.commands.shared.declaration import flag, optional, path_arguments
 from syncsweep_cli.commands.shared.framework import Command
+from syncsweep_cli.units import whole_number_in
 
 
 class AnalyzeOptions(

@@ -4,19 +4,13 @@ import math
 
 import click
 
-from syncsweep_cli.base.bounds import Bound
-from syncsweep_cli.base.units import (
-    parse_channels,
-    parse_level,
-    parse_ohms,
-    parse_path,
-    whole_number_in,
-)
+from syncsweep_cli.bounds import Bound
 from syncsweep_cli.commands.shared import jig_options
 from syncsweep_cli.commands.shared import options as shared
 from syncsweep_cli.commands.shared.declaration import optional, optional_path_argument, valued
 from syncsweep_cli.commands.shared.device_options import InterfaceOptions
 from syncsweep_cli.commands.shared.framework import Command
+from syncsweep_cli.units import parse_channels, parse_level, parse_ohms, parse_path, whole_number_in
 
 
 class StoringOptions(InterfaceOptions, shared.WritingOptions):

@@ -1,10 +1,10 @@
 """The options and the help of `syncsweep directivity`."""
 
-from syncsweep_cli.base.units import parse_file_name
 from syncsweep_cli.commands.shared import options as shared
 from syncsweep_cli.commands.shared.declaration import optional, path_arguments, repeatable
 from syncsweep_cli.commands.shared.framework import Command
 from syncsweep_cli.errors import unknown
+from syncsweep_cli.units import parse_file_name
 
 
 def _planes(text: str) -> tuple[str, ...]:

@@ -1,7 +1,7 @@
 """The options and the help of `syncsweep eq`."""
 
-from syncsweep_cli.base import units
-from syncsweep_cli.base.bounds import Bound
+from syncsweep_cli import units
+from syncsweep_cli.bounds import Bound
 from syncsweep_cli.commands.shared import options as shared
 from syncsweep_cli.commands.shared.declaration import choice, optional, path_arguments, valued
 from syncsweep_cli.commands.shared.framework import Command

@@ -1,7 +1,6 @@
 """The options and the help of `syncsweep export`."""
 
-from syncsweep_cli.base import bounds, units
-from syncsweep_cli.base.units import whole_number_in
+from syncsweep_cli import bounds, units
 from syncsweep_cli.commands.shared import options as shared
 from syncsweep_cli.commands.shared.declaration import (
     Declared,
@@ -12,6 +11,7 @@ from syncsweep_cli.commands.shared.declaration import (
     valued,
 )
 from syncsweep_cli.commands.shared.framework import Command
+from syncsweep_cli.units import whole_number_in
 
 _WAV = "Impulse response (.wav)"
 

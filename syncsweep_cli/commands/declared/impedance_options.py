@@ -1,12 +1,12 @@
 """The options and the help of `syncsweep impedance`."""
 
-from syncsweep_cli.base import bounds
-from syncsweep_cli.base.units import whole_number_in
+from syncsweep_cli import bounds
 from syncsweep_cli.commands.shared import jig_options
 from syncsweep_cli.commands.shared import options as shared
 from syncsweep_cli.commands.shared.declaration import valued
 from syncsweep_cli.commands.shared.framework import Command
 from syncsweep_cli.commands.shared.take_options import TakeOptions
+from syncsweep_cli.units import whole_number_in
 
 
 class ImpedanceOptions(jig_options.JigOptions, shared.CalibrationOption, TakeOptions):

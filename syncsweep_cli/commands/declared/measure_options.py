@@ -1,13 +1,13 @@
 """The options and the help of `syncsweep measure`."""
 
-from syncsweep_cli.base.bounds import Bound
-from syncsweep_cli.base.units import parse_number, parse_ohms, parse_time, stepped_values
+from syncsweep_cli.bounds import Bound
 from syncsweep_cli.commands.shared import options as shared
 from syncsweep_cli.commands.shared.declaration import choice, flag, optional, valued
 from syncsweep_cli.commands.shared.device_options import InterfaceOptions
 from syncsweep_cli.commands.shared.framework import Command
 from syncsweep_cli.commands.shared.take_options import TakeOptions
 from syncsweep_cli.errors import UsageError
+from syncsweep_cli.units import parse_number, parse_ohms, parse_time, stepped_values
 
 
 def _percent(text: str) -> float:

@@ -1,10 +1,10 @@
 """The options and the help of `syncsweep model`."""
 
-from syncsweep_cli.base import bounds
-from syncsweep_cli.base.units import parse_path, whole_number_in
+from syncsweep_cli import bounds
 from syncsweep_cli.commands.shared import options as shared
 from syncsweep_cli.commands.shared.declaration import optional, path_argument
 from syncsweep_cli.commands.shared.framework import Command
+from syncsweep_cli.units import parse_path, whole_number_in
 
 
 class ModelOptions(shared.ChannelOption, shared.WritingOptions):

@@ -1,9 +1,9 @@
 """The options and the help of `syncsweep render`."""
 
-from syncsweep_cli.base.units import parse_path
 from syncsweep_cli.commands.shared import options as shared
 from syncsweep_cli.commands.shared.declaration import flag, optional, path_argument
 from syncsweep_cli.commands.shared.framework import Command
+from syncsweep_cli.units import parse_path
 
 
 class RenderOptions(shared.BitsOption, shared.WritingOptions):

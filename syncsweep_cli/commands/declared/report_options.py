@@ -1,11 +1,11 @@
 """The options and the help of `syncsweep report`."""
 
-from syncsweep_cli.base.units import parse_path, parse_range
 from syncsweep_cli.commands.shared import options as shared
 from syncsweep_cli.commands.shared.declaration import flag, optional, path_arguments
 from syncsweep_cli.commands.shared.framework import Command
 from syncsweep_cli.commands.shared.limit_options import LimitsOptions
 from syncsweep_cli.errors import unknown
+from syncsweep_cli.units import parse_path, parse_range
 
 PLOTS = (
     "impedance",

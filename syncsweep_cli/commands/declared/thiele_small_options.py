@@ -1,6 +1,6 @@
 """The options and the help of `syncsweep thiele-small`."""
 
-from syncsweep_cli.base import units
+from syncsweep_cli import units
 from syncsweep_cli.commands.shared import options as shared
 from syncsweep_cli.commands.shared.declaration import optional, path_argument
 from syncsweep_cli.commands.shared.framework import Command

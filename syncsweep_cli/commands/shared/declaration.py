@@ -14,10 +14,9 @@ import click
 from click.core import ParameterSource
 from click.shell_completion import CompletionItem
 
-from syncsweep_cli.base.quoting import command_text
-from syncsweep_cli.base.units import parse_path
 from syncsweep_cli.commands.shared.flags import with_flags
 from syncsweep_cli.errors import UsageError
+from syncsweep_cli.units import command_text, parse_path
 
 Value = TypeVar("Value")
 Stored = TypeVar("Stored")

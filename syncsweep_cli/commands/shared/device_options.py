@@ -1,8 +1,7 @@
 """The options that choose an audio interface and open its stream."""
 
-from syncsweep_cli.base import bounds
-from syncsweep_cli.base.bounds import Bound
-from syncsweep_cli.base.units import parse_time, whole_number_in
+from syncsweep_cli import bounds
+from syncsweep_cli.bounds import Bound
 from syncsweep_cli.commands.shared.declaration import (
     Options,
     flag,
@@ -10,6 +9,7 @@ from syncsweep_cli.commands.shared.declaration import (
     repeatable,
     valued,
 )
+from syncsweep_cli.units import parse_time, whole_number_in
 
 
 class HostApiOption(Options):

@@ -7,7 +7,7 @@ sets it in its place, and stores its findings in that form too.
 import re
 from collections.abc import Iterable
 
-from syncsweep_cli.base.findings import Finding, reworded
+from syncsweep_cli.findings import Finding, reworded
 
 # The parameters whose flags have other names. Any other flag is its parameter's name.
 _RENAMED = {

@@ -8,14 +8,14 @@ from pathlib import Path
 
 import click
 
-from syncsweep_cli.base.units import Time
 from syncsweep_cli.commands.shared.declaration import Options
 from syncsweep_cli.commands.shared.options import BandOptions, WritingOptions
 from syncsweep_cli.commands.shared.output import Output
-from syncsweep_cli.dsp.sweep.design import Sweep
+from syncsweep_cli.dsp.generate import Sweep
 from syncsweep_cli.errors import UsageError
-from syncsweep_cli.files import writing
-from syncsweep_cli.files.ownership import owning
+from syncsweep_cli.files import atomic
+from syncsweep_cli.files.atomic import owning
+from syncsweep_cli.units import Time
 from syncsweep_cli.views.terminal.screen import problem_line
 
 # What a command reads when it is given a folder: the take, and all that was made from it.
@@ -69,7 +69,7 @@ def claim(
     options: WritingOptions, paths: Iterable[Path], *, remakes: bool = False, n_bytes: int = 0
 ) -> None:
     """Refuse to replace an input, or without --force anything else. The folder is owned already."""
-    writing.claim(paths, options.force, inputs=inputs_of(options, remakes=remakes), n_bytes=n_bytes)
+    atomic.claim(paths, options.force, inputs=inputs_of(options, remakes=remakes), n_bytes=n_bytes)
 
 
 def claim_files(

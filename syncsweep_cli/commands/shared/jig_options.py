@@ -1,6 +1,6 @@
 """The options of the commands that work with an impedance jig."""
 
-from syncsweep_cli.base import units
+from syncsweep_cli import units
 from syncsweep_cli.commands.shared import options as shared
 from syncsweep_cli.commands.shared.declaration import optional, optional_path_argument, valued
 from syncsweep_cli.commands.shared.device_options import InterfaceOptions

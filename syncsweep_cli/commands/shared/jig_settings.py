@@ -7,13 +7,13 @@ from syncsweep_cli.commands.shared.device_options import InterfaceOptions
 from syncsweep_cli.commands.shared.flags import with_flags
 from syncsweep_cli.commands.shared.jig_options import JigOptions
 from syncsweep_cli.commands.shared.output import Output
-from syncsweep_cli.devices.protocol import AudioInterface
-from syncsweep_cli.dsp.records.alignment import Alignment
-from syncsweep_cli.dsp.records.jig import Jig
+from syncsweep_cli.devices.stream import AudioInterface
+from syncsweep_cli.dsp.records.calibration import Jig
+from syncsweep_cli.dsp.records.deconvolved import Alignment
 from syncsweep_cli.dsp.records.result import Separation
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.files.recording import SWEEP, read_notes, recording_in
-from syncsweep_cli.workflows.jobs import Job
+from syncsweep_cli.workflows.analyze import Job
 
 
 def jig_of(options: JigOptions, stored: Jig | None) -> Jig:

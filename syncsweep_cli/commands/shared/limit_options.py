@@ -1,9 +1,9 @@
 """The options that say what a result is checked against."""
 
-from syncsweep_cli.base import units
-from syncsweep_cli.base.units import parse_path
+from syncsweep_cli import units
 from syncsweep_cli.commands.shared.declaration import optional
 from syncsweep_cli.commands.shared.options import WindowOptions
+from syncsweep_cli.units import parse_path
 
 
 class LimitsOptions(WindowOptions):

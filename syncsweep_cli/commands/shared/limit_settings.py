@@ -3,16 +3,16 @@
 from dataclasses import replace
 from pathlib import Path
 
+from syncsweep_cli import bounds
 from syncsweep_cli.analysis.golden import golden_limits
 from syncsweep_cli.analysis.inspection import inspect
 from syncsweep_cli.analysis.limits import Inspection, Limits
-from syncsweep_cli.base import bounds
 from syncsweep_cli.commands.shared import stored
 from syncsweep_cli.commands.shared.flags import with_flags
 from syncsweep_cli.commands.shared.limit_options import LimitsOptions
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import UsageError
-from syncsweep_cli.files.limits_file import read_limits
+from syncsweep_cli.files.limits import read_limits
 
 
 def limits_of(options: LimitsOptions) -> list[Limits]:

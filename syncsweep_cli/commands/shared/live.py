@@ -2,17 +2,17 @@
 
 from typing import Literal
 
-from syncsweep_cli.base.units import Loopback
 from syncsweep_cli.commands.shared.declaration import Declared
 from syncsweep_cli.commands.shared.device_options import InterfaceOptions
 from syncsweep_cli.commands.shared.flags import with_flags
 from syncsweep_cli.commands.shared.options import LoopbackOption
 from syncsweep_cli.commands.shared.output import Output
-from syncsweep_cli.devices.choice import InterfaceChoice, open_interface
 from syncsweep_cli.devices.portaudio import HostSettings
-from syncsweep_cli.devices.protocol import AudioInterface
+from syncsweep_cli.devices.stream import AudioInterface
 from syncsweep_cli.dsp.records.calibration import Calibration
+from syncsweep_cli.units import Loopback
 from syncsweep_cli.views.terminal.screen import Line
+from syncsweep_cli.workflows.plan import InterfaceChoice, open_interface
 
 
 def interface(

@@ -4,9 +4,8 @@ import re
 from pathlib import Path
 from typing import Any
 
-from syncsweep_cli.base import bounds, units
-from syncsweep_cli.base.bounds import Bound
-from syncsweep_cli.base.units import parse_path, parse_time, whole_number_in
+from syncsweep_cli import bounds, units
+from syncsweep_cli.bounds import Bound
 from syncsweep_cli.commands.shared.declaration import (
     Declared,
     Options,
@@ -18,6 +17,7 @@ from syncsweep_cli.commands.shared.declaration import (
 )
 from syncsweep_cli.commands.shared.framework import apply_config
 from syncsweep_cli.errors import UsageError
+from syncsweep_cli.units import parse_path, parse_time, whole_number_in
 
 TAPERS = ("hann", "hamming", "bartlett", "kaiser", "none")
 PHASES = ("wrapped", "unwrapped", "minimum", "excess")

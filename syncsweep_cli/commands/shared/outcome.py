@@ -4,13 +4,13 @@ import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from syncsweep_cli.base.findings import Finding, untrusted_by
 from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import EXIT_UNTRUSTED
-from syncsweep_cli.files.folder import RESULT
-from syncsweep_cli.files.records import read_document
+from syncsweep_cli.files.documents import read_document
+from syncsweep_cli.files.result import RESULT
 from syncsweep_cli.files.sets import SUMMARY, Folder, open_folder, strays
+from syncsweep_cli.findings import Finding, untrusted_by
 from syncsweep_cli.views.terminal import summary
 from syncsweep_cli.views.terminal.screen import Line, problem_line
 
@@ -56,7 +56,7 @@ def show_result(
     """Show the chart, the key figures, the findings and the verdict. Returns the exit code."""
     if out.wants_text and out.stdout.is_terminal and result.verdict != "fail":
         # This loads rich, which a pipe never needs.
-        from syncsweep_cli.views.terminal.result_charts import show_charts
+        from syncsweep_cli.views.terminal.plot import show_charts
 
         show_charts(out.stdout, result)
     out.say(summary.result_lines(result))
@@ -78,7 +78,7 @@ def warn_of_findings(out: Output, name: str, result: Result, strict: bool) -> No
 
 def write_own_report(out: Output, folder: Path, results: dict[Path, Result]) -> None:
     # Most runs draw nothing, and need not wait for the charts to load.
-    from syncsweep_cli.workflows import reporting
+    from syncsweep_cli.workflows import report
 
-    reporting.write_own_report(folder / REPORT, results)
+    report.write_own_report(folder / REPORT, results)
     out.say([Line("Report", str(folder / REPORT))])

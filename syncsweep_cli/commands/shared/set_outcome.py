@@ -3,11 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from syncsweep_cli.analysis.compression import Step, steps_of
-from syncsweep_cli.analysis.loudspeakers import Loudspeaker, align_loudspeakers
-from syncsweep_cli.analysis.power import rated_powers
-from syncsweep_cli.base.findings import verdict_of
-from syncsweep_cli.base.units import hertz
+from syncsweep_cli.analysis.alignment import Loudspeaker, align_loudspeakers
+from syncsweep_cli.analysis.compression import Step, rated_powers, steps_of
 from syncsweep_cli.commands.shared.outcome import (
     REPORT,
     exit_code,
@@ -17,11 +14,12 @@ from syncsweep_cli.commands.shared.outcome import (
 from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import EXIT_FAILURE, EXIT_UNTRUSTED
-from syncsweep_cli.files.records import document
+from syncsweep_cli.files.documents import document
 from syncsweep_cli.files.sets import SUMMARY, open_folder, stored_rows, strays
+from syncsweep_cli.findings import verdict_of
+from syncsweep_cli.units import hertz
 from syncsweep_cli.views.terminal import summary
-from syncsweep_cli.views.terminal.listings import step_lines
-from syncsweep_cli.views.terminal.room_lines import loudspeaker_lines
+from syncsweep_cli.views.terminal.listings import loudspeaker_lines, step_lines
 from syncsweep_cli.views.terminal.screen import Line, problem_line, status_line
 from syncsweep_cli.views.terminal.summary import count
 from syncsweep_cli.workflows.batch import Row

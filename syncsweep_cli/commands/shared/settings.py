@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import cache, reduce
 from pathlib import Path
 
-from syncsweep_cli.base.units import Loopback, Sensitivity
 from syncsweep_cli.commands.shared.declaration import Source
 from syncsweep_cli.commands.shared.flags import with_flags
 from syncsweep_cli.commands.shared.options import (
@@ -23,15 +22,16 @@ from syncsweep_cli.commands.shared.options import (
     WindowOptions,
 )
 from syncsweep_cli.commands.shared.output import Output
-from syncsweep_cli.dsp.records.alignment import Alignment
 from syncsweep_cli.dsp.records.calibration import Calibration
+from syncsweep_cli.dsp.records.deconvolved import Alignment
 from syncsweep_cli.dsp.records.result import Microphone, Separation
-from syncsweep_cli.dsp.separation.orders import PerInput
-from syncsweep_cli.dsp.sweep.stimulus import Routing
+from syncsweep_cli.dsp.response.orders import PerInput
+from syncsweep_cli.dsp.stimulus.layout import Routing
 from syncsweep_cli.errors import UsageError
-from syncsweep_cli.files.calibration_file import read_calibration
+from syncsweep_cli.files.documents import read_calibration
 from syncsweep_cli.files.recording import SWEEP, read_notes, recording_in
-from syncsweep_cli.workflows.jobs import Job, SweepRequest
+from syncsweep_cli.units import Loopback, Sensitivity
+from syncsweep_cli.workflows.analyze import Job, SweepRequest
 
 
 def sweep_request(
@@ -124,7 +124,7 @@ def _microphones(options: SeparationOptions) -> tuple[Microphone, ...]:
     if not options.mic_cal:
         return ()
     # The table reader's patterns take time to compile.
-    from syncsweep_cli.files.microphone import read_microphone
+    from syncsweep_cli.files.imports import read_microphone
 
     return tuple(
         Microphone(path.name, read_microphone(path), channel) for channel, path in options.mic_cal

@@ -10,10 +10,9 @@ from syncsweep_cli.commands.shared.options import (
 from syncsweep_cli.commands.shared.settings import windows
 from syncsweep_cli.dsp.pipeline import separate
 from syncsweep_cli.dsp.records.result import Result, Separation
-from syncsweep_cli.dsp.separation.shared_gate import front_gate
-from syncsweep_cli.files.curves import is_curve_file, open_curve
-from syncsweep_cli.files.deconvolved_file import read_deconvolved
-from syncsweep_cli.files.folder import read_result
+from syncsweep_cli.dsp.response.assemble import front_gate
+from syncsweep_cli.files.imports import is_curve_file, open_curve
+from syncsweep_cli.files.result import read_deconvolved, read_result
 from syncsweep_cli.files.sets import Folder, front_of
 
 

@@ -1,10 +1,10 @@
 """The options of the commands that make a live take."""
 
-from syncsweep_cli.base import bounds
-from syncsweep_cli.base.units import whole_number_in
+from syncsweep_cli import bounds
 from syncsweep_cli.commands.shared import options as shared
 from syncsweep_cli.commands.shared.declaration import optional, repeatable, valued
 from syncsweep_cli.errors import UsageError
+from syncsweep_cli.units import whole_number_in
 
 
 def _tag(text: str) -> tuple[str, str]:

@@ -8,17 +8,15 @@ from syncsweep_cli.commands.shared.flags import with_flags
 from syncsweep_cli.commands.shared.outcome import REPORT
 from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.commands.shared.take_options import TakeOptions
-from syncsweep_cli.devices.protocol import AudioInterface
+from syncsweep_cli.devices.stream import AudioInterface
+from syncsweep_cli.dsp.generate import Sweep
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.dsp.records.take import Origin
-from syncsweep_cli.dsp.sweep.design import Sweep
-from syncsweep_cli.dsp.sweep.stimulus import Routing
-from syncsweep_cli.files.ownership import Busy
-from syncsweep_cli.files.writing import free_name
-from syncsweep_cli.views.terminal.progress import meters
-from syncsweep_cli.workflows import acquisition
-from syncsweep_cli.workflows.acquisition import files_of
-from syncsweep_cli.workflows.planning import Plan, Request
+from syncsweep_cli.dsp.stimulus.layout import Routing
+from syncsweep_cli.files.atomic import Busy, free_name
+from syncsweep_cli.views.terminal.screen import meters
+from syncsweep_cli.workflows.measure import files_of, run_plan
+from syncsweep_cli.workflows.plan import Plan, Request
 
 
 def own_folder(options: TakeOptions) -> Path:
@@ -54,7 +52,7 @@ def take_each(
     retries: list[str] = []
     try:
         with meters(out.progress, f"{plan.sweep.level_dbfs:g} dBFS") as progress:
-            return acquisition.measure(interface, plan, folder, progress, retries.append)
+            return run_plan(interface, plan, folder, progress, retries.append)
     finally:
         out.note(*retries)
 

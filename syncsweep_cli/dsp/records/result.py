@@ -5,18 +5,18 @@ from typing import Literal
 
 import numpy as np
 
-from syncsweep_cli.base import bounds
-from syncsweep_cli.base.findings import Finding, Verdict, verdict_of
-from syncsweep_cli.base.units import Cycles, Sensitivity, Time
-from syncsweep_cli.base.validation import conform, conforming
-from syncsweep_cli.dsp.basics.arrays import Array, Band, decibels, power
-from syncsweep_cli.dsp.basics.curves import Curve
+from syncsweep_cli import bounds
+from syncsweep_cli.dsp.generate import Sweep
+from syncsweep_cli.dsp.numerics.arrays import Array, Band, decibels, power
+from syncsweep_cli.dsp.numerics.curves import Curve
+from syncsweep_cli.dsp.records.calibration import Impedance, Jig
 from syncsweep_cli.dsp.records.deconvolved import Timing
-from syncsweep_cli.dsp.records.jig import Jig
 from syncsweep_cli.dsp.records.take import Origin
-from syncsweep_cli.dsp.sweep.design import Sweep
-from syncsweep_cli.dsp.sweep.windows import TAPERS, Window
+from syncsweep_cli.dsp.separate import TAPERS, Window
 from syncsweep_cli.errors import UntrustedError, UsageError
+from syncsweep_cli.findings import Finding, Verdict, verdict_of
+from syncsweep_cli.units import Cycles, Sensitivity, Time
+from syncsweep_cli.validation import conform, conforming
 
 THD_REFERENCES = ("fundamental", "harmonic")
 
@@ -282,3 +282,34 @@ class Result:
         for finding in self.findings:
             if finding.severity == "error":
                 raise UntrustedError(f"The take cannot be trusted. {finding.message} {remedy}")
+
+
+def curve_of(response: Response) -> Curve | None:
+    """H1 as a curve, over the points that were measured."""
+    points = np.isfinite(response.h[:, 0])
+    if not points.any():
+        return None
+    degrees = np.round(np.angle(response.h[points, 0], deg=True), 5)
+    return Curve(response.frequency_hz[points], np.round(response.db()[points], 5), degrees)
+
+
+@dataclass(frozen=True, eq=False)
+class Imported(Result):
+    """A result with H1 alone, whose noise is unknown and which no check has seen.
+
+    Its `sweep` only spans the curve's band. A table has no `impulse_responses`, and its levels are
+    as they stand in the file.
+
+    Attributes:
+        has_phase: Whether the file gave a phase.
+        impedance: The curve, if the file holds an impedance.
+        table: The curve at the file's own frequencies, if the file is a table.
+    """
+
+    has_phase: bool = True
+    impedance: Impedance | None = None
+    table: Curve | None = None
+
+    @property
+    def is_impedance(self) -> bool:
+        return self.impedance is not None

@@ -4,17 +4,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from syncsweep_cli.analysis.limits import Outcome
-from syncsweep_cli.base.units import Time
 from syncsweep_cli.errors import UsageError
-from syncsweep_cli.views.charts import (
-    distortion_charts,
-    frequency_charts,
-    impedance_charts,
-    room_charts,
-    time_charts,
-)
-from syncsweep_cli.views.charts.chart import Chart, Mark
-from syncsweep_cli.views.charts.scales import merged, within
+from syncsweep_cli.units import Time
+from syncsweep_cli.views.charts import distortion, frequency, impedance, time
+from syncsweep_cli.views.charts.chart import Chart, Mark, merged, within
 from syncsweep_cli.views.charts.traces import PlotSettings, Trace
 
 # Past this many traces, the charts that show one each are drawn only if they are asked for.
@@ -79,73 +72,69 @@ def _has_plain_phase(trace: Trace) -> bool:
 
 
 KINDS = {
-    "impedance": Kind(impedance_charts.magnitude, _is_load, _is_load, limits=("impedance",)),
+    "impedance": Kind(impedance.magnitude, _is_load, _is_load, limits=("impedance",)),
     "impedance-phase": Kind(
-        impedance_charts.phase, lambda trace: _is_load(trace) and trace.has_phase, _is_load
+        impedance.phase, lambda trace: _is_load(trace) and trace.has_phase, _is_load
     ),
     "current": Kind(
-        impedance_charts.current,
+        impedance.current,
         lambda trace: _is_load(trace) and _has_harmonics(trace),
         _is_load,
         is_single=True,
         is_adjustable=True,
     ),
-    "magnitude": Kind(frequency_charts.magnitude, is_adjustable=True, limits=("response",)),
+    "magnitude": Kind(frequency.magnitude, is_adjustable=True, limits=("response",)),
     "distortion": Kind(
-        distortion_charts.distortion, _has_harmonics, is_adjustable=True, limits=("THD", "H")
+        distortion.distortion, _has_harmonics, is_adjustable=True, limits=("THD", "H")
     ),
-    "harmonics": Kind(
-        distortion_charts.harmonics, _has_harmonics, is_single=True, is_adjustable=True
-    ),
+    "harmonics": Kind(distortion.harmonics, _has_harmonics, is_single=True, is_adjustable=True),
     "buzz": Kind(
-        distortion_charts.buzz,
+        distortion.buzz,
         lambda trace: trace.response.buzz is not None,
         is_adjustable=True,
         limits=("buzz",),
     ),
     "aliasing": Kind(
-        distortion_charts.aliasing,
+        distortion.aliasing,
         lambda trace: trace.response.alias_db is not None,
         is_adjustable=True,
         limits=("aliasing",),
     ),
-    "phase": Kind(frequency_charts.phase, _has_phase, _has_plain_phase),
-    "group-delay": Kind(
-        frequency_charts.group_delay, _has_phase, _has_plain_phase, is_adjustable=True
-    ),
-    "impulse": Kind(time_charts.impulse, _has_impulse),
-    "step": Kind(time_charts.step, _has_impulse, _has_plain_phase),
-    "energy-time": Kind(time_charts.energy_time, _has_impulse),
-    "decay-curves": Kind(room_charts.decay_curves, _has_decay, _is_room, is_single=True),
-    "decay-times": Kind(room_charts.decay_times, _has_decay, _is_room),
+    "phase": Kind(frequency.phase, _has_phase, _has_plain_phase),
+    "group-delay": Kind(frequency.group_delay, _has_phase, _has_plain_phase, is_adjustable=True),
+    "impulse": Kind(time.impulse, _has_impulse),
+    "step": Kind(time.step, _has_impulse, _has_plain_phase),
+    "energy-time": Kind(time.energy_time, _has_impulse),
+    "decay-curves": Kind(time.decay_curves, _has_decay, _is_room, is_single=True),
+    "decay-times": Kind(time.decay_times, _has_decay, _is_room),
     "waterfall": Kind(
-        room_charts.waterfall,
+        time.waterfall,
         _has_impulse,
         lambda trace: _is_room(trace) or bool(trace.channel.valid_from_hz),
         is_single=True,
     ),
     "repeatability": Kind(
-        frequency_charts.repeatability,
+        frequency.repeatability,
         lambda trace: trace.response.repeat_db is not None,
         about_method=True,
     ),
     "harmonic-phase": Kind(
-        distortion_charts.harmonic_phase, _has_harmonics, is_single=True, about_method=True
+        distortion.harmonic_phase, _has_harmonics, is_single=True, about_method=True
     ),
     "windows": Kind(
-        time_charts.windows,
+        time.windows,
         lambda trace: _is_measured(trace) and trace.deconvolved is not None,
         is_single=True,
         about_method=True,
     ),
     "window-lengths": Kind(
-        distortion_charts.window_lengths,
+        distortion.window_lengths,
         lambda trace: _has_harmonics(trace) and trace.response.window_ms is not None,
         is_single=True,
         about_method=True,
     ),
     "spectrogram": Kind(
-        time_charts.spectrogram,
+        time.spectrogram,
         lambda trace: trace.take is not None,
         is_single=True,
         about_method=True,

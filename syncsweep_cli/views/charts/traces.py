@@ -6,17 +6,16 @@ from functools import cached_property
 import numpy as np
 
 from syncsweep_cli.analysis.limits import Limits, Outcome
-from syncsweep_cli.base.quoting import printable
-from syncsweep_cli.dsp.basics.arrays import Array, Band, power, quantile
-from syncsweep_cli.dsp.basics.smoothing import running_mean
+from syncsweep_cli.dsp.numerics.arrays import Array, Band, power, quantile
+from syncsweep_cli.dsp.numerics.curves import running_mean
+from syncsweep_cli.dsp.records.calibration import Impedance
 from syncsweep_cli.dsp.records.deconvolved import Deconvolved
-from syncsweep_cli.dsp.records.imported import Imported
-from syncsweep_cli.dsp.records.jig import Impedance
-from syncsweep_cli.dsp.records.result import Channel, Response, Result
+from syncsweep_cli.dsp.records.result import Channel, Imported, Response, Result
 from syncsweep_cli.dsp.records.take import Take
-from syncsweep_cli.dsp.separation.impedance import impedance_of
-from syncsweep_cli.dsp.separation.metrics import order_is_clear, pass_range
+from syncsweep_cli.dsp.response.impedance import impedance_of
+from syncsweep_cli.dsp.response.metrics import order_is_clear, pass_range
 from syncsweep_cli.files.sets import Member
+from syncsweep_cli.units import printable
 
 # Rows that jump by more than this are a room's comb, and are drawn as a mean over 1/6 octave.
 RAGGED_DB, MEAN_POINTS = 0.5, 9

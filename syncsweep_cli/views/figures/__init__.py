@@ -1,6 +1,5 @@
 """Charts as PNG, SVG and PDF files, or in a window."""
 
-from importlib import import_module
 from types import ModuleType
 
 
@@ -9,8 +8,3 @@ def figures() -> ModuleType:
     from syncsweep_cli.views.figures import sheet
 
     return sheet
-
-
-def paged() -> ModuleType:
-    """The module `pages`, which loads matplotlib too."""
-    return import_module(f"{__name__}.pages")

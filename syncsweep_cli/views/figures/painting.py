@@ -1,14 +1,15 @@
-"""Draws a chart on matplotlib's axes."""
+"""Draws a chart on matplotlib's axes, with fonts that have its letters."""
 
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
+from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter, NullLocator
 
-from syncsweep_cli.views.charts import palette
-from syncsweep_cli.views.charts.chart import Chart, Series
+from syncsweep_cli.views.charts.chart import FINDING, LIMIT, THD, Chart, Series
 
 FADED = 0.25
 _DASHES = ("-", (0, (5, 1.5)), (0, (1.2, 1.2)), (0, (6, 1.5, 1.2, 1.5)))
@@ -66,11 +67,9 @@ def paint(axes: Axes, chart: Chart, legend_letters: int = 62) -> None:
         _draw(axes, turned, chart.y.limits[0])
     for mark in chart.marks:
         if mark.low == mark.high:
-            axes.axvline(
-                mark.low, color=palette.THD, linewidth=0.8, linestyle=":", label=mark.label
-            )
+            axes.axvline(mark.low, color=THD, linewidth=0.8, linestyle=":", label=mark.label)
         else:
-            colour = (palette.LIMIT, 0.14) if mark.is_violation else (palette.FINDING, 0.25)
+            colour = (LIMIT, 0.14) if mark.is_violation else (FINDING, 0.25)
             axes.axvspan(mark.low, mark.high, color=colour, lw=0, label=mark.label)
     if image := chart.image:
         low, high = image.limits
@@ -105,3 +104,29 @@ def paint(axes: Axes, chart: Chart, legend_letters: int = 62) -> None:
             bbox_to_anchor=(0.5, -0.17),
             ncols=n_columns,
         )
+
+
+def _covered(path: str, letters: set[str]) -> set[str]:
+    try:
+        font = font_manager.get_font(path)
+    except (OSError, RuntimeError):
+        return set()
+    return {letter for letter in letters if font.get_char_index(ord(letter))}
+
+
+@cache
+def fonts_for(text: str) -> tuple[list[str], str]:
+    """The font families to fall back on, and the letters that no installed font has."""
+    missing = {letter for letter in text if not letter.isascii() and letter.isprintable()}
+    missing -= _covered(font_manager.findfont("DejaVu Sans"), missing) if missing else set()
+    families = []
+    for entry in font_manager.fontManager.ttflist:
+        # The last resort has a box for every letter.
+        if (
+            missing
+            and "Last Resort" not in entry.name
+            and (found := _covered(entry.fname, missing))
+        ):
+            families.append(entry.name)
+            missing -= found
+    return families, "".join(sorted(missing))

@@ -1,4 +1,4 @@
-"""Lays charts out as a figure, and turns that into a file's bytes or a window."""
+"""Lays charts out as a picture, a window, or a PDF whose pages print on A4 and on Letter."""
 
 import io
 import math
@@ -6,17 +6,21 @@ import textwrap
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import groupby
 from typing import Any
 
 import matplotlib
+import numpy as np
+from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 
-from syncsweep_cli.base.quoting import printable
+from syncsweep_cli import __version__
 from syncsweep_cli.errors import UsageError
+from syncsweep_cli.units import printable
 from syncsweep_cli.views.charts.chart import Chart
-from syncsweep_cli.views.figures.fonts import fonts_for
-from syncsweep_cli.views.figures.painting import paint
+from syncsweep_cli.views.figures.painting import fonts_for, paint
 from syncsweep_cli.views.report import Report
+from syncsweep_cli.views.terminal.screen import Line
 
 PANEL_INCHES, WINDOW_PIXELS = (5.6, 3.7), (1500, 850)
 _STYLE: Any = {
@@ -40,6 +44,13 @@ _STYLE: Any = {
     "text.usetex": False,
     "axes.formatter.use_mathtext": False,
 }
+
+# In inches: A4's width and Letter's height.
+WIDTH, HEIGHT, MARGIN = 8.26, 11.0, 0.7
+LINE, LETTER, LABEL = 0.185, 0.072, 1.25
+AXES_HEIGHT, AXES_INDENT, LEGEND_LETTERS = 2.1, 0.6, 88
+_TONES = {"pass": "#00704f", "warn": "#9a5b00", "fail": "#b3261e", "untrusted": "#b3261e"}
+_GREY = "#555555"
 
 
 @contextmanager
@@ -112,3 +123,92 @@ def show(charts: Sequence[Chart], heading: str) -> None:
     with styled(charts, heading):
         draw_sheet(charts, heading, window, max_rows=3)
         pyplot.show()
+
+
+class _Pages:
+    """Sets lines and charts one under another, and begins a page when one is full."""
+
+    def __init__(self) -> None:
+        self.figures: list[Figure] = []
+        self._top = 0.0
+
+    def _room(self, height: float, keep: float = 0.0) -> float:
+        """The lower edge of a block, with room to `keep` more under it."""
+        if self._top - height - keep < MARGIN:
+            self.figures.append(Figure((WIDTH, HEIGHT)))
+            self._top = HEIGHT - MARGIN
+        self._top -= height
+        return self._top
+
+    def write(self, x: float, y: float, text: str, page: int = -1, **style: Any) -> None:
+        style.setdefault("size", 9)
+        self.figures[page].text((MARGIN + x) / WIDTH, y / HEIGHT, text, **style)
+
+    def heading(self, text: str, size: int = 11, colour: str = "black") -> None:
+        text = textwrap.shorten(printable(text), 780 // size, placeholder=" ...")
+        y = self._room(0.035 * size, keep=3 * LINE) + 0.06
+        self.write(0, y, text, size=size, weight="bold", color=colour)
+
+    def paragraph(self, text: str, label: str = "") -> None:
+        indent = max(LABEL, (len(label) + 2) * LETTER) if label else 0
+        width = max(round((WIDTH - 2 * MARGIN - indent) / LETTER), 20)
+        for number, row in enumerate(textwrap.wrap(printable(text), width)):
+            y = self._room(LINE)
+            self.write(0, y, printable(label) * (number == 0), color=_GREY)
+            self.write(indent, y, row)
+
+    def table(self, rows: Sequence[Line]) -> None:
+        cells = [[textwrap.shorten(printable(each), 60) for each in row.cells] for row in rows]
+        widths = np.array([max(map(len, column)) + 3 for column in zip(*cells, strict=True)])
+        scale = min((WIDTH - 2 * MARGIN) / (LETTER * widths.sum()), 1)
+        self._room(LINE / 2)
+        for number, row in enumerate(cells):
+            y = self._room(LINE)
+            for x, text in zip(scale * LETTER * (widths.cumsum() - widths), row, strict=True):
+                colour = _TONES.get(text, "black") if number else _GREY
+                self.write(x, y, text, size=9 * scale, color=colour)
+        self._room(LINE / 2)
+
+    def lines(self, lines: Sequence[Line]) -> None:
+        for is_row, run in groupby(lines, lambda line: bool(line.cells)):
+            if is_row:
+                self.table(list(run))
+            else:
+                for line in run:
+                    self.paragraph(line.text, line.label)
+
+    def chart(self, chart: Chart) -> None:
+        labels = {each.pen.label for each in chart.series if each.pen.label}
+        labels |= {each.label for each in chart.marks}
+        n_columns = min(max(LEGEND_LETTERS // (max(map(len, labels), default=0) + 4), 1), 8)
+        below = 0.5 + 0.2 * min(-(-len(labels) // n_columns), 12)
+        height = AXES_HEIGHT + 0.7 * bool(chart.image or chart.is_polar)
+        y = self._room(below + height + 0.45 + LINE * bool(chart.caption)) + below
+        width = WIDTH - 2 * MARGIN - AXES_INDENT
+        place = (MARGIN + AXES_INDENT) / WIDTH, y / HEIGHT, width / WIDTH, height / HEIGHT
+        paint(self.figures[-1].add_axes(place, polar=chart.is_polar), chart, LEGEND_LETTERS)
+
+
+def pdf(report: Report) -> bytes:
+    pages, verdict, memory = _Pages(), report.verdict, io.BytesIO()
+    charts = report.drawn(folded=True)
+    lines = [*report.summary, *(line for each in report.sections for line in each.lines)]
+    text = "".join([report.title, *verdict.remarks, *(each.label + each.text for each in lines)])
+    with styled(charts, text), PdfPages(memory) as file:
+        title = f"{verdict.status.upper()} {report.title}"
+        pages.heading(title, 15, _TONES.get(verdict.status, "black"))
+        for each in (verdict.text, *verdict.remarks):
+            pages.paragraph(each)
+        pages.lines(report.summary)
+        # The key figures follow the first page's charts.
+        for is_folded, own in ((False, charts[:2]), (True, charts[2:])):
+            for chart in own:
+                pages.chart(chart)
+            for section in (each for each in report.sections if each.is_folded == is_folded):
+                pages.heading(section.title)
+                pages.lines([*section.lines, Line("To repeat it", section.command)])
+        for page, figure in enumerate(pages.figures):
+            footer = f"syncsweep {__version__}, page {page + 1} of {len(pages.figures)}"
+            pages.write(0, MARGIN / 2, footer, page, size=8, color=_GREY)
+            file.savefig(figure)
+    return memory.getvalue()

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from syncsweep_cli.dsp.basics.arrays import Array
-from syncsweep_cli.views.charts import palette
-from syncsweep_cli.views.charts.chart import Axis, Chart, Image, Mark, Series
+from syncsweep_cli.dsp.numerics.arrays import Array
+from syncsweep_cli.views.charts.chart import FINDING, LIMIT, THD, Axis, Chart, Image, Mark, Series
 
 Json = dict[str, Any]
 _DASHES = ("solid", "dash", "dot", "dashdot")
@@ -113,13 +112,13 @@ def _shape(mark: Mark) -> Json:
     place = {"x0": mark.low, "x1": mark.high, "yref": "paper", "y0": 0, "y1": 1, "layer": "below"}
     named = place | {"name": _text(mark.label)}
     if mark.low == mark.high:
-        return named | {"type": "line", "line": {"width": 1, "dash": "dot", "color": palette.THD}}
+        return named | {"type": "line", "line": {"width": 1, "dash": "dot", "color": THD}}
     return named | {
         "type": "rect",
         "line": {"width": 0},
-        "fillcolor": _see_through(palette.LIMIT, 0.14)
+        "fillcolor": _see_through(LIMIT, 0.14)
         if mark.is_violation
-        else _see_through(palette.FINDING, 0.25),
+        else _see_through(FINDING, 0.25),
     }
 
 

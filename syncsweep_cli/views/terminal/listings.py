@@ -2,15 +2,46 @@
 
 from collections.abc import Sequence
 
-from syncsweep_cli.analysis.compression import Step
-from syncsweep_cli.analysis.equalizer.design import Equalizer
-from syncsweep_cli.analysis.gain_advice import Headroom
-from syncsweep_cli.analysis.hammerstein.model import Model
+from syncsweep_cli.analysis.alignment import Loudspeaker
+from syncsweep_cli.analysis.compression import RatedPower, Step, rated_powers
+from syncsweep_cli.analysis.equalizer import Equalizer
+from syncsweep_cli.analysis.hammerstein import Model
 from syncsweep_cli.analysis.limits import Inspection
-from syncsweep_cli.analysis.power import RatedPower, rated_powers
-from syncsweep_cli.base.units import hertz
+from syncsweep_cli.analysis.room import FIGURES, Position
+from syncsweep_cli.analysis.thiele_small import Driver
+from syncsweep_cli.dsp.checks.overload import Headroom
+from syncsweep_cli.units import hertz
 from syncsweep_cli.views.terminal.screen import Line, status_line, table
 from syncsweep_cli.views.terminal.summary import percent
+
+_PARAMETERS = {
+    "re_ohm": ("Re", "ohm"),
+    "fs_hz": ("fs", "Hz"),
+    "qms": ("Qms", ""),
+    "qes": ("Qes", ""),
+    "qts": ("Qts", ""),
+    "le_mh": ("Le", "mH at 1 kHz"),
+    "mms_g": ("Mms", "g"),
+    "cms_mm_per_n": ("Cms", "mm/N"),
+    "rms_kg_s": ("Rms", "kg/s"),
+    "bl_tm": ("Bl", "Tm"),
+    "vas_l": ("Vas", "l"),
+    "sensitivity_db_2v83": ("Level", "dB SPL at 2.83 V and 1 m"),
+}
+
+_HEADER = (
+    "Hz",
+    "EDT s",
+    "T20 s",
+    "T30 s",
+    "C50 dB",
+    "C80 dB",
+    "D50",
+    "Ts ms",
+    "Range dB",
+    "Bend %",
+)
+_DECIMALS = (2, 2, 2, 1, 1, 2, 0, 0, 0)
 
 
 def headroom_lines(rows: Sequence[Headroom]) -> list[Line]:
@@ -130,3 +161,84 @@ def equalizer_lines(eq: Equalizer) -> list[Line]:
             f"{' to '.join(map(hertz, eq.band_hz))}",
         ),
     ]
+
+
+def driver_lines(driver: "Driver") -> list[Line]:
+    lines = []
+    for key, (label, unit) in _PARAMETERS.items():
+        if key in driver.values:
+            spread = f"{driver.uncertainties[key]:.6f}".rstrip("0").rstrip(".")
+            lines.append(Line(label, f"{driver.values[key]:<#8.4g} +- {spread:<9} {unit}".rstrip()))
+    lines.append(Line("Fit", f"within {driver.fit_error_percent:.2f}% rms"))
+    if "mms_g" not in driver.values or "vas_l" not in driver.values:
+        lines.append(Line(" ", "The full set needs --area, and --added-mass, --in-box or --mms."))
+    return lines
+
+
+def _cell(value: float | None, decimals: int) -> str:
+    return "-" if value is None else f"{round(value, decimals) + 0:.{decimals}f}"
+
+
+def room_lines(position: Position) -> list[Line]:
+    """The table, and under it each note, with its bands."""
+    rows = (
+        [
+            f"{band.band_hz:g}",
+            *(
+                _cell(getattr(band, name), n)
+                for name, n in zip((*FIGURES, "curvature_percent"), _DECIMALS, strict=True)
+            ),
+        ]
+        for band in position.bands
+    )
+    title = f"{position.source}, channel {position.channel}" if position.channel else "mean of all"
+    lines = [Line("Room", title), *table(_HEADER, rows)]
+    for note in dict.fromkeys(band.note for band in position.bands if band.note):
+        bands = ", ".join(f"{band.band_hz:g}" for band in position.bands if band.note == note)
+        lines.append(Line("Note", f"{bands} Hz: {note}"))
+    return lines
+
+
+def loudspeaker_lines(speakers: Sequence[Loudspeaker], is_relative: bool) -> list[Line]:
+    """`is_relative` if time zero is a loudspeaker's own arrival."""
+    header = (
+        "Output",
+        "Take",
+        "Delay ms",
+        "Distance m",
+        "Level dB",
+        "Polarity",
+        "Add ms",
+        "Trim dB",
+    )
+    rows = (
+        [
+            f"{each.output}{' (sub)' * each.is_subwoofer}",
+            each.verdict,
+            _cell(each.delay_ms, 2),
+            _cell(each.distance_m, 2),
+            _cell(each.level_db, 1),
+            "-"
+            if each.delay_ms is None
+            else {1: "normal", -1: "inverted", None: "unclear"}[each.polarity],
+            _cell(each.add_delay_ms, 2),
+            _cell(each.trim_db, 1),
+        ]
+        for each in speakers
+    )
+    lines = [*table(header, rows), Line("", "Set the last two columns to align the loudspeakers.")]
+    if is_relative:
+        lines.append(
+            Line("", "There was no loopback, so delays and distances are relative to one of them.")
+        )
+    if len({each.polarity for each in speakers} - {None}) > 1:
+        lines.append(Line("", "The polarities differ: swap the wires of the odd loudspeaker."))
+    if any(each.delay_ms is not None and each.polarity is None for each in speakers):
+        lines.append(
+            Line(
+                "",
+                "An unclear polarity cannot be told from this take: try both, and keep the "
+                "louder crossover.",
+            )
+        )
+    return lines

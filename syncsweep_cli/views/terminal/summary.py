@@ -5,16 +5,18 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from syncsweep_cli.base.findings import Finding, verdict_of
-from syncsweep_cli.base.units import hertz
+from syncsweep_cli.dsp.generate import Sweep
+from syncsweep_cli.dsp.records.calibration import Jig, kind_of
 from syncsweep_cli.dsp.records.deconvolved import Timing
 from syncsweep_cli.dsp.records.result import Channel, Response, Result, Thd
-from syncsweep_cli.dsp.records.server_end import in_words
-from syncsweep_cli.dsp.records.take import Origin
-from syncsweep_cli.dsp.separation.metrics import pass_range, worst_buzz
-from syncsweep_cli.dsp.sweep.design import Sweep
-from syncsweep_cli.views.terminal.impedance_lines import impedance_lines
+from syncsweep_cli.dsp.records.take import Origin, in_words
+from syncsweep_cli.dsp.response.impedance import impedance_of, minimum, resonances
+from syncsweep_cli.dsp.response.metrics import pass_range, worst_buzz
+from syncsweep_cli.findings import Finding, verdict_of
+from syncsweep_cli.units import hertz
 from syncsweep_cli.views.terminal.screen import Line, problem_line, status_line
+
+MAX_PEAKS = 4
 
 _REFERENCES = {
     "given": "as given",
@@ -32,6 +34,20 @@ _DRIFT_SOURCES = {
     "one_clock": "since the card has one clock",
     "sharpness": "guessed from the sharpest response",
 }
+
+
+def impedance_lines(result: Result, jig: Jig) -> list[Line]:
+    curve, steps = impedance_of(result), ", ".join(kind_of(each.load_ohm) for each in jig.steps)
+    lines = [Line("Jig", f"{jig}; {f'calibrated: {steps}' if steps else 'not calibrated'}")]
+    extremes = [
+        *(("Peak", each) for each in resonances(curve)[:MAX_PEAKS]),
+        ("Minimum", minimum(curve)),
+    ]
+    return lines + [
+        Line(label, f"{each.ohms:.4g} ohm at {hertz(each.frequency_hz)}")
+        for label, each in extremes
+        if each
+    ]
 
 
 def count(number: int, noun: str) -> str:

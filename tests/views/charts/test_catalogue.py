@@ -5,9 +5,9 @@ import pytest
 from kit import charts_of, column
 
 import syncsweep_cli as ss
-from syncsweep_cli.files.limits_file import read_limits
+from syncsweep_cli.files.limits import read_limits
 from syncsweep_cli.views.charts.traces import PlotSettings
-from syncsweep_cli.workflows.reporting import traces_of
+from syncsweep_cli.workflows.report import traces_of
 
 
 def titles(folder):
@@ -39,7 +39,7 @@ def test_a_normalised_mask_is_drawn_where_it_was_applied(cli, woofer):
 
 
 def test_a_page_of_many_results_offers_fewer_smoothings_to_stay_small(cli, woofer, monkeypatch):
-    monkeypatch.setattr("syncsweep_cli.views.html.plots.MAX_DATA_BYTES", 1)
+    monkeypatch.setattr("syncsweep_cli.views.html.page.MAX_DATA_BYTES", 1)
     cli("report woofer --plots magnitude -o small.html")
     page = Path("small.html").read_text("utf-8")
     assert '<option value="1" selected>None</option></select>' in page

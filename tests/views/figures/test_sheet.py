@@ -7,10 +7,10 @@ import pytest
 from kit import PROGRAM, charts_of, column, save
 
 import syncsweep_cli as ss
-from syncsweep_cli.views.charts.palette import order_colour
+from syncsweep_cli.views.charts.chart import order_colour
 from syncsweep_cli.views.charts.traces import PlotSettings
 from syncsweep_cli.views.figures.sheet import draw_sheet, styled
-from syncsweep_cli.workflows.reporting import traces_of
+from syncsweep_cli.workflows.report import traces_of
 
 
 def drawn(*folders, **settings):

@@ -1,1 +1,0 @@
-"""A moving-coil driver's Thiele-Small parameters, from its impedance."""

@@ -1,1 +1,0 @@
-"""From a curve to the filters that correct it."""

@@ -1,1 +1,0 @@
-"""Checks of the timing: can the drift and time zero be believed?"""

@@ -1,1 +1,0 @@
-"""Checks of the residual: did another sound come in, or did the input's gain move?"""

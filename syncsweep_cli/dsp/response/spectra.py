@@ -1,0 +1,258 @@
+"""Each order's frequency response and noise floor."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from syncsweep_cli.dsp.deconvolve import EDGE_WIDTH, analytic_gain, top_edge
+from syncsweep_cli.dsp.numerics.arrays import TINY, Array, Band, power
+from syncsweep_cli.dsp.numerics.curves import smoothed
+from syncsweep_cli.dsp.numerics.fourier import bins_hz, fast_size, transform_at
+from syncsweep_cli.dsp.records.deconvolved import Deconvolved, ExcessNoise, Input
+from syncsweep_cli.dsp.records.result import Response, Separation
+from syncsweep_cli.dsp.response.adaptive import climb_down
+from syncsweep_cli.dsp.response.orders import Order
+from syncsweep_cli.dsp.separate import FALL_OF_TAIL, WindowedIR, window_around
+from syncsweep_cli.units import Cycles, Time
+
+HUM_RATE_HZ = 4000
+
+
+class Spectrum(NamedTuple):
+    """At each frequency: the complex response, its group delay, and the window's energy."""
+
+    h: Array
+    delay_s: Array
+    energy: Array
+
+
+def spectrum_at(
+    windowed: WindowedIR, hz: Array, band_hz: Band, settings: Separation, *, with_delay: bool = True
+) -> Spectrum:
+    """The response at the output frequencies `hz`, windowed and smoothed as asked.
+
+    Without `with_delay` it takes half the time, and its group delay means nothing.
+
+    Multiplying by exp(-j w `first_s`) is the paper's fractional shift, for the part of a sample
+    that L ln(n), equation (52), leaves over.
+    """
+    octaves = settings.smooth_octaves
+    if isinstance(settings.window, Cycles):
+        at_hz, (pair, energy) = hz, _by_cycles(windowed, hz, settings.window.count, settings.taper)
+    else:
+        weights = windowed.window.weights(windowed.time_s, settings.taper)
+        weighted = windowed.samples * weights
+        columns = np.column_stack(
+            [weighted, weighted * windowed.time_s] if with_delay else [weighted]
+        )
+        energy = np.full(len(hz), weights @ weights)
+        if octaves:
+            # Four bins to the window's resolution, and eight to the narrowest average.
+            finest = 8 * windowed.clock_hz / (hz[0] * octaves * math.log(2))
+            size = fast_size(max(4 * len(columns), min(finest, 2**20)))
+            at_hz, pair = (
+                bins_hz(size, windowed.clock_hz)[1:],
+                np.fft.rfft(columns, size, axis=0)[1:],
+            )
+        else:
+            at_hz, pair = hz, transform_at(columns, hz / windowed.clock_hz)
+    h = pair[:, 0] * np.exp(-2j * np.pi * at_hz * windowed.first_s)
+    # The transform of t h(t), against that of h(t), is the group delay without any unwrapping.
+    moment, level = (pair[:, -1] * pair[:, 0].conj()).real, power(h)
+    if octaves:
+        # Power is averaged for the magnitude; the phase is that of the complex mean, taken
+        # with the arrival's delay out of the way.
+        still = h * np.exp(2j * np.pi * at_hz * windowed.arrival_s)
+        means = smoothed(at_hz, np.column_stack([still, moment, level]), hz, octaves, band_hz)
+        moment, level = means[:, 1].real, means[:, 2].real
+        h = np.sqrt(level) * np.exp(
+            1j * (np.angle(means[:, 0]) - 2 * np.pi * hz * windowed.arrival_s)
+        )
+    return Spectrum(h, moment / (level + TINY), energy)
+
+
+def noise_floor(
+    windowed: WindowedIR,
+    density: Callable[[Array], Array],
+    hz: Array,
+    spectrum: Spectrum,
+    settings: Separation,
+) -> Array:
+    """The rms size of a reading of noise alone: its density times the window's energy.
+
+    A window also spreads hum and rumble to the frequencies around them. That is a convolution
+    with its spectrum, done at a lower rate where the window is long, since hum is low.
+    """
+    floor = density(hz) * spectrum.energy
+    if not isinstance(settings.window, Cycles):
+        step = max(min(len(windowed.samples) // 2048, int(windowed.clock_hz / HUM_RATE_HZ)), 1)
+        weights = windowed.window.weights(windowed.time_s[::step], settings.taper)
+        size = fast_size(max(2 * len(weights), windowed.clock_hz / step / 2))
+        bins = bins_hz(size, windowed.clock_hz / step)
+        lags = np.fft.irfft(density(bins)) * np.fft.irfft(power(np.fft.rfft(weights, size)))
+        spread = step * np.fft.rfft(lags).real
+        low = hz < 0.8 * bins[-1]
+        floor[low] = np.maximum(np.interp(hz[low], bins, spread), floor[low] / 100)
+    return np.asarray(np.sqrt(floor))
+
+
+def excess_density(
+    windowed: WindowedIR, excess: ExcessNoise, advance_s: float, hz: Array, taper: str
+) -> Array:
+    """The mean excess noise under an order's window, which lies `advance_s` ahead of the first."""
+    time_s = excess.delay_s + advance_s + windowed.arrival_s
+    window = windowed.window
+    # A window that is shorter than a cell has that cell's noise.
+    stretch_s = max(excess.step_s - (window.flat_to_s - window.flat_from_s), 0)
+    window = replace(window, flat_to_s=window.flat_to_s + stretch_s, end_s=window.end_s + stretch_s)
+    whole = window.weights(np.arange(window.start_s, window.end_s, excess.step_s), taper)
+    in_bands = excess.density @ window.weights(time_s, taper) ** 2 / (whole @ whole + TINY)
+    return np.asarray(np.interp(np.log(hz), np.log(excess.frequency_hz), in_bands))
+
+
+def _by_cycles(windowed: WindowedIR, hz: Array, count: float, taper: str) -> tuple[Array, Array]:
+    """Transforms of h and t h under a window of `count` periods each side of the arrival."""
+    time_s = windowed.time_s
+    outer = windowed.window.weights(time_s, taper)
+    pair, energy = np.empty((len(hz), 2), complex), np.empty(len(hz))
+    for row, frequency_hz in enumerate(hz):
+        window = window_around(
+            windowed.arrival_s, count / frequency_hz, count / frequency_hz, FALL_OF_TAIL
+        )
+        first, stop = np.searchsorted(time_s, (window.start_s, window.end_s))
+        weights = np.minimum(window.weights(time_s[first:stop], taper), outer[first:stop])
+        rotated = np.exp(-2j * np.pi * frequency_hz / windowed.clock_hz * np.arange(first, stop))
+        rotated *= windowed.samples[first:stop] * weights
+        pair[row], energy[row] = (rotated.sum(), rotated @ time_s[first:stop]), weights @ weights
+    return pair, energy
+
+
+def spectrum_against_wire(
+    windowed: WindowedIR, edge: Array, hz: Array, band_hz: Band, settings: Separation
+) -> Spectrum:
+    """`spectrum_at`, relative to a wire that is band-limited by the `rfft` bins `edge`.
+
+    A short window spreads the band's top edge down into the band. It does so for a wire just
+    the same, so dividing by the wire's reading takes the droop out.
+    """
+    size = 2 * (len(edge) - 1)
+    late = np.exp(
+        -2j * np.pi * bins_hz(size, windowed.clock_hz) * (windowed.arrival_s - windowed.first_s)
+    )
+    wire = replace(windowed, samples=np.fft.irfft(edge * late)[: len(windowed.samples)])
+    found, ideal = (spectrum_at(each, hz, band_hz, settings) for each in (windowed, wire))
+    droop = ideal.h * np.exp(2j * np.pi * hz * windowed.arrival_s)
+    return Spectrum(
+        found.h / droop, found.delay_s - ideal.delay_s + windowed.arrival_s, found.energy
+    )
+
+
+def response_of(
+    deconvolved: Deconvolved,
+    source: Input,
+    orders: list[Order | None],
+    hz: Array,
+    settings: Separation,
+) -> Response:
+    """One input's responses at the excitation frequencies `hz`."""
+    h = np.full((len(hz), len(orders)), np.nan, complex)
+    noise, window_ms = np.full((2, *h.shape), np.nan)
+    delay_ms = np.full(len(hz), np.nan)
+    for order in filter(None, orders):
+        (low_hz, high_hz), column = order.band_hz, order.number - 1
+        points = (order.number * hz > low_hz - 1e-4) & (order.number * hz < high_hz + 1e-4)
+        out_hz = order.number * hz[points]
+        if not len(out_hz):
+            continue
+        spectrum = _spectrum(deconvolved, order, out_hz, settings)
+        if order.number == 1:
+            step_rad = np.angle(order.correction(out_hz * 1.005) / order.correction(out_hz * 0.995))
+            delay_ms[points] = 1000 * (spectrum.delay_s + step_rad / (2 * np.pi * 0.01 * out_hz))
+        found, floor = spectrum.h, np.full(len(out_hz), np.nan)
+        length_s = np.full(len(out_hz), order.windowed.window.end_s - source.onset_s)
+        if isinstance(settings.window, Cycles):
+            length_s = np.minimum(length_s, settings.window.count / out_hz)
+        if source.noise is not None:
+            density = partial(_noise_density, deconvolved, source, order, settings.taper)
+            floor = noise_floor(order.windowed, density, out_hz, spectrum, settings)
+            if order.number > 1 and settings.window is None:
+                found, floor, length_s = _adapted(
+                    deconvolved, source, order, out_hz, found, floor, settings
+                )
+        correction = order.correction(out_hz)
+        h[points, column] = found / correction / order.phase_correction
+        noise[points, column], window_ms[points, column] = floor / abs(correction), 1000 * length_s
+    return Response(source.channel, hz, h, noise, delay_ms, settings.thd_reference, window_ms)
+
+
+def _spectrum(deconvolved: Deconvolved, order: Order, hz: Array, settings: Separation) -> Spectrum:
+    if order.number > 1 or not isinstance(settings.window, Time | Cycles):
+        return spectrum_at(
+            order.windowed, hz, order.band_hz, settings, with_delay=order.number == 1
+        )
+    sweep, clock_hz = deconvolved.sweep, deconvolved.clock_hz
+    size = fast_size(2 * len(order.windowed.samples) + 20 * clock_hz * sweep.l_s / EDGE_WIDTH)
+    edge = top_edge(sweep, order.band_hz[1], bins_hz(size, clock_hz))
+    return spectrum_against_wire(order.windowed, edge, hz, order.band_hz, settings)
+
+
+def _noise_density(
+    deconvolved: Deconvolved, source: Input, order: Order, taper: str, hz: Array
+) -> Array:
+    """The noise that an input had under an order's window, after that order's inverse filter."""
+    assert source.noise is not None
+    density: Array = source.noise.power_at(hz)
+    if source.excess:
+        advance_s = deconvolved.sweep.advance_s(order.number)
+        density += excess_density(order.windowed, source.excess, advance_s, hz + TINY, taper)
+    if order.number == 1:
+        density *= deconvolved.linear_gain.power_at(hz)
+    else:
+        density *= analytic_gain(deconvolved.sweep, hz, deconvolved.clock_hz) ** 2
+    return density
+
+
+def _adapted(
+    deconvolved: Deconvolved,
+    source: Input,
+    order: Order,
+    hz: Array,
+    h: Array,
+    floor: Array,
+    settings: Separation,
+) -> tuple[Array, Array, Array]:
+    """A harmonic's response, floor and window's length, given the first two under the full one."""
+    assert source.noise is not None
+    plain = h
+    if settings.smooth_octaves:
+        plain = spectrum_at(
+            order.windowed, hz, order.band_hz, replace(settings, smooth_octaves=None)
+        ).h
+    steady, advance_s = source.noise.power_at(hz), deconvolved.sweep.advance_s(order.number)
+
+    def density(rung: WindowedIR) -> Array:
+        if source.excess is None:
+            return steady
+        return np.asarray(
+            steady + excess_density(rung, source.excess, advance_s, hz, settings.taper)
+        )
+
+    # A harmonic's own ringing can pass for excess noise, so only the steady noise excuses a cut.
+    under_full = density(order.windowed)
+    steady_floor = floor * np.sqrt(steady / (under_full + TINY))
+    ladder = climb_down(order.windowed, source.onset_s, hz, plain, steady_floor, settings.taper)
+    shares, readings = ladder.shares, np.vstack([h, ladder.h[1:]])
+    for index, (rung, used) in enumerate(zip(ladder.rungs, shares > 0, strict=True)):
+        if settings.smooth_octaves and index and used.any():
+            readings[index, used] = spectrum_at(rung, hz[used], order.band_hz, settings).h
+    pairs = zip(ladder.rungs, shares, strict=True)
+    is_steady = np.array_equal(under_full, steady)
+    densities = [steady if is_steady or not share.any() else density(rung) for rung, share in pairs]
+    variances = np.array(densities) * (ladder.energies / ladder.energies[0])[:, None]
+    floors = floor * np.sqrt(ladder.with_tail * variances / (under_full + TINY))
+    lengths_s = np.array([rung.window.end_s - source.onset_s for rung in ladder.rungs])
+    return (shares * readings).sum(axis=0), (shares * floors).sum(axis=0), lengths_s @ shares

@@ -1,0 +1,191 @@
+"""One input's way from samples to a deconvolved response."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from syncsweep_cli.dsp.deconvolve import Inverse, design_inverse, regularise_below_band
+from syncsweep_cli.dsp.generate import Sweep
+from syncsweep_cli.dsp.noise.floor import noise_density, steady_noise, with_hum_lines
+from syncsweep_cli.dsp.noise.residual import Residual, measure_residual
+from syncsweep_cli.dsp.noise.spectrogram import (
+    BandLevels,
+    CircularBands,
+    band_levels,
+    split_into_bands,
+)
+from syncsweep_cli.dsp.numerics.arrays import Array, Band, excerpt, peak_of, quantile
+from syncsweep_cli.dsp.numerics.curves import Curve
+from syncsweep_cli.dsp.numerics.peaks import Peak, find_direct_sound
+from syncsweep_cli.dsp.separate import FRACTION_BEFORE, SPLICE_FRACTION
+from syncsweep_cli.dsp.stimulus.layout import Stimulus
+from syncsweep_cli.dsp.timing.locate import Detection
+from syncsweep_cli.dsp.timing.span import MARGIN_S, Framing, dc_offset, silences, spectrum_of
+
+# The direct sound is sought this far around the detection, or this many periods of the band's top.
+REACH_S, REACH_PERIODS = 0.15, 12
+# Hum is resolved over this many times L, which outlasts any harmonic's window, and up to this
+# factor under the sweep.
+HUM_L, HUM_MARGIN = 2.0, 4.0
+# Samples that are whole multiples of a step at least this large were once integers.
+MIN_INTEGER_STEP = 2.0**-24
+
+
+class ChannelResponse(NamedTuple):
+    """A deconvolved input. Sample k stands for a sweep that starts at frame `first` + k.
+
+    `band_hz` is where the sweep was detected. A stimulus that is no sweep has no `residual`.
+    """
+
+    samples: Array
+    first: int
+    peak: Peak
+    band_hz: Band
+    noise: Curve | None
+    residual: Residual | None
+
+
+class _Silence(NamedTuple):
+    """The silent `parts` of an input, with their DC `offset`, least variance and spectrum."""
+
+    parts: list[Array]
+    offset: float
+    rounding: float
+    noise: Curve | None
+
+
+def deconvolve_input(
+    samples: Array,
+    stimulus: Stimulus,
+    detection: Detection,
+    lags: Sequence[float],
+    framing: Framing,
+    resolution: float,
+) -> ChannelResponse:
+    """Average the repeats that start `lags` frames after the detection, and deconvolve them.
+
+    This is h(t) = F^-1[F[y(t)] X~(f)], equation (50) of Novak et al. (2015), done with both of
+    `Inverse`'s filters and spliced between the second order and the first. The stages are: the
+    silence, the spectrum, the linear response, its direct sound, the residual, and the splice.
+    """
+    sweep, clock_hz, size = stimulus.sweep, framing.clock_hz, framing.size
+    starts = [detection.frame + lag for lag in lags]
+    inverse = design_inverse(stimulus, clock_hz, size)
+    silence = _silence_of(samples, stimulus, detection.frame, len(lags), framing, resolution)
+    spectrum = spectrum_of(samples, starts, framing, silence.offset)
+    band_hz = (inverse.band_hz[0], min(detection.top_hz, inverse.flat_hz))
+    response = _linear(spectrum * inverse.linear, sweep, inverse, detection, silence, framing)
+    bands = None
+    if inverse.harmonic is not None:
+        spectrum *= inverse.harmonic
+        bands = split_into_bands(spectrum, inverse, sweep)
+    advance = sweep.advance_s(detection.order) * clock_hz
+    peak = _direct_sound(response, framing.ahead - round(advance), sweep, inverse, band_hz)
+    if advance:
+        peak = peak._replace(
+            position=peak.position + advance, onset=peak.onset + advance, polarity=None
+        )
+    noise, residual = silence.noise, None
+    if bands:
+        levels = _around_arrival(bands, peak, len(samples), starts, sweep, framing)
+        noise = steady_noise(levels, noise, silence.rounding)
+        residual = measure_residual(levels, noise, silence.parts, silence.rounding)
+        noise = _with_hum(noise, samples, starts, sweep, clock_hz)
+        splice = max(round(peak.onset - SPLICE_FRACTION * sweep.advance_s(2) * clock_hz), 0)
+        response[:splice] = _unwrapped(np.fft.irfft(spectrum, size), framing)[:splice]
+    first = detection.frame - framing.ahead
+    peak = peak._replace(position=first + peak.position, onset=first + peak.onset)
+    return ChannelResponse(response.astype(np.float32), first, peak, band_hz, noise, residual)
+
+
+def _silence_of(
+    samples: Array,
+    stimulus: Stimulus,
+    start: int,
+    n_repeats: int,
+    framing: Framing,
+    resolution: float,
+) -> _Silence:
+    """What the input holds without the sweep. Averaging divides its power by `n_repeats`."""
+    quiet = silences(samples, stimulus, start, framing)
+    parts = [each / math.sqrt(n_repeats) for each in quiet]
+    rounding = _step(samples[max(start, 0) :][: framing.n_sweep], resolution) ** 2 / 12 / n_repeats
+    noise = noise_density(parts, framing.clock_hz, stimulus.sweep.f1_hz / 4, rounding)
+    return _Silence(parts, dc_offset(samples, quiet), rounding, noise)
+
+
+def _linear(
+    divided: Array,
+    sweep: Sweep,
+    inverse: Inverse,
+    detection: Detection,
+    silence: _Silence,
+    framing: Framing,
+) -> Array:
+    """The response under the linear filter, from a spectrum that it has been applied to."""
+    regularise_below_band(divided, sweep, inverse, detection.level, silence.noise)
+    return _unwrapped(np.fft.irfft(divided, framing.size), framing)
+
+
+def _around_arrival(
+    bands: CircularBands,
+    peak: Peak,
+    n_recorded: int,
+    starts: list[float],
+    sweep: Sweep,
+    framing: Framing,
+) -> BandLevels:
+    """The bands' levels, with their times counted from the direct sound."""
+    clock_hz, late = framing.clock_hz, peak.position - framing.ahead
+    first_s = -(min(framing.margin, starts[0]) + late) / clock_hz
+    last_s = (min(framing.n_sweep + framing.decay, n_recorded - starts[-1]) - late) / clock_hz
+    span_s = first_s, min(last_s, sweep.duration_s + framing.free_after_s)
+    arrival_s, rise_s = (framing.margin + late) / clock_hz, (peak.position - peak.onset) / clock_hz
+    return band_levels(bands, sweep, clock_hz, arrival_s, rise_s, span_s)
+
+
+def _with_hum(
+    noise: Curve, samples: Array, starts: list[float], sweep: Sweep, clock_hz: float
+) -> Curve:
+    """Resolve hum lines in the sweep's last part, which has long left their frequencies."""
+    from_s = sweep.duration_s - HUM_L * sweep.l_s
+    first = max(round(starts[0] + from_s * clock_hz), 0)
+    part = samples[first : first + round(HUM_L * sweep.l_s * clock_hz)] / math.sqrt(len(starts))
+    below_hz = sweep.frequency_at(from_s) / HUM_MARGIN if from_s > 0 else 0
+    return with_hum_lines(noise, part, clock_hz, below_hz)
+
+
+def _step(samples: Array, resolution: float) -> float:
+    """The step between sample values. Integers are often stored in a wider format."""
+    some = samples[:: max(len(samples) // 4096, 1)].astype(float)
+    step = 2.0**-7
+    while step >= max(resolution, MIN_INTEGER_STEP):
+        if some.any() and np.array_equal(np.rint(some / step) * step, some):
+            return step
+        step /= 2
+    # A bit crusher's step is its own, and shows as one gap between most of the values.
+    gaps = np.diff(np.sort(some))
+    gaps = gaps[gaps > 0]
+    if 2 < len(gaps) < len(some) / 2 and np.mean(abs(gaps / quantile(gaps) - 1) < 0.01) > 0.8:
+        return quantile(gaps)
+    # A float32 sample is rounded to 24 bits of its own size.
+    return resolution or peak_of(samples) * 2.0**-24
+
+
+def _unwrapped(circular: Array, framing: Framing) -> Array:
+    """The retained part of a circular response, with negative times put first."""
+    return np.roll(circular, framing.ahead - framing.margin)[: framing.ahead + framing.kept]
+
+
+def _direct_sound(
+    response: Array, index: int, sweep: Sweep, inverse: Inverse, band_hz: Band
+) -> Peak:
+    """The direct sound near `index`, within the band where the sweep was detected."""
+    periods_s = REACH_PERIODS / band_hz[1]
+    reach_s = min(max(REACH_S, periods_s), MARGIN_S + periods_s)
+    before = round(min(reach_s, 1.5 * FRACTION_BEFORE * sweep.advance_s(2)) * inverse.rate_hz)
+    around = excerpt(response, index - before, before + round(reach_s * inverse.rate_hz))
+    peak = find_direct_sound(around, inverse.rate_hz, band_hz)
+    return peak._replace(position=peak.position + index - before, onset=peak.onset + index - before)
