@@ -12,7 +12,6 @@ from syncsweep_cli.analysis.room import RoomBand, room_parameters
 from syncsweep_cli.analysis.thiele_small import Driver, fit_driver
 from syncsweep_cli.devices.catalog import DeviceInfo, list_devices
 from syncsweep_cli.devices.portaudio import HostSettings
-from syncsweep_cli.dsp.generate import Sweep, design_sweep
 from syncsweep_cli.dsp.numerics.curves import Curve
 from syncsweep_cli.dsp.pipeline import analyze, deconvolve, separate
 from syncsweep_cli.dsp.records.calibration import Calibration, Card, Impedance, Jig
@@ -22,7 +21,14 @@ from syncsweep_cli.dsp.records.take import ServerEnd, Take
 from syncsweep_cli.dsp.response.impedance import impedance_of
 from syncsweep_cli.dsp.response.phase import output_spectra, phase_deg
 from syncsweep_cli.dsp.sequential import analyze_each
-from syncsweep_cli.dsp.stimulus.layout import Routing, Stimulus, stimulus_frames, stimulus_of
+from syncsweep_cli.dsp.stimulus.layout import (
+    Routing,
+    Stimulus,
+    Sweep,
+    design_sweep,
+    stimulus_frames,
+    stimulus_of,
+)
 from syncsweep_cli.errors import SyncsweepError
 from syncsweep_cli.files.audio import read_take
 from syncsweep_cli.files.documents import read_calibration

@@ -1,6 +1,7 @@
 import ast
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 
 import pytest
 from kit import ROOT
@@ -23,7 +24,7 @@ LAYERS = {
         "commands __init__ __main__"
     ),
     "dsp": (
-        "numerics generate separate stimulus deconvolve records noise timing response checks "
+        "numerics generate deconvolve separate stimulus records noise timing response checks "
         "pipeline sequential"
     ),
     "views": "charts terminal report figures html",
@@ -92,3 +93,18 @@ def test_the_choices_that_the_options_list_are_the_librarys():
         options.PHASES,
         report.PLOTS,
     )
+
+
+@pytest.mark.parametrize("step", ["generate", "deconvolve", "separate"])
+def test_the_papers_steps_need_nothing_but_the_sweep_and_the_numerics(step):
+    own = {name for name in imports(PACKAGE / "dsp" / f"{step}.py") if "syncsweep_cli" in name}
+    assert {name.split(".")[2] for name in own} <= {"numerics", "generate"}
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    names = {".".join(p.relative_to(ROOT).with_suffix("").parts): p for p in PACKAGE.rglob("*.py")}
+    graph = {
+        name: {each for found in imports(path) for each in (found, found.rpartition(".")[0])}
+        for name, path in names.items()
+    }
+    assert set(TopologicalSorter(graph).static_order()) >= set(names)

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from syncsweep_cli.dsp.generate import Sweep
 from syncsweep_cli.dsp.numerics.arrays import TINY, Array, Band, decibels, excerpt, power
 from syncsweep_cli.dsp.numerics.curves import Curve, power_smoothed, smoothed
 from syncsweep_cli.dsp.numerics.fourier import (
@@ -29,6 +28,7 @@ from syncsweep_cli.dsp.records.result import (
 from syncsweep_cli.dsp.records.take import Origin
 from syncsweep_cli.dsp.response.metrics import passband
 from syncsweep_cli.dsp.separate import FALL_OF_TAIL, Window, window_around
+from syncsweep_cli.dsp.stimulus.layout import Sweep
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.units import Time
 from syncsweep_cli.validation import conforming

@@ -7,10 +7,9 @@ from syncsweep_cli.commands.shared import live, settings
 from syncsweep_cli.commands.shared.flags import with_flags
 from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.dsp.checks.overload import headroom_of
-from syncsweep_cli.dsp.generate import MIN_TIME_BANDWIDTH
 from syncsweep_cli.dsp.pipeline import deconvolve
 from syncsweep_cli.dsp.records.deconvolved import Alignment
-from syncsweep_cli.dsp.stimulus.layout import stimulus_of
+from syncsweep_cli.dsp.stimulus.layout import MIN_TIME_BANDWIDTH, stimulus_of
 from syncsweep_cli.errors import EXIT_UNTRUSTED
 from syncsweep_cli.files.documents import document
 from syncsweep_cli.units import Time

@@ -1,16 +1,23 @@
-"""The inverse filters that turn a recorded sweep into impulse responses."""
+"""Step 2 of Novak, Lotton and Simon (2015): the deconvolution.
+
+The recording y is multiplied by the sweep's inverse filter: h(t) = F^-1[Y(f) X~(f)], equation (50).
+In h the linear response lies at time zero, and the response of each harmonic lies ahead of it.
+
+The paper's X~, equation (51), is the inverse of an endless sweep. It reaches beyond f2, where the
+harmonics of the last octaves lie, but it knows nothing of the fades. Dividing by the spectrum that
+was really played knows them, and ends at f2. The linear response therefore uses the division, and
+the harmonics use a blend of the two.
+"""
 
 import math
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from syncsweep_cli.dsp.generate import Sweep
+from syncsweep_cli.dsp.generate import SweptSine
 from syncsweep_cli.dsp.numerics.arrays import TINY, Array, Band, phasor, power, ramp
 from syncsweep_cli.dsp.numerics.curves import Curve
 from syncsweep_cli.dsp.numerics.fourier import band_means, bins_hz, log_grid, resampled_spectrum
-from syncsweep_cli.dsp.stimulus.layout import Stimulus
 
 # Division is regularised at this fraction of an unfaded sweep's power: gain stops at 54 dB.
 REGULARISATION = 1e-6
@@ -18,10 +25,6 @@ REGULARISATION = 1e-6
 MIN_DRIVE = 10**-2.8
 # A filter edge of this many hertz, times 1/L, has rung out inside the linear window's flat part.
 EDGE_WIDTH = 100.0
-# Below f1, the linear response is kept where it stands this far (as power) above the noise.
-MIN_SNR_BELOW_BAND = 100.0
-# ... and where it is not this much stronger than within the band.
-MAX_OVER_LEVEL = 2.0
 
 
 class Inverse(NamedTuple):
@@ -30,7 +33,7 @@ class Inverse(NamedTuple):
     `linear` divides by the real stimulus, so it knows the fades, and is good over `band_hz`.
     `harmonic` does the same at low frequencies, which keeps the fade-in's splatter out of
     the harmonics, and is the analytic inverse towards f2 and beyond it.
-    `gain` is the magnitude of `linear`; up to `flat_hz` the fade-out has not raised it.
+    Up to `flat_hz` the fade-out has not raised the gain of `linear`.
     """
 
     size: int
@@ -39,10 +42,15 @@ class Inverse(NamedTuple):
     harmonic: Array | None
     band_hz: Band
     flat_hz: float
-    gain: Curve
+
+    def gain(self, sweep: SweptSine) -> Curve:
+        """The magnitude of `linear` over the sweep's band."""
+        hz = log_grid(sweep.f1_hz, min(sweep.f2_hz, self.rate_hz / 2))
+        gain = band_means(power(self.linear), self.rate_hz / self.size, hz / 1.002, hz * 1.002)
+        return Curve(hz, np.round(10 * np.log10(gain.astype(float) + TINY), 2))
 
 
-def analytic_inverse(sweep: Sweep, hz: Array, rate_hz: float) -> Array:
+def analytic_inverse(sweep: SweptSine, hz: Array, rate_hz: float) -> Array:
     """The paper's inverse filter, scaled so that irfft(rfft(y) * inverse) is 1 for a wire.
 
     X~(f) = 2 sqrt(f / L) exp(-2j pi f L (1 - ln(f / f1)) + j pi / 4) is equation (51) of Novak et
@@ -51,58 +59,74 @@ def analytic_inverse(sweep: Sweep, hz: Array, rate_hz: float) -> Array:
     """
     fl = hz * sweep.l_s
     cycles = fl * np.log(hz / (math.e * sweep.f1_hz)) - 1 / (48 * np.pi**2) / fl
-    cycles += 1 / 8 - sweep.phase_rad / (2 * np.pi)
+    cycles += 1 / 8 - sweep.start_phase_rad / (2 * np.pi)
     inverse = phasor(cycles)
     inverse *= analytic_gain(sweep, hz.astype(np.float32), rate_hz)
     return inverse
 
 
-def analytic_gain(sweep: Sweep, hz: Array, rate_hz: float) -> Array:
+def analytic_gain(sweep: SweptSine, hz: Array, rate_hz: float) -> Array:
     """The magnitude of `analytic_inverse`."""
     return np.sqrt(hz) * (2 / (math.sqrt(sweep.l_s) * rate_hz * sweep.amplitude))
 
 
-def top_edge(sweep: Sweep, top_hz: float, hz: Array) -> Array:
+def top_edge(sweep: SweptSine, top_hz: float, hz: Array) -> Array:
     """The linear inverse's roll-off: 1 up to `top_hz`, and 0 soon after."""
     return ramp(hz, top_hz + min(EDGE_WIDTH / sweep.l_s, top_hz), top_hz)
 
 
-def bottom_edge_hz(sweep: Sweep, low_hz: float) -> float:
+def bottom_edge_hz(sweep: SweptSine, low_hz: float) -> float:
     """Where a roll-off that starts at `low_hz` reaches zero."""
     return max(low_hz / 2, low_hz - EDGE_WIDTH / sweep.l_s)
 
 
-@lru_cache(maxsize=2)
-def design_inverse(stimulus: Stimulus, rate_hz: float, size: int) -> Inverse:
-    """The inverse for a recording with `rate_hz` samples to each of the player's seconds."""
-    sweep = stimulus.sweep
-    spectrum = resampled_spectrum(stimulus.samples.astype(float), sweep.rate_hz, rate_hz, size)
-    hz = bins_hz(size, rate_hz)
-    step_hz, hz[0] = hz[1], hz[1] / 2
+def design_inverse(sweep: SweptSine, played: Array, rate_hz: float, size: int) -> Inverse:
+    """Both filters, for the samples that were `played`, and a recording at `rate_hz`."""
+    spectrum, hz = _on_bins(played, sweep.rate_hz, rate_hz, size)
+    drive = 10 ** (sweep.drive_db(hz) / 20)
+    unfaded = (drive / analytic_gain(sweep, hz, rate_hz)) ** 2
+    share, step_hz = power(spectrum) / unfaded, rate_hz / size
+    swept_hz = sweep.f1_hz, min(sweep.f2_hz, rate_hz / 2)
+    band_hz = _driven_band(share > MIN_DRIVE, step_hz, swept_hz)
+    flat_hz = _driven_band(share > 0.5, step_hz, band_hz)[1]
+    divided = _divided_by(spectrum, unfaded)
+    # A harmonic's drive is that of its excitation frequency, so it is not divided out here.
+    harmonic = _blended(sweep, divided * drive.astype(np.float32), hz, rate_hz)
+    divided *= top_edge(sweep, band_hz[1], hz)
+    return Inverse(size, rate_hz, divided, harmonic, band_hz, flat_hz)
+
+
+def design_division(sweep: SweptSine, played: Array, rate_hz: float, size: int) -> Inverse:
+    """The linear filter alone, for a signal that is no sweep. `sweep` only gives its band."""
+    spectrum, hz = _on_bins(played, sweep.rate_hz, rate_hz, size)
     top_hz = min(sweep.f2_hz, rate_hz / 2)
-    real = power(spectrum)
-    if sweep.kind == "other":
-        grid = log_grid(sweep.f1_hz, top_hz)
-        ideal = np.interp(hz, grid, band_means(real, step_hz, grid / 1.1, grid * 1.1))
-        band_hz, flat_hz = (sweep.f1_hz, top_hz), top_hz / 1.02
-    else:
-        ideal = 1 / analytic_gain(sweep, hz, rate_hz) ** 2
-        if sweep.envelope_db:
-            ideal *= 10 ** (sweep.drive_db(hz) / 10)
-        drive = real / ideal
-        band_hz = _driven_band(drive > MIN_DRIVE, step_hz, (sweep.f1_hz, top_hz))
-        flat_hz = _driven_band(drive > 0.5, step_hz, band_hz)[1]
-    real += REGULARISATION * ideal + TINY
-    linear = spectrum.astype(np.complex64).conj()
-    linear *= np.reciprocal(real, out=real).astype(np.float32)
-    del spectrum, real, ideal
-    harmonic = None if sweep.kind == "other" else _blended(sweep, linear, hz, rate_hz)
-    edge = int(band_hz[1] / step_hz)
-    linear[edge:] *= top_edge(sweep, band_hz[1], hz[edge:])
     grid = log_grid(sweep.f1_hz, top_hz)
-    gain = band_means(power(linear), step_hz, grid / 1.002, grid * 1.002)
-    curve = Curve(grid, np.round(10 * np.log10(gain.astype(float) + TINY), 2))
-    return Inverse(size, rate_hz, linear, harmonic, band_hz, flat_hz, curve)
+    smooth = band_means(power(spectrum), rate_hz / size, grid / 1.1, grid * 1.1)
+    divided = _divided_by(spectrum, np.interp(hz, grid, smooth))
+    divided *= top_edge(sweep, top_hz, hz)
+    return Inverse(size, rate_hz, divided, None, (sweep.f1_hz, top_hz), top_hz / 1.02)
+
+
+def impulse_response(spectrum: Array, inverse_filter: Array, n_ahead: int) -> Array:
+    """h(t) = F^-1[Y(f) X~(f)], equation (50), with time zero at the sample `n_ahead`.
+
+    `spectrum` is the `rfft` of the recording. The transform is circular, so the harmonics come out
+    at its end, and are rolled round to their place ahead of time zero.
+    """
+    return np.roll(np.fft.irfft(spectrum * inverse_filter), n_ahead)
+
+
+def _on_bins(played: Array, from_hz: float, rate_hz: float, size: int) -> tuple[Array, Array]:
+    """X(f) on the recording's bins, and their frequencies, with the first moved off zero."""
+    hz = bins_hz(size, rate_hz)
+    hz[0] = hz[1] / 2
+    return resampled_spectrum(played.astype(float), from_hz, rate_hz, size), hz
+
+
+def _divided_by(spectrum: Array, usual_power: Array) -> Array:
+    """1 / X(f), held finite wherever X is far under its usual power."""
+    regularised = power(spectrum) + REGULARISATION * usual_power + TINY
+    return np.asarray(spectrum.conj() / regularised, np.complex64)
 
 
 def _driven_band(driven: Array, step_hz: float, within: Band) -> Band:
@@ -116,15 +140,12 @@ def _driven_band(driven: Array, step_hz: float, within: Band) -> Band:
     return float(low_hz), float(within[1] if found[-1] >= last - 1 else found[-1] * step_hz)
 
 
-def _blended(sweep: Sweep, divided: Array, hz: Array, rate_hz: float) -> Array:
+def _blended(sweep: SweptSine, divided: Array, hz: Array, rate_hz: float) -> Array:
     """Division in the bass, the analytic inverse in the treble, and nothing below the band."""
     top_hz = min(sweep.f2_hz, rate_hz / 2)
     middle_hz = max(math.sqrt(sweep.f1_hz * top_hz), top_hz / 4)
     ratio = min(1.4, (top_hz / sweep.f1_hz) ** 0.25)
     bass, low, high = np.searchsorted(hz, [3 * sweep.f1_hz, middle_hz / ratio, middle_hz * ratio])
-    if sweep.envelope_db:
-        # A harmonic's drive is that of its excitation frequency, which separation divides out.
-        divided = divided * (10 ** (sweep.drive_db(hz) / 20)).astype(np.float32)
     blended = divided.copy()
     blended[low:] = analytic_inverse(sweep, hz[low:], rate_hz)
     fraction = ramp(hz[low:high], middle_hz * ratio, middle_hz / ratio)
@@ -132,23 +153,3 @@ def _blended(sweep: Sweep, divided: Array, hz: Array, rate_hz: float) -> Array:
     # This high-pass is within 1e-7 of 1 at 2 f1, where H2 begins, and hardly rings.
     blended[:bass] *= -np.expm1(-((hz[:bass] / sweep.f1_hz) ** 4))
     return blended
-
-
-def regularise_below_band(
-    divided: Array, sweep: Sweep, inverse: Inverse, level: float, noise: Curve | None
-) -> None:
-    """Attenuate, in place, the part of a linear response below its band that cannot be real.
-
-    The sweep's start still carries a little energy there, and using it keeps H1 right at f1 and
-    under a short gate. But the division also lifts rumble, which gets Wiener's weights, and the
-    DC that even-order distortion makes, which is limited by `level`, the response's own power.
-    """
-    low_hz, step_hz = inverse.band_hz[0], inverse.rate_hz / inverse.size
-    hz = np.arange(int(low_hz / step_hz) + 1) * step_hz
-    below, trust = divided[: len(hz)], np.ones(len(hz))
-    if noise is not None:
-        in_one_second = noise.power_at(hz) * power(inverse.linear[: len(hz)]) * inverse.rate_hz
-        trust = level / (level + MIN_SNR_BELOW_BAND * in_one_second + TINY)
-    highest = np.maximum.accumulate(power(below)[::-1])[::-1]
-    trust *= np.minimum(MAX_OVER_LEVEL * level / (highest + TINY), 1)
-    below *= 1 - (1 - trust) * ramp(hz, low_hz, bottom_edge_hz(sweep, low_hz))

@@ -16,14 +16,13 @@ from syncsweep_cli.dsp.checks.timing import (
     check_repeatability,
     check_time_zero,
 )
-from syncsweep_cli.dsp.generate import Sweep
 from syncsweep_cli.dsp.numerics.arrays import Array, real_array
 from syncsweep_cli.dsp.records.deconvolved import Alignment, Deconvolved
 from syncsweep_cli.dsp.records.result import Result, Separation
 from syncsweep_cli.dsp.records.take import Take
 from syncsweep_cli.dsp.response.assemble import separate_orders
 from syncsweep_cli.dsp.response.tracking import with_aliases, with_buzz
-from syncsweep_cli.dsp.stimulus.layout import Stimulus, stimulus_of
+from syncsweep_cli.dsp.stimulus.layout import Stimulus, Sweep, stimulus_of
 from syncsweep_cli.dsp.timing.all_inputs import deconvolve_inputs, on_one_time_axis
 from syncsweep_cli.dsp.timing.clock import find_clock
 from syncsweep_cli.dsp.timing.compare import Comparison

@@ -1,13 +1,42 @@
-"""The time windows that cut each order out of the deconvolved response."""
+"""Step 3 of Novak, Lotton and Simon (2015): the separation of the harmonics.
 
+In the deconvolved response, the impulse response of order n lies L ln(n) ahead of the linear one:
+equation (52). A window cuts each out, and its Fourier transform is Hn(f), where f is the frequency
+of the harmonic itself. L ln(n) is no whole number of samples, and the shift theorem removes the
+fraction that is left.
+
+The three steps together measure y = x + 0.1 x^2. With x = sin(p), that is sin(p) - 0.05 cos(2p)
+and a constant, so H1 = 1 and H2 = -0.05j:
+
+    >>> from syncsweep_cli.dsp.deconvolve import design_inverse, impulse_response
+    >>> from syncsweep_cli.dsp.generate import swept_sine, synchronized_l_s
+    >>> rate_hz, size, zero = 48000, 2**18, 2**17
+    >>> sweep = swept_sine(20, 8000, synchronized_l_s(20, 8000, 2), rate_hz, level_dbfs=0)
+    >>> x = sweep.samples()
+    >>> spectrum = np.fft.rfft(x + 0.1 * x**2, size)
+    >>> inverse = design_inverse(sweep, x, rate_hz, size)
+    >>> linear = impulse_response(spectrum, inverse.linear, zero)
+    >>> harmonics = impulse_response(spectrum, inverse.harmonic, zero)
+    >>> h = splice(linear, harmonics, sweep, zero, rate_hz)
+    >>> for order, truth in ((1, 1), (2, -0.05j)):
+    ...     window = order_window(sweep, order, onset_s=0, tail_s=1)
+    ...     windowed = cut_order(h, zero, rate_hz, sweep, order, window)
+    ...     found = frequency_response(windowed, np.array([500, 1000, 4000]))
+    ...     print(np.allclose(found, truth, atol=1e-5))
+    True
+    True
+"""
+
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from syncsweep_cli.dsp.generate import Sweep
-from syncsweep_cli.dsp.numerics.arrays import Array
+from syncsweep_cli.dsp.generate import SweptSine
+from syncsweep_cli.dsp.numerics.arrays import Array, excerpt
+from syncsweep_cli.dsp.numerics.fourier import transform_at
 
 # An order's window takes these fractions of the gaps to its neighbours. The part before the
 # onset matters because the band's edges ring on both sides of it.
@@ -53,13 +82,33 @@ class Window:
         return weights
 
 
-def gap_s(sweep: Sweep, order: int) -> float:
+@dataclass(frozen=True, eq=False)
+class WindowedIR:
+    """The 1-D samples under a window, not yet weighted. Times count from the order's zero."""
+
+    samples: Array
+    first_s: float
+    clock_hz: float
+    window: Window
+    arrival_s: float = 0.0
+
+    @cached_property
+    def time_s(self) -> Array:
+        return self.first_s + np.arange(len(self.samples)) / self.clock_hz
+
+
+def advance_s(sweep: SweptSine, order: int) -> float:
+    """How far an order's impulse response lies ahead of the linear one: L ln(n), equation (52)."""
+    return sweep.l_s * math.log(order)
+
+
+def gap_s(sweep: SweptSine, order: int) -> float:
     """The time from an order's impulse response to that of the order below it."""
-    return sweep.advance_s(order) - sweep.advance_s(order - 1)
+    return advance_s(sweep, order) - advance_s(sweep, order - 1)
 
 
 def order_window(
-    sweep: Sweep, order: int, onset_s: float, tail_s: float, gate_s: float | None = None
+    sweep: SweptSine, order: int, onset_s: float, tail_s: float, gate_s: float | None = None
 ) -> Window:
     """The window of a response that begins at `onset_s`.
 
@@ -85,16 +134,34 @@ def window_around(onset_s: float, before_s: float, after_s: float, fall: float) 
     )
 
 
-@dataclass(frozen=True, eq=False)
-class WindowedIR:
-    """The 1-D samples under a window, not yet weighted. Times count from the order's zero."""
+def splice(
+    linear: Array, harmonics: Array, sweep: SweptSine, onset: float, rate_hz: float
+) -> Array:
+    """One response from the two inverse filters', joined between the windows of H2 and H1.
 
-    samples: Array
-    first_s: float
-    clock_hz: float
-    window: Window
-    arrival_s: float
+    `onset` is the sample at which the linear response begins.
+    """
+    joint = max(round(onset - SPLICE_FRACTION * advance_s(sweep, 2) * rate_hz), 0)
+    return np.concatenate([harmonics[:joint], linear[joint:]])
 
-    @cached_property
-    def time_s(self) -> Array:
-        return self.first_s + np.arange(len(self.samples)) / self.clock_hz
+
+def cut_order(
+    h: Array, zero_sample: float, rate_hz: float, sweep: SweptSine, order: int, window: Window
+) -> WindowedIR:
+    """The samples under one order's window. `zero_sample` is the linear response's time zero."""
+    zero = zero_sample - advance_s(sweep, order) * rate_hz
+    first, last = math.ceil(zero + window.start_s * rate_hz), int(zero + window.end_s * rate_hz)
+    samples = excerpt(h, first, max(last - first, 0) + 1)
+    return WindowedIR(samples, (first - zero) / rate_hz, rate_hz, window)
+
+
+def shift(hz: Array, delay_s: float) -> Array:
+    """The shift theorem, for any fraction of a sample: F[h(t - t0)] = exp(-j w t0) F[h(t)]."""
+    return np.exp(-2j * np.pi * hz * delay_s)
+
+
+def frequency_response(windowed: WindowedIR, hz: Array, taper: str = "hann") -> Array:
+    """Hn(f) at the output frequencies `hz`, with its phase counted from the order's time zero."""
+    weighted = windowed.samples * windowed.window.weights(windowed.time_s, taper)
+    spectrum = transform_at(weighted[:, None], hz / windowed.clock_hz)[:, 0]
+    return np.asarray(spectrum * shift(hz, windowed.first_s))

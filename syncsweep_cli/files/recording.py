@@ -5,13 +5,18 @@ import os
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from syncsweep_cli.dsp.generate import Sweep
 from syncsweep_cli.dsp.numerics.arrays import Array, peak_of
 from syncsweep_cli.dsp.records.deconvolved import Alignment
 from syncsweep_cli.dsp.records.result import Result, Separation
 from syncsweep_cli.dsp.records.take import Origin, Take, Xrun
 from syncsweep_cli.dsp.stimulus.from_file import discover, discover_turns
-from syncsweep_cli.dsp.stimulus.layout import Routing, Stimulus, own_stimulus, stimulus_frames
+from syncsweep_cli.dsp.stimulus.layout import (
+    Routing,
+    Stimulus,
+    Sweep,
+    own_stimulus,
+    stimulus_frames,
+)
 from syncsweep_cli.errors import FileError, UsageError
 from syncsweep_cli.files import documents
 from syncsweep_cli.files.atomic import link_or_copy, recovered

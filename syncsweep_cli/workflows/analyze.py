@@ -6,13 +6,12 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
 
-from syncsweep_cli.dsp.generate import Sweep, design_sweep
 from syncsweep_cli.dsp.pipeline import deconvolve, separate
 from syncsweep_cli.dsp.records.calibration import Calibration
 from syncsweep_cli.dsp.records.deconvolved import Alignment, Deconvolved
 from syncsweep_cli.dsp.records.result import Result, Separation
 from syncsweep_cli.dsp.records.take import Take
-from syncsweep_cli.dsp.stimulus.layout import Routing, Stimulus, stimulus_of
+from syncsweep_cli.dsp.stimulus.layout import Routing, Stimulus, Sweep, design_sweep, stimulus_of
 from syncsweep_cli.dsp.timing.select import MAX_STRETCH, find_sweeps_in_blocks, overlap_frames
 from syncsweep_cli.dsp.timing.span import MAX_TAIL_S, SILENCE_S
 from syncsweep_cli.files.audio import open_audio, read_parts, read_take

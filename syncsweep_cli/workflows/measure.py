@@ -13,14 +13,13 @@ import numpy as np
 from syncsweep_cli.devices.portaudio import HostSettings
 from syncsweep_cli.devices.software import Function, function_device
 from syncsweep_cli.devices.stream import AudioInterface, Capture, Progress
-from syncsweep_cli.dsp.generate import Sweep
 from syncsweep_cli.dsp.pipeline import deconvolve, separate
 from syncsweep_cli.dsp.records.calibration import Calibration
 from syncsweep_cli.dsp.records.deconvolved import Alignment, Deconvolved
 from syncsweep_cli.dsp.records.result import Result, Separation
 from syncsweep_cli.dsp.records.take import Origin, Take
 from syncsweep_cli.dsp.sequential import deconvolve_each
-from syncsweep_cli.dsp.stimulus.layout import Routing, Stimulus, stimulus_frames, stimulus_of
+from syncsweep_cli.dsp.stimulus.layout import Routing, Stimulus, Sweep, stimulus_frames, stimulus_of
 from syncsweep_cli.errors import FileError, SyncsweepError
 from syncsweep_cli.files.atomic import claim, free_name, owning
 from syncsweep_cli.files.audio import checksum_of

@@ -7,12 +7,11 @@ from syncsweep_cli import bounds
 from syncsweep_cli.devices.portaudio import HostSettings, PortAudioInterface
 from syncsweep_cli.devices.simulator import Simulator
 from syncsweep_cli.devices.stream import AudioInterface, Wiring
-from syncsweep_cli.dsp.generate import Sweep
 from syncsweep_cli.dsp.records.calibration import Calibration
 from syncsweep_cli.dsp.records.deconvolved import Alignment
 from syncsweep_cli.dsp.records.result import Separation
 from syncsweep_cli.dsp.records.take import Origin, ServerEnd
-from syncsweep_cli.dsp.stimulus.layout import Routing, stimulus_of
+from syncsweep_cli.dsp.stimulus.layout import Routing, Sweep, stimulus_of
 from syncsweep_cli.dsp.timing.span import plan_framing
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.findings import Finding, Wording

@@ -11,7 +11,7 @@ import soundfile
 from kit import PROGRAM, result_json, save, table
 from servers import wait_for
 
-from syncsweep_cli.dsp.deconvolve import design_inverse
+from syncsweep_cli.dsp.stimulus.layout import inverse_of
 from syncsweep_cli.workflows.batch import folder_names
 
 
@@ -55,9 +55,9 @@ def test_one_input_can_have_the_batch_layout_and_a_failed_take_exits_3(cli, x):
 def test_the_inverse_filter_is_made_once(cli, x):
     for n in range(4):
         save(f"{n}.wav", np.pad(x, (100 * n, 0)))
-    design_inverse.cache_clear()
+    inverse_of.cache_clear()
     cli("analyze 0.wav 1.wav 2.wav 3.wav --sweep sweep.wav --jobs 1 -o out")
-    assert design_inverse.cache_info().misses == 1
+    assert inverse_of.cache_info().misses == 1
 
 
 def test_a_bad_sweep_or_microphone_file_is_one_error(cli, x):

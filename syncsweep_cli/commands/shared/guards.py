@@ -11,7 +11,7 @@ import click
 from syncsweep_cli.commands.shared.declaration import Options
 from syncsweep_cli.commands.shared.options import BandOptions, WritingOptions
 from syncsweep_cli.commands.shared.output import Output
-from syncsweep_cli.dsp.generate import Sweep
+from syncsweep_cli.dsp.stimulus.layout import Sweep
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.files import atomic
 from syncsweep_cli.files.atomic import owning

@@ -9,10 +9,9 @@ from syncsweep_cli.commands.shared.outcome import REPORT
 from syncsweep_cli.commands.shared.output import Output
 from syncsweep_cli.commands.shared.take_options import TakeOptions
 from syncsweep_cli.devices.stream import AudioInterface
-from syncsweep_cli.dsp.generate import Sweep
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.dsp.records.take import Origin
-from syncsweep_cli.dsp.stimulus.layout import Routing
+from syncsweep_cli.dsp.stimulus.layout import Routing, Sweep
 from syncsweep_cli.files.atomic import Busy, free_name
 from syncsweep_cli.views.terminal.screen import meters
 from syncsweep_cli.workflows.measure import files_of, run_plan

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from syncsweep_cli.dsp.deconvolve import Inverse, analytic_gain
-from syncsweep_cli.dsp.generate import Sweep
 from syncsweep_cli.dsp.numerics.arrays import TINY, Array, power
 from syncsweep_cli.dsp.numerics.fourier import fast_size
 from syncsweep_cli.dsp.separate import FRACTION_BEFORE
+from syncsweep_cli.dsp.stimulus.layout import Sweep
 
 # A band is this fraction of its frequency wide, and wide enough to ring for under a dwell time.
 RELATIVE_WIDTH, MIN_DWELL_WIDTHS = 0.16, 2.5

@@ -7,11 +7,11 @@ from typing import Literal
 import numpy as np
 
 from syncsweep_cli import bounds
-from syncsweep_cli.dsp.generate import Sweep
 from syncsweep_cli.dsp.numerics.arrays import Array, Band
 from syncsweep_cli.dsp.numerics.curves import Curve
 from syncsweep_cli.dsp.records.calibration import Card, Jig
 from syncsweep_cli.dsp.records.take import Origin
+from syncsweep_cli.dsp.stimulus.layout import Sweep
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.findings import Finding
 from syncsweep_cli.units import Time

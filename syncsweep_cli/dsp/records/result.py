@@ -6,13 +6,13 @@ from typing import Literal
 import numpy as np
 
 from syncsweep_cli import bounds
-from syncsweep_cli.dsp.generate import Sweep
 from syncsweep_cli.dsp.numerics.arrays import Array, Band, decibels, power
 from syncsweep_cli.dsp.numerics.curves import Curve
 from syncsweep_cli.dsp.records.calibration import Impedance, Jig
 from syncsweep_cli.dsp.records.deconvolved import Timing
 from syncsweep_cli.dsp.records.take import Origin
 from syncsweep_cli.dsp.separate import TAPERS, Window
+from syncsweep_cli.dsp.stimulus.layout import Sweep
 from syncsweep_cli.errors import UntrustedError, UsageError
 from syncsweep_cli.findings import Finding, Verdict, verdict_of
 from syncsweep_cli.units import Cycles, Sensitivity, Time

@@ -13,8 +13,8 @@ import numpy as np
 
 from syncsweep_cli.dsp.numerics.arrays import TINY, Array, power
 from syncsweep_cli.dsp.numerics.curves import running_mean, running_minimum
-from syncsweep_cli.dsp.numerics.fourier import POINTS_PER_OCTAVE, transform_at
-from syncsweep_cli.dsp.separate import FALL, WindowedIR, window_around
+from syncsweep_cli.dsp.numerics.fourier import POINTS_PER_OCTAVE
+from syncsweep_cli.dsp.separate import FALL, WindowedIR, frequency_response, window_around
 
 STEP = math.sqrt(2)
 # A window holds at least this many periods after the onset, and this fraction of that before it.
@@ -96,9 +96,7 @@ def climb_down(
         # Only the points that still descend, and those that they are judged with, are needed.
         near = slice(max(int(agrees.argmax()) - JUDGED_POINTS // 2, 0), None)
         own, first = weights[index], firsts[index]
-        weighted = (rungs[index].samples * own)[:, None]
-        found[index, near] = transform_at(weighted, hz[near] / full.clock_hz)[:, 0]
-        found[index, near] *= np.exp(-2j * np.pi * hz[near] * rungs[index].first_s)
+        found[index, near] = frequency_response(rungs[index], hz[near], taper)
         shared = np.array([own @ weights[n][first - firsts[n] :][: len(own)] for n in range(index)])
         apart = energies[:index] + energies[index] - 2 * shared
         ratios = power(found[:index, near] - found[index, near])

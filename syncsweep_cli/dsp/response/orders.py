@@ -21,7 +21,7 @@ from syncsweep_cli.dsp.numerics.curves import Curve
 from syncsweep_cli.dsp.numerics.fourier import band_means, bins_hz, fast_size, log_grid
 from syncsweep_cli.dsp.records.deconvolved import Deconvolved, Input
 from syncsweep_cli.dsp.records.result import Microphone, Separation
-from syncsweep_cli.dsp.separate import WindowedIR, order_window
+from syncsweep_cli.dsp.separate import WindowedIR, cut_order, order_window
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.units import Sensitivity, Time
 
@@ -154,10 +154,9 @@ def window_order(
     gate_s = _gate_s(deconvolved, source, settings)
     tail_s = deconvolved.tail_s if gate_s is None else deconvolved.kept_s
     window = order_window(sweep, number, source.onset_s, tail_s, gate_s)
-    zero = deconvolved.zero_sample - sweep.advance_s(number) * clock_hz
-    first, last = math.ceil(zero + window.start_s * clock_hz), int(zero + window.end_s * clock_hz)
-    samples = excerpt(deconvolved.samples[:, column], first, max(last - first, 0) + 1)
-    windowed = WindowedIR(samples, (first - zero) / clock_hz, clock_hz, window, source.arrival_s)
+    h = deconvolved.samples[:, column]
+    windowed = cut_order(h, deconvolved.zero_sample, clock_hz, sweep, number, window)
+    windowed = replace(windowed, arrival_s=source.arrival_s)
     phase_correction = complex(np.exp(1j * (number - 1) * sweep.phase_rad))
     curves = corrections(deconvolved, source, settings)
     if number > 1 and sweep.envelope_db:

@@ -11,12 +11,18 @@ import numpy as np
 from syncsweep_cli.dsp.deconvolve import EDGE_WIDTH, analytic_gain, top_edge
 from syncsweep_cli.dsp.numerics.arrays import TINY, Array, Band, power
 from syncsweep_cli.dsp.numerics.curves import smoothed
-from syncsweep_cli.dsp.numerics.fourier import bins_hz, fast_size, transform_at
+from syncsweep_cli.dsp.numerics.fourier import bins_hz, fast_size
 from syncsweep_cli.dsp.records.deconvolved import Deconvolved, ExcessNoise, Input
 from syncsweep_cli.dsp.records.result import Response, Separation
 from syncsweep_cli.dsp.response.adaptive import climb_down
 from syncsweep_cli.dsp.response.orders import Order
-from syncsweep_cli.dsp.separate import FALL_OF_TAIL, WindowedIR, window_around
+from syncsweep_cli.dsp.separate import (
+    FALL_OF_TAIL,
+    WindowedIR,
+    frequency_response,
+    shift,
+    window_around,
+)
 from syncsweep_cli.units import Cycles, Time
 
 HUM_RATE_HZ = 4000
@@ -36,33 +42,28 @@ def spectrum_at(
     """The response at the output frequencies `hz`, windowed and smoothed as asked.
 
     Without `with_delay` it takes half the time, and its group delay means nothing.
-
-    Multiplying by exp(-j w `first_s`) is the paper's fractional shift, for the part of a sample
-    that L ln(n), equation (52), leaves over.
     """
-    octaves = settings.smooth_octaves
+    octaves, taper, at_hz = settings.smooth_octaves, settings.taper, hz
     if isinstance(settings.window, Cycles):
-        at_hz, (pair, energy) = hz, _by_cycles(windowed, hz, settings.window.count, settings.taper)
+        pair, energy = _by_cycles(windowed, hz, settings.window.count, taper)
+        h, timed = pair.T * shift(hz, windowed.first_s)
     else:
-        weights = windowed.window.weights(windowed.time_s, settings.taper)
-        weighted = windowed.samples * weights
-        columns = np.column_stack(
-            [weighted, weighted * windowed.time_s] if with_delay else [weighted]
-        )
+        weights = windowed.window.weights(windowed.time_s, taper)
         energy = np.full(len(hz), weights @ weights)
         if octaves:
             # Four bins to the window's resolution, and eight to the narrowest average.
             finest = 8 * windowed.clock_hz / (hz[0] * octaves * math.log(2))
-            size = fast_size(max(4 * len(columns), min(finest, 2**20)))
-            at_hz, pair = (
-                bins_hz(size, windowed.clock_hz)[1:],
-                np.fft.rfft(columns, size, axis=0)[1:],
-            )
+            size = fast_size(max(4 * len(weights), min(finest, 2**20)))
+            at_hz, weighted = bins_hz(size, windowed.clock_hz)[1:], windowed.samples * weights
+            pair = np.fft.rfft([weighted, weighted * windowed.time_s], size)[:, 1:]
+            h, timed = pair * shift(at_hz, windowed.first_s)
         else:
-            at_hz, pair = hz, transform_at(columns, hz / windowed.clock_hz)
-    h = pair[:, 0] * np.exp(-2j * np.pi * at_hz * windowed.first_s)
+            h = timed = frequency_response(windowed, hz, taper)
+            if with_delay:
+                by_time = replace(windowed, samples=windowed.samples * windowed.time_s)
+                timed = frequency_response(by_time, hz, taper)
     # The transform of t h(t), against that of h(t), is the group delay without any unwrapping.
-    moment, level = (pair[:, -1] * pair[:, 0].conj()).real, power(h)
+    moment, level = (timed * h.conj()).real, power(h)
     if octaves:
         # Power is averaged for the magnitude; the phase is that of the complex mean, taken
         # with the arrival's delay out of the way.

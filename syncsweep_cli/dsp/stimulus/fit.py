@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from syncsweep_cli.dsp.generate import MIN_SPAN, Sweep
 from syncsweep_cli.dsp.numerics.arrays import TINY, Array, decibels, phasor, quantile, runs
 from syncsweep_cli.dsp.numerics.fourier import fast_size
+from syncsweep_cli.dsp.stimulus.layout import MIN_SPAN, Sweep
 
 # A sweep made in the frequency domain misses the formula by about -40 dB; a linear one by 0 dB.
 MAX_MISFIT_DB = -26.0

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from syncsweep_cli.dsp.generate import Sweep
 from syncsweep_cli.dsp.numerics.arrays import (
     TINY,
     Array,
@@ -20,7 +19,7 @@ from syncsweep_cli.dsp.numerics.arrays import (
 )
 from syncsweep_cli.dsp.numerics.fourier import band_means, fast_size, log_grid
 from syncsweep_cli.dsp.stimulus.fit import Fit, fit_sweep
-from syncsweep_cli.dsp.stimulus.layout import Markers, Stimulus
+from syncsweep_cli.dsp.stimulus.layout import Markers, Stimulus, Sweep
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.findings import finding
 

@@ -6,14 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from syncsweep_cli import bounds
-from syncsweep_cli.dsp.deconvolve import design_inverse
 from syncsweep_cli.dsp.noise.spectrogram import DECAY_MARGIN
 from syncsweep_cli.dsp.numerics.arrays import TINY, Array, Band, decibels, excerpt, peak_of, power
 from syncsweep_cli.dsp.numerics.curves import Curve
 from syncsweep_cli.dsp.records.deconvolved import Alignment, Deconvolved, Input, Reference, Timing
 from syncsweep_cli.dsp.records.take import Segment, Take
 from syncsweep_cli.dsp.separate import FALL_OF_TAIL
-from syncsweep_cli.dsp.stimulus.layout import Stimulus
+from syncsweep_cli.dsp.stimulus.layout import Stimulus, inverse_of
 from syncsweep_cli.dsp.timing.clock import Clock
 from syncsweep_cli.dsp.timing.one_input import ChannelResponse, deconvolve_input
 from syncsweep_cli.dsp.timing.select import Selection
@@ -47,7 +46,7 @@ class DeconvolvedInputs(NamedTuple):
     ) -> Deconvolved:
         """Put the inputs on one time axis, whose zero is the recording's frame `zero`."""
         sweep, framing = self.stimulus.sweep, self.framing
-        inverse = design_inverse(self.stimulus, framing.clock_hz, framing.size)
+        inverse = inverse_of(self.stimulus, framing.clock_hz, framing.size)
         responses = [self.responses.get(channel) for channel in channels]
         firsts = [response.first for response in responses if response]
         first = min([math.floor(zero), *firsts])
@@ -70,7 +69,7 @@ class DeconvolvedInputs(NamedTuple):
             tail_s=min(max([tail_s(sweep), *decays_s]), round(kept_s, 3)),
             kept_s=kept_s,
             flat_hz=inverse.flat_hz,
-            linear_gain=inverse.gain,
+            linear_gain=inverse.gain(sweep),
             card=card,
             origin=self.take.origin,
         )

@@ -5,13 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from syncsweep_cli import bounds
-from syncsweep_cli.dsp.generate import Sweep
 from syncsweep_cli.dsp.numerics.arrays import TINY, Array, excerpt, fade_ends, power, quantile
 from syncsweep_cli.dsp.numerics.fourier import bins_hz, fast_size, resampled_spectrum
 from syncsweep_cli.dsp.numerics.peaks import delay_between, find_direct_sound
 from syncsweep_cli.dsp.records.deconvolved import Alignment, DriftSource
 from syncsweep_cli.dsp.records.take import Take
-from syncsweep_cli.dsp.stimulus.layout import Stimulus
+from syncsweep_cli.dsp.stimulus.layout import Stimulus, Sweep
 from syncsweep_cli.dsp.timing.repeats import Repeats, drift_between
 from syncsweep_cli.dsp.timing.select import Selection
 

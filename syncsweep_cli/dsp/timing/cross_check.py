@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from syncsweep_cli.dsp.deconvolve import analytic_gain, design_inverse
-from syncsweep_cli.dsp.generate import Sweep
+from syncsweep_cli.dsp.deconvolve import analytic_gain
 from syncsweep_cli.dsp.numerics.arrays import TINY, Array, excerpt, fade_ends, phasor, power
 from syncsweep_cli.dsp.numerics.fourier import bins_hz, fast_size, resampled_spectrum
+from syncsweep_cli.dsp.stimulus.layout import Sweep, inverse_of
 from syncsweep_cli.dsp.timing.all_inputs import DeconvolvedInputs
 from syncsweep_cli.dsp.timing.compare import (
     Comparison,
@@ -77,7 +77,7 @@ def read_cross_checks(inputs: DeconvolvedInputs) -> dict[int, CrossCheck]:
 
 def _read(inputs: DeconvolvedInputs, channel: int, sweep: Sweep) -> CrossCheck | None:
     stimulus, clock_hz, response = inputs.stimulus, inputs.clock.rate_hz, inputs.responses[channel]
-    inverse = design_inverse(stimulus, clock_hz, inputs.framing.size)
+    inverse = inverse_of(stimulus, clock_hz, inputs.framing.size)
     low_hz, high_hz = inputs.segment(channel).recorded_band_hz
     ahead = (stimulus.sweep.start_sample - sweep.start_sample) * clock_hz / sweep.rate_hz
     start, n_short = response.peak.onset - ahead, sweep.duration_s * clock_hz
@@ -86,7 +86,9 @@ def _read(inputs: DeconvolvedInputs, channel: int, sweep: Sweep) -> CrossCheck |
     if is_broken or start + n_short < 0 or 1.2 * max(low_hz, sweep.f1_hz) > band_hz[1]:
         return None
     window = window_for(stimulus, clock_hz, band_hz)
-    main = reading_of(response, response.peak.onset, window, inverse.gain, stimulus.sweep.l_s)
+    main = reading_of(
+        response, response.peak.onset, window, inverse.gain(stimulus.sweep), stimulus.sweep.l_s
+    )
     short = _deconvolved(inputs.take.input(channel), start, sweep, window)
     # The steady noise is stated after the repeats' averaging, and the short sweep has none.
     gain = len(inputs.clock.lags) * analytic_gain(sweep, window.hz, clock_hz) ** 2

@@ -12,10 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from syncsweep_cli import bounds
-from syncsweep_cli.dsp.generate import Sweep
 from syncsweep_cli.dsp.numerics.arrays import TINY, Array, power, quantile
 from syncsweep_cli.dsp.numerics.fourier import fast_size, resampled_spectrum
-from syncsweep_cli.dsp.stimulus.layout import Stimulus
+from syncsweep_cli.dsp.stimulus.layout import Stimulus, Sweep
 
 CELL_S = 0.006
 # More bandwidth than this only costs time.

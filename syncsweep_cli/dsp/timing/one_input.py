@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from syncsweep_cli.dsp.deconvolve import Inverse, design_inverse, regularise_below_band
-from syncsweep_cli.dsp.generate import Sweep
+from syncsweep_cli.dsp.deconvolve import Inverse, bottom_edge_hz, impulse_response
 from syncsweep_cli.dsp.noise.floor import noise_density, steady_noise, with_hum_lines
 from syncsweep_cli.dsp.noise.residual import Residual, measure_residual
 from syncsweep_cli.dsp.noise.spectrogram import (
@@ -16,14 +15,27 @@ from syncsweep_cli.dsp.noise.spectrogram import (
     band_levels,
     split_into_bands,
 )
-from syncsweep_cli.dsp.numerics.arrays import Array, Band, excerpt, peak_of, quantile
+from syncsweep_cli.dsp.numerics.arrays import (
+    TINY,
+    Array,
+    Band,
+    excerpt,
+    peak_of,
+    power,
+    quantile,
+    ramp,
+)
 from syncsweep_cli.dsp.numerics.curves import Curve
 from syncsweep_cli.dsp.numerics.peaks import Peak, find_direct_sound
-from syncsweep_cli.dsp.separate import FRACTION_BEFORE, SPLICE_FRACTION
-from syncsweep_cli.dsp.stimulus.layout import Stimulus
+from syncsweep_cli.dsp.separate import FRACTION_BEFORE, splice
+from syncsweep_cli.dsp.stimulus.layout import Stimulus, Sweep, inverse_of
 from syncsweep_cli.dsp.timing.locate import Detection
 from syncsweep_cli.dsp.timing.span import MARGIN_S, Framing, dc_offset, silences, spectrum_of
 
+# Below f1, the linear response is kept where it stands this far (as power) above the noise.
+MIN_SNR_BELOW_BAND = 100.0
+# ... and where it is not this much stronger than within the band.
+MAX_OVER_LEVEL = 2.0
 # The direct sound is sought this far around the detection, or this many periods of the band's top.
 REACH_S, REACH_PERIODS = 0.15, 12
 # Hum is resolved over this many times L, which outlasts any harmonic's window, and up to this
@@ -72,15 +84,12 @@ def deconvolve_input(
     """
     sweep, clock_hz, size = stimulus.sweep, framing.clock_hz, framing.size
     starts = [detection.frame + lag for lag in lags]
-    inverse = design_inverse(stimulus, clock_hz, size)
+    inverse = inverse_of(stimulus, clock_hz, size)
     silence = _silence_of(samples, stimulus, detection.frame, len(lags), framing, resolution)
     spectrum = spectrum_of(samples, starts, framing, silence.offset)
     band_hz = (inverse.band_hz[0], min(detection.top_hz, inverse.flat_hz))
-    response = _linear(spectrum * inverse.linear, sweep, inverse, detection, silence, framing)
-    bands = None
-    if inverse.harmonic is not None:
-        spectrum *= inverse.harmonic
-        bands = split_into_bands(spectrum, inverse, sweep)
+    trusted = _without_rumble(spectrum, sweep, inverse, detection.level, silence.noise)
+    response = _retained(trusted, inverse.linear, framing)
     advance = sweep.advance_s(detection.order) * clock_hz
     peak = _direct_sound(response, framing.ahead - round(advance), sweep, inverse, band_hz)
     if advance:
@@ -88,13 +97,14 @@ def deconvolve_input(
             position=peak.position + advance, onset=peak.onset + advance, polarity=None
         )
     noise, residual = silence.noise, None
-    if bands:
+    if inverse.harmonic is not None:
+        bands = split_into_bands(spectrum * inverse.harmonic, inverse, sweep)
         levels = _around_arrival(bands, peak, len(samples), starts, sweep, framing)
         noise = steady_noise(levels, noise, silence.rounding)
         residual = measure_residual(levels, noise, silence.parts, silence.rounding)
         noise = _with_hum(noise, samples, starts, sweep, clock_hz)
-        splice = max(round(peak.onset - SPLICE_FRACTION * sweep.advance_s(2) * clock_hz), 0)
-        response[:splice] = _unwrapped(np.fft.irfft(spectrum, size), framing)[:splice]
+        harmonics = _retained(spectrum, inverse.harmonic, framing)
+        response = splice(response, harmonics, sweep, peak.onset, clock_hz)
     first = detection.frame - framing.ahead
     peak = peak._replace(position=first + peak.position, onset=first + peak.onset)
     return ChannelResponse(response.astype(np.float32), first, peak, band_hz, noise, residual)
@@ -116,17 +126,26 @@ def _silence_of(
     return _Silence(parts, dc_offset(samples, quiet), rounding, noise)
 
 
-def _linear(
-    divided: Array,
-    sweep: Sweep,
-    inverse: Inverse,
-    detection: Detection,
-    silence: _Silence,
-    framing: Framing,
+def _without_rumble(
+    spectrum: Array, sweep: Sweep, inverse: Inverse, level: float, noise: Curve | None
 ) -> Array:
-    """The response under the linear filter, from a spectrum that it has been applied to."""
-    regularise_below_band(divided, sweep, inverse, detection.level, silence.noise)
-    return _unwrapped(np.fft.irfft(divided, framing.size), framing)
+    """A spectrum without the part below the band that cannot be a linear response.
+
+    The sweep's start still carries a little energy there, and using it keeps H1 right at f1 and
+    under a short gate. But the division also lifts rumble, which gets Wiener's weights, and the
+    DC that even-order distortion makes, which is limited by `level`, the response's own power.
+    """
+    low_hz, step_hz = inverse.band_hz[0], inverse.rate_hz / inverse.size
+    hz = np.arange(int(low_hz / step_hz) + 1) * step_hz
+    below, trust = spectrum[: len(hz)] * inverse.linear[: len(hz)], np.ones(len(hz))
+    if noise is not None:
+        in_one_second = noise.power_at(hz) * power(inverse.linear[: len(hz)]) * inverse.rate_hz
+        trust = level / (level + MIN_SNR_BELOW_BAND * in_one_second + TINY)
+    highest = np.maximum.accumulate(power(below)[::-1])[::-1]
+    trust *= np.minimum(MAX_OVER_LEVEL * level / (highest + TINY), 1)
+    kept = spectrum.copy()
+    kept[: len(hz)] *= 1 - (1 - trust) * ramp(hz, low_hz, bottom_edge_hz(sweep, low_hz))
+    return kept
 
 
 def _around_arrival(
@@ -174,9 +193,10 @@ def _step(samples: Array, resolution: float) -> float:
     return resolution or peak_of(samples) * 2.0**-24
 
 
-def _unwrapped(circular: Array, framing: Framing) -> Array:
-    """The retained part of a circular response, with negative times put first."""
-    return np.roll(circular, framing.ahead - framing.margin)[: framing.ahead + framing.kept]
+def _retained(spectrum: Array, inverse_filter: Array, framing: Framing) -> Array:
+    """The part of the deconvolved response that is kept."""
+    whole = impulse_response(spectrum, inverse_filter, framing.ahead - framing.margin)
+    return whole[: framing.ahead + framing.kept]
 
 
 def _direct_sound(

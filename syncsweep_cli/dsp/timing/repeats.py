@@ -8,12 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from syncsweep_cli import bounds
-from syncsweep_cli.dsp.deconvolve import design_inverse
 from syncsweep_cli.dsp.numerics.arrays import Array, excerpt, fade_ends, quantile, ramp
 from syncsweep_cli.dsp.numerics.fourier import bins_hz
 from syncsweep_cli.dsp.numerics.peaks import delay_between
 from syncsweep_cli.dsp.records.take import Segment, Take
-from syncsweep_cli.dsp.stimulus.layout import Stimulus
+from syncsweep_cli.dsp.stimulus.layout import Stimulus, inverse_of
 from syncsweep_cli.dsp.timing.compare import Comparison, Reading, compare, reading_of, window_for
 from syncsweep_cli.dsp.timing.locate import Detection
 from syncsweep_cli.dsp.timing.one_input import ChannelResponse, deconvolve_input
@@ -53,7 +52,7 @@ def _compare_repeats(
     samples: Array, stimulus: Stimulus, detection: Detection, framing: Framing, resolution: float
 ) -> Repeats:
     sweep, clock_hz = stimulus.sweep, framing.clock_hz
-    inverse = design_inverse(stimulus, clock_hz, framing.size)
+    inverse = inverse_of(stimulus, clock_hz, framing.size)
     offset = dc_offset(samples, silences(samples, stimulus, detection.frame, framing))
     hz = bins_hz(framing.size, clock_hz)
     top_hz = min(detection.top_hz, inverse.flat_hz)
@@ -93,8 +92,8 @@ class RepeatReadings:
     """Each repeat's reading of H1 on each input, to be compared before they are averaged."""
 
     def __init__(self, stimulus: Stimulus, rate_hz: int) -> None:
-        inverse = design_inverse(stimulus, rate_hz, plan_framing(stimulus, rate_hz).size)
-        band_hz, self._gain = (inverse.band_hz[0], inverse.flat_hz), inverse.gain
+        inverse = inverse_of(stimulus, rate_hz, plan_framing(stimulus, rate_hz).size)
+        band_hz, self._gain = (inverse.band_hz[0], inverse.flat_hz), inverse.gain(stimulus.sweep)
         self._window = window_for(replace(stimulus, cross_check=None), rate_hz, band_hz)
         self._readings: dict[int, list[Reading]] = {}
         self._rises: dict[int, float] = {}

@@ -10,11 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from syncsweep_cli import bounds
-from syncsweep_cli.dsp.generate import Sweep
 from syncsweep_cli.dsp.numerics.arrays import Array, excerpt, phasor, power, quantile
 from syncsweep_cli.dsp.records.deconvolved import Alignment
 from syncsweep_cli.dsp.records.take import Take
-from syncsweep_cli.dsp.stimulus.layout import Stimulus
+from syncsweep_cli.dsp.stimulus.layout import Stimulus, Sweep
 from syncsweep_cli.dsp.timing.locate import RIVAL_SCORE, Detection, Search, find_sweeps
 from syncsweep_cli.dsp.timing.span import GUARD_S
 from syncsweep_cli.errors import UsageError

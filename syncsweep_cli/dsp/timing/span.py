@@ -7,10 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from syncsweep_cli import bounds
-from syncsweep_cli.dsp.generate import MIN_GAP_S, Sweep
 from syncsweep_cli.dsp.numerics.arrays import Array, fade_ends, phasor
 from syncsweep_cli.dsp.numerics.fourier import fast_size
-from syncsweep_cli.dsp.stimulus.layout import Stimulus
+from syncsweep_cli.dsp.stimulus.layout import MIN_GAP_S, Stimulus, Sweep
 
 # The transform starts this long before the detection, which is good to some tens of milliseconds.
 MARGIN_S = 0.3

@@ -5,13 +5,13 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from syncsweep_cli.dsp.generate import Sweep
 from syncsweep_cli.dsp.records.calibration import Jig, kind_of
 from syncsweep_cli.dsp.records.deconvolved import Timing
 from syncsweep_cli.dsp.records.result import Channel, Response, Result, Thd
 from syncsweep_cli.dsp.records.take import Origin, in_words
 from syncsweep_cli.dsp.response.impedance import impedance_of, minimum, resonances
 from syncsweep_cli.dsp.response.metrics import pass_range, worst_buzz
+from syncsweep_cli.dsp.stimulus.layout import Sweep
 from syncsweep_cli.findings import Finding, verdict_of
 from syncsweep_cli.units import hertz
 from syncsweep_cli.views.terminal.screen import Line, problem_line, status_line
