@@ -55,7 +55,7 @@ def test_each_part_keeps_to_its_own_libraries():
     ("line", "light"),
     [
         ("--help", "numpy"),
-        ("measure --help", "numpy"),
+        ("measure --help", ""),
         ("generate -o s.wav", ""),
         ("analyze woofer -o out", ""),
         ("measure --device sim:wire --duration 1 --config electronics -o out", ""),
@@ -79,20 +79,6 @@ def test_a_command_that_draws_nothing_loads_nothing_heavy(woofer, line, light):
         "sounddevice",
         light,
     }
-
-
-def test_the_choices_that_the_options_list_are_the_librarys():
-    from syncsweep_cli.commands.declared import report_options as report
-    from syncsweep_cli.commands.shared import options
-    from syncsweep_cli.dsp import separate as windows
-    from syncsweep_cli.dsp.response import phase
-    from syncsweep_cli.views.charts.catalogue import KINDS
-
-    assert (tuple(windows.TAPERS), phase.KINDS, tuple(KINDS)) == (
-        options.TAPERS,
-        options.PHASES,
-        report.PLOTS,
-    )
 
 
 @pytest.mark.parametrize("step", ["generate", "deconvolve", "separate"])

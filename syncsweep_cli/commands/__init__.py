@@ -1,5 +1,6 @@
-"""The command line.
+"""The command line. Each command lies in the module of its name, with its options.
 
-`declared` has each command's options and help, and the module of the command's name calls a
-workflow and shows the result. `shared` is what they have in common.
+`parameters` makes a command of a function, and `options` declares what several commands have.
+`settings` and `live` turn options into the library's settings, `overwrite` protects files, and
+`output` and `outcome` show what came of it.
 """

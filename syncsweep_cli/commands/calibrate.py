@@ -1,34 +1,173 @@
-"""What `syncsweep calibrate` does."""
+"""`syncsweep calibrate` stores a card's loopback, an input's sensitivity or a step of a jig."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from syncsweep_cli.commands.declared.calibrate_options import (
-    CardCalibrationOptions,
-    JigCalibrationOptions,
-    SplOptions,
-    StoringOptions,
+import click
+import numpy as np
+
+from syncsweep_cli.bounds import Bound
+from syncsweep_cli.commands import settings
+from syncsweep_cli.commands.impedance import JigOptions, jig_of, live_interface, recorded_job
+from syncsweep_cli.commands.live import confirm_sweep, interface_of
+from syncsweep_cli.commands.options import (
+    LOOPBACK,
+    RATE,
+    BandOptions,
+    InterfaceOptions,
+    SweepOptions,
+    WritingOptions,
 )
-from syncsweep_cli.commands.shared import guards, jig_settings, live, settings
-from syncsweep_cli.commands.shared.output import Output
+from syncsweep_cli.commands.output import Output
+from syncsweep_cli.commands.overwrite import lock_and_check
+from syncsweep_cli.commands.parameters import argument, command, option
+from syncsweep_cli.devices.stream import AudioInterface, Capture, Progress, Wiring
 from syncsweep_cli.dsp.checks.jig import with_step
 from syncsweep_cli.dsp.checks.timing import check_latency_spread
-from syncsweep_cli.dsp.pipeline import separate
-from syncsweep_cli.dsp.records.calibration import Calibration, calibrator_tone, kind_of
-from syncsweep_cli.dsp.records.deconvolved import Alignment
-from syncsweep_cli.dsp.records.result import Separation
-from syncsweep_cli.dsp.records.take import ServerEnd
-from syncsweep_cli.dsp.stimulus.layout import Routing
+from syncsweep_cli.dsp.pipeline import deconvolve, separate
+from syncsweep_cli.dsp.records.calibration import Calibration, Card, calibrator_tone, kind_of
+from syncsweep_cli.dsp.records.deconvolved import Alignment, Deconvolved
+from syncsweep_cli.dsp.records.result import Separation, curve_of
+from syncsweep_cli.dsp.records.take import ServerEnd, Take
+from syncsweep_cli.dsp.stimulus.layout import Routing, stimulus_of
 from syncsweep_cli.errors import UsageError
-from syncsweep_cli.files.audio import read_take
+from syncsweep_cli.files.audio import read_take, write_audio
 from syncsweep_cli.files.documents import read_calibration, write_calibration
-from syncsweep_cli.units import Loopback, Sensitivity, hertz
+from syncsweep_cli.findings import Finding
+from syncsweep_cli.units import (
+    Loopback,
+    Sensitivity,
+    hertz,
+    parse_channels,
+    parse_file_name,
+    parse_level,
+    parse_ohms,
+    parse_path,
+    whole_number_in,
+)
 from syncsweep_cli.views.terminal.screen import Line, meters
 from syncsweep_cli.views.terminal.summary import finding_lines
 from syncsweep_cli.workflows.analyze import deconvolve_job
-from syncsweep_cli.workflows.calibrating import measure_card, record_tone, sweep_once, take_file
-from syncsweep_cli.workflows.plan import Request, plan_take
+from syncsweep_cli.workflows.capture import Programme, capture
+from syncsweep_cli.workflows.measure import record
+from syncsweep_cli.workflows.plan import Plan, Request, plan_take
+
+TONE_S = 3
+
+
+class StoringOptions(InterfaceOptions, WritingOptions):
+    output = option(
+        "Output",
+        "-o --output",
+        "FILE",
+        parse_file_name,
+        "The calibration file to write.",
+        required=True,
+    )
+    extend = option(
+        "Output", "--extend", "FILE", parse_path, "Start from this calibration, and add to it."
+    )
+
+
+class CardCalibrationOptions(StoringOptions, BandOptions):
+    streams = option(
+        "Device",
+        "--streams",
+        "N",
+        whole_number_in(Bound(2, 100)),
+        "Streams over which to compare the latency.",
+        default="3",
+    )
+    duration = SweepOptions.duration
+    lead = SweepOptions.lead
+    tail = SweepOptions.tail
+    loopback = LOOPBACK
+
+
+def _spl(text: str) -> float:
+    level = parse_level(text)
+    Bound(40, 170, " dB SPL").check("A calibrator's level of", level)
+    return level
+
+
+class SplOptions(StoringOptions):
+    recording = argument("[RECORDING]", required=False)
+    spl = option("Inputs", "--spl", "DB", _spl, "The calibrator's level in dB SPL.", default="94")
+    channels = option(
+        "Inputs", "--channels", "IN", parse_channels, "The input that hears it.", default="1"
+    )
+    rate = RATE
+
+
+def _load(text: str) -> float:
+    """Ohms, with infinity for an open circuit."""
+    named = {"open": math.inf, "short": 0.0}
+    return named[word] if (word := text.strip().lower()) in named else parse_ohms(text)
+
+
+class JigCalibrationOptions(StoringOptions, JigOptions):
+    load = option(
+        "Jig",
+        "--load",
+        "LOAD",
+        _load,
+        "What is in the load's place: open, short, or a resistor's ohms.",
+        required=True,
+    )
+
+
+def take_file(calibration: Path) -> Path:
+    """Where the raw take behind a calibration file is kept."""
+    return calibration.with_name(f"{calibration.stem}_take.wav")
+
+
+def _keeper(path: Path, rate_hz: int) -> Callable[[Capture], Path]:
+    def keep(captured: Capture) -> Path:
+        write_audio(path, captured.samples, rate_hz, durable=True)
+        return path
+
+    return keep
+
+
+def sweep_once(
+    interface: AudioInterface, plan: Plan, path: Path, progress: Progress
+) -> Deconvolved:
+    """Play a sweep, keep its take at `path`, and deconvolve it."""
+    take = record(interface, plan, progress, _keeper(path, plan.sweep.rate_hz))
+    return deconvolve(take, stimulus_of(plan.sweep, plan.routing), plan.alignment)
+
+
+def measure_card(
+    interface: AudioInterface, plan: Plan, n_streams: int, path: Path, progress: Progress
+) -> tuple[Card, list[Finding]]:
+    """Sweep the cable in several streams. The last take is kept at `path`."""
+    latencies = []
+    for _ in range(n_streams):
+        result = separate(sweep_once(interface, plan, path, progress), Separation(1))
+        result.require_trusted(f"Nothing was stored but the take, {path}.")
+        latencies.append(result.timing.latency_samples or 0.0)
+    response = curve_of(result.response())
+    assert response is not None
+    mean, spread = (round(float(each), 6) for each in (np.mean(latencies), np.ptp(latencies)))
+    findings = [each for each in result.findings if each.code in ("resampled", "unknown_layout")]
+    return Card(mean, spread, n_streams, response, interface.stream_latency), findings
+
+
+def record_tone(
+    interface: AudioInterface, rate_hz: int, channel: int, path: Path, progress: Progress
+) -> Take:
+    """Record a few seconds and play nothing. The take is kept at `path`."""
+    wiring = Wiring(rate_hz, 0, channel)
+    interface.check(wiring)
+    return capture(
+        interface,
+        Programme(np.zeros((TONE_S * rate_hz, 0))),
+        wiring,
+        progress,
+        _keeper(path, rate_hz),
+    )
 
 
 def _begin(
@@ -40,7 +179,7 @@ def _begin(
 ) -> Calibration:
     """The calibration to add to, once the files to be written are known to be free."""
 
-    guards.claim_files(options, options.output, *([] if recording else [take_file(options.output)]))
+    lock_and_check(options, options.output, *([] if recording else [take_file(options.output)]))
     base = read_calibration(options.extend) if options.extend else Calibration(device, rate_hz)
     base.require_match(device, rate_hz, plays=plays)
     # A stored loopback keeps its own name, which has the output too.
@@ -66,13 +205,22 @@ def _finish(
     out.say([*lines, Line("Wrote", f"{options.output}, for {device} at {calibration.rate_hz} Hz")])
 
 
+@command(first="device output loopback rate")
 def loopback(options: CardCalibrationOptions, out: Output) -> None:
+    """Store a card's latency and response.
 
-    interface = live.interface(options, out)
+    For a card with no channel to spare. Join output 1 to input 1, or name others with --loopback.
+
+    \b
+    Example:
+      syncsweep calibrate loopback --device sim -o card.json
+    """
+
+    interface = interface_of(options, out)
     sweep = settings.sweep_request(options).design(interface.default_rate_hz)
     base = _begin(options, interface.name, sweep.rate_hz)
     base = _at_volumes(replace(base, card=None), interface.server_ends)
-    guards.confirm_sweep(options, out, sweep, options.duration, plays=True)
+    confirm_sweep(options, out, sweep, options.duration, plays=True)
     cable = options.over(CardCalibrationOptions.loopback, interface.default_loopback)
     cable = cable or Loopback(1, 1)
     request = Request(
@@ -97,7 +245,16 @@ def loopback(options: CardCalibrationOptions, out: Output) -> None:
     _finish(options, out, replace(base, card=card), [Line("Latency", latency), Line("Gain", gain)])
 
 
+@command(first="device output spl channels")
 def spl(options: SplOptions, out: Output) -> None:
+    """Store an input's sensitivity, from a calibrator's tone.
+
+    The tone is live, or in a RECORDING. The result holds while the input's gain is left alone.
+
+    \b
+    Example:
+      syncsweep calibrate spl --device sim --spl 94 -o microphone.json
+    """
 
     channel, *further = options.channels
     if further:
@@ -109,7 +266,7 @@ def spl(options: SplOptions, out: Output) -> None:
         take = read_take(options.recording)
         base = _begin(options, None, take.rate_hz, options.recording)
     else:
-        interface = live.interface(options, out, plays=False)
+        interface = interface_of(options, out, plays=False)
         base = _begin(
             options, interface.name, options.rate or interface.default_rate_hz, plays=False
         )
@@ -131,15 +288,25 @@ def spl(options: SplOptions, out: Output) -> None:
     )
 
 
+@command(first="device resistor load extend output")
 def impedance(options: JigCalibrationOptions, out: Output) -> None:
+    """Store one step of an impedance jig's open, short and load calibration.
+
+    The take is live, or in a RECORDING. Each step alone already helps, as long as the gains are
+    left alone.
+
+    \b
+    Example:
+      syncsweep calibrate impedance --device sim --resistor 100 --load open -o open.json
+    """
 
     stored = read_calibration(options.extend).jig if options.extend else None
-    jig, remedy = jig_settings.jig_of(options, stored), "Nothing was stored."
+    jig, remedy = jig_of(options, stored), "Nothing was stored."
     if options.recording:
-        whole = deconvolve_job(jig_settings.recorded_job(options, out, jig))
+        whole = deconvolve_job(recorded_job(options, out, jig))
         base = _begin(options, None, whole.rate_hz, options.recording)
     else:
-        interface, path = jig_settings.live_interface(options, out), take_file(options.output)
+        interface, path = live_interface(options, out), take_file(options.output)
         asked = settings.sweep_request(options, options.play)
         sweep = asked.design(interface.default_rate_hz)
         request = Request(
@@ -147,7 +314,7 @@ def impedance(options: JigCalibrationOptions, out: Output) -> None:
         )
         plan, remedy = plan_take(request, interface), f"Nothing was stored but the take, {path}."
         base = _begin(options, interface.name, sweep.rate_hz)
-        guards.confirm_sweep(options, out, sweep, options.duration, plays=True)
+        confirm_sweep(options, out, sweep, options.duration, plays=True)
         with meters(out.progress, "Jig") as progress:
             whole = sweep_once(interface, plan, path, progress)
     result = separate(whole, Separation(1))
@@ -157,3 +324,13 @@ def impedance(options: JigCalibrationOptions, out: Output) -> None:
     )
     steps = ", ".join(kind_of(step.load_ohm) for step in jig.steps)
     _finish(options, out, replace(base, jig=jig), [Line("Jig", f"{jig}; calibrated: {steps}")])
+
+
+@click.group(commands=[loopback, spl, impedance])
+def calibrate() -> None:
+    """Store a card's latency and response, an input's sensitivity or a jig, for --calibration.
+
+    \b
+    Example:
+      syncsweep calibrate loopback --device sim -o card.json
+    """

@@ -1,23 +1,48 @@
-"""What `syncsweep deconvolve` does."""
+"""`syncsweep deconvolve` writes a recording's whole deconvolved response."""
 
-from syncsweep_cli.commands.declared.deconvolve_options import DeconvolveOptions
-from syncsweep_cli.commands.shared import guards, outcome, settings
-from syncsweep_cli.commands.shared.output import Output
+from syncsweep_cli.commands import settings
+from syncsweep_cli.commands.options import RecordingOptions, WritingOptions
+from syncsweep_cli.commands.outcome import exit_code
+from syncsweep_cli.commands.output import Output
+from syncsweep_cli.commands.overwrite import lock_and_check
+from syncsweep_cli.commands.parameters import argument, command, option
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.files.recording import sidecar
 from syncsweep_cli.files.result import write_deconvolved
+from syncsweep_cli.units import parse_file_name
 from syncsweep_cli.views.terminal import summary
 from syncsweep_cli.workflows.analyze import deconvolve_job
 
 
+class DeconvolveOptions(RecordingOptions, WritingOptions):
+    recording = argument("RECORDING")
+    output = option(
+        "Output",
+        "-o --output",
+        "FILE",
+        parse_file_name,
+        "The WAV file to write; its JSON goes beside it.",
+        required=True,
+    )
+
+
+@command(first="sweep output channels loopback")
 def deconvolve(options: DeconvolveOptions, out: Output) -> int:
+    """Write a recording's whole deconvolved response, with the harmonics ahead of time zero.
+
+    `separate` then cuts it up; `analyze` does both at once.
+
+    \b
+    Example:
+      syncsweep deconvolve take.wav --sweep sweep.wav -o h.wav
+    """
 
     path, job = options.output, settings.job(options, options.recording)
     if path.suffix.lower() != ".wav":
         raise UsageError(
             f"The response is written as WAV, not as {path.name}. End the name in .wav."
         )
-    guards.claim_files(options, path, sidecar(path))
+    lock_and_check(options, path, sidecar(path))
     settings.warn_of_default_sweep(options, out, [job])
     whole = deconvolve_job(job)
     out.emit(write_deconvolved(path, whole))
@@ -29,4 +54,4 @@ def deconvolve(options: DeconvolveOptions, out: Output) -> int:
     )
     out.warn(summary.finding_lines(whole.findings, options.strict))
     out.say([summary.verdict_line(whole.findings, whole.origin, f"{path} and {sidecar(path)}")])
-    return outcome.exit_code(whole.findings, options.strict)
+    return exit_code(whole.findings, options.strict)

@@ -1,7 +1,8 @@
-"""What `syncsweep devices` does."""
+"""`syncsweep devices` lists the sound cards."""
 
-from syncsweep_cli.commands.declared.devices_options import DevicesOptions
-from syncsweep_cli.commands.shared.output import Output
+from syncsweep_cli.commands.options import HOST_API, GeneralOptions
+from syncsweep_cli.commands.output import Output
+from syncsweep_cli.commands.parameters import command, option
 from syncsweep_cli.devices.catalog import DeviceInfo, list_devices
 from syncsweep_cli.devices.pairing import CardInfo, list_cards
 from syncsweep_cli.devices.sim_models import MODELS
@@ -11,7 +12,19 @@ from syncsweep_cli.units import command_text
 from syncsweep_cli.views.terminal.screen import Line, table
 
 
+class DevicesOptions(GeneralOptions):
+    all = option("Output", "--all", help="List every entry of every host API, with its number.")
+    host_api = HOST_API
+
+
+@command()
 def devices(options: DevicesOptions, out: Output) -> None:
+    """List each sound card once, with the option that chooses it.
+
+    \b
+    Example:
+      syncsweep devices
+    """
 
     found, simulated = list_devices(options.host_api), [f"sim:{name}" for name in MODELS]
     cards, columns = list_cards(found), ("In", "Out", "Rate", "Default")

@@ -1,4 +1,4 @@
-"""What `syncsweep directivity` does."""
+"""`syncsweep directivity` works out a loudspeaker's response all round."""
 
 from pathlib import Path
 
@@ -6,19 +6,20 @@ import numpy as np
 
 from syncsweep_cli.analysis import directivity as analysis
 from syncsweep_cli.analysis.directivity import PLANES, Directivity, Place
-from syncsweep_cli.commands.declared.directivity_options import DirectivityOptions
-from syncsweep_cli.commands.shared import guards, stored
-from syncsweep_cli.commands.shared.flags import with_flags
-from syncsweep_cli.commands.shared.outcome import REPORT, exit_code, opened, warn_of_findings
-from syncsweep_cli.commands.shared.output import Output
+from syncsweep_cli.commands.options import CHANNEL, STRICT, WindowOptions, WritingOptions
+from syncsweep_cli.commands.outcome import REPORT, exit_code, opened, warn_of_findings
+from syncsweep_cli.commands.output import Output, with_flags
+from syncsweep_cli.commands.overwrite import check_overwrite, lock
+from syncsweep_cli.commands.parameters import argument, command, option
+from syncsweep_cli.commands.settings import stored_members
 from syncsweep_cli.dsp.records.result import Result
-from syncsweep_cli.errors import UsageError
+from syncsweep_cli.errors import UsageError, unknown
 from syncsweep_cli.files.atomic import replacing_together
 from syncsweep_cli.files.documents import document
 from syncsweep_cli.files.imports import place_in_name
 from syncsweep_cli.files.tables import BEAMWIDTH, CURVES, DIRECTIVITY, write_tables
 from syncsweep_cli.findings import verdict_of
-from syncsweep_cli.units import hertz
+from syncsweep_cli.units import hertz, parse_file_name, parse_path
 from syncsweep_cli.views.charts.directivity import CURVE_NAMES, PLANE_NAMES, directivity_charts
 from syncsweep_cli.views.report import Report, Verdict, verdict_of_takes
 from syncsweep_cli.views.terminal.screen import Line, table
@@ -28,12 +29,59 @@ from syncsweep_cli.workflows.report import require_report_name, write_report
 SPOTS_HZ = (500, 1000, 2000, 4000, 8000, 16000)
 
 
+def _planes(text: str) -> tuple[str, ...]:
+    planes = tuple(each.strip().lower() for each in text.split(","))
+    for each in set(planes) - {"hor", "ver"}:
+        raise unknown("The plane", each, ("hor", "ver"))
+    return planes
+
+
+class DirectivityOptions(WindowOptions, WritingOptions):
+    inputs = argument("INPUT...", nargs=-1)
+    output = option(
+        "Output",
+        "-o --output",
+        "DIR",
+        parse_path,
+        "The folder for the tables and report.html.",
+        required=True,
+    )
+    plot = option(
+        "Output",
+        "--plot",
+        "FILE",
+        parse_file_name,
+        "Also draw the charts as .png, .svg or .pdf.",
+        general=False,
+    )
+    mirror = option(
+        "Output",
+        "--mirror",
+        "PLANES",
+        _planes,
+        "Fill in the other side of a loudspeaker that is symmetric: hor, ver or hor,ver.",
+        multiple=True,
+    )
+    channel = CHANNEL
+    strict = STRICT
+
+
+@command(first="output mirror window smooth")
 def directivity(options: DirectivityOptions, out: Output) -> int:
+    """Give the curves of CTA-2034 and the beamwidth, with contour maps and polar plots.
+
+    An INPUT is a set from `measure --angles`, or a curve whose name holds its plane and angle, such
+    as "box hor -30.frd" or "box_V 20.txt".
+
+    \b
+    Example:
+      syncsweep directivity polar --mirror hor,ver -o spin
+    """
     folder = options.output
-    guards.own(options, folder, is_folder=True)
-    guards.claim(options, [folder / name for name in (DIRECTIVITY, CURVES, BEAMWIDTH, REPORT)])
+    lock(options, folder, is_folder=True)
+    check_overwrite(options, [folder / name for name in (DIRECTIVITY, CURVES, BEAMWIDTH, REPORT)])
     require_report_name(options.plot)
-    guards.claim(options, filter(None, [options.plot]))
+    check_overwrite(options, filter(None, [options.plot]))
     results = _by_place(options, out)
     mirror = [plane for plane in PLANES if any(plane in each for each in options.mirror)]
     found = analysis.directivity(results, mirror, options.channel)
@@ -53,7 +101,7 @@ def directivity(options: DirectivityOptions, out: Output) -> int:
     if options.plot:
         write_report(options.plot, report)
     for name, result in named.items():
-        warn_of_findings(out, name, result, options.strict)
+        warn_of_findings(out, name, result)
     out.note(*notes)
     text = f"{folder}, from {count(len(results), 'curve')}{simulated_note(simulated)}"
     out.say([*_spots(found), Line("Wrote", text)])
@@ -71,7 +119,7 @@ def _by_place(options: DirectivityOptions, out: Output) -> dict[Place, Result]:
             else place_in_name(path)
             for path, each in folder.results.items()
         }
-        for path, result in stored.members(options, folder).items():
+        for path, result in stored_members(options, folder).items():
             if (other := sources.setdefault(place := places[path], path)) != path:
                 raise UsageError(
                     f"{other} and {path} are both at {place[0]} {place[1]:g}. Give one."

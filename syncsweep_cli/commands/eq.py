@@ -1,19 +1,30 @@
-"""What `syncsweep eq` does."""
+"""`syncsweep eq` fits an equalizer to a curve."""
 
 from pathlib import Path
 
 from syncsweep_cli.analysis.curves import levels_of
 from syncsweep_cli.analysis.equalizer import Equalizer, equalize
-from syncsweep_cli.commands.declared.eq_options import EqOptions
-from syncsweep_cli.commands.shared import guards
-from syncsweep_cli.commands.shared.outcome import exit_code, opened, warn_of_findings
-from syncsweep_cli.commands.shared.output import Output
+from syncsweep_cli.bounds import Bound
+from syncsweep_cli.commands.options import CHANNEL, STRICT, WritingOptions
+from syncsweep_cli.commands.outcome import exit_code, opened, warn_of_findings
+from syncsweep_cli.commands.output import Output
+from syncsweep_cli.commands.overwrite import lock_and_check
+from syncsweep_cli.commands.parameters import Choice, argument, command, option
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.files.documents import document, plain, write_document
 from syncsweep_cli.files.equalizer import MINIDSP_BIQUADS, write_equalizer
 from syncsweep_cli.files.imports import open_curve
 from syncsweep_cli.files.sets import by_output
 from syncsweep_cli.findings import verdict_of
+from syncsweep_cli.units import (
+    parse_band,
+    parse_file_name,
+    parse_level,
+    parse_path,
+    parse_rate,
+    parse_smoothing,
+    whole_number_in,
+)
 from syncsweep_cli.views.charts.frequency import equalizer_charts
 from syncsweep_cli.views.report import Report, Verdict
 from syncsweep_cli.views.terminal.listings import equalizer_lines
@@ -22,7 +33,95 @@ from syncsweep_cli.views.terminal.summary import simulated_note
 from syncsweep_cli.workflows.report import require_report_name, write_report
 
 
+class EqOptions(WritingOptions):
+    curves = argument("CURVE...", nargs=-1)
+    output = option(
+        "Output",
+        "-o --output",
+        "FILE",
+        parse_file_name,
+        "The file to write. A JSON file goes beside it.",
+        required=True,
+    )
+    format = option(
+        "Output",
+        "--format",
+        "NAME",
+        Choice("apo", "camilladsp", "pipewire", "minidsp", "sox", "ffmpeg"),
+        "The program that will run it; by default Equalizer APO",
+        default="apo",
+        general=False,
+    )
+    plot = option(
+        "Output",
+        "--plot",
+        "FILE",
+        parse_file_name,
+        "Also draw it, as .png, .svg, .pdf or .html.",
+        general=False,
+    )
+    rate = option(
+        "Output",
+        "--rate",
+        "HZ",
+        parse_rate,
+        "The sample rate at which the filters will run.",
+        default="48000",
+        general=False,
+    )
+    filters = option(
+        "Fit", "--filters", "N", whole_number_in(Bound(1, 30)), "The most filters.", default="10"
+    )
+    band = option(
+        "Fit",
+        "--band",
+        "LOW:HIGH",
+        parse_band,
+        "Where to correct. [default: where the loudspeaker plays, and the noise allows]",
+        general=False,
+    )
+    max_boost = option(
+        "Fit",
+        "--max-boost",
+        "DB",
+        parse_level,
+        "The most that the filters may boost. [default: 3, in broad boosts that leave narrow dips "
+        "alone]",
+    )
+    smooth = option(
+        "Fit",
+        "--smooth",
+        "OCTAVES",
+        parse_smoothing,
+        "The curve's smoothing, or none.",
+        default="1/6",
+        general=False,
+    )
+    target = option("Fit", "--target", "FILE", parse_path, "The curve to aim at. [default: flat]")
+    tilt = option(
+        "Fit",
+        "--tilt",
+        "DB",
+        parse_level,
+        "A slope of the target, per octave. A negative one falls.",
+        default="0",
+    )
+    channel = CHANNEL
+    strict = STRICT
+
+
+@command(first="output format band filters target plot")
 def eq(options: EqOptions, out: Output) -> int:
+    """Fit peaking and shelving filters that bring a curve to a target.
+
+    A CURVE is a result or another program's curve. Several are seats, and their power mean is
+    corrected. Sets from `--each` get a file for each output.
+
+    \b
+    Examples:
+      syncsweep eq left right --plot eq.png -o eq.txt
+      syncsweep eq left --band 30:300 --filters 5 --format pipewire -o room.conf
+    """
     path, groups = options.output, by_output(opened(out, options.curves))
     if options.format == "minidsp" and options.filters > MINIDSP_BIQUADS:
         raise UsageError(
@@ -31,7 +130,7 @@ def eq(options: EqOptions, out: Output) -> int:
     require_report_name(options.plot)
     files = {n: path.with_stem(f"{path.stem}_output_{n}") if n else path for n in groups}
     record = path.with_name(f"{path.name}.json")
-    guards.claim_files(options, record, *files.values(), *filter(None, [options.plot]))
+    lock_and_check(options, record, *files.values(), *filter(None, [options.plot]))
     results = {each: open_curve(each) for own in groups.values() for each in own}
     target = (
         levels_of([open_curve(options.target)], None, "a target")[0] if options.target else None
@@ -52,7 +151,7 @@ def eq(options: EqOptions, out: Output) -> int:
     }
     simulated = any(each.origin.simulated for each in results.values())
     for source, result in results.items():
-        warn_of_findings(out, str(source), result, options.strict)
+        warn_of_findings(out, str(source), result)
     for output, each in fitted.items():
         write_equalizer(files[output], each, options.format)
         wrote = Line("Wrote", f"{files[output]}{simulated_note(simulated)}")

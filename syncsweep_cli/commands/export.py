@@ -1,13 +1,22 @@
-"""What `syncsweep export` does."""
+"""`syncsweep export` writes a result in another program's format."""
 
 from pathlib import Path
 from typing import Any
 
-from syncsweep_cli.commands.declared.export_options import ExportOptions
-from syncsweep_cli.commands.shared import guards, stored
-from syncsweep_cli.commands.shared.declaration import Declared
-from syncsweep_cli.commands.shared.outcome import opened
-from syncsweep_cli.commands.shared.output import Output
+from syncsweep_cli import bounds
+from syncsweep_cli.commands.options import (
+    AVERAGE,
+    BITS,
+    CHANNEL,
+    PHASE,
+    WindowOptions,
+    WritingOptions,
+)
+from syncsweep_cli.commands.outcome import opened
+from syncsweep_cli.commands.output import Output
+from syncsweep_cli.commands.overwrite import check_overwrite, lock
+from syncsweep_cli.commands.parameters import Choice, Declared, argument, command, option
+from syncsweep_cli.commands.settings import stored_members, stored_result
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.files import exports
@@ -15,11 +24,65 @@ from syncsweep_cli.files.documents import document
 from syncsweep_cli.files.imports import is_curve_file
 from syncsweep_cli.files.sets import Folder, by_output
 from syncsweep_cli.findings import verdict_of
+from syncsweep_cli.units import parse_file_name, parse_rate, parse_time, whole_number_in
 from syncsweep_cli.views.terminal.screen import Line
 from syncsweep_cli.views.terminal.summary import finding_lines
 
+_WAV = "Impulse response (.wav)"
 
+
+class ExportOptions(WindowOptions, WritingOptions):
+    folders = argument("DIR...", nargs=-1)
+    output = option(
+        "Output",
+        "-o --output",
+        "FILE",
+        parse_file_name,
+        "The file to write: .frd, .txt, .wav, .pir, .mat or .npz. For a set, a folder.",
+        required=True,
+    )
+    format = option(
+        "Output",
+        "--format",
+        "NAME",
+        Choice("frd", "txt", "rew-impulse", "pir", "wav", "mat", "npz"),
+        "The format, where the name's ending does not say it",
+        general=False,
+    )
+    order = option(
+        "Output",
+        "--order",
+        "N",
+        whole_number_in(bounds.ORDER),
+        "The harmonic to write as text or WAV.",
+        default="1",
+    )
+    allow_failed = option("Output", "--allow-failed", help="Export a take that cannot be trusted.")
+    length = option(
+        _WAV, "--length", "TIME", parse_time, "Its length from the onset. [default: all of it]"
+    )
+    rate = option(
+        _WAV, "--rate", "HZ", parse_rate, "Its sample rate. [default: the result's]", general=False
+    )
+    normalize = option(_WAV, "--normalize", help="Scale its peak to -1 dBFS.")
+    average = AVERAGE
+    channel = CHANNEL
+    phase = PHASE
+    bits = BITS
+
+
+@command(first="output format channel smooth window")
 def export(options: ExportOptions, out: Output) -> None:
+    """Write a result for another tool: FRD, REW's and ARTA's files, WAV, MAT or NPZ.
+
+    A set goes into a folder, with a file for each output or angle, all on one time zero.
+
+    \b
+    Examples:
+      syncsweep export speaker --window 7ms -o speaker.frd
+      syncsweep export speaker --length 200ms --bits 24 --normalize -o cab.wav
+      syncsweep export system --format frd -o crossover
+    """
     path = options.output
     if len(options.folders) > 1 and not options.average:
         raise UsageError(
@@ -27,8 +90,8 @@ def export(options: ExportOptions, out: Output) -> None:
         )
     _check_options(options, out)
     targets = _targets(options, opened(out, options.folders))
-    guards.own(options, path, is_folder=path not in targets)
-    guards.claim(options, targets)
+    lock(options, path, is_folder=path not in targets)
+    check_overwrite(options, targets)
     results = [result for each in targets.values() for result in each]
     for result in () if options.allow_failed else results:
         result.require_trusted("To export it all the same, add --allow-failed.")
@@ -61,8 +124,8 @@ def _check_options(options: ExportOptions, out: Output) -> None:
     meaningless: list[Declared[Any]] = [] if kind == "wav" else list(wav_only)
     if kind in ("pir", "rew-impulse") or (kind == "wav" and options.phase != "minimum"):
         meaningless.append(ExportOptions.phase)
-    for option in (each for each in meaningless if options.flagged(each)):
-        raise UsageError(f"--{option.name} has no meaning for {name}. Leave it out.")
+    for each in filter(options.flagged, meaningless):
+        raise UsageError(f"--{each.name} has no meaning for {name}. Leave it out.")
     if options.average and options.format not in (None, "frd", "txt"):
         raise UsageError(f"A mean has no phase, and so cannot be {kind}. Use --format frd.")
     if options.average or kind in ("mat", "npz"):
@@ -75,10 +138,10 @@ def _targets(options: ExportOptions, folders: list[Folder]) -> dict[Path, list[R
     """Each file to write, with the result or the positions that go into it."""
     path, first = options.output, folders[0]
     if not any(each.manifest for each in folders):
-        return {path: [stored.result(options, each.path) for each in folders]}
+        return {path: [stored_result(options, each.path) for each in folders]}
     if any(is_curve_file(each.path) for each in folders):
         raise UsageError("Only results can be exported. Leave the other program's file out.")
-    results = {at: each for one in folders for at, each in stored.members(options, one).items()}
+    results = {at: each for one in folders for at, each in stored_members(options, one).items()}
     name = Path(first.path).resolve().name
     if options.average:
         groups = by_output(folders)

@@ -1,11 +1,20 @@
-"""What `syncsweep levels` does."""
+"""`syncsweep levels` plays a burst and advises on gain."""
 
 from dataclasses import replace
 
-from syncsweep_cli.commands.declared.levels_options import LevelsOptions
-from syncsweep_cli.commands.shared import live, settings
-from syncsweep_cli.commands.shared.flags import with_flags
-from syncsweep_cli.commands.shared.output import Output
+from syncsweep_cli.commands import settings
+from syncsweep_cli.commands.live import interface_of, loopback_of, wake_s
+from syncsweep_cli.commands.options import (
+    CHANNELS,
+    LOOPBACK,
+    PLAY,
+    BandOptions,
+    GeneralOptions,
+    InterfaceOptions,
+    PlaybackOptions,
+)
+from syncsweep_cli.commands.output import Output, with_flags
+from syncsweep_cli.commands.parameters import command
 from syncsweep_cli.dsp.checks.overload import headroom_of
 from syncsweep_cli.dsp.pipeline import deconvolve
 from syncsweep_cli.dsp.records.deconvolved import Alignment
@@ -22,9 +31,25 @@ from syncsweep_cli.workflows.plan import Request, plan_take
 BURST_S, SILENCE_S = 1.0, 0.5
 
 
-def levels(options: LevelsOptions, out: Output) -> int:
+class LevelsOptions(BandOptions, InterfaceOptions, GeneralOptions):
+    play = PLAY
+    wake = PlaybackOptions.wake
+    channels = CHANNELS
+    loopback = LOOPBACK
 
-    interface = live.interface(options, out)
+
+@command(first="device level channels loopback")
+def levels(options: LevelsOptions, out: Output) -> int:
+    """Play a one-second sweep, show each input's headroom, and advise on gain.
+
+    Exits 3 if an input clips or hears nothing.
+
+    \b
+    Example:
+      syncsweep levels --device sim --level -12
+    """
+
+    interface = interface_of(options, out)
     asked = replace(
         settings.sweep_request(options, options.play),
         duration=Time(max(BURST_S, 1.1 * MIN_TIME_BANDWIDTH / max(options.f2 - options.f1, 1))),
@@ -36,11 +61,11 @@ def levels(options: LevelsOptions, out: Output) -> int:
     request = Request(
         sweep,
         asked.routing,
-        live.loopback(options),
+        loopback_of(options),
         markers=False,
         cross_check=False,
         alignment=Alignment(options.channels or (1,)),
-        wake_s=options.wake_s(sweep.rate_hz),
+        wake_s=wake_s(options.wake, sweep.rate_hz),
     )
     plan = plan_take(request, interface)
     with meters(out.progress, "Burst") as progress:

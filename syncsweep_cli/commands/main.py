@@ -10,7 +10,7 @@ from importlib import import_module
 import click
 
 from syncsweep_cli import __version__
-from syncsweep_cli.commands.shared.flags import with_flags
+from syncsweep_cli.commands.output import with_flags
 from syncsweep_cli.errors import (
     EXIT_FAILURE,
     EXIT_INTERRUPTED,
@@ -19,7 +19,7 @@ from syncsweep_cli.errors import (
 )
 from syncsweep_cli.views.terminal.screen import Line, Screen
 
-# Each is declared in `declared`, and does its work in the module of its name.
+# Each lies in the module of its name, which is imported only when the command is asked for.
 COMMANDS = {
     "Measure": {
         "measure": "Play a sweep, record it, and write each harmonic's response.",
@@ -57,9 +57,7 @@ class _Root(click.Group):
         if name not in self.list_commands(ctx):
             return None
         module = name.replace("-", "_")
-        command: click.Command = getattr(
-            import_module(f"{__package__}.declared.{module}_options"), module
-        )
+        command: click.Command = getattr(import_module(f"{__package__}.{module}"), module)
         return command
 
     def resolve_command(

@@ -1,20 +1,183 @@
-"""What `syncsweep render` does."""
+"""`syncsweep render` plays an audio file through a model."""
 
-from syncsweep_cli.commands.declared.render_options import RenderOptions
-from syncsweep_cli.commands.shared import guards
-from syncsweep_cli.commands.shared.output import Output
-from syncsweep_cli.files.audio import encoding_for
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from syncsweep_cli.analysis.hammerstein import at_rate, render_blocks
+from syncsweep_cli.commands.options import BITS, WritingOptions
+from syncsweep_cli.commands.output import Output
+from syncsweep_cli.commands.overwrite import lock_and_check
+from syncsweep_cli.commands.parameters import argument, command, option
+from syncsweep_cli.devices.simulator import model_named
+from syncsweep_cli.dsp.numerics.arrays import TINY, Array, Band, decibels, peak_of, power
+from syncsweep_cli.dsp.numerics.fourier import bins_hz, fast_size
+from syncsweep_cli.errors import UsageError
+from syncsweep_cli.files.audio import Reader, encoding_for, open_audio, write_blocks
 from syncsweep_cli.files.documents import document, plain
+from syncsweep_cli.files.model import read_model
+from syncsweep_cli.findings import Finding, finding
+from syncsweep_cli.units import hertz, parse_file_name, parse_path
 from syncsweep_cli.views.terminal.screen import Line
 from syncsweep_cli.views.terminal.summary import finding_lines
-from syncsweep_cli.workflows.playback import render_file
+from syncsweep_cli.workflows.plan import is_simulator
+
+# An input this little over the measured level is the same level, rounded.
+SAME_LEVEL_DB = 0.05
+# Losing this much of the input lowers the output by half a decibel.
+MAX_OUTSIDE = 0.1
 
 
+class RenderOptions(WritingOptions):
+    model = argument("MODEL")
+    audio = argument("AUDIO")
+    output = option(
+        "Output",
+        "-o --output",
+        "FILE",
+        parse_file_name,
+        "The audio file to write, at the input's rate.",
+        required=True,
+    )
+    keep_tail = option("Output", "--keep-tail", help="Let the decay ring on past the input's end.")
+    compare = option(
+        "Output",
+        "--compare",
+        "FILE",
+        parse_path,
+        "The device's own output, aligned in time; gives the model's error.",
+    )
+    bits = BITS
+
+
+@dataclass(frozen=True)
+class Rendering:
+    """`error_db` is the difference from the file to compare with, relative to that file."""
+
+    duration_s: float
+    input_peak_dbfs: float
+    output_peak_dbfs: float
+    error_db: float | None
+    findings: tuple[Finding, ...]
+
+
+class _Meter:
+    """Passes blocks on, and notes their length, their peak, and their distance from a file."""
+
+    def __init__(self, reference: Reader | None = None) -> None:
+        self.n_frames, self.peak, self.miss, self.wanted = 0, 0.0, 0.0, 0.0
+        self._reference = reference
+
+    def watch(self, blocks: Iterable[Array]) -> Iterator[Array]:
+        for block in blocks:
+            self.n_frames, self.peak = self.n_frames + len(block), max(self.peak, peak_of(block))
+            if self._reference:
+                wanted = self._reference.read(len(block)).astype(float)
+                self.miss += float(((block[: len(wanted)] - wanted) ** 2).sum())
+                self.wanted += float((wanted**2).sum())
+            yield block
+
+
+class _BandMeter:
+    """Passes blocks on, and sums their energy inside a band and in all."""
+
+    def __init__(self, band_hz: Band, rate_hz: int) -> None:
+        self.inside = self.total = 0.0
+        self._band_hz, self._rate_hz = band_hz, rate_hz
+
+    def watch(self, blocks: Iterable[Array]) -> Iterator[Array]:
+        for block in blocks:
+            size = fast_size(len(block))
+            energy = power(np.fft.rfft(block.T * np.hanning(len(block)), size)).sum(axis=0) / size
+            low, high = np.searchsorted(bins_hz(size, self._rate_hz), self._band_hz)
+            self.inside += float(energy[low:high].sum())
+            self.total += float(energy.sum())
+            yield block
+
+    def findings(self) -> list[Finding]:
+        outside = 1 - (self.inside + TINY) / (self.total + TINY)
+        message = (
+            f"{outside:.0%} of the input's energy lies outside the model's band of "
+            f"{' to '.join(map(hertz, self._band_hz))}, and is lost. Measure with a wider sweep."
+        )
+        return [finding("outside_band", message)] if outside > MAX_OUTSIDE else []
+
+
+def _simulated(name: str, clips: Iterable[Array], rate_hz: int) -> Iterator[Array]:
+    """Whole clips through a simulated device, one channel at a time."""
+    _, device = model_named(name)
+    for clip in clips:
+        yield np.column_stack([device(each.astype(float), rate_hz)[0] for each in clip.T])
+
+
+def render_file(
+    model_path: Path,
+    source: Path,
+    target: Path,
+    *,
+    bits: str | None = None,
+    keep_tail: bool = False,
+    compare: Path | None = None,
+) -> Rendering:
+    """`model_path` may be `sim:NAME`, which holds the whole file in memory."""
+    simulated = is_simulator(str(model_path)) and not model_path.exists()
+    model = None if simulated else read_model(model_path)
+    with ExitStack() as stack:
+        audio = stack.enter_context(open_audio(source))
+        reference = stack.enter_context(open_audio(compare)) if compare else None
+        layout = (audio.rate_hz, audio.n_channels)
+        if reference and (reference.rate_hz, reference.n_channels) != layout:
+            raise UsageError(
+                f"{compare} must have the input's {audio.rate_hz} Hz and {audio.n_channels} "
+                "channel(s). Convert it."
+            )
+        going_in, coming_out = _Meter(), _Meter(reference)
+        swept_hz = (model.swept_hz or model.bands_hz[0]) if model else None
+        band = _BandMeter(swept_hz or (0, audio.rate_hz), audio.rate_hz)
+        if model:
+            watched = band.watch(going_in.watch(audio.blocks()))
+            blocks = render_blocks(at_rate(model, audio.rate_hz), watched, keep_tail=keep_tail)
+        else:
+            blocks = _simulated(
+                str(model_path), going_in.watch([audio.everything()]), audio.rate_hz
+            )
+        write_blocks(target, coming_out.watch(blocks), audio.rate_hz, audio.n_channels, bits)
+    in_db, out_db = (round(float(decibels(meter.peak)), 2) for meter in (going_in, coming_out))
+    findings = [*(model.findings if model else ()), *band.findings()]
+    if model and in_db > model.level_dbfs + SAME_LEVEL_DB:
+        message = (
+            f"The input peaks at {in_db:.1f} dBFS, and the model was measured at "
+            f"{model.level_dbfs:g}. Above that level the model is unreliable. Lower the input "
+            f"by {in_db - model.level_dbfs:.1f} dB, or measure louder."
+        )
+        findings.append(finding("too_loud", message))
+    if out_db > 0:
+        is_float = encoding_for(target, bits)[1] == "FLOAT"
+        fate = "a player will clip it" if is_float else "it was clipped"
+        message = f"The output peaks at {out_db:+.1f} dBFS, so {fate}. Lower the input."
+        findings.append(finding("over_full_scale", message))
+    missed = coming_out.miss / (coming_out.wanted + TINY)
+    error_db = round(10 * float(np.log10(missed + TINY)), 2) if compare else None
+    return Rendering(coming_out.n_frames / audio.rate_hz, in_db, out_db, error_db, tuple(findings))
+
+
+@command(first="output keep-tail compare")
 def render(options: RenderOptions, out: Output) -> None:
+    """Play an audio file through a model, aligned in time with the input.
+
+    MODEL is a folder from `model`, or sim:NAME for a simulated device itself.
+
+    \b
+    Example:
+      syncsweep render amp.model clip.wav -o through-amp.wav
+    """
 
     path = options.output
     encoding_for(path, options.bits)
-    guards.claim_files(options, path)
+    lock_and_check(options, path)
     if not options.model.exists():
         out.note(*options.unused("on a simulated device", RenderOptions.keep_tail))
     done = render_file(

@@ -1,15 +1,19 @@
-"""What `syncsweep report` does."""
+"""`syncsweep report` plots results."""
 
 from dataclasses import replace
 from pathlib import Path
 
-from syncsweep_cli.commands.declared.report_options import ReportOptions
-from syncsweep_cli.commands.shared import guards, stored
-from syncsweep_cli.commands.shared.limit_settings import inspected, limits_of
-from syncsweep_cli.commands.shared.outcome import opened
-from syncsweep_cli.commands.shared.output import Output
-from syncsweep_cli.errors import UsageError
+from syncsweep_cli.commands.check import LimitsOptions, inspected, limits_of
+from syncsweep_cli.commands.options import AVERAGE, CHANNEL, PHASE, WritingOptions
+from syncsweep_cli.commands.outcome import opened
+from syncsweep_cli.commands.output import Output
+from syncsweep_cli.commands.overwrite import lock_and_check
+from syncsweep_cli.commands.parameters import argument, command, option
+from syncsweep_cli.commands.settings import stored_curve, stored_members
+from syncsweep_cli.errors import UsageError, unknown
 from syncsweep_cli.files.documents import document
+from syncsweep_cli.units import parse_file_name, parse_path, parse_range
+from syncsweep_cli.views.charts.catalogue import KINDS
 from syncsweep_cli.views.charts.traces import PlotSettings, Trace
 from syncsweep_cli.views.figures import figures
 from syncsweep_cli.views.terminal.screen import Line, problem_line
@@ -22,6 +26,8 @@ from syncsweep_cli.workflows.report import (
     write_report,
 )
 
+PLOTS = tuple(KINDS)
+
 _BY_TIME = [
     (each,) for each in ["impulse", "step", "energy-time", "decay-curves", "windows", "spectrogram"]
 ]
@@ -30,7 +36,68 @@ _BY_TIME = [
 MAX_LOADED_WHOLE = 3
 
 
+def _plots(text: str) -> tuple[str, ...]:
+    both = {"decay": ("decay-curves", "decay-times")}
+    words = (word.strip().lower() for word in text.split(","))
+    names = tuple(name for word in words for name in both.get(word, (word,)))
+    for name in set(names) - set(PLOTS):
+        raise unknown("The plot", name, PLOTS)
+    return names
+
+
+class ReportOptions(LimitsOptions, WritingOptions):
+    folders = argument("INPUT...", nargs=-1)
+    output = option(
+        "Output",
+        "-o --output",
+        "FILE",
+        parse_file_name,
+        "The file to write: .html, .png, .svg or .pdf.",
+    )
+    show = option("Output", "--show", help="Open a window to zoom in.")
+    plots = option(
+        "Output",
+        "--plots",
+        "LIST",
+        _plots,
+        f"Any of {', '.join(PLOTS)}; decay is both of its kind. [default: those that suit the "
+        "result]",
+    )
+    percent = option("Output", "--percent", help="Distortion in percent, not dB.")
+    relative_to = option(
+        "Output", "--relative-to", "INPUT", parse_path, "Draw each curve less this one."
+    )
+    x_range = option(
+        "Output",
+        "--x-range",
+        "LOW:HIGH",
+        parse_range,
+        "The frequency axes, such as 200:2k. With one plot, its own horizontal axis.",
+    )
+    y_range = option(
+        "Output",
+        "--y-range",
+        "LOW:HIGH",
+        parse_range,
+        "The level axes, such as -40:10. With one plot, its own vertical axis.",
+    )
+    average = AVERAGE
+    phase = PHASE
+    channel = CHANNEL
+
+
+@command(first="output show plots smooth window")
 def report(options: ReportOptions, out: Output) -> None:
+    """Plot results. Several folders, outputs or levels are laid over one another.
+
+    An INPUT is a result, a set, or another program's curve: a table, a ZMA file or an impulse
+    response.
+
+    \b
+    Examples:
+      syncsweep report speaker -o speaker.html
+      syncsweep report left right --plots magnitude --smooth 1/6 -o pair.png
+    """
 
     path, plots = options.output, options.plots or ()
     if not (path or options.show):
@@ -41,11 +108,11 @@ def report(options: ReportOptions, out: Output) -> None:
             f"--x-range starts at {options.x_range[0]:g}, and a frequency axis starts above 0 Hz. "
             "Raise it."
         )
-    guards.claim_files(options, path)
+    lock_and_check(options, path)
     results = {
         path: result
         for folder in opened(out, options.folders)
-        for path, result in stored.members(options, folder).items()
+        for path, result in stored_members(options, folder).items()
     }
     limits = limits_of(options)
 
@@ -93,7 +160,7 @@ def report(options: ReportOptions, out: Output) -> None:
 def _reference(options: ReportOptions) -> Trace | None:
     if options.relative_to is None:
         return None
-    result = stored.curve(options, options.relative_to)
+    result = stored_curve(options, options.relative_to)
     result.require_response("a curve less another")
     has_channel = any(each.channel == options.channel for each in result.channels)
     channel = options.channel if has_channel else None

@@ -1,16 +1,38 @@
-"""What `syncsweep separate` does."""
+"""`syncsweep separate` cuts a deconvolved response into its harmonics."""
 
 from dataclasses import replace
 
-from syncsweep_cli.commands.declared.separate_options import SeparateOptions
-from syncsweep_cli.commands.shared import guards, outcome, settings
-from syncsweep_cli.commands.shared.flags import with_flags
-from syncsweep_cli.commands.shared.output import Output
+from syncsweep_cli.commands import settings
+from syncsweep_cli.commands.options import STRICT, SeparationOptions, WritingOptions
+from syncsweep_cli.commands.outcome import show_result
+from syncsweep_cli.commands.output import Output, with_flags
+from syncsweep_cli.commands.overwrite import check_overwrite, lock
+from syncsweep_cli.commands.parameters import argument, command, option
 from syncsweep_cli.files.result import read_deconvolved, result_files, stored_separation
+from syncsweep_cli.units import parse_path
 from syncsweep_cli.workflows.analyze import conclude
 
 
+class SeparateOptions(SeparationOptions, WritingOptions):
+    deconvolved = argument("DECONVOLVED")
+    output = option(
+        "Output", "-o --output", "DIR", parse_path, "The result folder to write.", required=True
+    )
+    strict = STRICT
+
+
+@command(first="output harmonics window smooth mic-cal")
 def separate(options: SeparateOptions, out: Output) -> int:
+    """Cut a deconvolved response into one response for each harmonic.
+
+    DECONVOLVED is a file from `deconvolve`, or a result folder, whose settings become the
+    defaults.
+
+    \b
+    Examples:
+      syncsweep separate h.wav --harmonics 7 -o orders
+      syncsweep separate speaker --window 7ms -o gated
+    """
 
     source, folder = options.deconvolved, options.output
     whole = read_deconvolved(source)
@@ -24,8 +46,8 @@ def separate(options: SeparateOptions, out: Output) -> int:
     separation = settings.separation(options, stored_separation(source), channels)
     if calibration and calibration.card:
         out.note("The calibration's stored loopback has no effect here. Give it to `analyze`.")
-    guards.own(options, folder, is_folder=True)
+    lock(options, folder, is_folder=True)
     files = result_files(folder, separation, options.bins, bool(whole.buzz_above))
-    guards.claim(options, files, remakes=True)
+    check_overwrite(options, files, remakes=True)
     result = conclude(whole, separation, folder, options.bins, with_flags)
-    return outcome.show_result(out, result, folder, strict=options.strict)
+    return show_result(out, result, folder)

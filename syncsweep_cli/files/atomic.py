@@ -61,7 +61,7 @@ def write_text(path: Path, text: str, *, durable: bool = False) -> None:
     write_bytes(path, text.encode("utf-8", "replace"), durable=durable)
 
 
-def claim(
+def require_writable(
     paths: Iterable[Path], force: bool, *, inputs: Iterable[Path] = (), n_bytes: int = 0
 ) -> None:
     """Make sure, before any work, that these files may be and can be written. Leaves no trace."""
@@ -201,7 +201,7 @@ def _lock(descriptor: int) -> bool:
 
 
 @contextmanager
-def owning(target: Path, *, is_folder: bool) -> Iterator[None]:
+def locked(target: Path, *, is_folder: bool) -> Iterator[None]:
     """Hold a folder or a file for this run. Folders that stay empty are removed again."""
     path = target / LOCK if is_folder else target.with_name(f".{target.name[:100]}{LOCK}")
     made = [each for each in path.parents if not os.path.lexists(each)]
@@ -248,6 +248,6 @@ def recovered(source: Path) -> Path:
         # The run that is still at work there finishes the replacement itself.
         with suppress(Busy):
             if half_done(folder):
-                with owning(folder, is_folder=True):
+                with locked(folder, is_folder=True):
                     pass
     return source

@@ -17,7 +17,7 @@ from syncsweep_cli import __version__
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import SyncsweepError
 from syncsweep_cli.files import documents
-from syncsweep_cli.files.atomic import claim, recovered, write_text
+from syncsweep_cli.files.atomic import recovered, require_writable, write_text
 from syncsweep_cli.files.result import MANIFEST, RESULT, read_result
 from syncsweep_cli.files.sets import SUMMARY, Folder, Manifest, Member, stored_rows, write_manifest
 from syncsweep_cli.files.tables import table_text
@@ -94,7 +94,7 @@ def plan_task(
         except SyncsweepError:
             # This very job wrote it, and it has been damaged since.
             force = True
-    claim(
+    require_writable(
         job.files_in(folder),
         force,
         inputs=[*inputs, *job.files],

@@ -21,7 +21,7 @@ from syncsweep_cli.dsp.records.take import Origin, Take
 from syncsweep_cli.dsp.sequential import deconvolve_each
 from syncsweep_cli.dsp.stimulus.layout import Routing, Stimulus, Sweep, stimulus_frames, stimulus_of
 from syncsweep_cli.errors import FileError, SyncsweepError
-from syncsweep_cli.files.atomic import claim, free_name, owning
+from syncsweep_cli.files.atomic import free_name, locked, require_writable
 from syncsweep_cli.files.audio import checksum_of
 from syncsweep_cli.files.recording import (
     RECORDING,
@@ -273,8 +273,8 @@ def measure(
     place = None if folder is None else Path(os.path.expanduser(folder))
     with ExitStack() as held:
         if place:
-            held.enter_context(owning(place, is_folder=True))
-            claim(files_of(plan, place), force, n_bytes=plan.n_bytes)
+            held.enter_context(locked(place, is_folder=True))
+            require_writable(files_of(plan, place), force, n_bytes=plan.n_bytes)
         (result,) = run_plan(interface, plan, place, lambda *_: None, lambda _: None).values()
     return result
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import syncsweep_cli as ss
-from syncsweep_cli.files.atomic import owning
+from syncsweep_cli.files.atomic import locked
 from syncsweep_cli.files.audio import checksum_of
 
 MEASURE = "measure --device sim:wire --duration 0.5 --harmonics 2 -q"
@@ -57,7 +57,7 @@ def test_a_take_is_put_aside_when_its_folder_gets_another_take_s_result(cli):
 
 
 def test_a_second_run_stays_out_of_a_folder(cli):
-    with owning(Path("out"), is_folder=True):
+    with locked(Path("out"), is_folder=True):
         assert "Another run is writing out" in cli(f"{MEASURE} -o out", 1).err
     assert os.listdir() == []
 

@@ -12,7 +12,7 @@ import pytest
 from kit import PROGRAM, ROOT
 
 import syncsweep_cli as ss
-from syncsweep_cli.files.atomic import Busy, owning
+from syncsweep_cli.files.atomic import Busy, locked
 from syncsweep_cli.files.sets import open_folder
 
 SMALL = "--rate 2000 --f1 40 --f2 800 --duration 0.6 --harmonics 2 --force -o out"
@@ -95,7 +95,7 @@ def test_no_worker_outlives_a_batch_that_is_killed(cli):
     batch.wait()
     while time.monotonic() < deadline:
         try:
-            with owning(Path("out"), is_folder=True):
+            with locked(Path("out"), is_folder=True):
                 break
         except Busy:
             time.sleep(0.05)

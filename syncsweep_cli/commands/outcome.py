@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from syncsweep_cli.commands.shared.output import Output
+from syncsweep_cli.commands.output import Output
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import EXIT_UNTRUSTED
 from syncsweep_cli.files.documents import read_document
@@ -50,9 +50,7 @@ def warn_of_leftovers(out: Output, paths: Iterable[Path]) -> None:
     )
 
 
-def show_result(
-    out: Output, result: Result, folder: Path, *, strict: bool, has_report: bool = False
-) -> int:
+def show_result(out: Output, result: Result, folder: Path, has_report: bool = False) -> int:
     """Show the chart, the key figures, the findings and the verdict. Returns the exit code."""
     if out.wants_text and out.stdout.is_terminal and result.verdict != "fail":
         # This loads rich, which a pipe never needs.
@@ -60,19 +58,19 @@ def show_result(
 
         show_charts(out.stdout, result)
     out.say(summary.result_lines(result))
-    out.warn(summary.finding_lines(result.findings, strict))
+    out.warn(summary.finding_lines(result.findings, out.strict))
     left = strays(folder)
     reports = [] if has_report else [folder / REPORT]
     warn_of_leftovers(out, [*left, *[folder / SUMMARY] * bool(left), *reports])
     out.say([summary.verdict_line(result.findings, result.origin, folder)])
     if out.json:
         out.emit(read_document(folder / RESULT, "result"))
-    return exit_code(result.findings, strict)
+    return exit_code(result.findings, out.strict)
 
 
-def warn_of_findings(out: Output, name: str, result: Result, strict: bool) -> None:
+def warn_of_findings(out: Output, name: str, result: Result) -> None:
     """The findings of one member of a set."""
-    lines = summary.finding_lines(result.findings, strict)
+    lines = summary.finding_lines(result.findings, out.strict)
     out.warn(line._replace(text=f"{name}: {line.text}") for line in lines)
 
 

@@ -1,35 +1,38 @@
-"""From a command's options to the library's settings."""
+"""From a command's options to the library's settings, and to stored results with those settings."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache, reduce
 from pathlib import Path
 
-from syncsweep_cli.commands.shared.declaration import Source
-from syncsweep_cli.commands.shared.flags import with_flags
-from syncsweep_cli.commands.shared.options import (
+from syncsweep_cli.commands.options import (
+    EACH,
+    PLAY,
+    SWEEP_FILE,
     AlignmentOptions,
     BandOptions,
     BuzzOptions,
-    CalibrationOption,
-    EachOption,
-    LengthOptions,
-    PlayOption,
+    CalibrationOptions,
     RecordingOptions,
     SeparationOptions,
-    SweepFileOption,
     SweepOptions,
     WindowOptions,
 )
-from syncsweep_cli.commands.shared.output import Output
+from syncsweep_cli.commands.output import Output, findings_with_flags, with_flags
+from syncsweep_cli.commands.parameters import Source
+from syncsweep_cli.dsp.pipeline import separate
 from syncsweep_cli.dsp.records.calibration import Calibration
 from syncsweep_cli.dsp.records.deconvolved import Alignment
-from syncsweep_cli.dsp.records.result import Microphone, Separation
+from syncsweep_cli.dsp.records.result import Microphone, Result, Separation
+from syncsweep_cli.dsp.response.assemble import front_gate
 from syncsweep_cli.dsp.response.orders import PerInput
 from syncsweep_cli.dsp.stimulus.layout import Routing
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.files.documents import read_calibration
+from syncsweep_cli.files.imports import is_curve_file, open_curve
 from syncsweep_cli.files.recording import SWEEP, read_notes, recording_in
+from syncsweep_cli.files.result import read_deconvolved, read_result
+from syncsweep_cli.files.sets import Folder, front_of
 from syncsweep_cli.units import Loopback, Sensitivity
 from syncsweep_cli.workflows.analyze import Job, SweepRequest
 
@@ -47,16 +50,19 @@ def sweep_request(
             "give one."
         )
     routing = Routing(play, loopback.output if loopback else None)
-    if isinstance(options, EachOption) and isinstance(options, PlayOption) and options.each:
-        if options.flagged(EachOption.each) and options.flagged(PlayOption.play):
-            raise UsageError("--each and --play both say which outputs get the sweep. Give one.")
-        routing = replace(
-            routing, each=options.each if options.wins(EachOption.each, PlayOption.play) else ()
-        )
+    if options.flagged(EACH) and options.flagged(PLAY):
+        raise UsageError("--each and --play both say which outputs get the sweep. Give one.")
+    if options.wins(EACH, PLAY):
+        each = options.over(EACH, None)
+        routing = replace(routing, each=each or ())
     level_dbfs = options.level[0] if level_dbfs is None else level_dbfs
     request = SweepRequest(options.f1, options.f2, level_dbfs, options.rate, routing)
-    if isinstance(options, LengthOptions):
-        request = replace(request, duration=options.duration, lead=options.lead, tail=options.tail)
+    request = replace(
+        request,
+        duration=options.over(SweepOptions.duration, request.duration),
+        lead=options.over(SweepOptions.lead, request.lead),
+        tail=options.over(SweepOptions.tail, request.tail),
+    )
     if isinstance(options, SweepOptions):
         request = replace(
             request,
@@ -72,7 +78,7 @@ def sweep_request(
 
 
 @cache
-def calibration(options: CalibrationOption) -> Calibration | None:
+def calibration(options: CalibrationOptions) -> Calibration | None:
     return read_calibration(options.calibration) if options.calibration else None
 
 
@@ -182,18 +188,19 @@ def _check_inputs(
         )
 
 
-def stimulus(options: SweepFileOption, stored: Path | None) -> Path | SweepRequest:
+def stimulus(options: SweepOptions, stored: Path | None) -> Path | SweepRequest:
     """What was played. Only a flag can overrule the sweep that is `stored` with a take."""
-    described, file_flagged = SweepOptions.declared(), options.flagged(SweepFileOption.sweep)
+    described, file_flagged = SweepOptions.declared(), options.flagged(SWEEP_FILE)
+    named = options.over(SWEEP_FILE, None)
     if options.flagged(*described) and (stored or file_flagged):
         raise UsageError(
-            f"{stored or options.sweep} and the sweep's options both say what was played. "
+            f"{stored or named} and the sweep's options both say what was played. "
             "Leave the options out."
         )
     if stored and not file_flagged:
         return stored
-    if options.sweep and options.wins(SweepFileOption.sweep, *described):
-        return options.sweep
+    if named and options.wins(SWEEP_FILE, *described):
+        return named
     return sweep_request(options)
 
 
@@ -217,8 +224,33 @@ def job(options: RecordingOptions, source: Path) -> Job:
     )
 
 
-def warn_of_default_sweep(options: SweepFileOption, out: Output, jobs: Sequence[Job]) -> None:
+def warn_of_default_sweep(options: SweepOptions, out: Output, jobs: Sequence[Job]) -> None:
     """A wrong level cannot be seen in a recording, and would shift every curve."""
-    described = options.given(SweepFileOption.sweep, *SweepOptions.declared())
+    described = options.given(SWEEP_FILE, *SweepOptions.declared())
     if not described and any(each.notes is None for each in jobs):
         out.note("No --sweep was given, so the default sweep at -20 dBFS is assumed.")
+
+
+def stored_result(options: WindowOptions, folder: Path) -> Result:
+    """A stored result, separated again if the options ask for other windows or smoothing."""
+    found = read_result(folder)
+    if options.given(*WindowOptions.declared()):
+        found = separate(read_deconvolved(folder), windows(options, found.separation))
+    return replace(found, findings=findings_with_flags(found.findings))
+
+
+def stored_curve(options: WindowOptions, path: Path) -> Result:
+    """The same for a result or for another program's curve."""
+    if is_curve_file(path):
+        return open_curve(path, windows(options, Separation()))
+    return stored_result(options, path)
+
+
+def stored_members(options: WindowOptions, folder: Folder) -> dict[Path, Result]:
+    """Each result of a set. Its angles share the gate of the one that is nearest to the front."""
+    front = front_of(folder.results)
+    if front is None or not options.given(*WindowOptions.declared()):
+        return {path: stored_curve(options, path) for path in folder.results}
+    separation = windows(options, read_result(front).separation)
+    gate = front_gate(read_deconvolved(front), separation)
+    return {path: separate(*gate.applied(read_deconvolved(path))) for path in folder.results}

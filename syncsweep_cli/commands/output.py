@@ -1,13 +1,15 @@
-"""Rewrites the library's messages for the command line.
+"""Where a command's words go: results to standard output, and the rest to standard error.
 
 The library names a Python parameter in backticks, as in `f2_hz`. A command shows the flag that
 sets it in its place, and stores its findings in that form too.
 """
 
 import re
+import sys
 from collections.abc import Iterable
 
 from syncsweep_cli.findings import Finding, reworded
+from syncsweep_cli.views.terminal.screen import Line, Screen
 
 # The parameters whose flags have other names. Any other flag is its parameter's name.
 _RENAMED = {
@@ -61,3 +63,34 @@ def with_flags(text: str) -> str:
 
 def findings_with_flags(findings: Iterable[Finding]) -> tuple[Finding, ...]:
     return reworded(findings, with_flags)
+
+
+class Output:
+    """The two streams of one run, under --json and --quiet. With `strict` a warning is an error."""
+
+    def __init__(self, *, json: bool, quiet: bool, strict: bool) -> None:
+        self.json, self.quiet, self.strict = json, quiet, strict
+        self.stdout, self.stderr = Screen(sys.stdout), Screen(sys.stderr)
+        self.progress = None if quiet else self.stderr
+        self.wants_text = not (json or quiet)
+
+    def say(self, lines: Iterable[Line]) -> None:
+        """Show results for people."""
+        if self.wants_text:
+            self.stdout.show(lines)
+
+    def warn(self, lines: Iterable[Line]) -> None:
+        """Show warnings and errors. --quiet keeps only the errors."""
+        shown = (line for line in lines if line.is_error or not self.quiet)
+        self.stderr.show(line._replace(text=with_flags(line.text)) for line in shown)
+
+    def note(self, *texts: str) -> None:
+        """Show what the user should know, and what is no finding."""
+        self.warn(Line("Note:", text) for text in texts)
+
+    def emit(self, content: object) -> None:
+        """Print the result for programs, if --json asks for it."""
+        if self.json:
+            from syncsweep_cli.files.documents import dumps, plain
+
+            print(dumps(plain(content)), flush=True)
