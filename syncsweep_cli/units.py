@@ -14,7 +14,7 @@ from typing import Literal
 
 from syncsweep_cli import bounds
 from syncsweep_cli.errors import UsageError
-from syncsweep_cli.validation import conform
+from syncsweep_cli.validation import validate
 
 _QUANTITY = re.compile(
     r"([-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)\s*([A-Za-z%]*[23]?)"
@@ -63,7 +63,7 @@ class Time:
     in_samples: bool = False
 
     def __post_init__(self) -> None:
-        conform(self)
+        validate(self)
         if not math.isfinite(self.value):
             raise UsageError(f"A time cannot be {self.value}. Give a finite number.")
 
@@ -88,7 +88,7 @@ class Cycles:
     count: float
 
     def __post_init__(self) -> None:
-        conform(self)
+        validate(self)
         bounds.CYCLES.check("`window`", self.count)
 
     def __str__(self) -> str:
@@ -120,7 +120,7 @@ class Sensitivity:
     tone_hz: float | None = None
 
     def __post_init__(self) -> None:
-        conform(self)
+        validate(self)
         if self.unit not in ("Pa", "V", "A") or not 0 < self.full_scale < 1e9:
             raise UsageError(
                 f"A sensitivity of {self.full_scale:g} {self.unit} is impossible. "

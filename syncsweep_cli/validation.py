@@ -1,4 +1,4 @@
-"""Holds the Python API's arguments to their type annotations.
+"""Holds values to their type annotations: the Python API's arguments, and stored records.
 
 A number of any kind serves as a float, a whole one as an int, and a list as a tuple. Anything
 else that does not fit is refused, where it would otherwise be ignored or fail deep inside.
@@ -18,16 +18,20 @@ from syncsweep_cli.errors import UsageError
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
-_hints: Callable[[Any], dict[str, Any]] = functools.cache(typing.get_type_hints)
+type_hints: Callable[[Any], dict[str, Any]] = functools.cache(typing.get_type_hints)
 
 
-def _converted(value: Any, kind: Any) -> Any:
-    """The value as that type. Raises TypeError if it is none."""
+def converted(value: Any, kind: Any, prepare: Callable[[Any, Any], Any] | None = None) -> Any:
+    """The value as that type. Raises TypeError if it is none.
+
+    `prepare` sees each part of the value first, with its type, and may replace it.
+    """
+    value = prepare(value, kind) if prepare else value
     origin, parts = typing.get_origin(kind) or kind, typing.get_args(kind)
     if origin in (types.UnionType, typing.Union):
         for part in parts:
             try:
-                return _converted(value, part)
+                return converted(value, part, prepare)
             except TypeError:
                 continue
     elif origin is Literal:
@@ -49,7 +53,11 @@ def _converted(value: Any, kind: Any) -> Any:
             if origin is not tuple:
                 return value
             if len(kinds) == len(value):
-                return tuple(map(_converted, value, kinds))
+                return tuple(
+                    converted(each, own, prepare) for each, own in zip(value, kinds, strict=True)
+                )
+    elif origin is dict and isinstance(value, dict):
+        return {name: converted(each, parts[1], prepare) for name, each in value.items()}
     elif isinstance(value, origin) or (
         isinstance(value, os.PathLike) and issubclass(origin, os.PathLike)
     ):
@@ -59,7 +67,7 @@ def _converted(value: Any, kind: Any) -> Any:
 
 def _checked(name: str, value: Any, kind: Any) -> Any:
     try:
-        return _converted(value, kind)
+        return converted(value, kind)
     except TypeError:
         wanted = " ".join(
             word.rpartition(".")[2]
@@ -70,14 +78,16 @@ def _checked(name: str, value: Any, kind: Any) -> Any:
         ) from None
 
 
-def conform(record: Any) -> None:
+def validate(record: Any) -> None:
     """Convert or refuse each field of a frozen dataclass, from its `__post_init__`."""
     for field in fields(record):
-        value = _checked(field.name, getattr(record, field.name), _hints(type(record))[field.name])
+        value = _checked(
+            field.name, getattr(record, field.name), type_hints(type(record))[field.name]
+        )
         object.__setattr__(record, field.name, value)
 
 
-def conforming(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+def validated(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
     """Convert or refuse each argument of a public function."""
 
     @functools.wraps(function)
@@ -85,7 +95,7 @@ def conforming(function: Callable[Arguments, Returned]) -> Callable[Arguments, R
         bound = inspect.signature(function).bind(*args, **kwargs)
         for name, value in bound.arguments.items():
             if name != "self":
-                bound.arguments[name] = _checked(name, value, _hints(function)[name])
+                bound.arguments[name] = _checked(name, value, type_hints(function)[name])
         return function(*bound.args, **bound.kwargs)
 
     return call

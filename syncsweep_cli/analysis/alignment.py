@@ -8,7 +8,7 @@ import numpy as np
 from syncsweep_cli.dsp.numerics.arrays import power
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.findings import Verdict
-from syncsweep_cli.validation import conforming
+from syncsweep_cli.validation import validated
 
 SOUND_M_PER_MS = 0.343
 # Levels are set in this band, as receivers do. A loudspeaker that ends under it has its own.
@@ -69,7 +69,7 @@ def _heard(output: int, result: Result) -> Loudspeaker:
     )
 
 
-@conforming
+@validated
 def align_loudspeakers(results: Mapping[int, Result]) -> tuple[Loudspeaker, ...]:
     """Work out the delay and the trim that each loudspeaker needs.
 

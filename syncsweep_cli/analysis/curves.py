@@ -31,7 +31,7 @@ from syncsweep_cli.dsp.separate import FALL_OF_TAIL, Window, window_around
 from syncsweep_cli.dsp.stimulus.layout import Sweep
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.units import Time
-from syncsweep_cli.validation import conforming
+from syncsweep_cli.validation import validated
 
 # An impulse response does not say which band was measured, and is read in this one.
 AUDIBLE_HZ, TOP_OF_RATE = (20.0, 20000.0), 0.46
@@ -181,7 +181,7 @@ def only(result: Result, column: int) -> Result:
     )
 
 
-@conforming
+@validated
 def power_mean(results: Sequence[Result], channel: int | None = None) -> Curve:
     """Average the power of H1 over positions, which is the curve to equalise to.
 

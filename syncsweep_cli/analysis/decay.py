@@ -18,7 +18,7 @@ from syncsweep_cli.dsp.numerics.arrays import (
 from syncsweep_cli.dsp.numerics.fourier import band_means, log_grid, transform_at
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import UsageError
-from syncsweep_cli.validation import conforming
+from syncsweep_cli.validation import validated
 
 # The response begins where it first comes within 20 dB of its peak, and this far above whatever
 # lay before it. A block of this length holds a whole period of hum.
@@ -206,7 +206,7 @@ class Waterfall:
     db: Array
 
 
-@conforming
+@validated
 def waterfall(result: Result, channel: int | None = None) -> Waterfall:
     """Work out how each frequency dies away: a driver's under a gate, and otherwise a room's bass.
 

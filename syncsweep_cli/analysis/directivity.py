@@ -14,7 +14,7 @@ from syncsweep_cli.dsp.numerics.fourier import log_grid
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.units import Plane
-from syncsweep_cli.validation import conforming
+from syncsweep_cli.validation import validated
 
 Place = tuple[Plane, float]
 PLANES: tuple[Plane, ...] = ("hor", "ver")
@@ -94,7 +94,7 @@ def _power_mean(levels_db: Iterable[Array], weights: Iterable[float]) -> Array:
     return np.asarray(10 * np.log10(np.average(powers, axis=0, weights=list(weights))))
 
 
-@conforming
+@validated
 def directivity(
     results: Mapping[Place, Result], mirror: Sequence[Plane] = (), channel: int | None = None
 ) -> Directivity:

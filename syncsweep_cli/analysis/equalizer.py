@@ -23,7 +23,7 @@ from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.dsp.response.metrics import clear_of_noise
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.units import hertz
-from syncsweep_cli.validation import conforming
+from syncsweep_cli.validation import validated
 
 TOP_OF_RATE = 0.45
 CAREFUL_BOOST_DB = 3.0
@@ -71,7 +71,7 @@ def _grid(low_hz: float, high_hz: float) -> Array:
     return np.geomspace(low_hz, high_hz, round(POINTS_PER_OCTAVE * math.log2(high_hz / low_hz)) + 1)
 
 
-@conforming
+@validated
 def equalize(
     results: Sequence[Result],
     *,

@@ -26,7 +26,7 @@ from syncsweep_cli.dsp.response.orders import corrections
 from syncsweep_cli.dsp.separate import SPLICE_FRACTION, gap_s
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.findings import finding
-from syncsweep_cli.validation import conforming
+from syncsweep_cli.validation import validated
 
 # An error under -50 dB is not heard beside the signal, and one within 6 dB of the noise is noise.
 GOOD_DB, OVER_NOISE_DB = -50.0, 6.0
@@ -51,7 +51,7 @@ EXPLAINED_DB = 3.0
 SHAPE_POINTS, MAX_SHAPE_ORDER = 9, 5
 
 
-@conforming
+@validated
 def fit_model(
     result: Result,
     deconvolved: Deconvolved,

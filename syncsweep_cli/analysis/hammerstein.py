@@ -24,7 +24,7 @@ from syncsweep_cli.dsp.records.take import Origin
 from syncsweep_cli.dsp.response.metrics import clear_of_noise
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.findings import Finding
-from syncsweep_cli.validation import conforming
+from syncsweep_cli.validation import validated
 
 # Powers cancel ever more with the order: past this, float32 filters keep too few digits.
 MAX_POWERS = 15
@@ -203,7 +203,7 @@ def render_blocks(
         pending, left = pending[hop:], left - hop
 
 
-@conforming
+@validated
 def render(
     model: Model, samples: Array, rate_hz: int | None = None, *, keep_tail: bool = False
 ) -> Array:

@@ -12,7 +12,7 @@ from syncsweep_cli.dsp.numerics.arrays import TINY, Array, Band, real_array, sig
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.units import Time
-from syncsweep_cli.validation import conforming
+from syncsweep_cli.validation import validated
 
 NOMINAL_HZ = (100, 125, 160, 200, 250, 315, 400, 500, 630, 800)
 # Each decay time's stretch of the curve, in dB. The noise must lie this far under its end.
@@ -121,7 +121,7 @@ def linear_response(result: Result, channel: int | None = None) -> tuple[Array, 
     return ir.samples[: max(stop, 0), column].astype(float), ir.band_hz or (0, 0)
 
 
-@conforming
+@validated
 def room_parameters(
     source: Result | Array,
     rate_hz: int | None = None,

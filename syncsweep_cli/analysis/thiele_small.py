@@ -12,7 +12,7 @@ from syncsweep_cli.dsp.numerics.arrays import Array
 from syncsweep_cli.dsp.records.calibration import Impedance
 from syncsweep_cli.errors import UntrustedError, UsageError
 from syncsweep_cli.findings import Finding, finding
-from syncsweep_cli.validation import conforming
+from syncsweep_cli.validation import validated
 
 # The best compression drivers reach this efficiency, and cones a tenth of it.
 MAX_EFFICIENCY_PERCENT = 25.0
@@ -155,7 +155,7 @@ def _check_shift(circuit: Circuit, change: Change) -> list[Finding]:
     return [finding("small_shift", message)]
 
 
-@conforming
+@validated
 def fit_driver(
     free_air: Impedance,
     *,

@@ -22,7 +22,7 @@ from syncsweep_cli.errors import (
     UsageError,
 )
 from syncsweep_cli.files.atomic import write_text
-from syncsweep_cli.files.documents import document, plain
+from syncsweep_cli.files.documents import document, serialize
 from syncsweep_cli.files.limits import junit_xml, read_limits
 from syncsweep_cli.units import parse_band, parse_file_name, parse_level, parse_path
 from syncsweep_cli.views.charts.traces import PlotSettings
@@ -152,6 +152,6 @@ def check(options: CheckOptions, out: Output) -> int:
         report = report_of(traces, PlotSettings(), inspections)
         write_report(options.report_file, report)
     statuses = {inspection.status for inspection in inspections}
-    units = [plain(each) | {"worst": plain(each.worst)} for each in inspections]
+    units = [serialize(each) | {"worst": serialize(each.worst)} for each in inspections]
     out.emit(document("check", {"passed": statuses == {"pass"}, "units": units}))
     return next((code for status, code in _EXITS.items() if status in statuses), 0)

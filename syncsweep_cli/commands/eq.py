@@ -11,7 +11,7 @@ from syncsweep_cli.commands.output import Output
 from syncsweep_cli.commands.overwrite import lock_and_check
 from syncsweep_cli.commands.parameters import Choice, argument, command, option
 from syncsweep_cli.errors import UsageError
-from syncsweep_cli.files.documents import document, plain, write_document
+from syncsweep_cli.files.documents import document, serialize, write_document
 from syncsweep_cli.files.equalizer import MINIDSP_BIQUADS, write_equalizer
 from syncsweep_cli.files.imports import open_curve
 from syncsweep_cli.files.sets import by_output
@@ -161,7 +161,7 @@ def eq(options: EqOptions, out: Output) -> int:
         out.say([Line("Wrote", str(options.plot))])
     findings = [finding for each in results.values() for finding in each.findings]
     described = [
-        {"output": n, "file": files[n], **plain(each, ("before", "target"))}
+        {"output": n, "file": files[n], **serialize(each, ("before", "target"))}
         for n, each in fitted.items()
     ]
     body = described[0] if None in fitted else {"outputs": described}

@@ -91,6 +91,6 @@ class Output:
     def emit(self, content: object) -> None:
         """Print the result for programs, if --json asks for it."""
         if self.json:
-            from syncsweep_cli.files.documents import dumps, plain
+            from syncsweep_cli.files.documents import dumps, serialize
 
-            print(dumps(plain(content)), flush=True)
+            print(dumps(serialize(content)), flush=True)

@@ -17,7 +17,7 @@ from syncsweep_cli.dsp.numerics.arrays import TINY, Array, Band, decibels, peak_
 from syncsweep_cli.dsp.numerics.fourier import bins_hz, fast_size
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.files.audio import Reader, encoding_for, open_audio, write_blocks
-from syncsweep_cli.files.documents import document, plain
+from syncsweep_cli.files.documents import document, serialize
 from syncsweep_cli.files.model import read_model
 from syncsweep_cli.findings import Finding, finding
 from syncsweep_cli.units import hertz, parse_file_name, parse_path
@@ -195,4 +195,4 @@ def render(options: RenderOptions, out: Output) -> None:
     if done.error_db is not None:
         lines.append(Line("Error", f"{done.error_db:.1f} dB of {options.compare}"))
     out.say([*lines, Line("Wrote", f"{path} ({done.duration_s:.2f} s)")])
-    out.emit(document("render", {"file": path, **plain(done)}))
+    out.emit(document("render", {"file": path, **serialize(done)}))

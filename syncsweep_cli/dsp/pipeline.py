@@ -32,10 +32,10 @@ from syncsweep_cli.dsp.timing.repeats import align_repeats
 from syncsweep_cli.dsp.timing.select import select_sweep
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.findings import Finding, resolve
-from syncsweep_cli.validation import conforming
+from syncsweep_cli.validation import validated
 
 
-@conforming
+@validated
 def deconvolve(take: Take, stimulus: Stimulus, alignment: Alignment | None = None) -> Deconvolved:
     """Find the sweep in a take, correct its timing, deconvolve it and check it.
 
@@ -123,7 +123,7 @@ def _with_second_readings(
     )
 
 
-@conforming
+@validated
 def separate(deconvolved: Deconvolved, settings: Separation | None = None) -> Result:
     """Window each harmonic order out of a deconvolved response, and check the outcome.
 
@@ -159,7 +159,7 @@ def separate(deconvolved: Deconvolved, settings: Separation | None = None) -> Re
     return replace(result, findings=tuple(resolve(findings)))
 
 
-@conforming
+@validated
 def analyze(
     take: Take | Array,
     stimulus: Stimulus | Sweep,

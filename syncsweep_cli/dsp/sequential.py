@@ -13,7 +13,7 @@ from syncsweep_cli.dsp.timing.clock import MarkerTimes, disagree, time_markers
 from syncsweep_cli.dsp.timing.select import select_sweep
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.findings import Finding, finding, verdict_of
-from syncsweep_cli.validation import conforming
+from syncsweep_cli.validation import validated
 
 # Two loudspeakers' arrivals, as the search finds them, differ by less than this.
 APART_S = 0.3
@@ -245,7 +245,7 @@ def deconvolve_each(take: Take, stimulus: Stimulus, alignment: Alignment) -> dic
     return found
 
 
-@conforming
+@validated
 def analyze_each(
     take: Take,
     stimulus: Stimulus,

@@ -22,7 +22,7 @@ from syncsweep_cli.files.atomic import replacing, write_bytes
 from syncsweep_cli.files.text import unreadable, what_it_is
 from syncsweep_cli.findings import finding
 from syncsweep_cli.units import command_text
-from syncsweep_cli.validation import conforming
+from syncsweep_cli.validation import validated
 
 # What recorders put in a header that they cannot go back to: near 2**31 or 2**32, or SoX's own.
 _PLACEHOLDERS = ((0x7F000000, 0x7F001000), (0x7FFF0000, 0x80010000), (0xFFFF0000, 0x100010000))
@@ -250,7 +250,7 @@ def _slurp(stream: Any, limit: int) -> bytes:
     return b"".join(parts)
 
 
-@conforming
+@validated
 def read_take(path: Path | str, largest: float = LARGEST) -> Take:
     """Read an audio file as a take.
 

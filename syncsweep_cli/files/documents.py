@@ -2,13 +2,10 @@
 
 import json
 import math
-import types
 import typing
-from collections.abc import Callable
 from dataclasses import MISSING, fields, is_dataclass
-from functools import cache
 from pathlib import Path
-from typing import Any, Literal, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -16,7 +13,7 @@ from syncsweep_cli.dsp.records.calibration import Calibration
 from syncsweep_cli.errors import FileError, SyncsweepError
 from syncsweep_cli.files.atomic import write_text
 from syncsweep_cli.files.text import read_text, unreadable
-from syncsweep_cli.validation import conforming
+from syncsweep_cli.validation import converted, type_hints, validated
 
 # One number for every stored format. Raise it with any change that older code would misread,
 # and convert older documents in `read_document`.
@@ -26,22 +23,24 @@ Record = TypeVar("Record")
 Document = dict[str, Any]
 
 
-def plain(value: Any, omit: tuple[str, ...] = ()) -> Any:
+def serialize(value: Any, omit: tuple[str, ...] = ()) -> Any:
     """A value as JSON's own types, without the top-level fields in `omit`. NaN becomes null."""
     if type(value) is float:
         return value if math.isfinite(value) else None
     if is_dataclass(value):
-        return {f.name: plain(getattr(value, f.name)) for f in fields(value) if f.name not in omit}
+        return {
+            f.name: serialize(getattr(value, f.name)) for f in fields(value) if f.name not in omit
+        }
     if isinstance(value, dict):
-        return {key: plain(each) for key, each in value.items()}
+        return {key: serialize(each) for key, each in value.items()}
     if isinstance(value, np.ndarray) and np.isfinite(value).all():
         return value.tolist()
     if isinstance(value, np.ndarray | np.generic):
-        return plain(value.tolist())
+        return serialize(value.tolist())
     if type(value) is list and set(map(type, value)) <= {float, int} and math.isfinite(sum(value)):
         return value
     if isinstance(value, list | tuple):
-        return [plain(each) for each in value]
+        return [serialize(each) for each in value]
     return str(value) if isinstance(value, Path) else value
 
 
@@ -57,7 +56,7 @@ def dumps(value: Any, indent: str = "") -> str:
 
 
 def document(kind: str, body: Document) -> Document:
-    return {"format": FORMAT, "kind": kind, **plain(body)}
+    return {"format": FORMAT, "kind": kind, **serialize(body)}
 
 
 def write_document(path: Path, content: Document, *, durable: bool = False) -> None:
@@ -109,8 +108,8 @@ def has_key(path: Path, key: str) -> bool:
         raise unreadable(path, error) from error
 
 
-def restore(kind: type[Record], content: Any, path: Path, **given: Any) -> Record:
-    """The dataclass that `plain` turned into `content`. Fields in `given` are not read."""
+def deserialize(kind: type[Record], content: Any, path: Path, **given: Any) -> Record:
+    """The dataclass that `serialize` turned into `content`. Fields in `given` are not read."""
     try:
         record: Record = _record(kind, content, "", given)
     except (SyncsweepError, TypeError, ValueError, OverflowError) as error:
@@ -118,69 +117,46 @@ def restore(kind: type[Record], content: Any, path: Path, **given: Any) -> Recor
     return record
 
 
-_hints: Callable[[Any], dict[str, Any]] = cache(typing.get_type_hints)
-
-
 def _record(kind: Any, content: Any, where: str, given: Document) -> Any:
     if not isinstance(content, dict):
-        raise TypeError(f"{where or 'a part'} is not an object")
+        raise ValueError(f"{where or 'a part'} is not an object")
     values = dict(given)
     for field in fields(kind):
         key = f"{where}.{field.name}".lstrip(".")
         if field.name in given:
             continue
         if field.name in content:
-            values[field.name] = _value(_hints(kind)[field.name], content[field.name], key)
+            values[field.name] = _value(type_hints(kind)[field.name], content[field.name], key)
         elif field.default is MISSING and field.default_factory is MISSING:
-            raise TypeError(f"{key} is missing")
+            raise ValueError(f"{key} is missing")
     return kind(**values)
 
 
 def _value(kind: Any, content: Any, key: str) -> Any:
-    origin, parts = typing.get_origin(kind), typing.get_args(kind)
-    if origin in (types.UnionType, typing.Union):
-        if content is None and types.NoneType in parts:
-            return None
-        if any(content in typing.get_args(part) for part in parts if isinstance(content, str)):
-            return content
-        parts = tuple(part for part in parts if typing.get_origin(part) is not Literal) or parts
-        if parts == (types.NoneType,):
-            raise TypeError(f"{key} cannot be {json.dumps(content)[:40]}")
-        *others, last = (part for part in parts if part is not types.NoneType)
-        fitting = (
-            part
-            for part in others
-            if is_dataclass(part)
-            and isinstance(content, dict)
-            and set(content) <= set(_hints(part))
-        )
-        return _value(next(fitting, last), content, key)
-    if is_dataclass(kind):
-        return _record(kind, content, key, {})
-    if origin is np.ndarray and isinstance(content, list):
-        return np.array(content, float)
-    if origin is tuple and isinstance(content, list):
-        kinds = parts[:1] * len(content) if parts[-1] is ... else parts
-        if len(kinds) == len(content):
-            return tuple(_value(*pair, key) for pair in zip(kinds, content, strict=True))
-    if origin is dict and isinstance(content, dict):
-        return {name: _value(parts[1], each, key) for name, each in content.items()}
-    if kind is float and type(content) in (int, float) and math.isfinite(content):
-        return float(content)
-    if kind is int and type(content) is float and content.is_integer():
-        return int(content)
-    if (origin is Literal and content in parts) or (kind is not float and type(content) is kind):
-        return content
-    raise TypeError(f"{key} cannot be {json.dumps(content)[:40]}")
+    def from_json(value: Any, wanted: Any) -> Any:
+        # Of two kinds of record that a field may hold, the keys tell which this is.
+        is_record = is_dataclass(wanted) and isinstance(value, dict)
+        if is_record and (not value or value.keys() & type_hints(wanted).keys()):
+            return _record(wanted, value, key, {})
+        if typing.get_origin(wanted) is np.ndarray:
+            return np.array(value, float) if isinstance(value, list) else None
+        if isinstance(value, float) and not math.isfinite(value):
+            raise TypeError
+        return value
+
+    try:
+        return converted(content, kind, from_json)
+    except TypeError:
+        raise ValueError(f"{key} cannot be {json.dumps(content)[:40]}") from None
 
 
 def write_calibration(path: Path, calibration: Calibration) -> Document:
-    content = document("calibration", plain(calibration))
+    content = document("calibration", serialize(calibration))
     write_document(path, content)
     return content
 
 
-@conforming
+@validated
 def read_calibration(path: Path | str) -> Calibration:
     """Read a file from `syncsweep calibrate`.
 
@@ -201,4 +177,4 @@ def read_calibration(path: Path | str) -> Calibration:
         20
     """
     path = Path(path)
-    return restore(Calibration, read_document(path, "calibration"), path)
+    return deserialize(Calibration, read_document(path, "calibration"), path)

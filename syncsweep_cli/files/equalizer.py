@@ -7,7 +7,7 @@ from syncsweep_cli.analysis.biquads import SHELF_Q, Filter, coefficients
 from syncsweep_cli.analysis.equalizer import Equalizer
 from syncsweep_cli.errors import UsageError, unknown
 from syncsweep_cli.files.atomic import write_text
-from syncsweep_cli.validation import conforming
+from syncsweep_cli.validation import validated
 
 MINIDSP_BIQUADS = 10
 
@@ -128,7 +128,7 @@ _FORMATS: dict[str, Callable[[Equalizer], list[str]]] = {
 }
 
 
-@conforming
+@validated
 def write_equalizer(path: Path | str, equalizer: Equalizer, kind: str = "apo") -> None:
     """Write an equalizer for the program that is to run it.
 

@@ -23,7 +23,7 @@ from syncsweep_cli.files.imports import Impulse, write_pir, write_rew_impulse
 from syncsweep_cli.files.result import result_document
 from syncsweep_cli.findings import verdict_of
 from syncsweep_cli.units import Time, printable
-from syncsweep_cli.validation import conforming
+from syncsweep_cli.validation import validated
 
 # A convolver's response starts this long before it first comes within 30 dB of its peak,
 # which keeps the ringing that a band-limited pulse has ahead of it.
@@ -69,7 +69,7 @@ def export(path: Path, result: Result, settings: ExportSettings) -> str:
     return writers[kind](path, result, replace(settings, kind=kind))
 
 
-@conforming
+@validated
 def write_frd(path: Path | str, result: Result, channel: int | None = None) -> None:
     """Write H1 as an FRD file, for VituixCAD, XSim or REW.
 

@@ -29,7 +29,7 @@ from syncsweep_cli.files.tables import MAX_OHMS, read_numbers
 from syncsweep_cli.files.text import read_text, unreadable, what_it_is
 from syncsweep_cli.findings import Finding
 from syncsweep_cli.units import Plane, with_plain_minus
-from syncsweep_cli.validation import conforming
+from syncsweep_cli.validation import validated
 
 OHMS = Quantity("impedance curve", "ohms", ("ohm",), 1e-4, MAX_OHMS)
 # A resonance of this height swings the phase by ten degrees or more.
@@ -207,7 +207,7 @@ def read_impulse(path: Path) -> Impulse | None:
     return read_rew_impulse(path) if is_rew_impulse(read_text(path).content) else None
 
 
-@conforming
+@validated
 def open_curve(path: Path | str, settings: Separation | None = None) -> Result:
     """Open a result folder, or another program's curve.
 
@@ -269,7 +269,7 @@ def place_in_name(path: Path) -> Place:
     return plane, degrees
 
 
-@conforming
+@validated
 def read_microphone(path: Path | str) -> Curve:
     """Read a microphone's calibration file.
 
@@ -292,7 +292,7 @@ def read_microphone(path: Path | str) -> Curve:
     return Curve(columns.frequency_hz, columns.values, columns.deg)
 
 
-@conforming
+@validated
 def read_impedance(source: Path | str) -> Impedance:
     """Read an impedance curve.
 

@@ -10,7 +10,7 @@ from syncsweep_cli.errors import FileError
 from syncsweep_cli.files import documents
 from syncsweep_cli.files.atomic import recovered, replacing_together
 from syncsweep_cli.files.audio import read_take, write_audio
-from syncsweep_cli.validation import conforming
+from syncsweep_cli.validation import validated
 
 MODEL = "model.json"
 
@@ -25,7 +25,7 @@ def model_files(folder: Path, n_powers: int) -> list[Path]:
     return [folder / name for name in (MODEL, *_filter_files(n_powers))]
 
 
-@conforming
+@validated
 def write_model(folder: Path | str, model: Model) -> documents.Document:
     """Write a model's folder, in place of any model that is there.
 
@@ -45,7 +45,9 @@ def write_model(folder: Path | str, model: Model) -> documents.Document:
         >>> _ = ss.write_model("device.model", model)
     """
     folder, names = Path(folder), _filter_files(model.filters.shape[1])
-    content = documents.document("model", {"files": names, **documents.plain(model, ("filters",))})
+    content = documents.document(
+        "model", {"files": names, **documents.serialize(model, ("filters",))}
+    )
     with replacing_together(folder, MODEL, model_files(folder, 0)) as draft:
         for column, name in enumerate(names):
             write_audio(draft / name, model.filters[:, column, None], model.rate_hz)
@@ -53,7 +55,7 @@ def write_model(folder: Path | str, model: Model) -> documents.Document:
     return content
 
 
-@conforming
+@validated
 def read_model(source: Path | str) -> Model:
     """Read a stored model.
 
@@ -77,7 +79,7 @@ def read_model(source: Path | str) -> Model:
     if not os.path.isfile(recovered(folder) / MODEL):
         raise FileError(f"{folder} holds no {MODEL}. Give a folder from `syncsweep model`.")
     content = documents.read_document(folder / MODEL, "model")
-    head = documents.restore(Model, content, folder / MODEL, filters=None)
+    head = documents.deserialize(Model, content, folder / MODEL, filters=None)
     # Filters are scaled by the level to their power, so a quiet take's are very large.
     takes = [
         read_take(folder / name, largest=np.inf)
@@ -88,4 +90,4 @@ def read_model(source: Path | str) -> Model:
     if shapes != {(length, 1, head.rate_hz)} or not 0 <= head.zero_sample < length:
         raise FileError(f"The filters in {folder} do not match {MODEL}. Fit the model again.")
     filters = np.hstack([take.samples for take in takes]).astype(float)
-    return documents.restore(Model, content, folder / MODEL, filters=filters)
+    return documents.deserialize(Model, content, folder / MODEL, filters=filters)

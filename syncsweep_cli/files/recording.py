@@ -22,7 +22,7 @@ from syncsweep_cli.files import documents
 from syncsweep_cli.files.atomic import link_or_copy, recovered
 from syncsweep_cli.files.audio import STANDARD_INPUT, read_take, write_audio
 from syncsweep_cli.findings import Finding, finding
-from syncsweep_cli.validation import conforming
+from syncsweep_cli.validation import validated
 
 # A stimulus this far from an exact sweep might be a recording of one.
 SUSPECT_MISFIT_DB = -70.0
@@ -44,7 +44,7 @@ def sidecar(path: Path) -> Path:
 
 
 def sweep_record(sweep: Sweep) -> documents.Document:
-    return {"duration_s": sweep.duration_s, **documents.plain(sweep)}
+    return {"duration_s": sweep.duration_s, **documents.serialize(sweep)}
 
 
 def write_stimulus(
@@ -57,7 +57,7 @@ def write_stimulus(
     return content
 
 
-@conforming
+@validated
 def read_stimulus(
     path: Path | str, recording: Path | None = None, each: tuple[int, ...] = ()
 ) -> Stimulus:
@@ -123,7 +123,7 @@ def read_stimulus(
 def described_sweep(path: Path) -> Sweep | None:
     """The sweep that the JSON beside a file describes, if it can be read."""
     try:
-        return documents.restore(
+        return documents.deserialize(
             Sweep, documents.read_document(sidecar(path), "sweep").get("sweep"), path
         )
     except FileError:
@@ -134,8 +134,8 @@ def _described(path: Path, take: Take) -> Stimulus | None:
     """The stimulus according to its JSON, if the samples bear that out."""
     try:
         content = documents.read_document(sidecar(path), "sweep")
-        sweep = documents.restore(Sweep, content.get("sweep"), path)
-        routing = documents.restore(Routing, content.get("routing"), path)
+        sweep = documents.deserialize(Sweep, content.get("sweep"), path)
+        routing = documents.deserialize(Routing, content.get("routing"), path)
     except FileError:
         return None
     shape = (routing.n_frames(sweep), max(routing.outputs))
@@ -157,7 +157,7 @@ def described_turns(path: Path) -> tuple[int, ...]:
     """The outputs that take turns according to the JSON beside a file, if it can be read."""
     try:
         content = documents.read_document(sidecar(path), "sweep") if path.name else {}
-        return documents.restore(Routing, content.get("routing"), path).each
+        return documents.deserialize(Routing, content.get("routing"), path).each
     except FileError:
         return ()
 
@@ -177,7 +177,7 @@ class TakeNotes:
 
 def write_recording(path: Path, samples: Array, rate_hz: int, notes: TakeNotes) -> None:
     write_audio(path, samples, rate_hz, durable=True)
-    content = documents.document("recording", documents.plain(notes))
+    content = documents.document("recording", documents.serialize(notes))
     documents.write_document(sidecar(path), content, durable=True)
 
 
@@ -239,7 +239,7 @@ def read_notes(recording: Path) -> TakeNotes | None:
         documents.read_json(sidecar(recording))
         return None
     content = documents.read_document(sidecar(recording), "recording")
-    return documents.restore(TakeNotes, content, sidecar(recording))
+    return documents.deserialize(TakeNotes, content, sidecar(recording))
 
 
 def with_notes(take: Take, notes: TakeNotes | None) -> Take:

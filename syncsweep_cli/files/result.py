@@ -31,7 +31,7 @@ from syncsweep_cli.files.tables import (
 )
 from syncsweep_cli.files.text import text_checksum, what_it_is
 from syncsweep_cli.findings import verdict_of
-from syncsweep_cli.validation import conforming
+from syncsweep_cli.validation import validated
 
 DECONVOLVED, BUZZ = "deconvolved.wav", "buzz.wav"
 
@@ -52,13 +52,13 @@ def write_deconvolved_files(path: Path, deconvolved: Deconvolved) -> documents.D
     write_audio(path, deconvolved.samples, deconvolved.rate_hz, "float")
     summary = {"verdict": verdict_of(deconvolved.findings), "n_frames": len(deconvolved.samples)}
     content = documents.document(
-        "deconvolved", summary | documents.plain(deconvolved, ("samples", "buzz_sound"))
+        "deconvolved", summary | documents.serialize(deconvolved, ("samples", "buzz_sound"))
     )
     documents.write_document(sidecar(path), content)
     return content
 
 
-@conforming
+@validated
 def read_deconvolved(source: Path | str) -> Deconvolved:
     """Read a stored deconvolved response.
 
@@ -83,7 +83,7 @@ def read_deconvolved(source: Path | str) -> Deconvolved:
             "writes both; for a recording, use `analyze`."
         )
     content = documents.read_document(sidecar(path), "deconvolved")
-    deconvolved = documents.restore(Deconvolved, content, sidecar(path), samples=take.samples)
+    deconvolved = documents.deserialize(Deconvolved, content, sidecar(path), samples=take.samples)
     described = (content.get("n_frames"), len(deconvolved.inputs), deconvolved.rate_hz)
     plausible = (
         abs(deconvolved.clock_hz / take.rate_hz - 1) < 0.1
@@ -129,7 +129,7 @@ def result_document(
 ) -> documents.Document:
     """The content of result.json. `table` is the text of response.csv, if that is at hand."""
     impulses = [
-        {"order": ir.order, "file": impulse_file(ir.order), **documents.plain(ir, ("samples",))}
+        {"order": ir.order, "file": impulse_file(ir.order), **documents.serialize(ir, ("samples",))}
         for ir in result.impulse_responses
     ]
     body = {
@@ -137,7 +137,7 @@ def result_document(
         "verdict": result.verdict,
         "findings": result.findings,
         "simulated": result.origin.simulated,
-        **documents.plain(result, ("responses", "impulse_responses")),
+        **documents.serialize(result, ("responses", "impulse_responses")),
         "sweep": sweep_record(result.sweep),
         "impulse_responses": impulses,
         "tables": _tables(bins, bool(result.separation.jig)),
@@ -149,7 +149,7 @@ def result_document(
     return documents.document("result", body)
 
 
-@conforming
+@validated
 def write_result(
     folder: Path | str,
     result: Result,
@@ -214,7 +214,7 @@ def stored_separation(source: Path) -> Separation | None:
     path = recovered(source) / RESULT
     if not os.path.isfile(path):
         return None
-    return documents.restore(
+    return documents.deserialize(
         Separation, documents.read_document(path, "result").get("separation"), path
     )
 
@@ -227,7 +227,7 @@ def _where_to_look(folder: Path) -> str:
     return what_it_is(folder) or "Give a folder from `measure` or `analyze`."
 
 
-@conforming
+@validated
 def read_result(folder: Path | str) -> Result:
     """Read a result folder.
 
@@ -248,14 +248,14 @@ def read_result(folder: Path | str) -> Result:
     if not os.path.isfile(path):
         raise FileError(f"{folder} holds no {RESULT}. {_where_to_look(folder)}")
     content = documents.read_document(path, "result")
-    head = documents.restore(Result, content, path, responses=(), impulse_responses=())
+    head = documents.deserialize(Result, content, path, responses=(), impulse_responses=())
     listed = content.get("impulse_responses")
     if not (head.channels and listed and isinstance(listed, list)):
         raise FileError(f"{path} is damaged: it lists no responses. Make it again.")
     impulses = []
     for order, entry in enumerate(listed, 1):
         samples = read_take(folder / impulse_file(order)).samples
-        ir = documents.restore(ImpulseResponse, entry, path, samples=samples, order=order)
+        ir = documents.deserialize(ImpulseResponse, entry, path, samples=samples, order=order)
         if not (
             samples.shape[1] == len(ir.windows) == len(head.channels)
             and 0 <= ir.zero_sample < len(samples)
@@ -267,6 +267,6 @@ def read_result(folder: Path | str) -> Result:
     responses = read_responses(
         folder / RESPONSES, head, len(impulses), content.get("table_checksum")
     )
-    return documents.restore(
+    return documents.deserialize(
         Result, content, path, responses=responses, impulse_responses=tuple(impulses)
     )

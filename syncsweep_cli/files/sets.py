@@ -129,7 +129,7 @@ def read_manifest(folder: Path) -> Manifest | None:
     """The manifest of a set, and None for anything else."""
     path = folder / MANIFEST
     if os.path.isfile(path) and documents.has_key(path, "set_of"):
-        return documents.restore(Manifest, documents.read_document(path, "set"), path)
+        return documents.deserialize(Manifest, documents.read_document(path, "set"), path)
     return None if os.path.isfile(folder / RESULT) else _before_manifests(folder)
 
 
@@ -172,14 +172,14 @@ def _by_names(folder: Path) -> Manifest | None:
 
 def write_manifest(folder: Path, manifest: Manifest, rows: Sequence[object] = ()) -> None:
     """The `rows` are those of the set's table, as its command printed them."""
-    content = documents.document("set", documents.plain(manifest) | {"rows": rows})
+    content = documents.document("set", documents.serialize(manifest) | {"rows": rows})
     documents.write_document(folder / MANIFEST, content)
 
 
 def stored_rows(folder: Path, kind: type[documents.Record]) -> list[documents.Record]:
     """The rows of a set's table. A set from before there were manifests has none."""
     rows = documents.listed_in(folder / MANIFEST, "rows")
-    return [documents.restore(kind, each, folder / MANIFEST) for each in rows]
+    return [documents.deserialize(kind, each, folder / MANIFEST) for each in rows]
 
 
 def strays(folder: Path) -> list[Path]:

@@ -127,7 +127,7 @@ def _fingerprint(job: Job) -> str:
     omitted = (
         ("recording", "command", "stimulus") if job.stimulus in files else ("recording", "command")
     )
-    settings = documents.plain(job, (*omitted, "wording"))
+    settings = documents.serialize(job, (*omitted, "wording"))
     return hashlib.sha256(ascii((__version__, states, settings)).encode()).hexdigest()[:24]
 
 
@@ -146,7 +146,7 @@ def _filled(row: Row, result: Result) -> Row:
     channel = result.channels[0]
     low_hz, high_hz = channel.passband_hz or (None, None)
     shared = {each.name for each in fields(Row)}
-    figures = documents.plain(result.timing) | documents.plain(channel)
+    figures = documents.serialize(result.timing) | documents.serialize(channel)
     figures = {name: value for name, value in figures.items() if name in shared}
     return replace(row, passband_low_hz=low_hz, passband_high_hz=high_hz, **figures)
 

@@ -38,7 +38,7 @@ from syncsweep_cli.files.result import result_files
 from syncsweep_cli.files.sets import read_manifest
 from syncsweep_cli.findings import KINDS, Finding
 from syncsweep_cli.units import Loopback
-from syncsweep_cli.validation import conforming
+from syncsweep_cli.validation import validated
 from syncsweep_cli.workflows.analyze import conclude, now
 from syncsweep_cli.workflows.capture import Programme, capture
 from syncsweep_cli.workflows.plan import InterfaceChoice, Plan, Request, open_interface, plan_take
@@ -190,7 +190,7 @@ def _saying_where(place: Path | None) -> Iterator[None]:
         raise type(error)(f"{error} The take is safe in {place}.") from error
 
 
-@conforming
+@validated
 def measure(
     sweep: Sweep,
     *,

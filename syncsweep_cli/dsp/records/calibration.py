@@ -14,7 +14,7 @@ from syncsweep_cli.dsp.records.take import FULL_SCALE, ServerEnd, volume_changes
 from syncsweep_cli.errors import UntrustedError, UsageError
 from syncsweep_cli.findings import Finding, finding
 from syncsweep_cli.units import Sensitivity, Time, hertz
-from syncsweep_cli.validation import conform
+from syncsweep_cli.validation import validate
 
 # A calibrator's tone is pure and steady: IEC 60942 allows 3% distortion and 0.15 dB of wander.
 MIN_PURITY, MAX_WANDER_DB = 0.98, 0.5
@@ -61,7 +61,7 @@ class Jig:
     steps: tuple[JigStep, ...] = ()
 
     def __post_init__(self) -> None:
-        conform(self)
+        validate(self)
         bounds.OHMS.check("The resistor", self.resistor_ohm)
         if self.channel == self.reference:
             raise UsageError(
@@ -103,7 +103,7 @@ class Impedance:
     current: Array | None = None
 
     def __post_init__(self) -> None:
-        conform(self)
+        validate(self)
         columns = (self.ohms, self.ohms if self.degrees is None else self.degrees)
         if any(len(each) != len(self.frequency_hz) for each in columns):
             raise UsageError("An impedance needs one value for each of its frequencies.")

@@ -15,7 +15,7 @@ from syncsweep_cli.dsp.stimulus.layout import Sweep
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.findings import Finding
 from syncsweep_cli.units import Time
-from syncsweep_cli.validation import conform
+from syncsweep_cli.validation import validate
 
 Reference = Literal["given", "loopback", "calibration", "marker", "peak"]
 DriftSource = Literal[
@@ -198,7 +198,7 @@ class Alignment:
     aliasing: bool = False
 
     def __post_init__(self) -> None:
-        conform(self)
+        validate(self)
         if isinstance(self.latency, float):
             object.__setattr__(self, "latency", Time(self.latency))
         for channel in (

@@ -16,7 +16,7 @@ from syncsweep_cli.dsp.stimulus.layout import Sweep
 from syncsweep_cli.errors import UntrustedError, UsageError
 from syncsweep_cli.findings import Finding, Verdict, verdict_of
 from syncsweep_cli.units import Cycles, Sensitivity, Time
-from syncsweep_cli.validation import conform, conforming
+from syncsweep_cli.validation import validate, validated
 
 THD_REFERENCES = ("fundamental", "harmonic")
 
@@ -36,7 +36,7 @@ class Microphone:
     channel: int | None = None
 
     def __post_init__(self) -> None:
-        conform(self)
+        validate(self)
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class Separation:
     jig: Jig | None = None
 
     def __post_init__(self) -> None:
-        conform(self)
+        validate(self)
         if isinstance(self.window, float):
             object.__setattr__(self, "window", Time(self.window))
         bounds.ORDER.check("`harmonics`", self.harmonics)
@@ -168,7 +168,7 @@ class Response:
     alias_db: Array | None = None
     alias_noise_db: Array | None = None
 
-    @conforming
+    @validated
     def db(self, order: int = 1) -> Array:
         """One order's magnitude, in decibels relative to the sweep's amplitude."""
         bounds.Bound(1, self.h.shape[1]).check("`order`", order)

@@ -14,7 +14,7 @@ from syncsweep_cli.dsp.stimulus.layout import Stimulus, Sweep
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.findings import Finding, finding
 from syncsweep_cli.units import hertz
-from syncsweep_cli.validation import conform
+from syncsweep_cli.validation import validate
 
 Direction = Literal["input", "output"]
 # A volume that has moved by less than this changes no level that is printed.
@@ -160,7 +160,7 @@ class Take:
     has_one_clock: bool = False
 
     def __post_init__(self) -> None:
-        conform(self)
+        validate(self)
         object.__setattr__(self, "samples", real_array("samples", self.samples))
         bounds.RATE.check("The recording's rate of", self.rate_hz)
         if self.samples.ndim != 2 or not self.samples.size:

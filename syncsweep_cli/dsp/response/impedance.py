@@ -13,7 +13,7 @@ from syncsweep_cli.dsp.numerics.curves import running_mean
 from syncsweep_cli.dsp.records.calibration import Impedance, Jig
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import UsageError
-from syncsweep_cli.validation import conforming
+from syncsweep_cli.validation import validated
 
 # A resonance stands this much above the lowest point on each side of it.
 MIN_PROMINENCE = 1.1
@@ -50,7 +50,7 @@ def _over(top: Array, bottom: Array) -> Array:
     return np.asarray(top * bottom.conj() * (1 / (power(bottom) + TINY)))
 
 
-@conforming
+@validated
 def impedance_of(result: Result) -> Impedance:
     """Work out the impedance of a jig's load.
 

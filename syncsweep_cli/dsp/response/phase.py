@@ -6,7 +6,7 @@ from syncsweep_cli.dsp.numerics.arrays import Array, Band, excerpt, power, signa
 from syncsweep_cli.dsp.numerics.fourier import band_means, bins_hz, fast_size, log_grid
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import UsageError
-from syncsweep_cli.validation import conforming
+from syncsweep_cli.validation import validated
 
 KINDS = ("wrapped", "unwrapped", "minimum", "excess")
 # Past the band's ends the magnitude goes on with the slope of its outermost points ...
@@ -17,7 +17,7 @@ STEEPEST = 8 * 20 / np.log(10)
 DEEPEST = 1e-14
 
 
-@conforming
+@validated
 def phase_deg(result: Result, channel: int | None = None, kind: str = "wrapped") -> Array:
     """Give H1's phase in one of its usual forms.
 
@@ -102,7 +102,7 @@ def minimum_phase_impulse(samples: Array, rate_hz: int, band_hz: Band) -> Array:
     return np.fft.irfft(10 ** (db / 20) * np.exp(1j * _radians(db)), size)[: size // 2]
 
 
-@conforming
+@validated
 def output_spectra(result: Result) -> tuple[Array, Array]:
     """Give each H_n against its output frequency, on the bins of one FFT, as the paper does.
 

@@ -15,7 +15,7 @@ from syncsweep_cli.dsp.numerics.arrays import Array
 from syncsweep_cli.dsp.separate import advance_s
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.findings import Finding
-from syncsweep_cli.validation import conform, conforming
+from syncsweep_cli.validation import validate, validated
 
 # Under a third of an octave, the orders lie many sweep lengths apart and nothing is gained.
 MIN_SPAN = 1.25
@@ -71,7 +71,7 @@ class Sweep(SweptSine):
     cross_check: bool = False
 
     def __post_init__(self) -> None:
-        conform(self)
+        validate(self)
         bounds.RATE.check("`rate_hz`", self.rate_hz)
         bounds.REPEATS.check("`repeats`", self.repeats)
         counts = (self.fade_in_samples, self.fade_out_samples, self.start_sample, self.tail_samples)
@@ -197,7 +197,7 @@ class Sweep(SweptSine):
         return replace(self, f1_hz=low_hz, l_s=l_s, n_samples=length, **fades).samples()
 
 
-@conforming
+@validated
 def design_sweep(
     f1_hz: float = 20,
     f2_hz: float = 20000,
@@ -302,7 +302,7 @@ class Routing:
     each: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
-        conform(self)
+        validate(self)
         if not self.play:
             raise UsageError("`play` names no output. Name at least one.")
         for output in self.outputs:
@@ -406,7 +406,7 @@ def own_stimulus(sweep: Sweep, samples: Array, routing: Routing) -> Stimulus:
     return Stimulus(sweep, samples, own_markers(sweep, routing), turns=turns, cross_check=check)
 
 
-@conforming
+@validated
 def stimulus_of(sweep: Sweep, routing: Routing | None = None) -> Stimulus:
     """Make the stimulus as a 32-bit float file or stream carries it, for `deconvolve`.
 
@@ -426,7 +426,7 @@ def stimulus_of(sweep: Sweep, routing: Routing | None = None) -> Stimulus:
     return own_stimulus(sweep, sweep.samples().astype(np.float32), routing or Routing())
 
 
-@conforming
+@validated
 def stimulus_frames(sweep: Sweep, routing: Routing | None = None) -> Array:
     """Make the samples to play: the silences, the cross-check, every repeat, and the markers.
 
