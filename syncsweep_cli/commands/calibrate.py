@@ -65,6 +65,7 @@ class StoringOptions(InterfaceOptions, WritingOptions):
         parse_file_name,
         "The calibration file to write.",
         required=True,
+        repeated=False,
     )
     extend = option(
         "Output", "--extend", "FILE", parse_path, "Start from this calibration, and add to it."

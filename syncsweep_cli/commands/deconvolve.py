@@ -23,6 +23,7 @@ class DeconvolveOptions(RecordingOptions, WritingOptions):
         parse_file_name,
         "The WAV file to write; its JSON goes beside it.",
         required=True,
+        repeated=False,
     )
 
 

@@ -45,6 +45,7 @@ class DirectivityOptions(WindowOptions, WritingOptions):
         parse_path,
         "The folder for the tables and report.html.",
         required=True,
+        repeated=False,
     )
     plot = option(
         "Output",

@@ -42,6 +42,7 @@ class EqOptions(WritingOptions):
         parse_file_name,
         "The file to write. A JSON file goes beside it.",
         required=True,
+        repeated=False,
     )
     format = option(
         "Output",

@@ -40,6 +40,7 @@ class ExportOptions(WindowOptions, WritingOptions):
         parse_file_name,
         "The file to write: .frd, .txt, .wav, .pir, .mat or .npz. For a set, a folder.",
         required=True,
+        repeated=False,
     )
     format = option(
         "Output",

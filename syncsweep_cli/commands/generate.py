@@ -23,6 +23,7 @@ class GenerateOptions(SweepOptions, WritingOptions):
         parse_file_name,
         "The audio file to write; its JSON goes beside it.",
         required=True,
+        repeated=False,
     )
     play = PLAY
     each = EACH

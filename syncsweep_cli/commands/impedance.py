@@ -21,7 +21,7 @@ from syncsweep_cli.commands.options import (
     SweepOptions,
     TakeOptions,
 )
-from syncsweep_cli.commands.outcome import REPORT, show_result, write_own_report
+from syncsweep_cli.commands.outcome import REPORT, finish_result
 from syncsweep_cli.commands.output import Output, with_flags
 from syncsweep_cli.commands.overwrite import check_overwrite
 from syncsweep_cli.commands.parameters import argument, command, option
@@ -32,7 +32,7 @@ from syncsweep_cli.dsp.records.result import Result, Separation
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.files.recording import SWEEP, read_notes, recording_in
 from syncsweep_cli.units import parse_channel, parse_ohms, whole_number_in
-from syncsweep_cli.workflows.analyze import Job, conclude, deconvolve_job
+from syncsweep_cli.workflows.analyze import Contents, Job, deconvolve_job, separate_and_write
 from syncsweep_cli.workflows.plan import plan_take
 
 
@@ -117,7 +117,7 @@ def recorded_job(options: JigOptions, out: Output, stored: Jig | None) -> Job:
         replace(separation, jig=jig),
         notes,
         command=command,
-        wording=with_flags,
+        contents=Contents(wording=with_flags),
     )
     out.note(*options.unused("on a recording", *InterfaceOptions.declared(), JigOptions.play))
     settings.warn_of_default_sweep(options, out, [job])
@@ -156,9 +156,7 @@ def impedance(options: ImpedanceOptions, out: Output) -> int:
             "calibrate impedance`."
         )
     result, folder = (_recorded if options.recording else _live)(options, out, calibration)
-    if options.report:
-        write_own_report(out, folder, {folder: result})
-    return show_result(out, result, folder, has_report=options.report)
+    return finish_result(out, result, folder, options.report)
 
 
 def _recorded(
@@ -181,7 +179,7 @@ def _recorded(
         note=options.note or whole.origin.note,
         tags=whole.origin.tags | dict(options.tag),
     )
-    result = conclude(replace(whole, origin=origin), job.separation, folder, wording=job.wording)
+    result = separate_and_write(replace(whole, origin=origin), job.separation, folder, job.contents)
     return result, folder
 
 

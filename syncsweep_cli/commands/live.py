@@ -24,6 +24,7 @@ from syncsweep_cli.errors import UsageError
 from syncsweep_cli.files.atomic import Busy, free_name
 from syncsweep_cli.units import Loopback, Time
 from syncsweep_cli.views.terminal.screen import Line, meters, problem_line
+from syncsweep_cli.workflows.analyze import Contents
 from syncsweep_cli.workflows.measure import files_of, run_plan
 from syncsweep_cli.workflows.plan import InterfaceChoice, Plan, Request, open_interface
 
@@ -131,7 +132,13 @@ def own_folder(options: TakeOptions) -> Path:
 def take_request(options: TakeOptions, sweep: Sweep, routing: Routing, command: str) -> Request:
     """The request as far as every measuring command has it."""
     origin = Origin(note=options.note or "", tags=dict(options.tag), command=command)
-    return Request(sweep, routing, origin=origin, retries=options.retries, wording=with_flags)
+    return Request(
+        sweep,
+        routing,
+        origin=origin,
+        retries=options.retries,
+        contents=Contents(wording=with_flags),
+    )
 
 
 def check_take_files(options: TakeOptions, plan: Plan, folder: Path, n_takes: int = 1) -> None:

@@ -29,7 +29,7 @@ from syncsweep_cli.commands.options import (
 )
 from syncsweep_cli.commands.outcome import (
     REPORT,
-    show_result,
+    finish_result,
     warn_of_findings,
     warn_of_leftovers,
     write_own_report,
@@ -37,7 +37,7 @@ from syncsweep_cli.commands.outcome import (
 from syncsweep_cli.commands.output import Output
 from syncsweep_cli.commands.overwrite import check_overwrite, inputs_of
 from syncsweep_cli.commands.parameters import Choice, command, option
-from syncsweep_cli.commands.show import show_angles, show_levels
+from syncsweep_cli.commands.show import finish_set
 from syncsweep_cli.devices.simulator import Simulator
 from syncsweep_cli.devices.software import filled, program_device, run_program, split_line
 from syncsweep_cli.devices.stream import AudioInterface
@@ -46,12 +46,12 @@ from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.files.atomic import require_writable
 from syncsweep_cli.files.result import read_result
-from syncsweep_cli.files.sets import Member, angle_member, open_folder, strays
+from syncsweep_cli.files.sets import TABLES, Member, angle_member, open_folder
 from syncsweep_cli.units import Plane, parse_number, parse_ohms, parse_time, stepped_values
 from syncsweep_cli.views.terminal.screen import Line, status_line
 from syncsweep_cli.workflows.measure import files_of
 from syncsweep_cli.workflows.plan import Plan, plan_take
-from syncsweep_cli.workflows.series import PLOT, TABLE, AngleSeries, level_folder, step_through
+from syncsweep_cli.workflows.series import PLOT, AngleSeries, level_folder, step_through
 
 
 def _percent(text: str) -> float:
@@ -193,7 +193,6 @@ def measure(options: MeasureOptions, out: Output) -> int:
     confirm_sweep(options, out, plans[0].sweep, options.duration, plays=True)
     folder = own_folder(options)
     if len(plans) > 1:
-        # Each kind of set loads charts or tables, for which a single take need not wait.
         return measure_levels(options, out, interface, plans, folder)
     if options.flagged(MeasureOptions.thd_limit):
         raise UsageError(
@@ -203,15 +202,10 @@ def measure(options: MeasureOptions, out: Output) -> int:
         return measure_angles(options, out, interface, plans[0], folder)
     check_take_files(options, plans[0], folder)
     results = measure_each(options, out, interface, plans[0], folder)
-    if options.report:
-        places = open_folder(folder).results
-        write_own_report(out, folder, dict(zip(places, results.values(), strict=True)))
     if plans[0].routing.each:
-        from syncsweep_cli.commands.show import show_outputs
-
-        return show_outputs(out, results, folder, has_report=options.report)
+        return finish_set(out, folder, options.report)
     (result,) = results.values()
-    return show_result(out, result, folder, has_report=options.report)
+    return finish_result(out, result, folder, options.report)
 
 
 def _device(options: MeasureOptions, out: Output) -> AudioInterface:
@@ -244,7 +238,7 @@ def _plan(options: MeasureOptions, interface: AudioInterface, level_dbfs: float)
         separation=settings.separation(options, None, alignment.channels or (1,)),
         calibration=settings.calibration(options),
         wake_s=wake_s(options.wake, sweep.rate_hz),
-        bins=options.bins,
+        contents=settings.contents(options, alignment),
     )
     return plan_take(request, interface)
 
@@ -265,16 +259,14 @@ def measure_levels(
     folders = [level_folder(top, plan) for plan in plans]
     for plan, folder in zip(plans, folders, strict=True):
         check_take_files(options, plan, folder, len(folders))
-    check_overwrite(options, [top / TABLE, top / PLOT, *[top / REPORT] * options.report])
-    series = step_through(plans, top, options.thd_limit, take, options.load)
-    done = dict(zip(folders, series.results, strict=False))
-    reports = [] if options.report else [folder / REPORT for folder in (top, *done)]
-    if options.report:
-        for folder, result in done.items():
-            write_own_report(out, folder, {folder: result})
-        write_own_report(out, top, done)
-    warn_of_leftovers(out, [*reports, *strays(top)])
-    return show_levels(out, done, top, n_asked=len(plans))
+    check_overwrite(options, [top / TABLES["levels"], top / PLOT, *[top / REPORT] * options.report])
+    step_through(plans, top, options.thd_limit, take, options.load)
+    for folder in open_folder(top).results:
+        if options.report:
+            write_own_report(out, folder, {folder: read_result(folder)})
+        else:
+            warn_of_leftovers(out, [folder / REPORT])
+    return finish_set(out, top, options.report)
 
 
 def measure_angles(
@@ -324,11 +316,7 @@ def measure_angles(
             out.progress.show(
                 [status_line(result.verdict, f"{member.title}, {at} of {len(members)}")]
             )
-    results = {path: read_result(path) for path in open_folder(top).results}
-    if options.report:
-        write_own_report(out, top, results)
-    warn_of_leftovers(out, [top / REPORT] * (not options.report))
-    return show_angles(out, results, top)
+    return finish_set(out, top, options.report)
 
 
 def _wants_repeat(out: Output, members: list[Member], at: int) -> bool:

@@ -25,6 +25,7 @@ class ModelOptions(WritingOptions):
         parse_path,
         "The folder to write: model.json, and a WAV file for each power.",
         required=True,
+        repeated=False,
     )
     powers = option(
         "Model",

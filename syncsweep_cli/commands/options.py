@@ -410,6 +410,7 @@ class TakeOptions(WritingOptions):
         "DIR",
         parse_path,
         "The result folder. [default: the date and time]",
+        repeated=False,
     )
     note = option("Run", "--note", "TEXT", str, "A note to keep with the result.")
     tag = option(

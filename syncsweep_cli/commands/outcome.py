@@ -1,4 +1,4 @@
-"""How a command that makes a result folder ends."""
+"""How a command that makes a result ends: the report, the leftovers and the verdict."""
 
 import os
 from collections.abc import Iterable, Sequence
@@ -50,7 +50,20 @@ def warn_of_leftovers(out: Output, paths: Iterable[Path]) -> None:
     )
 
 
-def show_result(out: Output, result: Result, folder: Path, has_report: bool = False) -> int:
+def finish_result(out: Output, result: Result, folder: Path, with_report: bool) -> int:
+    """End a command that has made a result: write its report, and show it."""
+    report_and_name_leftovers(out, folder, {folder: result} if with_report else {})
+    warn_of_leftovers(out, [folder / SUMMARY] * bool(strays(folder)))
+    return show_result(out, result, folder)
+
+
+def report_and_name_leftovers(out: Output, folder: Path, reported: dict[Path, Result]) -> None:
+    if reported:
+        write_own_report(out, folder, reported)
+    warn_of_leftovers(out, [*strays(folder), *[folder / REPORT] * (not reported)])
+
+
+def show_result(out: Output, result: Result, folder: Path) -> int:
     """Show the chart, the key figures, the findings and the verdict. Returns the exit code."""
     if out.wants_text and out.stdout.is_terminal and result.verdict != "fail":
         # This loads rich, which a pipe never needs.
@@ -59,9 +72,6 @@ def show_result(out: Output, result: Result, folder: Path, has_report: bool = Fa
         show_charts(out.stdout, result)
     out.say(summary.result_lines(result))
     out.warn(summary.finding_lines(result.findings, out.strict))
-    left = strays(folder)
-    reports = [] if has_report else [folder / REPORT]
-    warn_of_leftovers(out, [*left, *[folder / SUMMARY] * bool(left), *reports])
     out.say([summary.verdict_line(result.findings, result.origin, folder)])
     if out.json:
         out.emit(read_document(folder / RESULT, "result"))

@@ -41,6 +41,7 @@ class RenderOptions(WritingOptions):
         parse_file_name,
         "The audio file to write, at the input's rate.",
         required=True,
+        repeated=False,
     )
     keep_tail = option("Output", "--keep-tail", help="Let the decay ring on past the input's end.")
     compare = option(

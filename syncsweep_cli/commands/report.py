@@ -53,6 +53,7 @@ class ReportOptions(LimitsOptions, WritingOptions):
         "FILE",
         parse_file_name,
         "The file to write: .html, .png, .svg or .pdf.",
+        repeated=False,
     )
     show = option("Output", "--show", help="Open a window to zoom in.")
     plots = option(

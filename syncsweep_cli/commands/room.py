@@ -27,7 +27,12 @@ from syncsweep_cli.views.terminal.summary import finding_lines
 class RoomOptions(WritingOptions):
     inputs = argument("INPUT...", nargs=-1)
     output = option(
-        "Output", "-o --output", "DIR", parse_path, "The folder for room.csv and room.json."
+        "Output",
+        "-o --output",
+        "DIR",
+        parse_path,
+        "The folder for room.csv and room.json.",
+        repeated=False,
     )
     bands = option(
         "Output",

@@ -4,19 +4,25 @@ from dataclasses import replace
 
 from syncsweep_cli.commands import settings
 from syncsweep_cli.commands.options import STRICT, SeparationOptions, WritingOptions
-from syncsweep_cli.commands.outcome import show_result
+from syncsweep_cli.commands.outcome import finish_result
 from syncsweep_cli.commands.output import Output, with_flags
 from syncsweep_cli.commands.overwrite import check_overwrite, lock
 from syncsweep_cli.commands.parameters import argument, command, option
-from syncsweep_cli.files.result import read_deconvolved, result_files, stored_separation
+from syncsweep_cli.files.result import read_deconvolved, stored_separation
 from syncsweep_cli.units import parse_path
-from syncsweep_cli.workflows.analyze import conclude
+from syncsweep_cli.workflows.analyze import Contents, separate_and_write
 
 
 class SeparateOptions(SeparationOptions, WritingOptions):
     deconvolved = argument("DECONVOLVED")
     output = option(
-        "Output", "-o --output", "DIR", parse_path, "The result folder to write.", required=True
+        "Output",
+        "-o --output",
+        "DIR",
+        parse_path,
+        "The result folder to write.",
+        required=True,
+        repeated=False,
     )
     strict = STRICT
 
@@ -47,7 +53,7 @@ def separate(options: SeparateOptions, out: Output) -> int:
     if calibration and calibration.card:
         out.note("The calibration's stored loopback has no effect here. Give it to `analyze`.")
     lock(options, folder, is_folder=True)
-    files = result_files(folder, separation, options.bins, bool(whole.buzz_above))
-    check_overwrite(options, files, remakes=True)
-    result = conclude(whole, separation, folder, options.bins, with_flags)
-    return show_result(out, result, folder)
+    contents = Contents(options.bins, bool(whole.buzz_above), with_flags)
+    check_overwrite(options, contents.files(folder, separation), remakes=True)
+    result = separate_and_write(whole, separation, folder, contents)
+    return finish_result(out, result, folder, False)

@@ -19,7 +19,7 @@ from syncsweep_cli.commands.options import (
     WindowOptions,
 )
 from syncsweep_cli.commands.output import Output, findings_with_flags, with_flags
-from syncsweep_cli.commands.parameters import Source
+from syncsweep_cli.commands.parameters import Options, Source
 from syncsweep_cli.dsp.pipeline import separate
 from syncsweep_cli.dsp.records.calibration import Calibration
 from syncsweep_cli.dsp.records.deconvolved import Alignment
@@ -34,7 +34,7 @@ from syncsweep_cli.files.recording import SWEEP, read_notes, recording_in
 from syncsweep_cli.files.result import read_deconvolved, read_result
 from syncsweep_cli.files.sets import Folder, front_of
 from syncsweep_cli.units import Loopback, Sensitivity
-from syncsweep_cli.workflows.analyze import Job, SweepRequest
+from syncsweep_cli.workflows.analyze import Contents, Job, SweepRequest
 
 
 def sweep_request(
@@ -204,6 +204,11 @@ def stimulus(options: SweepOptions, stored: Path | None) -> Path | SweepRequest:
     return sweep_request(options)
 
 
+def contents(options: Options, aligned: Alignment) -> Contents:
+    bins = options.over(SeparationOptions.bins, False)
+    return Contents(bins, bool(aligned.buzz_above), with_flags)
+
+
 def job(options: RecordingOptions, source: Path) -> Job:
     """The analysis of one input. What `measure` stored with it gives the defaults."""
     recording = recording_in(source)
@@ -213,14 +218,21 @@ def job(options: RecordingOptions, source: Path) -> Job:
     aligned = replace(aligned, pick=options.over(RecordingOptions.pick, aligned.pick))
     aligned.require_card()
     stored = notes.separation if notes else Separation()
-    found = Job(recording, played, aligned, stored, notes, calibration(options), wording=with_flags)
+    found = Job(
+        recording,
+        played,
+        aligned,
+        stored,
+        notes,
+        calibration(options),
+        contents=contents(options, aligned),
+    )
     if not isinstance(options, SeparationOptions):
         return replace(found, command=options.command_line(source, "-o", "again.wav"))
     return replace(
         found,
         separation=separation(options, stored, aligned.channels),
         command=options.command_line(source, "-o", "again"),
-        bins=options.bins,
     )
 
 

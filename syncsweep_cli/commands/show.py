@@ -2,32 +2,40 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from syncsweep_cli.analysis.alignment import Loudspeaker, align_loudspeakers
 from syncsweep_cli.analysis.compression import Step, rated_powers, steps_of
 from syncsweep_cli.commands.options import STRICT, GeneralOptions
 from syncsweep_cli.commands.outcome import (
-    REPORT,
     exit_code,
     opened,
+    report_and_name_leftovers,
     show_result,
     warn_of_findings,
-    warn_of_leftovers,
 )
 from syncsweep_cli.commands.output import Output
 from syncsweep_cli.commands.parameters import argument, command
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import EXIT_FAILURE, EXIT_UNTRUSTED
-from syncsweep_cli.files.documents import document
+from syncsweep_cli.files.documents import Document, document
 from syncsweep_cli.files.result import read_result
-from syncsweep_cli.files.sets import SUMMARY, Folder, open_folder, stored_rows, strays
+from syncsweep_cli.files.sets import (
+    SUMMARY,
+    Folder,
+    Manifest,
+    Member,
+    Row,
+    read_manifest,
+    stored_rows,
+)
 from syncsweep_cli.findings import verdict_of
 from syncsweep_cli.units import hertz
 from syncsweep_cli.views.terminal import summary
 from syncsweep_cli.views.terminal.listings import loudspeaker_lines, step_lines
 from syncsweep_cli.views.terminal.screen import Line, problem_line, status_line
 from syncsweep_cli.views.terminal.summary import count
-from syncsweep_cli.workflows.batch import Row, rows_of
+from syncsweep_cli.workflows.batch import rows_of
 
 
 class ShowOptions(GeneralOptions):
@@ -35,95 +43,104 @@ class ShowOptions(GeneralOptions):
     strict = STRICT
 
 
-def show_outputs(
-    out: Output, results: dict[int, Result], top: Path, has_report: bool = False
-) -> int:
-    """Show what to set for each of several outputs, and their findings. Returns the exit code."""
+class _Table(NamedTuple):
+    """What is one kind of set's own: its lines, its count in words, and its JSON."""
 
-    speakers, folders = (
-        stored_rows(top, Loudspeaker) or align_loudspeakers(results),
-        list(open_folder(top).results),
+    lines: list[Line]
+    text: str
+    kind: str
+    body: Document
+
+
+def _show(out: Output, folder: Folder) -> int:
+    if not (folder.manifest and folder.manifest.set_of == "batch"):
+        first = read_result(next(iter(folder.results)))
+        if first.origin.device and not first.origin.simulated:
+            out.say([Line("Device", first.origin.device)])
+    if folder.manifest:
+        return show_set(out, folder.path, folder.manifest)
+    return show_result(out, first, folder.path)
+
+
+def finish_set(out: Output, top: Path, with_report: bool, rows: Sequence[Row] = ()) -> int:
+    """End a command that has made a set. A batch shows only the `rows` of this run."""
+    manifest = read_manifest(top)
+    assert manifest is not None
+    folders = [top / each.folder for each in manifest.members if with_report]
+    report_and_name_leftovers(out, top, {each: read_result(each) for each in folders})
+    return show_set(out, top, manifest, rows, has_warned=manifest.set_of != "outputs")
+
+
+def show_set(
+    out: Output,
+    top: Path,
+    manifest: Manifest,
+    rows: Sequence[Row] = (),
+    *,
+    has_warned: bool = False,
+) -> int:
+    """Show a set's table, its members' findings and its verdict. Returns the exit code."""
+    if manifest.set_of == "batch":
+        return _show_batch(out, rows or rows_of(top, manifest), top)
+    results = {each: read_result(top / each.folder) for each in manifest.members}
+    tables = {"outputs": _outputs, "levels": _levels, "angles": _angles}
+    table = tables[manifest.set_of](out, top, results)
+    out.say(table.lines)
+    for member, result in () if has_warned else results.items():
+        warn_of_findings(out, f"Output {member.output}" if member.output else member.title, result)
+    findings = [finding for result in results.values() for finding in result.findings]
+    verdict, simulated = verdict_of(findings), next(iter(results.values())).origin.simulated
+    text = count(len(results), manifest.set_of.removesuffix("s")) + summary.simulated_note(
+        simulated
     )
+    text += f": {manifest.stopped}" if manifest.stopped else table.text
+    out.say([status_line(verdict, f"{text}. Saved in {top}")])
+    body = {"verdict": verdict, "simulated": simulated, "stopped": manifest.stopped}
+    out.emit(document(table.kind, body | table.body))
+    return exit_code(findings, out.strict)
+
+
+def _outputs(out: Output, top: Path, results: dict[Member, Result]) -> _Table:
+    by_output = {member.output or 0: result for member, result in results.items()}
+    speakers = stored_rows(top, Loudspeaker) or align_loudspeakers(by_output)
     timings = [each.timing for each in results.values() if each.verdict != "fail"]
     is_relative = any(each.reference in ("peak", "marker") for each in timings)
-    out.say(summary.server_lines(next(iter(results.values())).origin))
-    out.say(loudspeaker_lines(speakers, is_relative))
-    for output, result in results.items():
-        warn_of_findings(out, f"Output {output}", result)
     origin = next(iter(results.values())).origin
     if is_relative and timings[0].drift_ppm is None and not origin.device:
         out.note(
             "The drift was not measured. If the player and the recorder were two devices, each "
             "delay is off by it: use --markers."
         )
-    warn_of_leftovers(out, [*strays(top), *([] if has_report else [top / REPORT])])
-    findings = [finding for result in results.values() for finding in result.findings]
-    verdict, text = verdict_of(findings), count(len(results), "output")
-    out.say(
-        [status_line(verdict, f"{text}{summary.simulated_note(origin.simulated)}. Saved in {top}")]
-    )
-    body = {
-        "verdict": verdict,
-        "simulated": origin.simulated,
-        "folders": folders,
-        "outputs": speakers,
-    }
-    out.emit(document("outputs", body))
-    return exit_code(findings, out.strict)
+    lines = [*summary.server_lines(origin), *loudspeaker_lines(speakers, is_relative)]
+    folders = [top / each.folder for each in results]
+    return _Table(lines, "", "outputs", {"folders": folders, "outputs": speakers})
 
 
-def show_levels(
-    out: Output, results: dict[Path, Result], top: Path, n_asked: int | None = None
-) -> int:
-    """Show a level series' table. Returns the exit code."""
-    manifest, first = open_folder(top).manifest, next(iter(results.values()))
-    steps = stored_rows(top, Step) or [
-        s for each in results.values() for s in steps_of(each, first)
-    ]
-    findings = [finding for result in results.values() for finding in result.findings]
-    verdict, stopped = verdict_of(findings), manifest.stopped if manifest else None
-    text = f"{len(results)} of {n_asked} levels" if n_asked else count(len(results), "level")
-    text += summary.simulated_note(first.origin.simulated) + (f": {stopped}" if stopped else "")
-    out.say([*step_lines(steps), status_line(verdict, f"{text}. Saved in {top}")])
-    body = {"verdict": verdict, "simulated": first.origin.simulated, "stopped": stopped}
-    out.emit(
-        document(
-            "steps",
-            body | {"folders": list(results), "steps": steps, "rated_powers": rated_powers(steps)},
-        )
-    )
-    return exit_code(findings, out.strict)
+def _levels(out: Output, top: Path, results: dict[Member, Result]) -> _Table:
+    first, folders = next(iter(results.values())), [top / each.folder for each in results]
+    steps = stored_rows(top, Step) or [s for r in results.values() for s in steps_of(r, first)]
+    body = {"folders": folders, "steps": steps, "rated_powers": rated_powers(steps)}
+    return _Table(step_lines(steps), "", "steps", body)
 
 
-def show_angles(out: Output, results: dict[Path, Result], top: Path) -> int:
-    """Show how a turn has come out. Returns the exit code."""
-    members = {path: each for path, each in open_folder(top).results.items() if each}
-    findings = [finding for result in results.values() for finding in result.findings]
-    verdict, first = verdict_of(findings), next(iter(results.values()))
-    text = count(len(results), "angle") + summary.simulated_note(first.origin.simulated)
-    if failed := [members[at].title for at, each in results.items() if each.verdict == "fail"]:
-        text += f". --resume measures again those that failed: {', '.join(failed)}"
-    if gate_hz := first.channels[0].valid_from_hz:
-        out.say([Line("Gate", f"valid from {hertz(gate_hz)}")])
-    out.say([status_line(verdict, f"{text}. Saved in {top}")])
+def _angles(out: Output, top: Path, results: dict[Member, Result]) -> _Table:
+    failed = ", ".join(member.title for member, each in results.items() if each.verdict == "fail")
+    gate_hz = next(iter(results.values())).channels[0].valid_from_hz
     angles = [
         {
-            "plane": each.plane,
-            "angle_deg": each.angle_deg,
-            "folder": at,
-            "verdict": results[at].verdict,
+            "plane": at.plane,
+            "angle_deg": at.angle_deg,
+            "folder": top / at.folder,
+            "verdict": each.verdict,
         }
-        for at, each in members.items()
+        for at, each in results.items()
     ]
-    out.emit(
-        document(
-            "angles", {"verdict": verdict, "simulated": first.origin.simulated, "angles": angles}
-        )
-    )
-    return exit_code(findings, out.strict)
+    lines = [Line("Gate", f"valid from {hertz(gate_hz)}")] if gate_hz else []
+    text = failed and f". --resume measures again those that failed: {failed}"
+    return _Table(lines, text, "angles", {"angles": angles})
 
 
-def show_batch(out: Output, rows: Sequence[Row], top: Path) -> int:
+def _show_batch(out: Output, rows: Sequence[Row], top: Path) -> int:
     """Show each take's problem, and the tally. Returns the exit code."""
     out.warn(
         problem_line("warning" if row.verdict == "warn" else "error", f"{row.input}: {row.message}")
@@ -147,28 +164,10 @@ def show_batch(out: Output, rows: Sequence[Row], top: Path) -> int:
 def show(options: ShowOptions, out: Output) -> int:
     """Print a stored result or set again, as the command that made it did.
 
+    With several folders, --json prints one document after another.
+
     \b
     Example:
       syncsweep show speaker
     """
     return max(_show(out, each) for each in opened(out, options.folders))
-
-
-def _show(out: Output, folder: Folder) -> int:
-    top, kind = folder.path, folder.manifest.set_of if folder.manifest else None
-    if kind == "batch":
-        return show_batch(out, rows_of(folder), top)
-    results = {path: read_result(path) for path in folder.results}
-    first = next(iter(results.values()))
-    if first.origin.device and not first.origin.simulated:
-        out.say([Line("Device", first.origin.device)])
-    if kind is None:
-        return show_result(out, first, top, has_report=True)
-    if kind == "outputs":
-        outputs = {each.output or 0: results[path] for path, each in folder.results.items() if each}
-        return show_outputs(out, outputs, top, has_report=True)
-    for path, result in results.items():
-        warn_of_findings(out, path.name, result)
-    if kind == "angles":
-        return show_angles(out, results, top)
-    return show_levels(out, results, top)

@@ -5,24 +5,28 @@ is written last. Whatever else lies in the folder is no part of it.
 """
 
 import csv
+import json
 import os
 import re
-import shutil
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import astuple, dataclass, fields
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal, get_args
 
 from syncsweep_cli.errors import FileError, UsageError
 from syncsweep_cli.files import documents
-from syncsweep_cli.files.atomic import files_under, link_or_copy, recovered, replacing_together
+from syncsweep_cli.files.atomic import recovered
 from syncsweep_cli.files.result import MANIFEST, RESULT
+from syncsweep_cli.files.tables import table_text, write_table
 from syncsweep_cli.files.text import read_text
+from syncsweep_cli.findings import Verdict
 from syncsweep_cli.units import Plane
+from syncsweep_cli.validation import converted, type_hints
 
 SetKind = Literal["batch", "levels", "outputs", "angles"]
 SUMMARY = "summary.csv"
+TABLES = {"batch": SUMMARY, "outputs": SUMMARY, "levels": "levels.csv"}
 
 
 @dataclass(frozen=True)
@@ -51,8 +55,17 @@ class Member:
 
 
 @dataclass(frozen=True)
+class Missing:
+    """A member that has no result: its run has not reached it, or could not read it."""
+
+    member: Member
+    state: Literal["pending", "unreadable"] = "pending"
+    message: str = ""
+
+
+@dataclass(frozen=True)
 class Manifest:
-    """A set whose run was cut short is not `finished`, and lists only the results that are whole.
+    """A set whose run was cut short is not `finished`. Its `members` are the whole results.
 
     `stopped` says why a level series went no louder, if it ended early on purpose.
     """
@@ -61,6 +74,42 @@ class Manifest:
     members: tuple[Member, ...]
     finished: bool = True
     stopped: str | None = None
+    missing: tuple[Missing, ...] = ()
+
+
+@dataclass(frozen=True)
+class Row:
+    """One input's line in `summary.csv`. The figures are those of its first channel.
+
+    `verdict` is the result's; or "unreadable"; or "pending", if the run was interrupted.
+    """
+
+    input: str
+    folder: str
+    verdict: str = "pending"
+    findings: str = ""
+    latency_samples: float | None = None
+    drift_ppm: float | None = None
+    channel: int | None = None
+    arrival_ms: float | None = None
+    polarity: int | None = None
+    peak_dbfs: float | None = None
+    snr_db: float | None = None
+    passband_db: float | None = None
+    passband_low_hz: float | None = None
+    passband_high_hz: float | None = None
+    note: str = ""
+    tags: str = ""
+    message: str = ""
+
+    @property
+    def outcome(self) -> Member | Missing:
+        member = Member(self.folder, self.input)
+        if self.verdict in get_args(Verdict):
+            return member
+        return Missing(
+            member, "pending" if self.verdict == "pending" else "unreadable", self.message
+        )
 
 
 @dataclass(frozen=True)
@@ -135,13 +184,13 @@ def read_manifest(folder: Path) -> Manifest | None:
 
 def _before_manifests(folder: Path) -> Manifest | None:
     """A set from before there were manifests, by the table that its last run wrote."""
-    for name in (SUMMARY, "levels.csv"):
+    if batch := _summary_rows(folder):
+        done = (row for row in batch if row.verdict in get_args(Verdict))
+        return Manifest("batch", tuple(Member(row.folder, row.input) for row in done))
+    for name in (SUMMARY, TABLES["levels"]):
         text = read_text(folder / name).content if os.path.isfile(folder / name) else ""
         rows = list(csv.DictReader(text.splitlines()))
         try:
-            if text.startswith("input,folder,verdict,"):
-                done = (row for row in rows if row["verdict"] in ("pass", "warn", "fail"))
-                return Manifest("batch", tuple(_batch_member(folder, row) for row in done))
             if text.startswith("output,verdict,"):
                 return Manifest("outputs", tuple(output_member(int(row["output"])) for row in rows))
             if text.startswith("level_dbfs,channel,"):
@@ -150,12 +199,6 @@ def _before_manifests(folder: Path) -> Manifest | None:
         except (ValueError, TypeError):
             break
     return _by_names(folder)
-
-
-def _batch_member(folder: Path, row: dict[str, str]) -> Member:
-    """The table puts an apostrophe before a name that a spreadsheet would take for a formula."""
-    name = row["folder"]
-    return Member(name if (folder / name).is_dir() else name.lstrip("'"), row["input"])
 
 
 def _by_names(folder: Path) -> Manifest | None:
@@ -170,8 +213,15 @@ def _by_names(folder: Path) -> Manifest | None:
     return Manifest("levels", tuple(map(level_member, levels)), False) if levels else None
 
 
-def write_manifest(folder: Path, manifest: Manifest, rows: Sequence[object] = ()) -> None:
-    """The `rows` are those of the set's table, as its command printed them."""
+def write_set(folder: Path, manifest: Manifest, rows: Sequence[Any] = ()) -> None:
+    """Write the set's table, whose `rows` are dataclasses, and then the manifest."""
+    if rows:
+        cells = [astuple(row) for row in rows]
+        if manifest.set_of == "outputs":
+            cells = [tuple(int(x) if isinstance(x, bool) else x for x in row) for row in cells]
+        write_table(
+            folder / TABLES[manifest.set_of], [each.name for each in fields(rows[0])], cells
+        )
     content = documents.document("set", documents.serialize(manifest) | {"rows": rows})
     documents.write_document(folder / MANIFEST, content)
 
@@ -182,6 +232,35 @@ def stored_rows(folder: Path, kind: type[documents.Record]) -> list[documents.Re
     return [documents.deserialize(kind, each, folder / MANIFEST) for each in rows]
 
 
+def batch_rows(folder: Path) -> list[Row]:
+    """A batch's rows. Earlier releases kept some of them, or all, in the summary alone."""
+    # Of two rows for one folder the manifest's wins, since the summary guards its text.
+    rows = (*_summary_rows(folder), *stored_rows(folder, Row))
+    return list({table_text([[row.folder]]): row for row in rows}.values())
+
+
+def _summary_rows(folder: Path) -> list[Row]:
+    """The rows of summary.csv, if that is a batch's."""
+    text = read_text(folder / SUMMARY).content if os.path.isfile(folder / SUMMARY) else ""
+    if not text.startswith("input,folder,verdict,"):
+        return []
+    kinds, rows = type_hints(Row), []
+    with suppress(ValueError, TypeError, KeyError, csv.Error):
+        for cells in csv.DictReader(text.splitlines()):
+            values: dict[str, Any] = {
+                name: cell
+                if kinds[name] is str
+                else converted(json.loads(cell or "null"), kinds[name])
+                for name, cell in cells.items()
+                if name in kinds
+            }
+            # The table puts an apostrophe before a name that a spreadsheet takes for a formula.
+            if not (folder / values["folder"]).is_dir():
+                values["folder"] = values["folder"].lstrip("'")
+            rows.append(Row(**values))
+    return rows
+
+
 def strays(folder: Path) -> list[Path]:
     """Outputs and levels that an earlier run left in a folder, and that are no part of it now."""
     found = {
@@ -189,21 +268,5 @@ def strays(folder: Path) -> list[Path]:
         for path in folder.glob("*")
         if path.name.startswith(("output_", "level_")) and os.path.exists(path / RESULT)
     }
-    return sorted(found - set(open_folder(folder).results)) if found else []
-
-
-@contextmanager
-def replacing_set(
-    folder: Path, obsolete: Sequence[Path], staged: Path | None = None
-) -> Iterator[Path]:
-    """A place to write a set into. It then replaces the one in `folder`, whole or not at all.
-
-    The files in `staged`, such as a raw take, come along, and that folder is removed.
-    """
-    with replacing_together(folder, MANIFEST, obsolete) as draft:
-        for name in files_under(staged) if staged else ():
-            assert staged is not None
-            link_or_copy(staged / name, draft / name)
-        yield draft
-    if staged:
-        shutil.rmtree(staged, ignore_errors=True)
+    manifest = read_manifest(folder) if found else None
+    return sorted(found - {folder / each.folder for each in (manifest.members if manifest else ())})

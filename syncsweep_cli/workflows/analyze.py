@@ -11,6 +11,7 @@ from syncsweep_cli.dsp.records.calibration import Calibration
 from syncsweep_cli.dsp.records.deconvolved import Alignment, Deconvolved
 from syncsweep_cli.dsp.records.result import Result, Separation
 from syncsweep_cli.dsp.records.take import Take
+from syncsweep_cli.dsp.sequential import deconvolve_each
 from syncsweep_cli.dsp.stimulus.layout import Routing, Stimulus, Sweep, design_sweep, stimulus_of
 from syncsweep_cli.dsp.timing.select import MAX_STRETCH, find_sweeps_in_blocks, overlap_frames
 from syncsweep_cli.dsp.timing.span import MAX_TAIL_S, SILENCE_S
@@ -55,6 +56,19 @@ def read_around_sweeps(path: Path, stimulus: Stimulus, channels: tuple[int, ...]
             return read_parts(path, [(each.frame - reach, each.frame + reach) for each in found])
     # Some of it is kept, so that a recording with no sweep is not taken for a silent one.
     return read_parts(path, [(n_frames // 2, n_frames // 2 + reach)])
+
+
+@dataclass(frozen=True)
+class Contents:
+    """What a result folder holds besides the usual files, and how its messages are worded."""
+
+    bins: bool = False
+    buzz: bool = False
+    wording: Wording = str
+
+    def files(self, folder: Path, separation: Separation) -> list[Path]:
+        """The files that writing such a result replaces."""
+        return result_files(folder, separation, self.bins, self.buzz)
 
 
 @dataclass(frozen=True)
@@ -106,8 +120,7 @@ class Job:
     notes: TakeNotes | None = None
     calibration: Calibration | None = None
     command: str = ""
-    bins: bool = False
-    wording: Wording = str
+    contents: Contents = field(default_factory=Contents)
 
     @property
     def files(self) -> list[Path]:
@@ -117,8 +130,7 @@ class Job:
 
     def files_in(self, folder: Path) -> list[Path]:
         """The files that its result replaces."""
-        has_buzz = bool(self.alignment.buzz_above)
-        return result_files(folder, self.separation, self.bins, has_buzz)
+        return self.contents.files(folder, self.separation)
 
 
 def now() -> str:
@@ -179,20 +191,32 @@ def deconvolve_job(job: Job, fingerprint: str = "") -> Deconvolved:
         take = read_take(job.recording)
         stimulus = stimulus_at(take.rate_hz)
     found = deconvolve(described(job, take, fingerprint), stimulus, job.alignment)
-    return replace(found, findings=reworded(found.findings, job.wording))
+    return replace(found, findings=reworded(found.findings, job.contents.wording))
 
 
-def conclude(
+def separate_and_write(
     deconvolved: Deconvolved,
     separation: Separation,
     folder: Path,
-    bins: bool = False,
-    wording: Wording = str,
+    contents: Contents,
     take_from: Path | None = None,
 ) -> Result:
-    """Separate, and write the result folder. The take's files may come along from elsewhere."""
-    deconvolved = replace(deconvolved, findings=reworded(deconvolved.findings, wording))
+    """Make a result and write its folder. The take's files may come along from elsewhere."""
+    deconvolved = replace(deconvolved, findings=reworded(deconvolved.findings, contents.wording))
     result = separate(deconvolved, separation)
-    result = replace(result, findings=reworded(result.findings, wording))
-    store_result(folder, result, deconvolved, bins, take_from)
+    result = replace(result, findings=reworded(result.findings, contents.wording))
+    store_result(folder, result, deconvolved, contents.bins, take_from)
     return result
+
+
+def deconvolve_outputs(job: Job, each: tuple[int, ...]) -> dict[int, Deconvolved]:
+    """The responses of the outputs `each`, from a recording on disk."""
+    take = described(job, read_take(job.recording))
+    if isinstance(job.stimulus, Path):
+        stimulus = read_stimulus(job.stimulus, job.recording, each)
+    else:
+        stimulus = shared_stimulus(
+            replace(job.stimulus, routing=replace(job.stimulus.routing, each=each)), take.rate_hz
+        )
+    found = deconvolve_each(take, stimulus, job.alignment)
+    return {output: found[output] for output in each}

@@ -1,58 +1,29 @@
 """Many takes, on several processes."""
 
-import csv
 import hashlib
-import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Generator, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
-from concurrent.futures.process import BrokenProcessPool
-from dataclasses import astuple, dataclass, fields, replace
+from collections.abc import Callable, Generator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
-from typing import get_args
 
 from syncsweep_cli import __version__
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import SyncsweepError
 from syncsweep_cli.files import documents
-from syncsweep_cli.files.atomic import recovered, require_writable, write_text
+from syncsweep_cli.files.atomic import recovered, require_writable
 from syncsweep_cli.files.result import MANIFEST, RESULT, read_result
-from syncsweep_cli.files.sets import SUMMARY, Folder, Manifest, Member, stored_rows, write_manifest
-from syncsweep_cli.files.tables import table_text
-from syncsweep_cli.files.text import read_text
-from syncsweep_cli.findings import Verdict
-from syncsweep_cli.workflows.analyze import Job, conclude, deconvolve_job, shared_stimulus
-
-
-@dataclass(frozen=True)
-class Row:
-    """One input's line in `summary.csv`. The figures are those of its first channel.
-
-    `verdict` is the result's; or "unreadable"; or "pending", if the run was interrupted.
-    """
-
-    input: str
-    folder: str
-    verdict: str = "pending"
-    findings: str = ""
-    latency_samples: float | None = None
-    drift_ppm: float | None = None
-    channel: int | None = None
-    arrival_ms: float | None = None
-    polarity: int | None = None
-    peak_dbfs: float | None = None
-    snr_db: float | None = None
-    passband_db: float | None = None
-    passband_low_hz: float | None = None
-    passband_high_hz: float | None = None
-    note: str = ""
-    tags: str = ""
-    message: str = ""
-
-
-_HEADER = [each.name for each in fields(Row)]
+from syncsweep_cli.files.sets import (
+    SUMMARY,
+    Manifest,
+    Row,
+    batch_rows,
+    read_manifest,
+)
+from syncsweep_cli.workflows.analyze import Job, deconvolve_job, separate_and_write, shared_stimulus
+from syncsweep_cli.workflows.sets import SetRun
 
 
 @dataclass(frozen=True)
@@ -127,7 +98,7 @@ def _fingerprint(job: Job) -> str:
     omitted = (
         ("recording", "command", "stimulus") if job.stimulus in files else ("recording", "command")
     )
-    settings = documents.serialize(job, (*omitted, "wording"))
+    settings = documents.serialize(job, (*omitted, "contents")) | {"bins": job.contents.bins}
     return hashlib.sha256(ascii((__version__, states, settings)).encode()).hexdigest()[:24]
 
 
@@ -157,22 +128,22 @@ def _run(task: Task) -> Row:
         deconvolved = deconvolve_job(task.job, task.fingerprint)
         return _filled(
             task.row,
-            conclude(
-                deconvolved, task.job.separation, task.folder, task.job.bins, task.job.wording
-            ),
+            separate_and_write(deconvolved, task.job.separation, task.folder, task.job.contents),
         )
     except SyncsweepError as error:
         message = str(error)
     except Exception as error:  # One take's surprise must not cost the rest of a night's batch.
         message = f"The analysis failed ({type(error).__name__}: {error})."
-    return replace(task.row, verdict="unreadable", message=task.job.wording(message))
+    return replace(task.row, verdict="unreadable", message=task.job.contents.wording(message))
 
 
 def _become_worker() -> None:
     """Leave signals to the batch, and end with it. A worker that lived on would keep its lock."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    if batch := multiprocessing.parent_process():
+    from multiprocessing import parent_process
+
+    if batch := parent_process():
 
         def end_with_batch() -> None:
             batch.join()
@@ -181,13 +152,17 @@ def _become_worker() -> None:
         threading.Thread(target=end_with_batch, daemon=True).start()
 
 
-def run_tasks(tasks: Sequence[Task], n_jobs: int) -> Generator[tuple[int, Row], None, None]:
+def _run_all(tasks: Sequence[Task], n_jobs: int) -> Generator[tuple[int, Row], None, None]:
     """Each task's index and row, as they finish."""
     yield from ((index, task.row) for index, task in enumerate(tasks) if task.job is None)
     waiting = {index: task for index, task in enumerate(tasks) if task.job}
     if min(n_jobs, len(waiting)) < 2:
         yield from ((index, _run(task)) for index, task in waiting.items())
         return
+    # These take 20 ms to import, for which a single take need not wait.
+    from concurrent.futures import as_completed
+    from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
+
     pool = ProcessPoolExecutor(min(n_jobs, len(waiting), 60), initializer=_become_worker)
     try:
         futures = {pool.submit(_run, task): index for index, task in waiting.items()}
@@ -207,34 +182,33 @@ def run_tasks(tasks: Sequence[Task], n_jobs: int) -> Generator[tuple[int, Row], 
         pool.shutdown(cancel_futures=True)
 
 
-def earlier_summary(folder: Path) -> list[str] | None:
-    """The lines under the header of a batch's own summary, or None if the file is not one."""
-    path = folder / SUMMARY
-    lines = read_text(path).content.splitlines(keepends=True) if os.path.isfile(path) else []
-    return lines[1:] if lines[:1] == [table_text([_HEADER])] else None
+def run_batch(
+    top: Path, tasks: Sequence[Task], n_jobs: int, advance: Callable[[], None], *, resume: bool
+) -> list[Row]:
+    """Run the tasks, and return their rows. With `resume`, the batch's other takes stay in it."""
+    rows, manifest = [task.row for task in tasks], read_manifest(top) if resume else None
+    earlier = rows_of(top, manifest) if manifest and manifest.set_of == "batch" else []
+    run, names = SetRun(top, "batch", ()), {row.folder for row in rows}
+    for row in [*(each for each in earlier if each.folder not in names), *rows]:
+        run.record(row.outcome, [row])
+    # From here on, no reader takes an earlier run's results for this one's.
+    run.save()
+    try:
+        with closing(_run_all(tasks, n_jobs)) as done:
+            for index, row in done:
+                rows[index] = row
+                run.record(row.outcome, [row])
+                advance()
+    finally:
+        run.finish()
+    return rows
 
 
-def write_batch(
-    folder: Path, rows: Sequence[Row], earlier: Sequence[str] = (), known: Sequence[Member] = ()
-) -> None:
-    """Write the summary, and then the manifest of the results that are whole.
-
-    A batch that is resumed keeps its `earlier` lines and its `known` members, unless one of the
-    rows is for the same folder.
-    """
-    lines = table_text(map(astuple, rows)).splitlines(keepends=True)
-    folders = {cells[1] for cells in csv.reader(lines)}
-    kept = [line for line in earlier if not folders & set(next(csv.reader([line]))[1:2])]
-    write_text(folder / SUMMARY, "".join([table_text([_HEADER]), *kept, *lines]))
-    members = [each for each in known if all(each.folder != row.folder for row in rows)]
-    members += [Member(row.folder, row.input) for row in rows if row.verdict in get_args(Verdict)]
-    is_finished = all(row.verdict != "pending" for row in rows)
-    write_manifest(folder, Manifest("batch", tuple(members), is_finished), rows)
-
-
-def rows_of(batch: Folder) -> list[Row]:
-    """The rows that a batch's last run printed; or for an older one, those of its results."""
-    members = ((path, each.input) for path, each in batch.results.items() if each)
-    return stored_rows(batch.path, Row) or [
-        _filled(Row(source or "", path.name), read_result(path)) for path, source in members
-    ]
+def rows_of(top: Path, manifest: Manifest) -> list[Row]:
+    """A row for each take of a batch. Where its table is lost, the results give theirs."""
+    rows = {row.folder: row for row in batch_rows(top)}
+    for each in (each for each in manifest.members if each.folder not in rows):
+        rows[each.folder] = _filled(
+            Row(each.input or "", each.folder), read_result(top / each.folder)
+        )
+    return list(rows.values())

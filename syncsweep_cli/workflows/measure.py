@@ -21,28 +21,24 @@ from syncsweep_cli.dsp.records.take import Origin, Take
 from syncsweep_cli.dsp.sequential import deconvolve_each
 from syncsweep_cli.dsp.stimulus.layout import Routing, Stimulus, Sweep, stimulus_frames, stimulus_of
 from syncsweep_cli.errors import FileError, SyncsweepError
-from syncsweep_cli.files.atomic import free_name, locked, require_writable
+from syncsweep_cli.files.atomic import locked, require_writable
 from syncsweep_cli.files.audio import checksum_of
 from syncsweep_cli.files.recording import (
     RECORDING,
     SWEEP,
     TAKE_FILES,
-    UNFINISHED_TAKE,
     TakeNotes,
     sidecar,
-    take_files,
     write_recording,
     write_stimulus,
 )
-from syncsweep_cli.files.result import result_files
-from syncsweep_cli.files.sets import read_manifest
 from syncsweep_cli.findings import KINDS, Finding
 from syncsweep_cli.units import Loopback
 from syncsweep_cli.validation import validated
-from syncsweep_cli.workflows.analyze import conclude, now
+from syncsweep_cli.workflows.analyze import Contents, now, separate_and_write
 from syncsweep_cli.workflows.capture import Programme, capture
 from syncsweep_cli.workflows.plan import InterfaceChoice, Plan, Request, open_interface, plan_take
-from syncsweep_cli.workflows.sets import conclude_outputs, files_of_outputs
+from syncsweep_cli.workflows.sets import files_of_outputs, place_for_take, write_outputs
 
 
 def _corrupted_take(folder: Path, attempt: int) -> Path:
@@ -53,17 +49,11 @@ def files_of(plan: Plan, folder: Path) -> list[Path]:
     """All that a take writes or replaces."""
     retried = [_corrupted_take(folder, attempt + 1) for attempt in range(plan.request.retries)]
     paths = [*(folder / name for name in TAKE_FILES), *retried, *map(sidecar, retried)]
-    settings = plan.separation, plan.request.bins, bool(plan.alignment.buzz_above)
     if plan.routing.each:
-        return paths + files_of_outputs(folder, plan.routing.each, *settings)
-    return paths + result_files(folder, *settings)
-
-
-def place_for_take(folder: Path) -> Path:
-    """The folder itself; or one inside it, so that an earlier result stays until ours is whole."""
-    held = [*take_files(folder), *result_files(folder)]
-    is_used = any(map(os.path.lexists, held)) or read_manifest(folder)
-    return free_name(folder / UNFINISHED_TAKE) if is_used else folder
+        return paths + files_of_outputs(
+            folder, plan.routing.each, plan.separation, plan.request.contents
+        )
+    return paths + plan.request.contents.files(folder, plan.separation)
 
 
 def record(
@@ -168,11 +158,15 @@ def run_plan(
     if folder is None:
         return {output: separate(each, plan.separation) for output, each in found.items()}
     with _saying_where(place):
-        take_from = None if place == folder else place
-        settings = plan.separation, folder, plan.request.bins, plan.request.wording, take_from
         if plan.routing.each:
-            return conclude_outputs(found, *settings)
-        return {output: conclude(each, *settings) for output, each in found.items()}
+            return write_outputs(found, plan.separation, folder, plan.request.contents, place)
+        ((output, whole),) = found.items()
+        take_from = None if place == folder else place
+        return {
+            output: separate_and_write(
+                whole, plan.separation, folder, plan.request.contents, take_from
+            )
+        }
 
 
 def _in_words(disturbance: Finding) -> str:
@@ -268,6 +262,7 @@ def measure(
         calibration,
         retries=retries,
         wake_s=wake_s,
+        contents=Contents(buzz=bool(alignment.buzz_above)),
     )
     plan = plan_take(request, interface)
     place = None if folder is None else Path(os.path.expanduser(folder))

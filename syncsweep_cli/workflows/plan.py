@@ -14,8 +14,9 @@ from syncsweep_cli.dsp.records.take import Origin, ServerEnd
 from syncsweep_cli.dsp.stimulus.layout import Routing, Sweep, stimulus_of
 from syncsweep_cli.dsp.timing.span import plan_framing
 from syncsweep_cli.errors import UsageError
-from syncsweep_cli.findings import Finding, Wording
+from syncsweep_cli.findings import Finding
 from syncsweep_cli.units import Loopback, Time
+from syncsweep_cli.workflows.analyze import Contents
 
 # A recording outlasts its stimulus by about this long.
 OVERRUN_S = 3
@@ -43,8 +44,7 @@ class Request:
     origin: Origin = field(default_factory=Origin)
     retries: int = 0
     wake_s: float = 0.0
-    bins: bool = False
-    wording: Wording = str
+    contents: Contents = field(default_factory=Contents)
     load_ohm: float | None = None
 
 

@@ -1,8 +1,8 @@
-"""Sets of live takes: at several levels, at several angles, or of several outputs."""
+"""Series of live takes: one at each of several levels, or at each of several angles."""
 
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import astuple, dataclass, fields, replace
+from dataclasses import replace
 from pathlib import Path
 
 from syncsweep_cli.analysis.compression import Step, steps_of
@@ -13,31 +13,20 @@ from syncsweep_cli.files.atomic import write_bytes
 from syncsweep_cli.files.recording import RECORDING, take_files
 from syncsweep_cli.files.result import RESULT, read_deconvolved, read_result
 from syncsweep_cli.files.sets import (
-    Manifest,
     Member,
+    Missing,
     front_of,
     level_member,
     read_manifest,
-    replacing_set,
-    write_manifest,
 )
-from syncsweep_cli.files.tables import write_table
 from syncsweep_cli.views.charts.distortion import step_charts
 from syncsweep_cli.views.figures import figures
-from syncsweep_cli.workflows.analyze import conclude
-from syncsweep_cli.workflows.measure import files_of, place_for_take
+from syncsweep_cli.workflows.analyze import separate_and_write
+from syncsweep_cli.workflows.measure import files_of
 from syncsweep_cli.workflows.plan import Plan
+from syncsweep_cli.workflows.sets import SetRun, place_for_take
 
-TABLE, PLOT = "levels.csv", "levels.png"
-
-
-@dataclass(frozen=True)
-class Series:
-    """The takes that were made. `stopped` says why the series went no louder, if it did not."""
-
-    results: list[Result]
-    steps: list[Step]
-    stopped: str | None
+PLOT = "levels.png"
 
 
 def level_folder(top: Path, plan: Plan) -> Path:
@@ -50,33 +39,32 @@ def step_through(
     thd_limit_percent: float | None,
     take: Callable[[Plan, Path], Result],
     load_ohm: float | None = None,
-) -> Series:
+) -> None:
     """Make each `take`, until one fails or passes the THD limit, and write the set.
 
     An earlier set in the folder stays as it is until this one is whole.
     """
+    members = [level_member(plan.sweep.level_dbfs) for plan in plans]
+    run = SetRun(top, "levels", members, place=place_for_take(top))
     results: list[Result] = []
     steps: list[Step] = []
-    place, stopped = place_for_take(top), None
-    for plan in plans:
-        source = os.path.abspath(level_folder(top, plan) / RECORDING)
-        request = replace(plan.request, origin=replace(plan.request.origin, source=source))
-        results.append(take(replace(plan, request=request), level_folder(place, plan)))
-        steps += steps_of(results[-1], results[0], load_ohm)
-        write_table(place / TABLE, [each.name for each in fields(Step)], map(astuple, steps))
-        members = tuple(level_member(each.sweep.level_dbfs) for each in results)
-        write_manifest(place, Manifest("levels", members, finished=False))
-        if stopped := _reason_to_stop(results[-1], steps, thd_limit_percent):
+    obsolete = [top / PLOT]
+    for plan, member in zip(plans, members, strict=True):
+        folder = top / member.folder
+        origin = replace(plan.request.origin, source=os.path.abspath(folder / RECORDING))
+        results.append(
+            take(replace(plan, request=replace(plan.request, origin=origin)), run.folder_of(member))
+        )
+        obsolete += files_of(plan, folder) + take_files(folder)
+        steps += (own := steps_of(results[-1], results[0], load_ohm))
+        run.record(member, own)
+        run.save()
+        if reason := _reason_to_stop(results[-1], steps, thd_limit_percent):
+            run.stop(reason)
             break
     if results[0].verdict != "fail":
-        write_bytes(place / PLOT, figures().sheet(step_charts(results, steps), "png"))
-    write_manifest(place, Manifest("levels", members, stopped=stopped), steps)
-    if place != top:
-        replaced = [(plan, level_folder(top, plan)) for plan in plans[: len(results)]]
-        obsolete = [path for plan, at in replaced for path in files_of(plan, at) + take_files(at)]
-        with replacing_set(top, [top / PLOT, *obsolete], place):
-            pass
-    return Series(results, steps, stopped)
+        write_bytes(run.place / PLOT, figures().sheet(step_charts(results, steps), "png"))
+    run.finish(obsolete)
 
 
 def _reason_to_stop(last: Result, steps: list[Step], limit: float | None) -> str | None:
@@ -107,12 +95,11 @@ class AngleSeries:
         manifest = read_manifest(top)
         if (manifest and manifest.set_of != "angles") or (top / RESULT).is_file():
             raise UsageError(f"{top} holds other results, and no angles. Choose another folder.")
-        self._members = [
-            each
-            for each in (manifest.members if manifest else ())
-            if each not in asked or (resume and _is_good(top / each.folder))
-        ]
-        self.to_take = [each for each in asked if each not in self._members]
+        self._run = SetRun(top, "angles", asked, manifest and replace(manifest, missing=()))
+        for each in manifest.members if manifest and resume else ():
+            if each in asked and _is_good(top / each.folder):
+                self._run.record(each)
+        self.to_take = self._run.pending
         self._gate = self._stored_gate()
         self._is_gated = plan.separation.window not in (None, "full")
         if self._is_gated and not self._gate and self.to_take:
@@ -121,7 +108,7 @@ class AngleSeries:
 
     def _stored_gate(self) -> SharedGate | None:
         """The gate of the angles that stay. Their takes must be like those that will join them."""
-        good = {self._top / each.folder: each for each in self._members}
+        good = {self._top / each.folder: each for each in self._run.whole}
         front = front_of({at: each for at, each in good.items() if _is_good(at)})
         if front is None:
             return None
@@ -152,25 +139,21 @@ class AngleSeries:
     def take(self, member: Member, measure: Callable[[Plan, Path], Result]) -> Result:
         """Measure one angle, again if it has been measured, and cut it with the front's gate."""
         folder, plan = self._top / member.folder, self._plan
-        self._members = [each for each in self._members if each != member]
+        self._run.record(Missing(member))
         ungated = replace(plan.separation, window=None) if self._is_gated else plan.separation
-        if self._members or read_manifest(self._top):
-            self._write(finished=False)
+        if read_manifest(self._top):
+            self._run.save()
         result = measure(replace(plan, separation=ungated), folder)
         is_gated = self._is_gated or (self._gate and self._gate.separation.window)
         if is_gated and result.verdict != "fail":
             whole, settings = read_deconvolved(folder), plan.separation
             if self._gate:
                 whole, settings = self._gate.applied(whole)
-            result = conclude(whole, settings, folder, plan.request.bins, plan.request.wording)
+            result = separate_and_write(whole, settings, folder, plan.request.contents)
             self._gate = self._gate or front_gate(whole, settings)
-        self._members.append(member)
-        self._write(finished=all(each in self._members for each in self.to_take))
+        self._run.record(member)
+        self._run.save()
         return result
-
-    def _write(self, *, finished: bool) -> None:
-        members = sorted(self._members, key=lambda each: (each.plane, each.angle_deg))
-        write_manifest(self._top, Manifest("angles", tuple(members), finished))
 
 
 def _is_good(folder: Path) -> bool:

@@ -1,65 +1,132 @@
-"""Several outputs in one take, from their deconvolved responses to their folders."""
+"""The one way to write a set: a batch, a series of levels or angles, or several outputs."""
 
-from collections.abc import Iterable
-from dataclasses import astuple, fields, replace
+import os
+import shutil
+from collections.abc import Iterable, Sequence
 from itertools import chain
 from pathlib import Path
 
-from syncsweep_cli.analysis.alignment import Loudspeaker, align_loudspeakers
+from syncsweep_cli.analysis.alignment import align_loudspeakers
 from syncsweep_cli.dsp.records.deconvolved import Deconvolved
 from syncsweep_cli.dsp.records.result import Result, Separation
-from syncsweep_cli.dsp.sequential import deconvolve_each
-from syncsweep_cli.files.audio import read_take
-from syncsweep_cli.files.recording import read_stimulus, take_files
+from syncsweep_cli.files.atomic import files_under, free_name, link_or_copy, replacing_together
+from syncsweep_cli.files.recording import UNFINISHED_TAKE, take_files
 from syncsweep_cli.files.result import MANIFEST, result_files
-from syncsweep_cli.files.sets import SUMMARY, Manifest, output_member, replacing_set, write_manifest
-from syncsweep_cli.files.tables import write_table
-from syncsweep_cli.findings import Wording
-from syncsweep_cli.workflows.analyze import Job, conclude, described, shared_stimulus
+from syncsweep_cli.files.sets import (
+    SUMMARY,
+    Manifest,
+    Member,
+    Missing,
+    SetKind,
+    output_member,
+    read_manifest,
+    write_set,
+)
+from syncsweep_cli.workflows.analyze import Contents, separate_and_write
 
 
-def deconvolve_outputs(job: Job, each: tuple[int, ...]) -> dict[int, Deconvolved]:
-    """The responses of the outputs `each`, from a recording on disk."""
-    take = described(job, read_take(job.recording))
-    if isinstance(job.stimulus, Path):
-        stimulus = read_stimulus(job.stimulus, job.recording, each)
-    else:
-        stimulus = shared_stimulus(
-            replace(job.stimulus, routing=replace(job.stimulus.routing, each=each)), take.rate_hz
-        )
-    found = deconvolve_each(take, stimulus, job.alignment)
-    return {output: found[output] for output in each}
+class SetRun:
+    """One run that writes a set. The manifest always says which members are whole, and which not.
+
+    The run adds the `asked` members to those of an `earlier` manifest, if one is given. With a
+    `place` other than `top`, the set is made there, and replaces the one in `top` once it is whole.
+    """
+
+    def __init__(
+        self,
+        top: Path,
+        kind: SetKind,
+        asked: Iterable[Member],
+        earlier: Manifest | None = None,
+        place: Path | None = None,
+    ) -> None:
+        self.top, self.place, self._kind = top, place or top, kind
+        self._members: dict[str, Member | Missing] = {}
+        self._rows: dict[str, Sequence[object]] = {}
+        self._stopped: str | None = None
+        for member in earlier.members if earlier else ():
+            self.record(member)
+        for missing in earlier.missing if earlier else ():
+            self.record(missing)
+        for member in asked:
+            self._members.pop(member.folder, None)
+            self.record(Missing(member))
+
+    @property
+    def whole(self) -> list[Member]:
+        return [each for each in self._members.values() if isinstance(each, Member)]
+
+    @property
+    def pending(self) -> list[Member]:
+        """The members that are still to be made."""
+        missing = (each for each in self._members.values() if isinstance(each, Missing))
+        return [each.member for each in missing if each.state == "pending"]
+
+    def folder_of(self, member: Member) -> Path:
+        return self.place / member.folder
+
+    def record(self, outcome: Member | Missing, rows: Sequence[object] = ()) -> None:
+        """Note a member as whole or as missing, with its rows of the set's table."""
+        name = outcome.folder if isinstance(outcome, Member) else outcome.member.folder
+        self._members[name], self._rows[name] = outcome, rows
+
+    def stop(self, reason: str) -> None:
+        """End the set here on purpose, so that the pending members are no part of it."""
+        self._stopped = reason
+        for member in self.pending:
+            del self._members[member.folder]
+
+    def save(self) -> None:
+        """Write the table and the manifest."""
+        members = self.whole
+        if self._kind == "angles":
+            members.sort(key=lambda each: (each.plane, each.angle_deg))
+        missing = tuple(each for each in self._members.values() if isinstance(each, Missing))
+        manifest = Manifest(self._kind, tuple(members), not self.pending, self._stopped, missing)
+        write_set(self.place, manifest, [row for name in self._members for row in self._rows[name]])
+
+    def finish(self, obsolete: Sequence[Path] = ()) -> None:
+        """Save the set. One that was made aside replaces the `obsolete` files, whole or not at all.
+        """
+        self.save()
+        if self.place != self.top:
+            with replacing_together(self.top, MANIFEST, obsolete) as draft:
+                for name in files_under(self.place):
+                    link_or_copy(self.place / name, draft / name)
+            shutil.rmtree(self.place, ignore_errors=True)
+
+
+def place_for_take(folder: Path) -> Path:
+    """The folder itself; or one inside it, so that an earlier result stays until ours is whole."""
+    held = [*take_files(folder), *result_files(folder)]
+    is_used = any(map(os.path.lexists, held)) or read_manifest(folder)
+    return free_name(folder / UNFINISHED_TAKE) if is_used else folder
 
 
 def files_of_outputs(
-    top: Path, outputs: Iterable[int], separation: Separation, bins: bool, buzz: bool
+    top: Path, outputs: Iterable[int], separation: Separation, contents: Contents
 ) -> list[Path]:
     """All that writing these outputs replaces. A single result that lies in `top` goes too."""
-    each = (result_files(top / output_member(n).folder, separation, bins, buzz) for n in outputs)
+    each = (contents.files(top / output_member(n).folder, separation) for n in outputs)
     return [top / SUMMARY, top / MANIFEST, *result_files(top), *chain.from_iterable(each)]
 
 
-def conclude_outputs(
+def write_outputs(
     responses: dict[int, Deconvolved],
     separation: Separation,
     top: Path,
-    bins: bool,
-    wording: Wording = str,
-    take_from: Path | None = None,
+    contents: Contents,
+    take_in: Path | None = None,
 ) -> dict[int, Result]:
-    """Separate each output, and write the set. The take in `take_from` moves in with it."""
+    """Separate each output, and write the set. A live take in `take_in` moves in with it."""
     members = {output: output_member(output) for output in responses}
-    obsolete = files_of_outputs(top, responses, separation, bins, False)
-    with replacing_set(top, obsolete + (take_files(top) if take_from else []), take_from) as draft:
-        results = {
-            output: conclude(each, separation, draft / members[output].folder, bins, wording)
-            for output, each in responses.items()
-        }
-        speakers = align_loudspeakers(results)
-        rows = (
-            [int(cell) if isinstance(cell, bool) else cell for cell in astuple(each)]
-            for each in speakers
-        )
-        write_table(draft / SUMMARY, [each.name for each in fields(Loudspeaker)], rows)
-        write_manifest(draft, Manifest("outputs", tuple(members.values())), speakers)
+    run = SetRun(top, "outputs", members.values(), place=take_in or place_for_take(top))
+    results = {
+        output: separate_and_write(each, separation, run.folder_of(members[output]), contents)
+        for output, each in responses.items()
+    }
+    for speaker in align_loudspeakers(results):
+        run.record(members[speaker.output], [speaker])
+    obsolete = files_of_outputs(top, responses, separation, contents)
+    run.finish(obsolete + (take_files(top) if take_in else []))
     return results
