@@ -218,7 +218,7 @@ def traffic(y: Samples, rng: Rng) -> Samples:
     return _with_sound(y, rng, tyres * np.blackman(length))
 
 
-def door(y: Samples, rng: Rng) -> Samples:
+def plugin(y: Samples, rng: Rng) -> Samples:
     t = seconds(0.3)
     slam = filtered(rng.standard_normal(len(t)), 2, rng.uniform(150, 3000)) * np.exp(
         -t * rng.uniform(20, 80)
@@ -348,7 +348,7 @@ DISTURBANCES: dict[str, Change] = {
         bird,
         beep,
         traffic,
-        door,
+        plugin,
         automatic_gain,
         compressor,
         limiter,

@@ -30,7 +30,7 @@ from syncsweep_cli.validation import validated
 MAX_POWERS = 15
 # A filter fades out over a third of an octave beyond the band where it is clear of the noise.
 SKIRT = 2 ** (1 / 3)
-# A band narrower than this many points is a chance peak of the noise.
+# A band narrower than this many points is a false-alarm threshold of the noise.
 MIN_POINTS = 12
 # Filters are cut where what is left of them is -120 dB of the output.
 NEGLIGIBLE = 1e-12

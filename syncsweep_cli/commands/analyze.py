@@ -22,7 +22,7 @@ from syncsweep_cli.commands.show import finish_set
 from syncsweep_cli.dsp.records.deconvolved import Alignment
 from syncsweep_cli.errors import FileError, UsageError
 from syncsweep_cli.files.atomic import require_writable
-from syncsweep_cli.files.recording import described_turns
+from syncsweep_cli.files.recording import described_sequence
 from syncsweep_cli.files.result import RESULT
 from syncsweep_cli.files.sets import SUMMARY, Row, batch_rows
 from syncsweep_cli.units import parse_path, whole_number_in
@@ -94,7 +94,7 @@ def analyze(options: AnalyzeOptions, out: Output) -> int:
     out.note(*options.unused("on a single input", AnalyzeOptions.jobs))
     settings.warn_of_default_sweep(options, out, [job])
     if each := options.each or (
-        described_turns(job.stimulus) if isinstance(job.stimulus, Path) else ()
+        described_sequence(job.stimulus) if isinstance(job.stimulus, Path) else ()
     ):
         return analyze_outputs(options, out, job, each)
     check_overwrite(

@@ -23,7 +23,7 @@ from syncsweep_cli.commands.options import (
 from syncsweep_cli.commands.output import Output
 from syncsweep_cli.commands.overwrite import lock_and_check
 from syncsweep_cli.commands.parameters import argument, command, option
-from syncsweep_cli.devices.stream import AudioInterface, Capture, Progress, Wiring
+from syncsweep_cli.devices.stream import AudioInterface, Capture, Progress, StreamConfig
 from syncsweep_cli.dsp.checks.jig import with_step
 from syncsweep_cli.dsp.checks.timing import check_latency_spread
 from syncsweep_cli.dsp.pipeline import deconvolve, separate
@@ -50,7 +50,7 @@ from syncsweep_cli.units import (
 from syncsweep_cli.views.terminal.screen import Line, meters
 from syncsweep_cli.views.terminal.summary import finding_lines
 from syncsweep_cli.workflows.analyze import deconvolve_job
-from syncsweep_cli.workflows.capture import Programme, capture
+from syncsweep_cli.workflows.capture import Playback, capture
 from syncsweep_cli.workflows.measure import record
 from syncsweep_cli.workflows.plan import Plan, Request, plan_take
 
@@ -160,12 +160,12 @@ def record_tone(
     interface: AudioInterface, rate_hz: int, channel: int, path: Path, progress: Progress
 ) -> Take:
     """Record a few seconds and play nothing. The take is kept at `path`."""
-    wiring = Wiring(rate_hz, 0, channel)
-    interface.check(wiring)
+    config = StreamConfig(rate_hz, 0, channel)
+    interface.check(config)
     return capture(
         interface,
-        Programme(np.zeros((TONE_S * rate_hz, 0))),
-        wiring,
+        Playback(np.zeros((TONE_S * rate_hz, 0))),
+        config,
         progress,
         _keeper(path, rate_hz),
     )
@@ -222,15 +222,15 @@ def loopback(options: CardCalibrationOptions, out: Output) -> None:
     base = _begin(options, interface.name, sweep.rate_hz)
     base = _at_volumes(replace(base, card=None), interface.server_ends)
     confirm_sweep(options, out, sweep, options.duration, plays=True)
-    cable = options.over(CardCalibrationOptions.loopback, interface.default_loopback)
-    cable = cable or Loopback(1, 1)
+    wire = options.over(CardCalibrationOptions.loopback, interface.default_loopback)
+    wire = wire or Loopback(1, 1)
     request = Request(
         sweep,
-        Routing((cable.output,)),
-        cable,
+        Routing((wire.output,)),
+        wire,
         markers=False,
         cross_check=False,
-        alignment=Alignment((cable.input,)),
+        alignment=Alignment((wire.input,)),
     )
     plan = plan_take(request, interface)
     with meters(out.progress, "Loopback") as progress:

@@ -95,10 +95,10 @@ def directivity(options: DirectivityOptions, out: Output) -> int:
         "directivity", body | {"mirror": mirror, "missing": found.missing, "notes": notes}
     )
     verdict = Verdict(takes.status, takes.text, notes)
-    with replacing_together(folder, DIRECTIVITY) as draft:
+    with replacing_together(folder, DIRECTIVITY) as staged:
         report = Report(folder.resolve().name, verdict, _spots(found), directivity_charts(found))
-        write_report(draft / REPORT, report)
-        write_tables(draft, found, content)
+        write_report(staged / REPORT, report)
+        write_tables(staged, found, content)
     if options.plot:
         write_report(options.plot, report)
     for name, result in named.items():

@@ -9,8 +9,8 @@ from syncsweep_cli.commands.live import (
     check_take_files,
     confirm_sweep,
     interface_of,
+    locked_folder,
     measure_one,
-    own_folder,
     take_request,
 )
 from syncsweep_cli.commands.options import (
@@ -169,7 +169,7 @@ def _recorded(
         job, separation=replace(job.separation, harmonics=harmonics), calibration=calibration
     )
     out.note(*options.unused("on a recording", ImpedanceOptions.retries))
-    folder = own_folder(options)
+    folder = locked_folder(options)
     check_overwrite(
         options, [*job.files_in(folder), *[folder / REPORT] * options.report], remakes=True
     )
@@ -199,6 +199,6 @@ def _live(
     )
     plan = plan_take(request, interface)
     confirm_sweep(options, out, sweep, options.duration, plays=True)
-    folder = own_folder(options)
+    folder = locked_folder(options)
     check_take_files(options, plan, folder)
     return measure_one(options, out, interface, plan, folder), folder

@@ -114,7 +114,7 @@ def confirm_sweep(
         raise UsageError("Nothing was played.")
 
 
-def own_folder(options: TakeOptions) -> Path:
+def locked_folder(options: TakeOptions) -> Path:
     """The folder that was asked for, or else a new one that is named by the time."""
 
     stamp = Path(time.strftime("%Y-%m-%d_%H-%M-%S"))

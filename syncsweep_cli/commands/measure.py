@@ -11,10 +11,10 @@ from syncsweep_cli.commands.live import (
     check_take_files,
     confirm_sweep,
     interface_of,
+    locked_folder,
     loopback_of,
     measure_each,
     measure_one,
-    own_folder,
     take_request,
     wake_s,
 )
@@ -191,7 +191,7 @@ def measure(options: MeasureOptions, out: Output) -> int:
             )
         )
     confirm_sweep(options, out, plans[0].sweep, options.duration, plays=True)
-    folder = own_folder(options)
+    folder = locked_folder(options)
     if len(plans) > 1:
         return measure_levels(options, out, interface, plans, folder)
     if options.flagged(MeasureOptions.thd_limit):

@@ -45,7 +45,7 @@ class RoomOptions(WritingOptions):
     channel = CHANNEL
 
 
-def survey(
+def positions_in(
     sources: Sequence[Path], channel: int | None, bands: Literal["octave", "third"]
 ) -> tuple[list[Position], list[Finding]]:
     """Each channel of each source, with the mean of several sources; and their warnings."""
@@ -92,7 +92,7 @@ def room(options: RoomOptions, out: Output) -> None:
     if folder := options.output:
         lock(options, folder, is_folder=True)
         check_overwrite(options, [folder / ROOM, folder / ROOM_TABLE])
-    positions, findings = survey(
+    positions, findings = positions_in(
         results_in(out, options.inputs),
         options.channel,
         "third" if options.bands == "third" else "octave",

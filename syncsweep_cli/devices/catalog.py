@@ -17,7 +17,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from syncsweep_cli.devices.servers import Survey, survey
+from syncsweep_cli.devices.servers import ServerEndpoints, list_endpoints
 from syncsweep_cli.dsp.records.take import Direction
 from syncsweep_cli.errors import DeviceError, UsageError
 
@@ -46,7 +46,7 @@ HOST_APIS = (
 )
 WINDOWS_APIS = ("WASAPI", "ASIO", "WDM-KS", "DirectSound", "MME")
 # ALSA's devices that lead to a sound server. A card is chosen through the first that there is.
-DOORS = ("pulse", "pipewire", "default")
+PLUGINS = ("pulse", "pipewire", "default")
 # An ALSA device with no hardware address that claims this many channels takes any number.
 ANY_COUNT = 32
 
@@ -227,7 +227,7 @@ class DeviceInfo:
     def is_door(self) -> bool:
         """Whether it is ALSA's way to whichever card a sound server has as its default."""
         is_open = self.hides_its_count("input") or self.hides_its_count("output")
-        return is_open and self.name in DOORS
+        return is_open and self.name in PLUGINS
 
     def __str__(self) -> str:
         return f"{self.name} ({self.host_api})"
@@ -241,11 +241,11 @@ class Catalog:
         apis = self.sounddevice.query_hostapis()
         names, wanted = [api["name"] for api in apis], (host_api or "").lower()
         self.devices = _portaudio_devices(self.sounddevice, wanted or "wasapi")
-        self._surveys: dict[str, Survey | None] = {}
-        doors = sorted((each for each in self.devices if each.is_door), key=_door_rank)
-        self.door = doors[0] if doors else None
+        self._surveys: dict[str, ServerEndpoints | None] = {}
+        plugins = sorted((each for each in self.devices if each.is_door), key=_plugin_rank)
+        self.plugin = plugins[0] if plugins else None
         # A PortAudio that speaks to PulseAudio itself lists those cards already.
-        if self.door and "PulseAudio" not in names and (found := self.behind(self.door)):
+        if self.plugin and "PulseAudio" not in names and (found := self.behind(self.plugin)):
             self.devices += _server_devices(found, len(self.devices))
             names.append(found.server)
         if host_api and sum(wanted in name.lower() for name in names) != 1:
@@ -255,14 +255,14 @@ class Catalog:
             )
         self.chosen = [each for each in self.devices if wanted in each.host_api.lower()]
 
-    def behind(self, door: DeviceInfo) -> Survey | None:
-        if door.name not in self._surveys:
-            self._surveys[door.name] = survey(door.name)
-        return self._surveys[door.name]
+    def behind(self, plugin: DeviceInfo) -> ServerEndpoints | None:
+        if plugin.name not in self._surveys:
+            self._surveys[plugin.name] = list_endpoints(plugin.name)
+        return self._surveys[plugin.name]
 
 
-def _door_rank(door: DeviceInfo) -> int:
-    return DOORS.index(door.name)
+def _plugin_rank(plugin: DeviceInfo) -> int:
+    return PLUGINS.index(plugin.name)
 
 
 def _portaudio_devices(sounddevice: Any, default_api: str) -> list[DeviceInfo]:
@@ -284,7 +284,7 @@ def _portaudio_devices(sounddevice: Any, default_api: str) -> list[DeviceInfo]:
     ]
 
 
-def _server_devices(found: Survey, first_number: int) -> list[DeviceInfo]:
+def _server_devices(found: ServerEndpoints, first_number: int) -> list[DeviceInfo]:
     """An entry for each node. Two cards of one make are told apart by a count."""
     devices, seen = [], Counter[tuple[str, str]]()
     for number, end in enumerate(sorted(found.ends, key=lambda each: each.node), first_number):

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from syncsweep_cli.devices.catalog import Catalog, DeviceInfo
 from syncsweep_cli.devices.pairing import twin_in
 from syncsweep_cli.devices.servers import PIPEWIRE, PULSEAUDIO, stream_order
-from syncsweep_cli.devices.stream import Wiring
+from syncsweep_cli.devices.stream import StreamConfig
 from syncsweep_cli.dsp.records.take import Direction, ServerEnd
 from syncsweep_cli.findings import Finding, finding
 from syncsweep_cli.units import hertz
@@ -18,10 +18,10 @@ FIRST_ASIO_RATE_HZ = 44100
 
 
 @dataclass(frozen=True)
-class End:
+class Endpoint:
     """`channels` and `card` are None where they cannot be known.
 
-    `info` is the device that PortAudio opens. Behind a sound server's door is a `node`.
+    `info` is the device that PortAudio opens. Behind a sound server's ALSA plug-in is a `node`.
     `mixer_rate_hz` is the rate to which the
     system converts any other. It is None for a host API that sets the hardware's rate or refuses,
     and for a sound server that cannot be asked.
@@ -55,8 +55,8 @@ class End:
         return [next(spare) if at is None else at for at in self.order[:needed]]
 
 
-def through_best_door(ends: tuple[End, ...], catalog: Catalog) -> tuple[End, ...]:
-    """PipeWire's own door reaches every channel of more cards than the others do."""
+def through_best_plugin(ends: tuple[Endpoint, ...], catalog: Catalog) -> tuple[Endpoint, ...]:
+    """PipeWire's own ALSA plug-in reaches every channel of more cards than the others do."""
     own = next((each for each in catalog.devices if each.is_door and each.name == "pipewire"), None)
     can_pass = all(end.server == PIPEWIRE and end.node and not end.node.is_monitor for end in ends)
     if own and can_pass and any(None in end.order for end in ends):
@@ -64,26 +64,26 @@ def through_best_door(ends: tuple[End, ...], catalog: Catalog) -> tuple[End, ...
     return ends
 
 
-def end_of(
+def endpoint_of(
     info: DeviceInfo, direction: Direction, catalog: Catalog, channels: int | None = None
-) -> End:
+) -> Endpoint:
     """Ask the system about a device. `channels` is the count, if the user has given it."""
-    door = catalog.door if info.node else info if info.is_door else None
-    found = catalog.behind(door) if door else None
-    if door and found and (node := found.find(direction, info.node)):
+    plugin = catalog.plugin if info.node else info if info.is_door else None
+    found = catalog.behind(plugin) if plugin else None
+    if plugin and found and (node := found.find(direction, info.node)):
         name, count = f"{info} [{node.node}]", channels or len(node.positions)
         rates = node.rate_hz, node.rate_hz
-        return End(door, direction, name, node.card, count, *rates, node, found.server)
+        return Endpoint(plugin, direction, name, node.card, count, *rates, node, found.server)
     if info.hides_its_count(direction):
-        rate_hz = USUAL_RATE_HZ if door else info.rate_hz
-        return End(info, direction, str(info), None, channels, rate_hz)
+        rate_hz = USUAL_RATE_HZ if plugin else info.rate_hz
+        return Endpoint(info, direction, str(info), None, channels, rate_hz)
     # MME and DirectSound claim 44.1 kHz, and WASAPI knows the mixer's rate.
     mixer = twin_in(catalog.devices, info, "WASAPI") if info.uses("MME", "DirectSound") else None
     if info.uses("WASAPI", "Core Audio", "PulseAudio"):
         mixer = info
     rate_hz = _asio_rate(info, catalog.devices) if info.uses("ASIO") else (mixer or info).rate_hz
     count = channels or info.channels(direction)
-    return End(
+    return Endpoint(
         info, direction, str(info), info.card, count, rate_hz, mixer.rate_hz if mixer else None
     )
 
@@ -98,7 +98,7 @@ def _asio_rate(info: DeviceInfo, devices: list[DeviceInfo]) -> int:
     return rates.pop() if len(rates) == 1 else USUAL_RATE_HZ
 
 
-def resampling(ends: Sequence[End], rate_hz: int) -> list[Finding]:
+def resampling(ends: Sequence[Endpoint], rate_hz: int) -> list[Finding]:
     rates = {end.direction: end.mixer_rate_hz for end in ends if end.mixer_rate_hz}
     if set(rates.values()) <= {rate_hz}:
         return []
@@ -113,9 +113,9 @@ def resampling(ends: Sequence[End], rate_hz: int) -> list[Finding]:
     return [finding("resampled", message)]
 
 
-def unknown_layout(ends: Sequence[End], wiring: Wiring) -> list[Finding]:
+def unknown_layout(ends: Sequence[Endpoint], config: StreamConfig) -> list[Finding]:
     """Stereo is a safe guess for the first two outputs. For the others there is none."""
-    for end, needed in zip(ends, (wiring.n_inputs, wiring.n_outputs), strict=False):
+    for end, needed in zip(ends, (config.n_inputs, config.n_outputs), strict=False):
         if end.node and None in end.order[:needed]:
             remedy = "Choose the card's Pro Audio profile, and install PipeWire's ALSA plug-in."
             if end.server == PULSEAUDIO:
@@ -126,7 +126,7 @@ def unknown_layout(ends: Sequence[End], wiring: Wiring) -> list[Finding]:
                 f"{', '.join(end.node.positions)}. {remedy}"
             )
             return [finding("unknown_layout", message)]
-    if wiring.n_outputs <= 2 or ends[-1].channels:
+    if config.n_outputs <= 2 or ends[-1].channels:
         return []
     message = (
         f"{ends[-1].name} does not say how many outputs it has, so the sweep may be mixed into "
@@ -135,7 +135,7 @@ def unknown_layout(ends: Sequence[End], wiring: Wiring) -> list[Finding]:
     return [finding("unknown_layout", message)]
 
 
-def notes_on(ends: Sequence[End]) -> list[str]:
+def notes_on(ends: Sequence[Endpoint]) -> list[str]:
     """What a user may have meant, and should know before the take."""
     notes = []
     for node in filter(None, (end.node for end in ends)):

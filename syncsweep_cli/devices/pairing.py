@@ -80,7 +80,9 @@ def _matches(
         )
     if query is None:
         defaults = [device for device in able if device.is_default(direction)]
-        found = [each for each in able if any(_is_same_end(each, default) for default in defaults)]
+        found = [
+            each for each in able if any(_is_same_endpoint(each, default) for default in defaults)
+        ]
     else:
         found = _named(able, query)
         if not found and or_same_card:
@@ -102,7 +104,7 @@ def _matches(
     )
 
 
-def _is_same_end(one: DeviceInfo, other: DeviceInfo) -> bool:
+def _is_same_endpoint(one: DeviceInfo, other: DeviceInfo) -> bool:
     """Whether two entries differ only in host API. MME cuts a name off at 31 characters."""
     if one.host_api == other.host_api or one.node or other.node:
         return one == other
@@ -134,14 +136,14 @@ def _listing(devices: list[DeviceInfo]) -> str:
 def twin_in(devices: list[DeviceInfo], device: DeviceInfo, host_api: str) -> DeviceInfo | None:
     """The same end, as another host API lists it."""
     return next(
-        (each for each in devices if each.uses(host_api) and _is_same_end(each, device)), None
+        (each for each in devices if each.uses(host_api) and _is_same_endpoint(each, device)), None
     )
 
 
 def list_cards(devices: list[DeviceInfo]) -> list[CardInfo]:
     """Each card once. WASAPI has them all, so on Windows the older host APIs are passed over.
 
-    So are a sound server's doors, where its cards are known.
+    So are a sound server's ALSA plug-ins, where its cards are known.
     """
     if any(device.uses("WASAPI") for device in devices):
         devices = [device for device in devices if device.uses("WASAPI", "ASIO")]

@@ -20,16 +20,22 @@ from syncsweep_cli.devices.catalog import (
     without_c_messages,
 )
 from syncsweep_cli.devices.endpoints import (
-    End,
-    end_of,
+    Endpoint,
+    endpoint_of,
     notes_on,
     resampling,
-    through_best_door,
+    through_best_plugin,
     unknown_layout,
 )
 from syncsweep_cli.devices.pairing import find_pair
-from syncsweep_cli.devices.servers import PULSEAUDIO, steered, survey, watching
-from syncsweep_cli.devices.stream import Capture, Progress, Tape, Wiring, check_channels
+from syncsweep_cli.devices.servers import PULSEAUDIO, list_endpoints, routed, watching
+from syncsweep_cli.devices.stream import (
+    Capture,
+    Progress,
+    StreamBuffer,
+    StreamConfig,
+    check_channels,
+)
 from syncsweep_cli.dsp.numerics.arrays import Array
 from syncsweep_cli.dsp.records.take import ServerEnd
 from syncsweep_cli.errors import DeviceError, UsageError
@@ -81,11 +87,13 @@ class PortAudioInterface:
         catalog = Catalog(host.host_api)
         input_info, output_info = find_pair(catalog.chosen, input_query, output_query, plays=plays)
         self._sounddevice, self._host = catalog.sounddevice, host
-        source = end_of(input_info, "input", catalog)
-        sink = end_of(output_info, "output", catalog, host.n_outputs) if output_info else source
+        source = endpoint_of(input_info, "input", catalog)
+        sink = (
+            endpoint_of(output_info, "output", catalog, host.n_outputs) if output_info else source
+        )
         # PortAudio's WASAPI code hands every callback empty flags.
         self.reports_dropouts = not source.info.uses("WASAPI")
-        self._ends = through_best_door((source, sink) if output_info else (source,), catalog)
+        self._ends = through_best_plugin((source, sink) if output_info else (source,), catalog)
         self.name = source.name if sink.name == source.name else f"{sink.name} to {source.name}"
         self.has_one_clock = source.card is not None and source.card == sink.card
         self.has_two_clocks = not self.has_one_clock and source.name != sink.name
@@ -102,26 +110,26 @@ class PortAudioInterface:
     def notes(self) -> list[str]:
         return notes_on(self._ends)
 
-    def check(self, wiring: Wiring) -> None:
-        for end, needed in zip(self._ends, (wiring.n_inputs, wiring.n_outputs), strict=False):
+    def check(self, config: StreamConfig) -> None:
+        for end, needed in zip(self._ends, (config.n_inputs, config.n_outputs), strict=False):
             check_channels(
                 end.name, end.direction, needed, end.channels or end.info.channels(end.direction)
             )
-        with self._steered():
-            if refusal := self._refusal(wiring, wiring.rate_hz):
-                raise self._refused(wiring, refusal)
+        with self._routed():
+            if refusal := self._refusal(config, config.rate_hz):
+                raise self._refused(config, refusal)
 
     @contextmanager
-    def _steered(self) -> Iterator[None]:
+    def _routed(self) -> Iterator[None]:
         """Only ALSA's devices can lead to a sound server, under whatever name."""
         with ExitStack() as stack:
             if self._ends[0].info.uses("ALSA"):
-                stack.enter_context(steered(self._ends[0].info.name, self.server_ends))
+                stack.enter_context(routed(self._ends[0].info.name, self.server_ends))
             yield
 
     def _ask_the_server(self) -> bool:
         """Learn the nodes' volumes and rates. Returns whether they are still there."""
-        now = survey(self._ends[-1].info.name) if self.server_ends else None
+        now = list_endpoints(self._ends[-1].info.name) if self.server_ends else None
         if now is None:
             return True
         ends = []
@@ -135,25 +143,25 @@ class PortAudioInterface:
         self._ends = tuple(ends)
         return True
 
-    def _findings(self, wiring: Wiring) -> tuple[Finding, ...]:
-        rates = [] if self._host.exclusive else resampling(self._ends, wiring.rate_hz)
-        return (*rates, *unknown_layout(self._ends, wiring))
+    def _findings(self, config: StreamConfig) -> tuple[Finding, ...]:
+        rates = [] if self._host.exclusive else resampling(self._ends, config.rate_hz)
+        return (*rates, *unknown_layout(self._ends, config))
 
-    def _refused(self, wiring: Wiring, refusal: Exception) -> Exception:
+    def _refused(self, config: StreamConfig, refusal: Exception) -> Exception:
         """The error for a refusal, with the rates that would work if the rate is its cause."""
         if self._host.exclusive and self._ends[0].info.uses("Core Audio"):
             # Here every check sets the hardware's rate, so the last one must set it back.
             for end in self._ends:
-                self._end_refusal(end, wiring, end.info.rate_hz)
-            able = [end.info.rate_hz for end in self._ends if end.info.rate_hz != wiring.rate_hz]
+                self._endpoint_refusal(end, config, end.info.rate_hz)
+            able = [end.info.rate_hz for end in self._ends if end.info.rate_hz != config.rate_hz]
         else:
             rates = sorted({*COMMON_RATES_HZ, *(end.info.rate_hz for end in self._ends)})
-            able = [rate_hz for rate_hz in rates if not self._refusal(wiring, rate_hz)]
+            able = [rate_hz for rate_hz in rates if not self._refusal(config, rate_hz)]
         if not able:
             return self._cannot_open(refusal)
         listed = ", ".join(map(str, dict.fromkeys(able)))
         return UsageError(
-            f"{self.name} cannot run at {wiring.rate_hz} Hz. Choose `rate_hz` from {listed}."
+            f"{self.name} cannot run at {config.rate_hz} Hz. Choose `rate_hz` from {listed}."
         )
 
     def _cannot_open(self, error: Exception) -> DeviceError:
@@ -171,9 +179,9 @@ class PortAudioInterface:
             )
         return DeviceError(f"Cannot open {self.name} ({reason}). {remedy}")
 
-    def _settings(self, end: End, wiring: Wiring, rate_hz: int) -> dict[str, Any]:
+    def _settings(self, end: Endpoint, config: StreamConfig, rate_hz: int) -> dict[str, Any]:
         channels = end.channels_to_open(
-            wiring.n_inputs if end.direction == "input" else wiring.n_outputs
+            config.n_inputs if end.direction == "input" else config.n_outputs
         )
         return {
             "device": end.info.number,
@@ -181,7 +189,7 @@ class PortAudioInterface:
             "extra_settings": self._extra(end, rate_hz),
         }
 
-    def _extra(self, end: End, rate_hz: int) -> Any:
+    def _extra(self, end: Endpoint, rate_hz: int) -> Any:
         info, exclusive = end.info, self._host.exclusive
         if info.uses("WASAPI") and (exclusive or rate_hz != end.mixer_rate_hz):
             # In shared mode WASAPI takes only its mixer's rate, unless it is asked to convert.
@@ -198,70 +206,72 @@ class PortAudioInterface:
             "Windows set `host_api` to wasapi; on ALSA a hw: device is exclusive already."
         )
 
-    def _refusal(self, wiring: Wiring, rate_hz: int) -> Exception | None:
+    def _refusal(self, config: StreamConfig, rate_hz: int) -> Exception | None:
         return next(
-            filter(None, (self._end_refusal(end, wiring, rate_hz) for end in self._ends)), None
+            filter(None, (self._endpoint_refusal(end, config, rate_hz) for end in self._ends)), None
         )
 
-    def _end_refusal(self, end: End, wiring: Wiring, rate_hz: int) -> Exception | None:
+    def _endpoint_refusal(
+        self, end: Endpoint, config: StreamConfig, rate_hz: int
+    ) -> Exception | None:
         check = getattr(self._sounddevice, f"check_{end.direction}_settings")
         try:
-            settings = self._settings(end, wiring, rate_hz)
+            settings = self._settings(end, config, rate_hz)
             self._call(partial(check, **settings, samplerate=rate_hz, dtype="float32"), OPEN_S)
         except self._sounddevice.PortAudioError as error:
             refusal: Exception = error
             return refusal
         return None
 
-    def _open(self, wiring: Wiring, tape: Tape) -> Any:
+    def _open(self, config: StreamConfig, buffer: StreamBuffer) -> Any:
         options = {
-            "samplerate": wiring.rate_hz,
+            "samplerate": config.rate_hz,
             "blocksize": self._host.buffer_frames or 0,
-            "latency": self.stream_latency.seconds(wiring.rate_hz)
+            "latency": self.stream_latency.seconds(config.rate_hz)
             if self.stream_latency
             else "high",
             "dtype": "float32",
         }
-        source, *sinks = (self._settings(end, wiring, wiring.rate_hz) for end in self._ends)
+        source, *sinks = (self._settings(end, config, config.rate_hz) for end in self._ends)
         if not sinks:
-            return self._sounddevice.InputStream(**options, **source, callback=tape.listen)
+            return self._sounddevice.InputStream(**options, **source, callback=buffer.listen)
         pairs = {key: (source[key], sinks[0][key]) for key in source}
-        return self._sounddevice.Stream(**options, **pairs, callback=tape.exchange)
+        return self._sounddevice.Stream(**options, **pairs, callback=buffer.exchange)
 
     @contextmanager
     def record(
-        self, frames: Array, wiring: Wiring, stop: threading.Event, progress: Progress
+        self, frames: Array, config: StreamConfig, stop: threading.Event, progress: Progress
     ) -> Iterator[Capture]:
         if not self._ask_the_server():
             raise DeviceError(f"{self.name} has gone. Connect it, and measure again.")
-        counts = wiring.n_inputs, frames.shape[1]
+        counts = config.n_inputs, frames.shape[1]
         columns = [end.columns(count) for end, count in zip(self._ends, counts, strict=False)]
-        tape = Tape(frames.astype(np.float32, copy=False), stop, *columns)
-        with without_c_messages(), self._steered(), ExitStack() as stack:
+        buffer = StreamBuffer(frames.astype(np.float32, copy=False), stop, *columns)
+        with without_c_messages(), self._routed(), ExitStack() as stack:
             if self._ends[-1].server == PULSEAUDIO:
-                stack.enter_context(watching(self.server_ends, tape.lose))
+                stack.enter_context(watching(self.server_ends, buffer.lose))
             try:
-                stream = self._call(partial(self._open, wiring, tape), OPEN_S)
-                stack.callback(self._release, stream, tape)
+                stream = self._call(partial(self._open, config, buffer), OPEN_S)
+                stack.callback(self._release, stream, buffer)
                 overrun_s = OVERRUN_S + _latency_s(stream) if len(self._ends) > 1 else 0
-                n_frames = len(frames) + round((overrun_s + MAX_LATENCY_S) * wiring.rate_hz)
+                n_frames = len(frames) + round((overrun_s + MAX_LATENCY_S) * config.rate_hz)
                 # Filled, so that the callback never waits for the system to map a page.
-                tape.samples = np.full((n_frames, wiring.n_inputs), 0, np.float32)
+                buffer.samples = np.full((n_frames, config.n_inputs), 0, np.float32)
                 self._call(stream.start, OPEN_S)
             except self._sounddevice.PortAudioError as error:
                 raise self._cannot_open(error) from error
-            n_usual = len(frames) + round(overrun_s * wiring.rate_hz)
-            ending = tape.wait(n_usual, wiring.frames_needed, progress)
-            samples = tape.samples[: tape.position]
+            n_usual = len(frames) + round(overrun_s * config.rate_hz)
+            ending = buffer.wait(n_usual, config.frames_needed, progress)
+            samples = buffer.samples[: buffer.position]
             # Only while the stream runs does a server show the rate that it has given it.
             if ending == "complete" and not self._ask_the_server():
                 ending = "stalled"
             yield Capture(
-                samples, tuple(tape.xruns), ending, self._findings(wiring), self.server_ends
+                samples, tuple(buffer.xruns), ending, self._findings(config), self.server_ends
             )
 
-    def _release(self, stream: Any, tape: Tape) -> None:
-        tape.muted = True
+    def _release(self, stream: Any, buffer: StreamBuffer) -> None:
+        buffer.muted = True
 
         def close() -> None:
             with suppress(self._sounddevice.PortAudioError):

@@ -66,16 +66,16 @@ def _by_name(positions: Sequence[str]) -> list[int | None]:
     return [stream.index(name) if name in stream else None for name in names]
 
 
-def stream_order(positions: Sequence[str], door: str, always_mixes: bool) -> list[int | None]:
+def stream_order(positions: Sequence[str], plugin: str, always_mixes: bool) -> list[int | None]:
     """For each of a card's channels, the stream's channel that it is joined to, counted from 0.
 
     It is None for a channel that is joined to none, or to a mix. PipeWire joins the channels in
-    their order where no positions are equal, and its own door gives 3 and 7 channels none.
+    their order where no positions are equal, and its own ALSA plug-in gives 3 and 7 channels none.
     PulseAudio `always_mixes` in that case.
     """
     count, named = len(positions), _by_name(positions)
     has_no_equal = all(each is None for each in named)
-    if door == "pipewire":
+    if plugin == "pipewire":
         is_in_order = has_no_equal or count in (3, 7)
     else:
         is_in_order = has_no_equal and count in _LAYOUTS and not always_mixes
@@ -85,7 +85,7 @@ def stream_order(positions: Sequence[str], door: str, always_mixes: bool) -> lis
 
 
 @dataclass(frozen=True)
-class Survey:
+class ServerEndpoints:
     """A server, its nodes, and the names of those that a stream gets unless it asks."""
 
     server: str
@@ -97,9 +97,9 @@ class Survey:
         return next((each for each in self.ends if (each.direction, each.node) == wanted), None)
 
 
-def survey(door: str) -> Survey | None:
+def list_endpoints(plugin: str) -> ServerEndpoints | None:
     """The server behind an ALSA device, or None if there is none, or no tool to ask it with."""
-    tools = (_from_pw_dump, _from_pactl) if door == "pipewire" else (_from_pactl, _from_pw_dump)
+    tools = (_from_pw_dump, _from_pactl) if plugin == "pipewire" else (_from_pactl, _from_pw_dump)
     return next(filter(None, (tool() for tool in tools)), None)
 
 
@@ -126,7 +126,7 @@ def _fields(text: str) -> dict[str, str]:
     return dict(re.findall(r"^\t?([A-Z][\w ]*): (.*)$", text, re.MULTILINE))
 
 
-def _from_pactl() -> Survey | None:
+def _from_pactl() -> ServerEndpoints | None:
     info = _fields(_printed("pactl", "info"))
     if "Server Name" not in info:
         return None
@@ -138,14 +138,14 @@ def _from_pactl() -> Survey | None:
         for block in re.split(rf"^{kind.title()} #", listing, flags=re.MULTILINE)[1:]:
             fields = _fields(block)
             if rate := re.search(r"(\d+)Hz", fields.get("Sample Specification", "")):
-                ends.append(_pulse_end(direction, fields, int(rate[1])))
+                ends.append(_pulse_endpoint(direction, fields, int(rate[1])))
                 if wanted == block.partition("\n")[0]:
                     defaults[direction] = ends[-1].node
     if PIPEWIRE not in info["Server Name"]:
-        return Survey(PULSEAUDIO, tuple(ends), defaults)
+        return ServerEndpoints(PULSEAUDIO, tuple(ends), defaults)
     settings = _printed("pw-metadata", "-n", "settings")
     forced = re.search(r"'clock.force-rate' value:'(\d+)'", settings)
-    return Survey(PIPEWIRE, _in_graph(ends, int(forced[1]) if forced else 0), defaults)
+    return ServerEndpoints(PIPEWIRE, _in_graph(ends, int(forced[1]) if forced else 0), defaults)
 
 
 def _in_graph(ends: list[ServerEnd], forced_hz: int) -> tuple[ServerEnd, ...]:
@@ -153,7 +153,7 @@ def _in_graph(ends: list[ServerEnd], forced_hz: int) -> tuple[ServerEnd, ...]:
     return tuple(replace(each, rate_hz=forced_hz or each.rate_hz) for each in ends)
 
 
-def _pulse_end(direction: Direction, fields: dict[str, str], rate_hz: int) -> ServerEnd:
+def _pulse_endpoint(direction: Direction, fields: dict[str, str], rate_hz: int) -> ServerEnd:
     volumes = re.findall(r": +(\d+) /", fields.get("Volume", ""))
     return ServerEnd(
         direction,
@@ -166,7 +166,7 @@ def _pulse_end(direction: Direction, fields: dict[str, str], rate_hz: int) -> Se
     )
 
 
-def _from_pw_dump() -> Survey | None:
+def _from_pw_dump() -> ServerEndpoints | None:
     try:
         # What changes while pw-dump runs is printed after the first list.
         objects, _ = json.JSONDecoder().raw_decode(_printed("pw-dump"))
@@ -174,7 +174,7 @@ def _from_pw_dump() -> Survey | None:
             entry["key"]: entry["value"] for each in objects for entry in each.get("metadata") or ()
         }
         rate_hz, forced_hz = int(settings["clock.rate"]), int(settings.get("clock.force-rate") or 0)
-        nodes = (_pipewire_end(each.get("info") or {}, rate_hz) for each in objects)
+        nodes = (_pipewire_endpoint(each.get("info") or {}, rate_hz) for each in objects)
         ends = list(filter(None, nodes))
         defaults = {
             direction: settings.get(f"default.audio.{kind}", {}).get("name", "")
@@ -184,15 +184,15 @@ def _from_pw_dump() -> Survey | None:
         return None
     defaults["output"] = os.environ.get("PIPEWIRE_NODE") or defaults["output"]
     # PipeWire names the sink itself where its monitor is the default source.
-    if sink := Survey(PIPEWIRE, tuple(ends), {}).find("output", defaults["input"]):
+    if sink := ServerEndpoints(PIPEWIRE, tuple(ends), {}).find("output", defaults["input"]):
         node, description = f"{sink.node}.monitor", f"Monitor of {sink.description}"
         monitor = replace(sink, direction="input", node=node, description=description)
         ends.append(replace(monitor, volume_percent=(), muted=False))
         defaults["input"] = node
-    return Survey(PIPEWIRE, _in_graph(ends, forced_hz), defaults)
+    return ServerEndpoints(PIPEWIRE, _in_graph(ends, forced_hz), defaults)
 
 
-def _pipewire_end(info: dict[str, Any], graph_rate_hz: int) -> ServerEnd | None:
+def _pipewire_endpoint(info: dict[str, Any], graph_rate_hz: int) -> ServerEnd | None:
     props, params = info.get("props") or {}, info.get("params") or {}
     kind = str(props.get("media.class")).lower()
     direction = next((side for side in KINDS if kind.startswith(f"audio/{KINDS[side]}")), None)
@@ -244,7 +244,7 @@ def _alsa_configuration(text: str) -> Iterator[None]:
 
 
 @contextmanager
-def steered(door: str, chosen: Sequence[ServerEnd]) -> Iterator[None]:
+def routed(plugin: str, chosen: Sequence[ServerEnd]) -> Iterator[None]:
     """A stream that is opened inside keeps to the `chosen` nodes, or else to the defaults."""
     own = os.environ.get("PIPEWIRE_PROPS", "").strip().removeprefix("{").removesuffix("}")
     settings = {
@@ -254,7 +254,7 @@ def steered(door: str, chosen: Sequence[ServerEnd]) -> Iterator[None]:
     with ExitStack() as stack:
         # PIPEWIRE_NODE would move only the playback. A monitor is reached only as the default.
         nodes = [each for each in chosen if not each.is_monitor]
-        if door == "pipewire" and nodes:
+        if plugin == "pipewire" and nodes:
             stack.enter_context(_alsa_configuration("\n".join(map(_node_setting, nodes))))
         stack.enter_context(_environment(settings))
         yield
@@ -297,5 +297,5 @@ def watching(ends: Sequence[ServerEnd], on_loss: Callable[[], None]) -> Iterator
 
 
 def _has_lost(ends: Sequence[ServerEnd]) -> bool:
-    now = survey("pulse")
+    now = list_endpoints("pulse")
     return now is not None and not all(now.find(each.direction, each.node) for each in ends)

@@ -17,7 +17,7 @@ from syncsweep_cli.devices.sim_models import (
     filtered,
     jig_inputs,
 )
-from syncsweep_cli.devices.stream import Capture, Progress, Wiring, check_channels
+from syncsweep_cli.devices.stream import Capture, Progress, StreamConfig, check_channels
 from syncsweep_cli.dsp.numerics.arrays import TINY, Array, excerpt, peak_of, ramp, runs
 from syncsweep_cli.dsp.numerics.fourier import resampled
 from syncsweep_cli.dsp.records.calibration import Jig
@@ -255,22 +255,22 @@ class Simulator:
         if isinstance(self._model, Piston):
             self._model = replace(self._model, angle_deg=degrees)
 
-    def check(self, wiring: Wiring) -> None:
-        check_channels(self.name, "input", wiring.n_inputs, N_CHANNELS)
-        check_channels(self.name, "output", wiring.n_outputs, self._n_outputs)
+    def check(self, config: StreamConfig) -> None:
+        check_channels(self.name, "input", config.n_inputs, N_CHANNELS)
+        check_channels(self.name, "output", config.n_outputs, self._n_outputs)
 
     @contextmanager
     def record(
-        self, frames: Array, wiring: Wiring, stop: Event, progress: Progress
+        self, frames: Array, config: StreamConfig, stop: Event, progress: Progress
     ) -> Iterator[Capture]:
-        rate_hz = wiring.rate_hz
-        progress(0, [0.0] * wiring.n_inputs)
+        rate_hz = config.rate_hz
+        progress(0, [0.0] * config.n_inputs)
         capture = Capture(self._in_blocks(frames, rate_hz))
         scene = Scene(rate_hz, _in_first_sweep(frames) + round(LATENCY_S * rate_hz), self._noise)
         for fault in self._faults:
             capture = FAULTS[fault](capture, scene)
         self._faults = tuple(fault for fault in self._faults if not fault.endswith("-once"))
-        samples = np.clip(capture.samples[:, : wiring.n_inputs], -1, 1).astype(
+        samples = np.clip(capture.samples[:, : config.n_inputs], -1, 1).astype(
             np.float32, copy=False
         )
         progress(1, abs(samples).max(axis=0).tolist())

@@ -16,7 +16,7 @@ from typing import IO
 
 import numpy as np
 
-from syncsweep_cli.devices.stream import Capture, Progress, Wiring, check_channels
+from syncsweep_cli.devices.stream import Capture, Progress, StreamConfig, check_channels
 from syncsweep_cli.dsp.numerics.arrays import Array, real_array
 from syncsweep_cli.dsp.records.take import Take
 from syncsweep_cli.errors import DeviceError, FileError, Interrupted, UsageError
@@ -128,15 +128,15 @@ class Software:
     def __init__(self, name: str, answer: Callable[[Array, int, Event], Take]) -> None:
         self.name, self._answer = name, answer
 
-    def check(self, wiring: Wiring) -> None:
+    def check(self, config: StreamConfig) -> None:
         """Only its answer shows how many channels it has."""
 
     @contextmanager
     def record(
-        self, frames: Array, wiring: Wiring, stop: Event, progress: Progress
+        self, frames: Array, config: StreamConfig, stop: Event, progress: Progress
     ) -> Iterator[Capture]:
-        take = self._answer(frames, wiring.rate_hz, stop)
-        check_channels(self.name, "input", wiring.n_inputs, take.samples.shape[1])
+        take = self._answer(frames, config.rate_hz, stop)
+        check_channels(self.name, "input", config.n_inputs, take.samples.shape[1])
         yield Capture(take.samples.astype(np.float32), rate_hz=take.rate_hz)
 
 

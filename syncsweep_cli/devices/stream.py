@@ -28,7 +28,7 @@ _FLAGS = ("input_underflow", "input_overflow", "output_underflow", "output_overf
 
 
 @dataclass(frozen=True)
-class Wiring:
+class StreamConfig:
     """The rate, and how many outputs and inputs to open. No outputs means recording only.
 
     `frames_needed` looks at a recording that has reached the stimulus's end, and says how long it
@@ -78,11 +78,11 @@ class AudioInterface(Protocol):
     def notes(self) -> Sequence[str]:
         """What a user should know before a take, though it may be meant."""
 
-    def check(self, wiring: Wiring) -> None:
+    def check(self, config: StreamConfig) -> None:
         """Refuse, without a sound, what it cannot do."""
 
     def record(
-        self, frames: Array, wiring: Wiring, stop: Event, progress: Progress
+        self, frames: Array, config: StreamConfig, stop: Event, progress: Progress
     ) -> AbstractContextManager[Capture]:
         """Play `frames` and record the answer, until the end or until `stop` is set.
 
@@ -101,7 +101,7 @@ def check_channels(name: str, kind: str, wanted: int, has: int) -> None:
         )
 
 
-class Tape:
+class StreamBuffer:
     """The callback only copies. `inputs` and `outputs` are the stream's columns, in our order."""
 
     def __init__(

@@ -89,7 +89,7 @@ def deconvolve(take: Take, stimulus: Stimulus, alignment: Alignment | None = Non
         *check_time_zero(deconvolved, inputs.clock, checks, alignment),
         *check_clock(inputs),
     ]
-    deconvolved = _with_second_readings(deconvolved, findings, choice.comparisons, checks)
+    deconvolved = _with_second_estimates(deconvolved, findings, choice.comparisons, checks)
     if any(each.code == "clock_mismatch" for each in deconvolved.findings):
         # Drift rotates the phase, and with it the sign of the leading edge.
         unknown = (replace(each, polarity=None) for each in deconvolved.inputs)
@@ -97,13 +97,13 @@ def deconvolve(take: Take, stimulus: Stimulus, alignment: Alignment | None = Non
     return deconvolved
 
 
-def _with_second_readings(
+def _with_second_estimates(
     deconvolved: Deconvolved,
     findings: list[Finding],
     of_repeats: dict[int, Comparison],
     checks: dict[int, CrossCheck],
 ) -> Deconvolved:
-    """Add how each input's readings compare, and resolve the findings in that light."""
+    """Add how each input's estimates compare, and resolve the findings in that light."""
     sources, verified, is_checked = [], set(), False
     for source in deconvolved.inputs:
         channel, repeated = source.channel, of_repeats.get(source.channel)

@@ -22,7 +22,7 @@ MAX_REACH_S, PAUSE_FRACTION = 1.0, 0.8
 
 
 @dataclass(frozen=True)
-class Placing:
+class SequenceOffset:
     """By how many frames the recording lags, and whether only one such lag fits it."""
 
     lag: float
@@ -44,7 +44,7 @@ def _length(take: Take, turn: Stimulus) -> float:
     )
 
 
-def place_turns(take: Take, stimulus: Stimulus, alignment: Alignment) -> Placing:
+def find_offset(take: Take, stimulus: Stimulus, alignment: Alignment) -> SequenceOffset:
     """The lag that explains most of the sweeps that were heard.
 
     If the first or the last loudspeaker is dead, a lag that is one turn off explains as many. The
@@ -55,7 +55,7 @@ def place_turns(take: Take, stimulus: Stimulus, alignment: Alignment) -> Placing
     single = replace(first, sweep=replace(first.sweep, repeats=1), cross_check=None)
     selection = select_sweep(take, single, replace(alignment, pick=None, latency=None))
     if not selection.occurrences:
-        return Placing(0)
+        return SequenceOffset(0)
     heard, starts, apart = (
         [each.frame for each in selection.occurrences],
         _starts(take, stimulus),
@@ -93,10 +93,10 @@ def place_turns(take: Take, stimulus: Stimulus, alignment: Alignment) -> Placing
         ranked.append(((markers is not None, fits), -abs(lag), markers, lag))
     ranked.sort(key=lambda each: each[:2], reverse=True)
     rank, _, markers, lag = ranked[0]
-    return Placing(lag, len(ranked) == 1 or ranked[1][0] != rank, markers)
+    return SequenceOffset(lag, len(ranked) == 1 or ranked[1][0] != rank, markers)
 
 
-def turns_in(take: Take, stimulus: Stimulus, lag: float) -> dict[int, Stimulus]:
+def sweeps_at_offset(take: Take, stimulus: Stimulus, lag: float) -> dict[int, Stimulus]:
     """Each output's stimulus, confined to its own part of the recording."""
     confined = {}
     for (output, turn), start in zip(stimulus.turns.items(), _starts(take, stimulus), strict=True):
@@ -131,7 +131,7 @@ def with_latency(deconvolved: Deconvolved, latency_samples: float) -> Deconvolve
 
 
 def _drift(
-    take: Take, turns: dict[int, Stimulus], alignment: Alignment, placing: Placing
+    take: Take, turns: dict[int, Stimulus], alignment: Alignment, offset: SequenceOffset
 ) -> tuple[float | None, DriftSource | None]:
     """One drift for all: as given, or from the markers, or the first that a turn shows itself.
 
@@ -139,7 +139,7 @@ def _drift(
     """
     if isinstance(alignment.drift_ppm, float):
         return alignment.drift_ppm, "given"
-    sweep, markers = next(iter(turns.values())).sweep, placing.markers
+    sweep, markers = next(iter(turns.values())).sweep, offset.markers
     own: tuple[float | None, DriftSource | None] = None, None
     if markers and take.has_one_clock:
         own = 0.0, "one_clock"
@@ -150,23 +150,23 @@ def _drift(
         own = next(((t.drift_ppm, t.drift_source) for t in timings if t.drift_ppm is not None), own)
     if markers is None:
         return own
-    is_slip = own[1] in ("one_clock", "cross_check") and disagree(
+    has_lost_samples = own[1] in ("one_clock", "cross_check") and disagree(
         own[0] or 0, markers.drift_ppm, sweep, sweep.f2_hz
     )
-    return own if is_slip else (markers.drift_ppm, "markers")
+    return own if has_lost_samples else (markers.drift_ppm, "markers")
 
 
 def _timing_findings(
-    take: Take, stimulus: Stimulus, placing: Placing, has_loopback: bool
+    take: Take, stimulus: Stimulus, offset: SequenceOffset, has_loopback: bool
 ) -> list[Finding]:
     findings = []
-    if not placing.is_sure:
+    if not offset.is_sure:
         message = (
             "A loudspeaker is silent, and the recording leaves open whether it is the first or "
             "the last, so the results may belong to other outputs. Use `markers` or `loopback`."
         )
         findings.append(finding("uncertain_timing", message))
-    if stimulus.markers and not placing.markers:
+    if stimulus.markers and not offset.markers:
         message = (
             "The timing markers were not heard, so a drift of the clocks would move each "
             "output's delay against the one before. Record from before the first chirp until "
@@ -174,7 +174,7 @@ def _timing_findings(
         )
         findings.append(finding("no_marker", message))
     if not has_loopback and any(
-        each.frame > placing.lag + stimulus.sweep.start_sample for each in take.xruns
+        each.frame > offset.lag + stimulus.sweep.start_sample for each in take.xruns
     ):
         message = (
             "PortAudio reported lost samples in this stream, which would move the outputs' "
@@ -189,9 +189,9 @@ def deconvolve_each(take: Take, stimulus: Stimulus, alignment: Alignment) -> dic
     """Each output's deconvolved response. With no other time zero, it is the earliest arrival."""
     if not stimulus.turns:
         raise UsageError("No outputs take turns in this stimulus. Make one with `each`.")
-    placing = place_turns(take, stimulus, alignment)
-    turns, alignment = turns_in(take, stimulus, placing.lag), replace(alignment, pick=None)
-    drift_ppm, source = _drift(take, turns, alignment, placing)
+    offset = find_offset(take, stimulus, alignment)
+    turns, alignment = sweeps_at_offset(take, stimulus, offset.lag), replace(alignment, pick=None)
+    drift_ppm, source = _drift(take, turns, alignment, offset)
     found = {
         output: deconvolve(take, turn, replace(alignment, drift_ppm=drift_ppm))
         for output, turn in turns.items()
@@ -203,15 +203,15 @@ def deconvolve_each(take: Take, stimulus: Stimulus, alignment: Alignment) -> dic
     ]
     latency = min((each for each in trusted if each is not None), default=None)
     reference: Reference = "peak"
-    if placing.markers and stimulus.markers and stimulus.markers.is_reference:
+    if offset.markers and stimulus.markers and stimulus.markers.is_reference:
         played = (
             stimulus.sweep.start_sample
             * take.rate_hz
             * (1 + 1e-6 * (drift_ppm or 0))
             / stimulus.sweep.rate_hz
         )
-        latency, reference = placing.markers.zero_frame - played, "marker"
-    common = _timing_findings(take, stimulus, placing, bool(alignment.loopback))
+        latency, reference = offset.markers.zero_frame - played, "marker"
+    common = _timing_findings(take, stimulus, offset, bool(alignment.loopback))
     if any(f.code == "dropout" for each in found.values() for f in each.findings) and not (
         alignment.loopback or common
     ):
@@ -220,10 +220,10 @@ def deconvolve_each(take: Take, stimulus: Stimulus, alignment: Alignment) -> dic
             "again."
         )
         common.append(finding("uncertain_timing", message))
-    is_slip = source in ("one_clock", "cross_check")
-    if placing.markers and is_slip and not (alignment.loopback or common):
+    has_lost_samples = source in ("one_clock", "cross_check")
+    if offset.markers and has_lost_samples and not (alignment.loopback or common):
         message = (
-            f"The markers show a drift of {placing.markers.drift_ppm:+.0f} ppm that the clocks do "
+            f"The markers show a drift of {offset.markers.drift_ppm:+.0f} ppm that the clocks do "
             "not have. Samples were lost between the turns, which moves the delays of the later "
             "outputs. Measure again, or use `loopback`."
         )

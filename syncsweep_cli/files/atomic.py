@@ -23,7 +23,7 @@ _REMEDIES = {
 
 # Under the hidden folder: the files being written, the same once whole and no old file is left, and
 # the old files.
-_DRAFT, _READY, _OLD = "draft", "ready", "old"
+_STAGED, _READY, _OLD = "draft", "ready", "old"
 
 LOCK = ".syncsweep.lock"
 
@@ -36,21 +36,21 @@ def cannot_write(path: Path, error: OSError) -> FileError:
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A temporary name beside `path`, which takes its place if the block succeeds."""
-    draft = path.with_name(f".{path.name[:100]}.{os.getpid()}.part")
+    staged = path.with_name(f".{path.name[:100]}.{os.getpid()}.part")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        yield draft
-        draft.replace(path)
+        yield staged
+        staged.replace(path)
     except OSError as error:
         raise cannot_write(path, error) from error
     finally:
         with suppress(OSError):
-            draft.unlink()
+            staged.unlink()
 
 
 def write_bytes(path: Path, data: bytes | memoryview, *, durable: bool = False) -> None:
     """With `durable`, return only once the disk has the data."""
-    with replacing(path) as draft, draft.open("wb") as file:
+    with replacing(path) as staged, staged.open("wb") as file:
         file.write(data)
         if durable:
             file.flush()
@@ -109,8 +109,8 @@ def link_or_copy(source: Path, target: Path) -> None:
         shutil.copy2(source, target)
 
 
-def _workshop(folder: Path, marker: str) -> Path:
-    return folder / f".{marker[:100]}.replacing"
+def _staging_folder(folder: Path, commit_file: str) -> Path:
+    return folder / f".{commit_file[:100]}.replacing"
 
 
 def _move(source: Path, target: Path) -> None:
@@ -123,29 +123,29 @@ def files_under(folder: Path) -> list[Path]:
     return [path.relative_to(folder) for path in folder.rglob("*") if not path.is_dir()]
 
 
-def _move_all(source: Path, folder: Path, marker: str) -> None:
-    """The marker goes last, since it says that the set is whole."""
-    for name in sorted(files_under(source), key=lambda each: each == Path(marker)):
+def _move_all(source: Path, folder: Path, commit_file: str) -> None:
+    """The commit file goes last, since it says that the set is whole."""
+    for name in sorted(files_under(source), key=lambda each: each == Path(commit_file)):
         _move(source / name, folder / name)
 
 
-def recover(folder: Path, marker: str) -> None:
+def recover(folder: Path, commit_file: str) -> None:
     """Finish or undo a replacement that a dead process left half done."""
-    workshop = _workshop(folder, marker)
+    staging = _staging_folder(folder, commit_file)
     try:
         for stage in (_READY, _OLD):
-            if os.path.isdir(workshop / stage):
-                _move_all(workshop / stage, folder, marker)
+            if os.path.isdir(staging / stage):
+                _move_all(staging / stage, folder, commit_file)
                 break
         # The old files go first. Left alone, they would be taken for ones to put back.
-        shutil.rmtree(workshop / _OLD, ignore_errors=True)
-        shutil.rmtree(workshop, ignore_errors=True)
+        shutil.rmtree(staging / _OLD, ignore_errors=True)
+        shutil.rmtree(staging, ignore_errors=True)
     except OSError as error:
         raise cannot_write(folder, error) from error
 
 
 def half_done(folder: Path) -> list[str]:
-    """The markers of the replacements in a folder that have begun to move files."""
+    """The commit files of the replacements in a folder that have begun to move files."""
     return [
         path.parent.name[1:].removesuffix(".replacing")
         for path in folder.glob(f".*.replacing/{_OLD}")
@@ -153,30 +153,32 @@ def half_done(folder: Path) -> list[str]:
 
 
 @contextmanager
-def replacing_together(folder: Path, marker: str, obsolete: Sequence[Path] = ()) -> Iterator[Path]:
+def replacing_together(
+    folder: Path, commit_file: str, obsolete: Sequence[Path] = ()
+) -> Iterator[Path]:
     """A folder to write into. Its files then replace those of their names, and the `obsolete`.
 
-    `marker` names the file that stands for the whole set.
+    `commit_file` names the file that stands for the whole set.
     """
-    recover(folder, marker)
-    workshop = _workshop(folder, marker)
-    draft, old = workshop / _DRAFT, workshop / _OLD
+    recover(folder, commit_file)
+    staging = _staging_folder(folder, commit_file)
+    staged, old = staging / _STAGED, staging / _OLD
     try:
         try:
-            draft.mkdir(parents=True)
-            yield draft
+            staged.mkdir(parents=True)
+            yield staged
             old.mkdir()
-            names = {*files_under(draft), *(path.relative_to(folder) for path in obsolete)}
-            for name in sorted(names, key=lambda each: each != Path(marker)):
+            names = {*files_under(staged), *(path.relative_to(folder) for path in obsolete)}
+            for name in sorted(names, key=lambda each: each != Path(commit_file)):
                 if os.path.lexists(folder / name):
                     _move(folder / name, old / name)
-            draft.replace(workshop / _READY)
+            staged.replace(staging / _READY)
         except OSError as error:
             raise cannot_write(Path(error.filename or folder), error) from error
         except FileError as error:
-            raise FileError(str(error).replace(str(draft), str(folder))) from error
+            raise FileError(str(error).replace(str(staged), str(folder))) from error
     finally:
-        recover(folder, marker)
+        recover(folder, commit_file)
 
 
 class Busy(FileError):
@@ -221,8 +223,8 @@ def locked(target: Path, *, is_folder: bool) -> Iterator[None]:
         if not is_own:
             raise Busy(f"Another run is writing {target}. Wait for it, or choose another name.")
         try:
-            for marker in half_done(target) if is_folder else ():
-                recover(target, marker)
+            for commit_file in half_done(target) if is_folder else ():
+                recover(target, commit_file)
             yield
         finally:
             if sys.platform == "win32":

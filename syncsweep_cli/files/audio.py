@@ -363,7 +363,7 @@ def write_blocks(
     path: Path, blocks: Iterable[Array], rate_hz: int, n_channels: int, bits: str | None
 ) -> None:
     """`write_audio`, for audio that is never in memory all at once."""
-    with replacing(path) as draft:
-        _write(_native(draft), path, blocks, rate_hz, n_channels, bits)
-        if draft.stat().st_size >= 2**32 and encoding_for(path, bits)[0] in ("WAV", "AIFF"):
+    with replacing(path) as staged:
+        _write(_native(staged), path, blocks, rate_hz, n_channels, bits)
+        if staged.stat().st_size >= 2**32 and encoding_for(path, bits)[0] in ("WAV", "AIFF"):
             raise FileError(f"{path} would pass 4 GiB, where its format ends. Write .w64 or .caf.")

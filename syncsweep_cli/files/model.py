@@ -48,10 +48,10 @@ def write_model(folder: Path | str, model: Model) -> documents.Document:
     content = documents.document(
         "model", {"files": names, **documents.serialize(model, ("filters",))}
     )
-    with replacing_together(folder, MODEL, model_files(folder, 0)) as draft:
+    with replacing_together(folder, MODEL, model_files(folder, 0)) as staged:
         for column, name in enumerate(names):
-            write_audio(draft / name, model.filters[:, column, None], model.rate_hz)
-        documents.write_document(draft / MODEL, content)
+            write_audio(staged / name, model.filters[:, column, None], model.rate_hz)
+        documents.write_document(staged / MODEL, content)
     return content
 
 

@@ -9,7 +9,7 @@ from syncsweep_cli.dsp.numerics.arrays import Array, peak_of
 from syncsweep_cli.dsp.records.deconvolved import Alignment
 from syncsweep_cli.dsp.records.result import Result, Separation
 from syncsweep_cli.dsp.records.take import Origin, Take, Xrun
-from syncsweep_cli.dsp.stimulus.from_file import discover, discover_turns
+from syncsweep_cli.dsp.stimulus.from_file import discover, discover_sequence
 from syncsweep_cli.dsp.stimulus.layout import (
     Routing,
     Stimulus,
@@ -97,8 +97,8 @@ def read_stimulus(
             )
             findings.append(finding("stale_description", message))
     try:
-        if turns := each or described_turns(path):
-            stimulus = discover_turns(take.samples, take.rate_hz, turns)
+        if turns := each or described_sequence(path):
+            stimulus = discover_sequence(take.samples, take.rate_hz, turns)
             return replace(stimulus, findings=tuple(findings))
         found = discover(take.samples, take.rate_hz)
     except UsageError as error:
@@ -153,7 +153,7 @@ def _described(path: Path, take: Take) -> Stimulus | None:
     return own_stimulus(sweep, played[0].copy(), routing)
 
 
-def described_turns(path: Path) -> tuple[int, ...]:
+def described_sequence(path: Path) -> tuple[int, ...]:
     """The outputs that take turns according to the JSON beside a file, if it can be read."""
     try:
         content = documents.read_document(sidecar(path), "sweep") if path.name else {}

@@ -44,8 +44,8 @@ BUZZ_PEAK = 0.25
 
 def write_deconvolved(path: Path, deconvolved: Deconvolved) -> documents.Document:
     """Replace both files together, and return the JSON."""
-    with replacing_together(path.parent, sidecar(path).name) as draft:
-        return write_deconvolved_files(draft / path.name, deconvolved)
+    with replacing_together(path.parent, sidecar(path).name) as staged:
+        return write_deconvolved_files(staged / path.name, deconvolved)
 
 
 def write_deconvolved_files(path: Path, deconvolved: Deconvolved) -> documents.Document:
@@ -188,21 +188,21 @@ def store_result(
     foreign = [] if take_from else foreign_take(folder, result)
     with replacing_together(
         folder, RESULT, obsolete + foreign + (take_files(folder) if take_from else [])
-    ) as draft:
+    ) as staged:
         if deconvolved:
-            write_deconvolved_files(draft / DECONVOLVED, deconvolved)
+            write_deconvolved_files(staged / DECONVOLVED, deconvolved)
         if deconvolved and (sound := deconvolved.buzz_sound) is not None:
-            write_audio(draft / BUZZ, sound * (BUZZ_PEAK / (peak_of(sound) or 1)), result.rate_hz)
+            write_audio(staged / BUZZ, sound * (BUZZ_PEAK / (peak_of(sound) or 1)), result.rate_hz)
         for ir in result.impulse_responses:
-            write_audio(draft / impulse_file(ir.order), ir.samples, result.rate_hz)
-        write_text(draft / RESPONSES, table)
+            write_audio(staged / impulse_file(ir.order), ir.samples, result.rate_hz)
+        write_text(staged / RESPONSES, table)
         if bins:
-            write_bins(draft / BINS, result)
+            write_bins(staged / BINS, result)
         if result.separation.jig:
-            write_impedance(draft / IMPEDANCE, draft / ZMA, result)
-        documents.write_document(draft / RESULT, result_document(result, bins, table))
+            write_impedance(staged / IMPEDANCE, staged / ZMA, result)
+        documents.write_document(staged / RESULT, result_document(result, bins, table))
         if take_from:
-            copy_take(take_from, draft)
+            copy_take(take_from, staged)
         elif foreign:
             copy_take(folder, free_name(folder / EARLIER_TAKE))
     if take_from:

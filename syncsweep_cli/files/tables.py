@@ -218,9 +218,9 @@ def room_document(positions: Sequence[Position]) -> documents.Document:
 
 
 def write_room(folder: Path, positions: Sequence[Position]) -> None:
-    with replacing_together(folder, ROOM) as draft:
-        write_table(draft / ROOM_TABLE, _COLUMNS, [list(row.values()) for row in _rows(positions)])
-        documents.write_document(draft / ROOM, room_document(positions))
+    with replacing_together(folder, ROOM) as staged:
+        write_table(staged / ROOM_TABLE, _COLUMNS, [list(row.values()) for row in _rows(positions)])
+        documents.write_document(staged / ROOM, room_document(positions))
 
 
 def write_tables(folder: Path, found: Directivity, content: documents.Document) -> None:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from syncsweep_cli.devices.stream import AudioInterface, Capture, Progress, Wiring
+from syncsweep_cli.devices.stream import AudioInterface, Capture, Progress, StreamConfig
 from syncsweep_cli.dsp.numerics.arrays import Array, fade_ends, peak_of
 from syncsweep_cli.dsp.records.take import Origin, Take
 from syncsweep_cli.dsp.stimulus.layout import Stimulus
@@ -30,7 +30,7 @@ N_OPENINGS = 2
 
 
 @dataclass(frozen=True, eq=False)
-class Programme:
+class Playback:
     """What a stream plays: `frames`, which hold `stimulus`, after `wake_s` of a quiet signal.
 
     The stream ends once all of `inputs` hold the whole answer.
@@ -45,24 +45,24 @@ class Programme:
 class _EndOfTake:
     """Says how many frames hold the stimulus, as late as it comes on any input, and its decay."""
 
-    def __init__(self, programme: Programme, n_wake: int) -> None:
-        self._programme, self._n_wake = programme, n_wake
+    def __init__(self, playback: Playback, n_wake: int) -> None:
+        self._playback, self._n_wake = playback, n_wake
         self._delay: int | None = None
         self._searched_at = 0
 
     def __call__(self, samples: Array) -> int | None:
-        stimulus, samples = self._programme.stimulus, samples[self._n_wake :]
+        stimulus, samples = self._playback.stimulus, samples[self._n_wake :]
         if stimulus is None:
             return None
         rate_hz, inputs = (
             stimulus.sweep.rate_hz,
-            [samples[:, n - 1] for n in self._programme.inputs],
+            [samples[:, n - 1] for n in self._playback.inputs],
         )
         if self._delay is None and len(samples) > self._searched_at + MAX_DECAY_S * rate_hz / 2:
             self._searched_at, self._delay = len(samples), _latest_delay(inputs, stimulus)
         if self._delay is None:
             return None
-        n_whole, n_quiet = len(self._programme.frames) + self._delay, round(QUIET_S * rate_hz)
+        n_whole, n_quiet = len(self._playback.frames) + self._delay, round(QUIET_S * rate_hz)
         if len(samples) >= n_whole:
             before = slice(self._delay, self._delay + stimulus.extent[0])
             if not all(_has_decayed(each, each[before][:-n_quiet], n_quiet) for each in inputs):
@@ -89,11 +89,11 @@ def _has_decayed(samples: Array, silence: Array, n_quiet: int) -> bool:
     return float(samples[-n_quiet:].std()) <= max(OVER_NOISE * noise, INAUDIBLE * peak_of(samples))
 
 
-def _with_wake_signal(programme: Programme, n_wake: int) -> Array:
+def _with_wake_signal(playback: Playback, n_wake: int) -> Array:
     """The quiet signal goes only to the outputs that play the stimulus."""
-    if not n_wake or programme.stimulus is None:
-        return programme.frames
-    sweep = programme.stimulus.sweep
+    if not n_wake or playback.stimulus is None:
+        return playback.frames
+    sweep = playback.stimulus.sweep
     hz = np.geomspace(sweep.f1_hz, sweep.f2_hz, WAKE_TONES + 2)[1:-1]
     tones = sum(np.sin(2 * np.pi * each / sweep.rate_hz * np.arange(n_wake)) for each in hz)
     wake = fade_ends(
@@ -103,8 +103,8 @@ def _with_wake_signal(programme: Programme, n_wake: int) -> Array:
     )
     return np.vstack(
         [
-            np.outer(wake, programme.frames.any(axis=0)).astype(programme.frames.dtype),
-            programme.frames,
+            np.outer(wake, playback.frames.any(axis=0)).astype(playback.frames.dtype),
+            playback.frames,
         ]
     )
 
@@ -128,8 +128,8 @@ def _stop_on_signals() -> Iterator[threading.Event]:
 
 def capture(
     interface: AudioInterface,
-    programme: Programme,
-    wiring: Wiring,
+    playback: Playback,
+    config: StreamConfig,
     progress: Progress,
     keep: Callable[[Capture], Path] | None = None,
 ) -> Take:
@@ -137,12 +137,12 @@ def capture(
 
     The take starts with the stimulus, so the wake signal moves no latency.
     """
-    n_wake = round(programme.wake_s * wiring.rate_hz)
-    frames = _with_wake_signal(programme, n_wake)
-    wiring = replace(wiring, frames_needed=_EndOfTake(programme, n_wake))
+    n_wake = round(playback.wake_s * config.rate_hz)
+    frames = _with_wake_signal(playback, n_wake)
+    config = replace(config, frames_needed=_EndOfTake(playback, n_wake))
     with _stop_on_signals() as stop:
         for _ in range(N_OPENINGS):
-            with interface.record(frames, wiring, stop, progress) as whole:
+            with interface.record(frames, config, stop, progress) as whole:
                 xruns = tuple(
                     replace(each, frame=each.frame - n_wake)
                     for each in whole.xruns
@@ -152,7 +152,7 @@ def capture(
                 saved = keep(captured) if keep and len(captured.samples) else None
             if len(whole.samples) or stop.is_set():
                 break
-    length = f"{len(captured.samples) / wiring.rate_hz:.1f} s"
+    length = f"{len(captured.samples) / config.rate_hz:.1f} s"
     kept = f" The {length} that were recorded are in {saved}." if saved else ""
     if stop.is_set():
         raise Interrupted(f"Interrupted.{kept}")
@@ -170,7 +170,7 @@ def capture(
     )
     return Take(
         captured.samples,
-        captured.rate_hz or wiring.rate_hz,
+        captured.rate_hz or config.rate_hz,
         xruns=xruns,
         findings=captured.findings,
         origin=origin,

@@ -36,7 +36,7 @@ from syncsweep_cli.findings import KINDS, Finding
 from syncsweep_cli.units import Loopback
 from syncsweep_cli.validation import validated
 from syncsweep_cli.workflows.analyze import Contents, now, separate_and_write
-from syncsweep_cli.workflows.capture import Programme, capture
+from syncsweep_cli.workflows.capture import Playback, capture
 from syncsweep_cli.workflows.plan import InterfaceChoice, Plan, Request, open_interface, plan_take
 from syncsweep_cli.workflows.sets import files_of_outputs, place_for_take, write_outputs
 
@@ -66,8 +66,8 @@ def record(
     stimulus = stimulus_of(plan.sweep, plan.routing)
     frames = stimulus_frames(plan.sweep, plan.routing).astype(np.float32)
     first = next(iter(stimulus.turns.values()), stimulus)
-    programme = Programme(frames, first, plan.inputs, plan.request.wake_s)
-    return capture(interface, programme, plan.wiring, progress, keep)
+    playback = Playback(frames, first, plan.inputs, plan.request.wake_s)
+    return capture(interface, playback, plan.config, progress, keep)
 
 
 class _Keeper:
@@ -254,7 +254,7 @@ def measure(
     request = Request(
         sweep,
         Routing(play),
-        _cable(loopback or alignment.loopback),
+        _loopback(loopback or alignment.loopback),
         markers,
         cross_check,
         replace(alignment, channels=channels or alignment.channels),
@@ -274,7 +274,7 @@ def measure(
     return result
 
 
-def _cable(given: int | tuple[int, int] | str | None) -> Loopback | Literal["auto"] | None:
+def _loopback(given: int | tuple[int, int] | str | None) -> Loopback | Literal["auto"] | None:
     if isinstance(given, int):
         return Loopback(given, given)
     return Loopback(*given) if isinstance(given, tuple) else None if given else "auto"

@@ -6,13 +6,13 @@ from typing import Literal
 from syncsweep_cli import bounds
 from syncsweep_cli.devices.portaudio import HostSettings, PortAudioInterface
 from syncsweep_cli.devices.simulator import Simulator
-from syncsweep_cli.devices.stream import AudioInterface, Wiring
+from syncsweep_cli.devices.stream import AudioInterface, StreamConfig
 from syncsweep_cli.dsp.records.calibration import Calibration
 from syncsweep_cli.dsp.records.deconvolved import Alignment
 from syncsweep_cli.dsp.records.result import Separation
 from syncsweep_cli.dsp.records.take import Origin, ServerEnd
 from syncsweep_cli.dsp.stimulus.layout import Routing, Sweep, stimulus_of
-from syncsweep_cli.dsp.timing.span import plan_framing
+from syncsweep_cli.dsp.timing.span import plan_span
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.findings import Finding
 from syncsweep_cli.units import Loopback, Time
@@ -72,20 +72,20 @@ class Plan:
         return tuple(dict.fromkeys(filter(None, named)))
 
     @property
-    def wiring(self) -> Wiring:
-        return Wiring(self.sweep.rate_hz, max(self.routing.outputs), max(self.inputs))
+    def config(self) -> StreamConfig:
+        return StreamConfig(self.sweep.rate_hz, max(self.routing.outputs), max(self.inputs))
 
     @property
     def n_bytes(self) -> int:
         """About how much disk the take and its result need."""
-        sweep, wiring = self.sweep, self.wiring
+        sweep, config = self.sweep, self.config
         n_played = self.routing.n_frames(sweep)
         n_recorded = (n_played + OVERRUN_S * sweep.rate_hz) * (1 + self.request.retries)
-        framing = plan_framing(stimulus_of(sweep), sweep.rate_hz)
+        span = plan_span(stimulus_of(sweep), sweep.rate_hz)
         # The impulse responses are cut from the deconvolved one, with a margin around each.
-        n_result = 2 * (framing.ahead + framing.kept) + self.separation.harmonics * sweep.rate_hz
+        n_result = 2 * (span.ahead + span.kept) + self.separation.harmonics * sweep.rate_hz
         n_result *= len(self.inputs) * max(len(self.routing.each), 1)
-        return 4 * (n_recorded * wiring.n_inputs + n_played * wiring.n_outputs + n_result)
+        return 4 * (n_recorded * config.n_inputs + n_played * config.n_outputs + n_result)
 
 
 def plan_take(request: Request, interface: AudioInterface) -> Plan:
@@ -116,10 +116,10 @@ def plan_take(request: Request, interface: AudioInterface) -> Plan:
     bounds.check_size(
         "The take",
         routing.n_frames(sweep) + OVERRUN_S * sweep.rate_hz,
-        max(plan.wiring.n_inputs, plan.wiring.n_outputs),
+        max(plan.config.n_inputs, plan.config.n_outputs),
         "Lower `repeats` or `duration_s`.",
     )
-    interface.check(plan.wiring)
+    interface.check(plan.config)
     return plan
 
 
@@ -142,22 +142,24 @@ def _sweep(request: Request, interface: AudioInterface) -> Sweep:
 
 def _wired(request: Request, interface: AudioInterface) -> tuple[Routing, Alignment]:
     """The outputs and the inputs."""
-    routing, alignment, cable = request.routing, request.alignment, request.loopback
+    routing, alignment, loopback = request.routing, request.alignment, request.loopback
     if jig := request.separation.jig:
         if isinstance(interface, Simulator):
             interface.wire_into(jig, request.load_ohm)
         return routing, alignment.through(jig)
-    if cable == "auto":
-        cable = interface.default_loopback
-        cable = None if cable and cable.output in routing.each else cable
-    if cable and cable.input == 1 and not alignment.channels:
+    if loopback == "auto":
+        loopback = interface.default_loopback
+        loopback = None if loopback and loopback.output in routing.each else loopback
+    if loopback and loopback.input == 1 and not alignment.channels:
         raise UsageError(
             "Input 1 is the loopback. Say which input has the device under test, with `channels`."
         )
     return (
-        replace(routing, loopback_output=cable.output if cable else None),
+        replace(routing, loopback_output=loopback.output if loopback else None),
         replace(
-            alignment, channels=alignment.channels or (1,), loopback=cable.input if cable else None
+            alignment,
+            channels=alignment.channels or (1,),
+            loopback=loopback.input if loopback else None,
         ),
     )
 

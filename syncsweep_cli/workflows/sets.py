@@ -90,9 +90,9 @@ class SetRun:
         """
         self.save()
         if self.place != self.top:
-            with replacing_together(self.top, MANIFEST, obsolete) as draft:
+            with replacing_together(self.top, MANIFEST, obsolete) as staged:
                 for name in files_under(self.place):
-                    link_or_copy(self.place / name, draft / name)
+                    link_or_copy(self.place / name, staged / name)
             shutil.rmtree(self.place, ignore_errors=True)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from syncsweep_cli.devices.portaudio import HostSettings
-from syncsweep_cli.devices.stream import Wiring
+from syncsweep_cli.devices.stream import StreamConfig
 from syncsweep_cli.errors import DeviceError, UsageError
 from syncsweep_cli.units import Time
 from syncsweep_cli.workflows.plan import InterfaceChoice, open_interface
@@ -46,7 +46,7 @@ def stream_options(sounddevice, host, source=None):
     stop = Event()
     stop.set()
     device = open_interface(InterfaceChoice(source, None, host))
-    with device.record(np.ones((99, 1)), Wiring(48000, 1, 1), stop, print):
+    with device.record(np.ones((99, 1)), StreamConfig(48000, 1, 1), stop, print):
         return SimpleNamespace(**sounddevice.Stream.call_args.kwargs)
 
 

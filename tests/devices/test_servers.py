@@ -9,7 +9,7 @@ from syncsweep_cli.errors import UsageError
 @pytest.mark.parametrize("printed", ["", "[1]", "[]", "{"])
 def test_a_server_that_cannot_be_asked_is_no_error(monkeypatch, printed):
     monkeypatch.setattr(servers, "_printed", lambda *words: printed)
-    assert servers.survey("pipewire") is None
+    assert servers.list_endpoints("pipewire") is None
 
 
 def test_a_calibration_is_refused_on_another_node_unless_it_names_none():

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from syncsweep_cli.dsp.noise.residual import OwnSound, Residual
+from syncsweep_cli.dsp.noise.residual import DistortionLevel, Residual
 from syncsweep_cli.dsp.numerics.arrays import TINY, Array, excerpt, phasor, power, quantile
 from syncsweep_cli.dsp.numerics.fourier import fast_size
 from syncsweep_cli.dsp.records.take import Segment
@@ -27,8 +27,8 @@ OVER_NEIGHBOURS = 30.0
 MIN_SHARE = 0.5
 # Where aliases cross the fundamental, this much of its power moves H1 by half a decibel.
 HARMFUL = 10 ** (-28 / 10)
-# An alias sweeps through a cell of the residual, and leaves at least this share of its power there.
-IN_ONE_CELL = 0.03
+# An alias sweeps through a bin of the residual, and leaves at least this share of its power there.
+IN_ONE_BIN = 0.03
 
 
 def _powers(segment: Segment, hz: float) -> tuple[float, float, float]:
@@ -83,12 +83,12 @@ def _probes_hz(segment: Segment, low_hz: float, high_hz: float) -> Array:
 
 
 def with_aliasing_named(
-    segment: Segment, residual: Residual, own: OwnSound, sounds: list[Finding]
+    segment: Segment, residual: Residual, own: DistortionLevel, sounds: list[Finding]
 ) -> list[Finding]:
     """The `sounds`, less those that are aliasing. If that spoils H1, it is a finding itself."""
     low_hz, high_hz = _range_hz(segment)
-    loudest_cell = residual.levels.mean_square(residual.excess).max()
-    if low_hz >= high_hz or not (sounds or loudest_cell > IN_ONE_CELL * HARMFUL * own.power):
+    loudest_bin = residual.levels.mean_square(residual.excess).max()
+    if low_hz >= high_hz or not (sounds or loudest_bin > IN_ONE_BIN * HARMFUL * own.power):
         return sounds
     others = [each for each in sounds if not _is_aliasing(segment, each)]
     readings = {

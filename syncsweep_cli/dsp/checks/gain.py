@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from syncsweep_cli.dsp.noise.residual import OwnSound, Residual
-from syncsweep_cli.dsp.noise.spectrogram import BandLevels, by_band
+from syncsweep_cli.dsp.noise.residual import DistortionLevel, Residual
+from syncsweep_cli.dsp.noise.spectrogram import Spectrogram, by_band
 from syncsweep_cli.dsp.numerics.arrays import TINY, Array, quantile
 from syncsweep_cli.dsp.records.take import Segment
 from syncsweep_cli.findings import Finding
@@ -36,15 +36,15 @@ REMEDY = (
 
 
 class _Blocks(NamedTuple):
-    """Equal parts of the sweep: their middles, and the one that each cell lies in, or -1."""
+    """Equal parts of the sweep: their middles, and the one that each bin lies in, or -1."""
 
     times_s: Array
     length_s: float
-    of_cell: Array
+    of_bin: Array
     min_change_db: float
 
 
-def check_gain(segment: Segment, residual: Residual, own: OwnSound) -> list[Finding]:
+def check_gain(segment: Segment, residual: Residual, own: DistortionLevel) -> list[Finding]:
     """Report the largest change of gain during the sweep."""
     slow = _blocks(residual.levels, N_BLOCKS, MIN_CHANGE_DB)
     fast = _blocks(residual.levels, N_FAST_BLOCKS, MIN_DIP_DB)
@@ -67,7 +67,7 @@ def check_gain(segment: Segment, residual: Residual, own: OwnSound) -> list[Find
     return [segment.finding("gain_change", first, message, band_hz)]
 
 
-def _blocks(levels: BandLevels, count: int, min_change_db: float) -> _Blocks:
+def _blocks(levels: Spectrogram, count: int, min_change_db: float) -> _Blocks:
     duration_s = levels.sweep.duration_s
     count = max(min(count, int(duration_s / MIN_BLOCK_S)), 1)
     length_s = duration_s / count
@@ -77,10 +77,10 @@ def _blocks(levels: BandLevels, count: int, min_change_db: float) -> _Blocks:
     return _Blocks(times_s, length_s, np.where(inside, block, -1), min_change_db)
 
 
-def _block_means(levels: BandLevels, density: Array, blocks: _Blocks) -> Array:
-    """The mean over the cells of each block, of shape (bands, blocks). NaN if there are few."""
-    used, shape = blocks.of_cell >= 0, (len(density), len(blocks.times_s))
-    index = np.nonzero(used)[0] * shape[1] + blocks.of_cell[used]
+def _block_means(levels: Spectrogram, density: Array, blocks: _Blocks) -> Array:
+    """The mean over the bins of each block, of shape (bands, blocks). NaN if there are few."""
+    used, shape = blocks.of_bin >= 0, (len(density), len(blocks.times_s))
+    index = np.nonzero(used)[0] * shape[1] + blocks.of_bin[used]
     sums, counts = (
         np.bincount(index, weights, shape[0] * shape[1]).reshape(shape)
         for weights in (density[used], None)
@@ -89,7 +89,7 @@ def _block_means(levels: BandLevels, density: Array, blocks: _Blocks) -> Array:
     return np.where(enough, sums / np.maximum(counts, 1), np.nan)
 
 
-def _sunk_db(residual: Residual, own: OwnSound, blocks: _Blocks) -> Array:
+def _sunk_db(residual: Residual, own: DistortionLevel, blocks: _Blocks) -> Array:
     """How far the noise has sunk in each block, or 0. Bands above the silence hold the sweep."""
     means = _block_means(residual.levels, residual.levels.density, blocks)
     allowed_db = blocks.min_change_db + own.compression_db(blocks.times_s)
@@ -109,13 +109,13 @@ def _sunk_db(residual: Residual, own: OwnSound, blocks: _Blocks) -> Array:
     return sunk_db
 
 
-def _gated_db(residual: Residual, own: OwnSound, blocks: _Blocks) -> Array:
+def _gated_db(residual: Residual, own: DistortionLevel, blocks: _Blocks) -> Array:
     """How far the noise has risen in each block, if it did so evenly for most of the sweep."""
     levels, times_s = residual.levels, blocks.times_s
     between = (levels.delay_s < 0) & (levels.delay_s > -levels.sweep.advance_s(GATE_ORDERS))
-    free = blocks._replace(of_cell=np.where(between, blocks.of_cell, -1))
+    free = blocks._replace(of_bin=np.where(between, blocks.of_bin, -1))
     excess = _block_means(levels, residual.excess, free)
-    # A gate lets noise in all the time. Clicks raise the mean as much, from a few cells.
+    # A gate lets noise in all the time. Clicks raise the mean as much, from a few bins.
     share = _block_means(levels, residual.excess > by_band(residual.steady), free)
     excess[share < 0.5] = 0
     risen_db, noise = np.full(len(times_s), np.nan), levels.mean_square(excess)

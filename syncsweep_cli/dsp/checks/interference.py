@@ -12,8 +12,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from syncsweep_cli.dsp.checks.recording import DROPOUT_REMEDY, MAX_REPORTED
-from syncsweep_cli.dsp.noise.floor import chance_peak
-from syncsweep_cli.dsp.noise.residual import SILENCE_ERROR, OwnSound, Residual
+from syncsweep_cli.dsp.noise.floor import false_alarm_threshold
+from syncsweep_cli.dsp.noise.residual import SILENCE_ERROR, DistortionLevel, Residual
 from syncsweep_cli.dsp.numerics.arrays import (
     TINY,
     Array,
@@ -49,18 +49,19 @@ MIN_RISE, OVER_CHANCE, OVER_EXPLAINED = 16.0, 2.0, 2.5
 # Inside the windows it counts from 60 dB under the sweep. Less only raises the stated floor.
 # Outside them it spoils no curve, and counts only if it is nearly as loud as the sweep.
 MIN_POWER, MIN_POWER_OUTSIDE = 1e-6, 3e-3
-# One band and one cell may be chance. A sound covers this many independent cells.
-MIN_CELLS = 3
+# One band and one bin may be chance. A sound covers this many independent bins.
+MIN_BINS = 3
 # Rises that are further apart than this are different sounds.
 PAUSE_S = 0.4
 # A click or a knock has most of its energy within this time, beyond what deconvolution smears.
 KNOCK_S = 0.1
 # A knock also covers at least this many bands at once, as a whistle or a beep does not.
 MIN_KNOCK_BANDS = 4
-# The click of a slip stands this far (as power) above the recording around it.
+# The click of a loss of samples stands this far (as power) above the recording around it.
 CLICK_OVER_MEDIAN = 30.0
-# After a slip the arrival has moved by more than drivers differ: this long, and so many periods.
-MIN_SLIP_S, MIN_SLIP_PERIODS = 0.0007, 3.0
+# After a loss of samples the arrival has moved by more than drivers differ: this long, and so many
+# periods.
+MIN_LOST_S, MIN_LOST_PERIODS = 0.0007, 3.0
 # The sweep sets in at a click if it had under this fraction of its size before.
 SET_IN = 0.1
 # The orders whose spoiled frequencies are named.
@@ -127,7 +128,9 @@ class _Sound(NamedTuple):
     spoiled_hz: Band | None
 
 
-def check_interference(segment: Segment, response: ChannelResponse, own: OwnSound) -> list[Finding]:
+def check_interference(
+    segment: Segment, response: ChannelResponse, own: DistortionLevel
+) -> list[Finding]:
     """Report each sound, the loudest first."""
     assert response.residual is not None
     sounds = sorted(_sounds(response.residual, own), key=lambda sound: sound.below_sweep_db)
@@ -139,9 +142,11 @@ def check_interference(segment: Segment, response: ChannelResponse, own: OwnSoun
     return findings
 
 
-def _sounds(residual: Residual, own: OwnSound) -> list[_Sound]:
+def _sounds(residual: Residual, own: DistortionLevel) -> list[_Sound]:
     levels, sweep = residual.levels, residual.levels.sweep
-    rise = np.maximum(MIN_RISE, OVER_CHANCE * SILENCE_ERROR * chance_peak(levels.n_independent))
+    rise = np.maximum(
+        MIN_RISE, OVER_CHANCE * SILENCE_ERROR * false_alarm_threshold(levels.n_independent)
+    )
     least = np.maximum((rise * residual.steady)[:, None], OVER_EXPLAINED * residual.explained)
     risen = residual.visible & (levels.density > least)
     if not risen.any():
@@ -155,22 +160,22 @@ def _sounds(residual: Residual, own: OwnSound) -> list[_Sound]:
     # A recording that cuts the sweep off clicks there, which has a finding of its own.
     for cut_s in (each for each in levels.span_s if 0 < each < sweep.duration_s):
         risen &= abs(time_s - cut_s) > levels.blur_s[:, None] + KNOCK_S
-    bands, cells = np.nonzero(risen)
+    bands, bins = np.nonzero(risen)
     by_time = np.argsort(time_s[risen])
     sounds = []
     for group in np.split(by_time, np.flatnonzero(np.diff(time_s[risen][by_time]) > PAUSE_S) + 1):
-        own_bands, own_cells = bands[group], cells[group]
-        if np.minimum(levels.n_independent[own_bands], 1).sum() < MIN_CELLS:
+        own_bands, own_bins = bands[group], bins[group]
+        if np.minimum(levels.n_independent[own_bands], 1).sum() < MIN_BINS:
             continue
-        times_s, strengths = time_s[own_bands, own_cells], strength[own_bands, own_cells]
+        times_s, strengths = time_s[own_bands, own_bins], strength[own_bands, own_bins]
         # Every band has the same vote on when it happened, since a click is in all at once.
         votes = strengths / np.bincount(own_bands, strengths)[own_bands]
         loudest_s = times_s[np.searchsorted(np.cumsum(votes), votes.sum() / 2)]
         near = abs(times_s - loudest_s) < levels.blur_s[own_bands] + KNOCK_S / 2
-        loudest = np.bincount(((times_s - times_s[0]) / levels.cell_s).astype(int), strengths).max()
-        # A cell lies in the window of the nearest order, or in the linear response's tail.
-        orders = np.maximum(np.rint(np.exp(-levels.delay_s[own_cells] / sweep.l_s)), 1)
-        named = in_windows[own_bands, own_cells] & (orders <= NAMED_ORDERS)
+        loudest = np.bincount(((times_s - times_s[0]) / levels.bin_s).astype(int), strengths).max()
+        # A bin lies in the window of the nearest order, or in the linear response's tail.
+        orders = np.maximum(np.rint(np.exp(-levels.delay_s[own_bins] / sweep.l_s)), 1)
+        named = in_windows[own_bands, own_bins] & (orders <= NAMED_ORDERS)
         low_hz, high_hz = (
             levels.edges_hz[own_bands + side][named] / orders[named] for side in (0, 1)
         )
@@ -204,11 +209,11 @@ def _finding(
     if sound.spoiled_hz:
         band = " to ".join(map(hertz, sound.spoiled_hz))
         spoils = f"It spoils the curves from {band}, the harmonics most of all"
-    if is_click and (slip := _slip(segment, response, frame)):
+    if is_click and (lost := _lost_samples(segment, response, frame)):
         message = (
             f"Input {segment.channel} clicks at {segment.where(frame)}, and the response arrives "
-            f"at another time after that: about {abs(slip):.0f} samples were "
-            f"{'lost' if slip < 0 else 'repeated or inserted'}. {DROPOUT_REMEDY}"
+            f"at another time after that: about {abs(lost):.0f} samples were "
+            f"{'lost' if lost < 0 else 'repeated or inserted'}. {DROPOUT_REMEDY}"
         )
         return segment.finding("dropout", frame, message, sound.spoiled_hz)
     if is_clicks or (sound.is_brief and (is_click or len(sound.bands) >= MIN_KNOCK_BANDS)):
@@ -257,7 +262,7 @@ def _timed(segment: Segment, residual: Residual, sound: _Sound) -> tuple[int, bo
     return frame, bool(energy.max() > CLICK_OVER_MEDIAN * quantile(energy[half // 2 : -half // 2]))
 
 
-def _slip(segment: Segment, response: ChannelResponse, frame: float) -> float:
+def _lost_samples(segment: Segment, response: ChannelResponse, frame: float) -> float:
     """How many samples later the response arrives above a click's frequency than below it."""
     (low_hz, high_hz), hz = response.band_hz, segment.frequency_at(frame)
     n_near = round(KNOCK_S * segment.clock_hz)
@@ -275,9 +280,10 @@ def _slip(segment: Segment, response: ChannelResponse, frame: float) -> float:
     lowest_hz, top_hz = max(low_hz, hz / 4), min(2.4 * hz, high_hz)
     bands_hz = (lowest_hz, hz / 1.2), (top_hz, high_hz)
     below, above = (find_direct_sound(part, segment.clock_hz, each).position for each in bands_hz)
-    if abs(above - below) <= max(MIN_SLIP_S, MIN_SLIP_PERIODS / hz) * segment.clock_hz:
+    if abs(above - below) <= max(MIN_LOST_S, MIN_LOST_PERIODS / hz) * segment.clock_hz:
         return 0
-    # A slip moves all that follows by one amount. In a room, each band may peak at another echo.
+    # A loss of samples moves all that follows by one amount. In a room, each band may peak at
+    # another echo.
     middle_hz = math.sqrt(min(1.3 * hz, high_hz / 1.2) * high_hz)
     halves_hz = (min(2.4 * hz, middle_hz), middle_hz), (min(2 * middle_hz, high_hz), high_hz)
     halves = (find_direct_sound(part, segment.clock_hz, each).position for each in halves_hz)

@@ -8,7 +8,7 @@ from syncsweep_cli.dsp.numerics.arrays import TINY, Array, decibels, power, quan
 from syncsweep_cli.dsp.numerics.curves import Curve, running_mean
 from syncsweep_cli.dsp.records.calibration import Impedance, Jig, JigStep, kind_of
 from syncsweep_cli.dsp.records.result import Result
-from syncsweep_cli.dsp.response.impedance import ends_of, impedance_of, ratio_of
+from syncsweep_cli.dsp.response.impedance import impedance_of, open_and_short_ratios, ratio_of
 from syncsweep_cli.dsp.response.metrics import THIRD_OCTAVE_POINTS
 from syncsweep_cli.errors import UntrustedError
 from syncsweep_cli.findings import Finding, finding, resolve
@@ -46,7 +46,7 @@ def check_jig(result: Result, jig: Jig) -> list[Finding]:
         return []
     curve = impedance_of(result)
     found = (
-        _wrong_circuit(curve, jig, ratio / np.maximum(*map(abs, ends_of(jig, hz)))),
+        _wrong_circuit(curve, jig, ratio / np.maximum(*map(abs, open_and_short_ratios(jig, hz)))),
         _gain(result, jig, ratio),
         _band(jig, hz),
         _resistor(curve, jig),

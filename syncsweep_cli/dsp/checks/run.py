@@ -14,13 +14,13 @@ from syncsweep_cli.dsp.checks.recording import (
     check_truncation,
     check_xruns,
 )
-from syncsweep_cli.dsp.noise.residual import own_sound
+from syncsweep_cli.dsp.noise.residual import distortion_level
 from syncsweep_cli.dsp.records.take import Segment, Take
 from syncsweep_cli.dsp.stimulus.layout import Stimulus
 from syncsweep_cli.dsp.timing.all_inputs import DeconvolvedInputs
 from syncsweep_cli.dsp.timing.compare import Comparison
 from syncsweep_cli.dsp.timing.one_input import ChannelResponse
-from syncsweep_cli.dsp.timing.repeats import RepeatReadings, Repeats
+from syncsweep_cli.dsp.timing.repeats import RepeatEstimates, Repeats
 from syncsweep_cli.findings import KINDS, Finding, finding, resolve, untrusted_by
 
 
@@ -47,7 +47,7 @@ def check_repeats(
     if not repeats:
         return RepeatChoice([0], [], {})
     sweep, checked, faults = stimulus.sweep, [], {}
-    everything, readings = range(sweep.repeats), RepeatReadings(stimulus, take.rate_hz)
+    everything, estimates = range(sweep.repeats), RepeatEstimates(stimulus, take.rate_hz)
     for index in everything:
         pairs = []
         for channel, each in repeats.items():
@@ -55,7 +55,7 @@ def check_repeats(
                 take.input(channel), channel, each.peaks[index], take.rate_hz, stimulus
             )
             pairs.append((segment, each.alone(index)))
-            readings.add(*pairs[-1])
+            estimates.add(*pairs[-1])
         checked.append(resolve(check_repeat(take, pairs, loopback, index)))
         if own := untrusted_by((f for f in checked[index] if KINDS[f.code].corrupts), strict=True):
             faults[index] = own[0]
@@ -64,7 +64,7 @@ def check_repeats(
         or [index for index in everything if faults[index].severity != "error"]
         or list(everything)
     )
-    kept, comparisons = readings.largest_agreeing(fit)
+    kept, comparisons = estimates.largest_agreeing(fit)
     channel, first = next(iter(repeats.items()))
     for index in (each for each in fit if each not in kept and 2 * len(kept) > len(fit)):
         faults[index] = finding(
@@ -98,7 +98,7 @@ def check_repeat(
         if segment.channel == loopback:
             findings += check_breaks(segment, response.residual)
         elif response.residual:
-            own = own_sound(response.residual)
+            own = distortion_level(response.residual)
             findings += check_overload(segment, response) if has_card else []
             sounds = check_interference(segment, response, own)
             sounds = with_aliasing_named(segment, response.residual, own, sounds)

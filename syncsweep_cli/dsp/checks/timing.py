@@ -9,7 +9,7 @@ from syncsweep_cli.dsp.timing.all_inputs import DeconvolvedInputs
 from syncsweep_cli.dsp.timing.clock import Clock
 from syncsweep_cli.dsp.timing.compare import BAND_RATIO, Comparison
 from syncsweep_cli.dsp.timing.cross_check import CrossCheck
-from syncsweep_cli.dsp.timing.drift import MIN_GAIN_DB, sharpest_of
+from syncsweep_cli.dsp.timing.drift import MIN_GAIN_DB, blind_drift_of
 from syncsweep_cli.dsp.timing.select import Selection
 from syncsweep_cli.findings import Finding, finding
 from syncsweep_cli.units import hertz
@@ -78,9 +78,11 @@ def check_time_zero(
             "time zero may be off. Raise `buffer_frames` and measure again."
         )
         findings.append(finding("uncertain_timing", message))
-    elif reference in ("given", "calibration") and (slip := _slip_in_pause(checks, deconvolved)):
+    elif reference in ("given", "calibration") and (
+        lost := _samples_lost_in_pause(checks, deconvolved)
+    ):
         message = (
-            f"The main sweep came {abs(slip):.0f} samples {'later' if slip > 0 else 'earlier'} "
+            f"The main sweep came {abs(lost):.0f} samples {'later' if lost > 0 else 'earlier'} "
             "than the cross-check says it should. Samples were probably lost or added in the "
             "pause, and time zero is then off by as many. Measure again, or use `loopback`."
         )
@@ -94,7 +96,7 @@ def check_time_zero(
     return findings
 
 
-def _slip_in_pause(checks: dict[int, CrossCheck], deconvolved: Deconvolved) -> float:
+def _samples_lost_in_pause(checks: dict[int, CrossCheck], deconvolved: Deconvolved) -> float:
     """The samples by which the main sweep is late, if that is over a period of the top band."""
     for check in (each for each in checks.values() if each.comparison.agrees):
         unknown_s = (
@@ -126,16 +128,16 @@ def check_clock(inputs: DeconvolvedInputs) -> list[Finding]:
         return _check_plausible(inputs, clock.drift_ppm or 0)
     if clock.source or inputs.take.has_one_clock:
         return []
-    if not (found := sharpest_of(inputs, MIN_GAIN_DB)):
+    if not (found := blind_drift_of(inputs, MIN_GAIN_DB)):
         return []
-    channel, sharpest = found
-    drift_ppm, top_hz = abs(sharpest.drift_ppm), inputs.responses[channel].band_hz[1]
+    channel, blind = found
+    drift_ppm, top_hz = abs(blind.drift_ppm), inputs.responses[channel].band_hz[1]
     periods = 1e-6 * drift_ppm * inputs.stimulus.sweep.l_s * top_hz
     if drift_ppm <= bounds.DRIFT.high or periods <= DEVICE_PERIODS:
         return []
     message = (
-        f"The response on input {channel} is {sharpest.gain_db:.0f} dB sharper at a speed that "
-        f"differs by {sharpest.drift_ppm / 1e4:+.2f}%. That is too much for a clock or a filter, "
+        f"The response on input {channel} is {blind.gain_db:.0f} dB sharper at a speed that "
+        f"differs by {blind.drift_ppm / 1e4:+.2f}%. That is too much for a clock or a filter, "
         "so another sweep may have been played, or at another rate. To correct this take by that "
         "speed, set `drift_ppm` to auto."
     )
@@ -155,7 +157,7 @@ def _check_plausible(inputs: DeconvolvedInputs, drift_ppm: float) -> list[Findin
     """A drift beyond any two crystals needs the response to bear it out."""
     if abs(drift_ppm) <= PLAUSIBLE_PPM:
         return []
-    if (found := sharpest_of(inputs)) and abs(found[1].drift_ppm) < abs(drift_ppm) / 2:
+    if (found := blind_drift_of(inputs)) and abs(found[1].drift_ppm) < abs(drift_ppm) / 2:
         return []
     message = (
         f"The {inputs.clock.source} give a drift of {drift_ppm:+.0f} ppm, which is more than two "

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from syncsweep_cli.dsp.noise.spectrogram import BandLevels
+from syncsweep_cli.dsp.noise.spectrogram import Spectrogram
 from syncsweep_cli.dsp.numerics.arrays import TINY, Array, fade_ends, power, quantile
 from syncsweep_cli.dsp.numerics.curves import Curve
 from syncsweep_cli.dsp.numerics.fourier import band_means, fast_size, log_grid
@@ -73,20 +73,20 @@ def _broad_and_lines(silence: Array, rate_hz: float, grid: Array) -> tuple[Array
     return broad, np.where(narrow > TONE_OVER_BROAD * broad, narrow, np.nan)
 
 
-def chance_peak(n_independent: Array) -> Array:
+def false_alarm_threshold(n_independent: Array) -> Array:
     """The factor that a mean of so many samples of noise's power exceeds once in 100,000 times."""
     count = np.maximum(n_independent, 1)
     return np.asarray(1 + 4.3 / np.sqrt(count) + 6.2 / count)
 
 
-def in_bands(noise: Curve, levels: BandLevels) -> Array:
+def in_bands(noise: Curve, levels: Spectrogram) -> Array:
     """A noise spectrum's mean density in each band."""
     fractions = np.linspace(-0.25, 1.25, 25)
     hz = levels.edges_hz[:-1, None] + levels.width_hz[:, None] * fractions
     return np.asarray(noise.power_at(hz).mean(axis=1))
 
 
-def steady_noise(levels: BandLevels, silence: Curve | None, rounding: float) -> Curve:
+def steady_noise(levels: Spectrogram, silence: Curve | None, rounding: float) -> Curve:
     """The silence's spectrum, lowered where the take itself is quieter than that.
 
     With no silence, it is the take's own quiet level. It is never under the `rounding` noise.
@@ -103,17 +103,17 @@ def steady_noise(levels: BandLevels, silence: Curve | None, rounding: float) -> 
     return Curve(silence.frequency_hz, np.round(silence.db + change.db_at(silence.frequency_hz), 2))
 
 
-def _quiet_level(levels: BandLevels, band: int) -> float:
+def _quiet_level(levels: Spectrogram, band: int) -> float:
     """The lower quartile of a band's blocks, raised by what chance takes off that quartile."""
-    cells = levels.density[band, levels.recorded[band]]
-    width = min(int(BLOCK_SAMPLES / levels.n_independent[band]) + 1, len(cells) // 4 + 1)
-    if len(cells) < width:
+    bins = levels.density[band, levels.recorded[band]]
+    width = min(int(BLOCK_SAMPLES / levels.n_independent[band]) + 1, len(bins) // 4 + 1)
+    if len(bins) < width:
         return 0.0
-    blocks = cells[: len(cells) // width * width].reshape(-1, width).mean(axis=1)
+    blocks = bins[: len(bins) // width * width].reshape(-1, width).mean(axis=1)
     return quantile(blocks, 0.25) * (1 + 0.8 / max(width * levels.n_independent[band], 1) ** 0.5)
 
 
-def steady_silence(silence: Array, levels: BandLevels) -> Array:
+def steady_silence(silence: Array, levels: Spectrogram) -> Array:
     """A silence's density in each band, or NaN where its parts differ by more than chance."""
     length = len(silence) // SILENCE_PARTS
     if len(silence) < MIN_SILENCE_S * levels.clock_hz:
@@ -125,5 +125,5 @@ def steady_silence(silence: Array, levels: BandLevels) -> Array:
     each = np.array(
         [band_means(part, levels.clock_hz / size, *edges_hz) for part in spectra], float
     )
-    allowed = chance_peak(levels.width_hz * length / levels.clock_hz / 2)
+    allowed = false_alarm_threshold(levels.width_hz * length / levels.clock_hz / 2)
     return np.where(each.max(axis=0) <= 1.1 * allowed * each.min(axis=0), each.mean(axis=0), np.nan)

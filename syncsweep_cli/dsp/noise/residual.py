@@ -10,16 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from syncsweep_cli.dsp.noise.floor import chance_peak, in_bands, steady_silence
+from syncsweep_cli.dsp.noise.floor import false_alarm_threshold, in_bands, steady_silence
 from syncsweep_cli.dsp.noise.spectrogram import (
     BAND,
     DELAY,
     MAX_SPARSE_ORDER,
     PRECISION,
-    BandLevels,
-    arrival_cells,
+    Spectrogram,
+    arrival_bins,
     by_band,
-    own_answer,
+    predicted_response,
 )
 from syncsweep_cli.dsp.numerics.arrays import TINY, Array, quantile, runs
 from syncsweep_cli.dsp.numerics.curves import Curve
@@ -30,8 +30,8 @@ SILENCE_ERROR = 1.5
 # The sweep is there if this many bands in a row come within 10 dB of their loudest at the arrival,
 # give or take this fraction of L.
 MIN_ONSET_BANDS, ONSET_FRACTION, ONSET_SLACK = 4, 0.1, 0.05
-# A weak rise that lasts is sought in the mean of this many cells.
-MEAN_CELLS = 15
+# A weak rise that lasts is sought in the mean of this many bins.
+MEAN_BINS = 15
 # This many bands must be visible at a time to speak for the others.
 MIN_COMMON_BANDS = 5
 
@@ -53,16 +53,16 @@ DB_PER_ODD_THD, DB_PER_THD = 60.0, 15.0
 
 
 class Residual(NamedTuple):
-    """The cells of `levels`, split into what the device explains and what it does not.
+    """The bins of `levels`, split into what the device explains and what it does not.
 
     `steady` is each band's steady noise. `silences` has a row for the silence before the sweep
     and one for that after it, with NaN where it was not steady, and `rounding` is the least that
-    the samples can show. The others have the shape (bands, cells): the `linear` response's
-    envelope, the `harmonics` as they arrive, all that is `explained` with its margin, the cells
+    the samples can show. The others have the shape (bands, bins): the `linear` response's
+    envelope, the `harmonics` as they arrive, all that is `explained` with its margin, the bins
     where noise is `visible` beside that, and the `excess` of that noise over the steady one.
     """
 
-    levels: BandLevels
+    levels: Spectrogram
     steady: Array
     silences: Array
     rounding: float
@@ -79,13 +79,13 @@ class Residual(NamedTuple):
         Any other sound begins at one time in the recording, and so at another delay in each band.
         """
         levels = self.levels
-        others = np.where(arrival_cells(levels, 0.5) & ~arrival_cells(levels, 1), 0, levels.density)
-        others[:, : levels.cell_at(-levels.sweep.advance_s(2) / 2)] = 0
+        others = np.where(arrival_bins(levels, 0.5) & ~arrival_bins(levels, 1), 0, levels.density)
+        others[:, : levels.bin_at(-levels.sweep.advance_s(2) / 2)] = 0
         loudest = others.max(axis=DELAY)
         onset_s = levels.delay_s[(others >= ONSET_FRACTION * by_band(loudest)).argmax(axis=DELAY)]
-        slack_s = ONSET_SLACK * levels.sweep.l_s + 2 * levels.ringing_s + levels.cell_s
+        slack_s = ONSET_SLACK * levels.sweep.l_s + 2 * levels.ringing_s + levels.bin_s
         on_time = (abs(onset_s) < slack_s) & (
-            loudest > self.steady * chance_peak(levels.n_independent)
+            loudest > self.steady * false_alarm_threshold(levels.n_independent)
         )
         n_swept = int((levels.edges_hz[1:] < levels.sweep.f2_hz).sum())
         return bool(np.diff(runs(on_time)).max(initial=0) >= min(MIN_ONSET_BANDS, n_swept // 2))
@@ -99,50 +99,50 @@ class Residual(NamedTuple):
         return ExcessNoise(
             frequency_hz=np.round(self.levels.centre_hz, 2),
             first_s=float(self.levels.delay_s[used[0]]),
-            step_s=self.levels.cell_s,
+            step_s=self.levels.bin_s,
             steady_db=np.round(10 * np.log10(self.steady), 2),
             rise_db=np.rint(10 * np.log10(1 + part / self.steady[:, None])).astype(int),
         )
 
 
 def measure_residual(
-    levels: BandLevels, noise: Curve, silences: Sequence[Array], rounding: float
+    levels: Spectrogram, noise: Curve, silences: Sequence[Array], rounding: float
 ) -> Residual:
     """Explain what can be explained, given the steady `noise`, and measure the rest."""
     density = levels.density
     steady = np.maximum(in_bands(noise, levels), PRECISION * density.max() + TINY)
-    chance = by_band(SILENCE_ERROR * steady * chance_peak(levels.n_independent))
-    linear, harmonics, explained = own_answer(levels, steady, chance)
+    chance = by_band(SILENCE_ERROR * steady * false_alarm_threshold(levels.n_independent))
+    linear, harmonics, explained = predicted_response(levels, steady, chance)
     visible = levels.recorded & ((density > explained) | (explained < by_band(steady)))
     quiet = np.array([steady_silence(each, levels) for each in silences])
     excess = _excess(levels, steady, visible)
     return Residual(levels, steady, quiet, rounding, linear, harmonics, explained, visible, excess)
 
 
-def _excess(levels: BandLevels, steady: Array, visible: Array) -> Array:
+def _excess(levels: Spectrogram, steady: Array, visible: Array) -> Array:
     """The noise above the steady one.
 
     Under an arrival or a decay it is that on each side, or that of most other bands at that time.
     """
-    ratio, cells = levels.density / by_band(steady), np.arange(visible.shape[1])
-    rises, box = np.zeros(visible.shape), np.ones(MEAN_CELLS)
-    for band in np.flatnonzero(visible.sum(axis=DELAY) >= MEAN_CELLS):
+    ratio, bins = levels.density / by_band(steady), np.arange(visible.shape[1])
+    rises, box = np.zeros(visible.shape), np.ones(MEAN_BINS)
+    for band in np.flatnonzero(visible.sum(axis=DELAY) >= MEAN_BINS):
         own, count = ratio[band, visible[band]], levels.n_independent[band]
-        sudden = own > SILENCE_ERROR * chance_peak(count)
-        # Sudden cells are kept out of the mean, which would spread them.
-        mean = np.convolve(np.where(sudden, SILENCE_ERROR, own), box, "same") / MEAN_CELLS
-        lasting = mean > SILENCE_ERROR * chance_peak(MEAN_CELLS * count)
+        sudden = own > SILENCE_ERROR * false_alarm_threshold(count)
+        # Sudden bins are kept out of the mean, which would spread them.
+        mean = np.convolve(np.where(sudden, SILENCE_ERROR, own), box, "same") / MEAN_BINS
+        lasting = mean > SILENCE_ERROR * false_alarm_threshold(MEAN_BINS * count)
         found = np.where(sudden, own, np.where(lasting, mean, 1)) - 1
-        rises[band] = np.interp(cells, cells[visible[band]], found)
+        rises[band] = np.interp(bins, bins[visible[band]], found)
     if rises.any():
         hidden = np.minimum(np.maximum(rises, _common_rise(levels, rises, visible)), ratio)
         rises = np.where(visible, rises, hidden)
     return np.asarray(rises * by_band(steady))
 
 
-def _common_rise(levels: BandLevels, rises: Array, visible: Array) -> Array:
-    """For each cell, the median rise of the bands that are visible at its time in the recording."""
-    moment = np.rint(levels.time_s / levels.cell_s).astype(int)
+def _common_rise(levels: Spectrogram, rises: Array, visible: Array) -> Array:
+    """For each bin, the median rise of the bands that are visible at its time in the recording."""
+    moment = np.rint(levels.time_s / levels.bin_s).astype(int)
     moment -= moment.min()
     by_moment = np.full((len(rises), moment.max() + 1), np.inf)
     by_moment[np.nonzero(visible)[0], moment[visible]] = rises[visible]
@@ -156,7 +156,7 @@ def _common_rise(levels: BandLevels, rises: Array, visible: Array) -> Array:
     return np.asarray(np.interp(moment, known, medians))
 
 
-class OwnSound(NamedTuple):
+class DistortionLevel(NamedTuple):
     """Powers in the recording, as mean squares.
 
     `power` is the sweep's typical one. The arrays give, at each of `time_s` into the sweep, that
@@ -190,11 +190,11 @@ class OwnSound(NamedTuple):
         )
 
 
-def own_sound(residual: Residual) -> OwnSound:
+def distortion_level(residual: Residual) -> DistortionLevel:
     levels, sweep = residual.levels, residual.levels.sweep
     # A band's energy, over the time that the sweep spends in it, is the power of a tone.
-    per_cell = levels.cell_s / (sweep.l_s * np.diff(np.log(levels.edges_hz)))
-    linear = levels.mean_square(np.minimum(levels.density, residual.linear)).sum(axis=1) * per_cell
+    per_bin = levels.bin_s / (sweep.l_s * np.diff(np.log(levels.edges_hz)))
+    linear = levels.mean_square(np.minimum(levels.density, residual.linear)).sum(axis=1) * per_bin
     typical = quantile(linear[linear >= PASSBAND * linear.max()], 0.75) + TINY
 
     n_steps = max(round(4 * sweep.duration_s / sweep.l_s), 1)
@@ -206,15 +206,15 @@ def own_sound(residual: Residual) -> OwnSound:
     low_orders = levels.delay_s > -sweep.l_s * np.log(MAX_SPARSE_ORDER + 0.5)
     is_odd = np.rint(np.exp(-levels.delay_s / sweep.l_s)) % 2 == 1
 
-    def around_each_step(cells: Array) -> Array:
-        sums = np.bincount(step.ravel(), (arrivals * cells).ravel(), n_steps)
-        padded = np.pad(sums * levels.cell_s / step_s, 1, "edge")
+    def around_each_step(bins: Array) -> Array:
+        sums = np.bincount(step.ravel(), (arrivals * bins).ravel(), n_steps)
+        padded = np.pad(sums * levels.bin_s / step_s, 1, "edge")
         return np.asarray(np.maximum.reduce([padded[:-2], padded[1:-1], padded[2:]]))
 
     harmonics, odd = around_each_step(low_orders), around_each_step(low_orders & is_odd)
 
     # Harmonics cross every top band at one delay, which no other sound does: hence the median.
-    top = np.sort((arrivals * per_cell[:, None])[-TOP_BANDS:], axis=0)
+    top = np.sort((arrivals * per_bin[:, None])[-TOP_BANDS:], axis=0)
     beyond = np.cumsum(top[len(top) // 2])
     # Without low orders up there, what looks like high ones is a buzz or another sound.
     beyond = np.minimum(beyond, HIGH_OVER_LOW_ORDERS * top[len(top) // 2, low_orders].sum())
@@ -222,4 +222,4 @@ def own_sound(residual: Residual) -> OwnSound:
     aliases = ALIAS_MARGIN * np.interp(time_s + step_s - half_rate_s, levels.delay_s, beyond)
     fundamental = np.interp(time_s, levels.swept_s, linear)
     is_low_band = levels.edges_hz[:-1] < DC_BELOW_HZ
-    return OwnSound(typical, time_s, fundamental, harmonics, odd, aliases, is_low_band)
+    return DistortionLevel(typical, time_s, fundamental, harmonics, odd, aliases, is_low_band)

@@ -1,6 +1,6 @@
 """Shortens a harmonic's window, at each frequency, to where its response meets the noise.
 
-An order's noise power is proportional to its window's length. Of a ladder of windows, each
+An order's noise power is proportional to its window's length. Of a series of windows, each
 frequency takes the shortest that agrees with every longer one within the noise: Lepski's rule.
 Whatever a short window lets in from other frequencies, such as hum, is a disagreement too.
 """
@@ -29,14 +29,14 @@ NARROW = 15.0
 BLENDED_POINTS = 13
 
 
-class Ladder(NamedTuple):
+class WindowSelection(NamedTuple):
     """Windows from the longest down, and each frequency's place among them, with a fraction.
 
-    `h` has a row for each rung, with its unsmoothed response wherever it may be needed.
+    `h` has a row for each candidate, with its unsmoothed response wherever it may be needed.
     `with_tail` is the factor by which the tail that is cut off raises the error's power.
     """
 
-    rungs: list[WindowedIR]
+    candidates: list[WindowedIR]
     energies: Array
     h: Array
     place: Array
@@ -44,11 +44,13 @@ class Ladder(NamedTuple):
 
     @property
     def shares(self) -> Array:
-        """The weight of each rung at each frequency. Two neighbours blend into one window."""
-        return np.asarray(np.maximum(1 - abs(np.arange(len(self.rungs))[:, None] - self.place), 0))
+        """The weight of each candidate at each frequency. Two neighbours blend into one window."""
+        return np.asarray(
+            np.maximum(1 - abs(np.arange(len(self.candidates))[:, None] - self.place), 0)
+        )
 
 
-def _rung(full: WindowedIR, onset_s: float, index: int) -> WindowedIR:
+def _candidate(full: WindowedIR, onset_s: float, index: int) -> WindowedIR:
     after_s = (full.window.end_s - onset_s) / STEP**index
     before_s = min(onset_s - full.window.start_s, BEFORE_OVER_AFTER * after_s)
     window = window_around(onset_s, before_s, after_s, FALL)
@@ -71,32 +73,32 @@ def _judged_mean(ratios: Array) -> Array:
     return np.asarray((sums[:, JUDGED_POINTS:] - sums[:, :-JUDGED_POINTS]) / counts)
 
 
-def climb_down(
+def select_windows(
     full: WindowedIR, onset_s: float, hz: Array, h: Array, floor: Array, taper: str
-) -> Ladder:
+) -> WindowSelection:
     """Choose the windows, given the response `h` and its noise `floor` under the full one."""
     length_s = full.window.end_s - onset_s
-    n_rungs = 1 + max(int(math.log(length_s * hz[-1] / MIN_PERIODS, STEP)), 0)
-    rungs = [full, *(_rung(full, onset_s, index) for index in range(1, n_rungs))]
-    firsts = [round((rung.first_s - full.first_s) * full.clock_hz) for rung in rungs]
+    n_candidates = 1 + max(int(math.log(length_s * hz[-1] / MIN_PERIODS, STEP)), 0)
+    candidates = [full, *(_candidate(full, onset_s, index) for index in range(1, n_candidates))]
+    firsts = [round((candidate.first_s - full.first_s) * full.clock_hz) for candidate in candidates]
     time_s = full.time_s.astype(np.float32)
     weights = [
-        rung.window.weights(time_s[first : first + len(rung.samples)], taper)
-        for rung, first in zip(rungs, firsts, strict=True)
+        candidate.window.weights(time_s[first : first + len(candidate.samples)], taper)
+        for candidate, first in zip(candidates, firsts, strict=True)
     ]
     energies = np.array([each @ each for each in weights], float)
-    found = np.tile(h, (n_rungs, 1))
+    found = np.tile(h, (n_candidates, 1))
     density, place = power(floor) / (energies[0] + TINY), np.zeros(len(hz))
     judged = hz * math.log(2) * JUDGED_POINTS / POINTS_PER_OCTAVE / full.clock_hz
     agrees = np.ones(len(hz), bool)
-    for index in range(1, n_rungs):
+    for index in range(1, n_candidates):
         agrees &= length_s / STEP**index * hz >= MIN_PERIODS
         if not agrees.any():
             break
         # Only the points that still descend, and those that they are judged with, are needed.
         near = slice(max(int(agrees.argmax()) - JUDGED_POINTS // 2, 0), None)
         own, first = weights[index], firsts[index]
-        found[index, near] = frequency_response(rungs[index], hz[near], taper)
+        found[index, near] = frequency_response(candidates[index], hz[near], taper)
         shared = np.array([own @ weights[n][first - firsts[n] :][: len(own)] for n in range(index)])
         apart = energies[:index] + energies[index] - 2 * shared
         ratios = power(found[:index, near] - found[index, near])
@@ -111,4 +113,4 @@ def climb_down(
     cut = running_mean((could_go_on & (place > 0)).astype(float), JUDGED_POINTS)
     # A mean of minima is nowhere shorter than the point's own choice.
     place = running_mean(running_minimum(place, BLENDED_POINTS), BLENDED_POINTS)
-    return Ladder(rungs, energies, found, place, STEP**cut)
+    return WindowSelection(candidates, energies, found, place, STEP**cut)

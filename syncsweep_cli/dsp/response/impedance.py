@@ -38,7 +38,7 @@ def ratio_of(result: Result, jig: Jig) -> Array:
     return _over(sensed[:, 0], reference[:, 0])
 
 
-def ends_of(jig: Jig, hz: Array) -> tuple[Array, Array]:
+def open_and_short_ratios(jig: Jig, hz: Array) -> tuple[Array, Array]:
     """The ratios of an open circuit and of a short: as calibrated, or else the ideal ones."""
     opened, shorted = jig.step("open"), jig.step("short")
     ideal = np.full(len(hz), complex(not jig.is_shunt))
@@ -74,7 +74,10 @@ def impedance_of(result: Result) -> Impedance:
             "`syncsweep impedance` measures an impedance."
         )
     hz, ratio = result.response().frequency_hz, ratio_of(result, jig)
-    (opened, shorted), scale = ends_of(jig, hz), np.full(len(hz), complex(jig.resistor_ohm))
+    (opened, shorted), scale = (
+        open_and_short_ratios(jig, hz),
+        np.full(len(hz), complex(jig.resistor_ohm)),
+    )
     if (load := jig.step("load")) and load.load_ohm:
         known = load.ratio.at(hz)
         scale = load.load_ohm * _over(opened - known, known - shorted)
@@ -89,7 +92,10 @@ def impedance_of(result: Result) -> Impedance:
     slope = abs(scale * (opened - shorted)) / (power(opened - ratio) + TINY)
     # The current is what the sensing input lacks of its reading with an open circuit.
     orders = range(1, sensed.shape[1] + 1)
-    current = np.column_stack([ends_of(jig, n * hz)[0] for n in orders]) * reference - sensed
+    current = (
+        np.column_stack([open_and_short_ratios(jig, n * hz)[0] for n in orders]) * reference
+        - sensed
+    )
     current *= (-1 if jig.is_shunt else 1) / (abs(current[:, :1]) + TINY)
     return Impedance(hz, abs(z), np.angle(z, deg=True), slope * ratio_noise, current)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from syncsweep_cli.dsp.noise.floor import chance_peak
+from syncsweep_cli.dsp.noise.floor import false_alarm_threshold
 from syncsweep_cli.dsp.numerics.arrays import TINY, Array, Band, power, quantile
 from syncsweep_cli.dsp.numerics.curves import running_mean
 from syncsweep_cli.dsp.records.result import Response, Thd
@@ -35,7 +35,7 @@ def order_is_clear(response: Response, order: int) -> Array:
     if order > 1 and response.window_ms is not None:
         width_hz = order * response.frequency_hz * (2 ** (1 / 6) - 2 ** (-1 / 6))
         count = np.fmax(width_hz * response.window_ms[:, order - 1] / 1000, 1)
-        margin = np.maximum(np.sqrt(chance_peak(count)), NOISE_MARGIN)
+        margin = np.maximum(np.sqrt(false_alarm_threshold(count)), NOISE_MARGIN)
     return clear_of_noise(response.h[:, order - 1], response.noise[:, order - 1], margin)
 
 

@@ -14,7 +14,7 @@ from syncsweep_cli.dsp.numerics.curves import smoothed
 from syncsweep_cli.dsp.numerics.fourier import bins_hz, fast_size
 from syncsweep_cli.dsp.records.deconvolved import Deconvolved, ExcessNoise, Input
 from syncsweep_cli.dsp.records.result import Response, Separation
-from syncsweep_cli.dsp.response.adaptive import climb_down
+from syncsweep_cli.dsp.response.adaptive import select_windows
 from syncsweep_cli.dsp.response.orders import Order
 from syncsweep_cli.dsp.separate import (
     FALL_OF_TAIL,
@@ -107,7 +107,7 @@ def excess_density(
     """The mean excess noise under an order's window, which lies `advance_s` ahead of the first."""
     time_s = excess.delay_s + advance_s + windowed.arrival_s
     window = windowed.window
-    # A window that is shorter than a cell has that cell's noise.
+    # A window that is shorter than a bin has that bin's noise.
     stretch_s = max(excess.step_s - (window.flat_to_s - window.flat_from_s), 0)
     window = replace(window, flat_to_s=window.flat_to_s + stretch_s, end_s=window.end_s + stretch_s)
     whole = window.weights(np.arange(window.start_s, window.end_s, excess.step_s), taper)
@@ -235,25 +235,31 @@ def _adapted(
         ).h
     steady, advance_s = source.noise.power_at(hz), deconvolved.sweep.advance_s(order.number)
 
-    def density(rung: WindowedIR) -> Array:
+    def density(candidate: WindowedIR) -> Array:
         if source.excess is None:
             return steady
         return np.asarray(
-            steady + excess_density(rung, source.excess, advance_s, hz, settings.taper)
+            steady + excess_density(candidate, source.excess, advance_s, hz, settings.taper)
         )
 
     # A harmonic's own ringing can pass for excess noise, so only the steady noise excuses a cut.
     under_full = density(order.windowed)
     steady_floor = floor * np.sqrt(steady / (under_full + TINY))
-    ladder = climb_down(order.windowed, source.onset_s, hz, plain, steady_floor, settings.taper)
-    shares, readings = ladder.shares, np.vstack([h, ladder.h[1:]])
-    for index, (rung, used) in enumerate(zip(ladder.rungs, shares > 0, strict=True)):
+    selection = select_windows(
+        order.windowed, source.onset_s, hz, plain, steady_floor, settings.taper
+    )
+    shares, readings = selection.shares, np.vstack([h, selection.h[1:]])
+    for index, (candidate, used) in enumerate(zip(selection.candidates, shares > 0, strict=True)):
         if settings.smooth_octaves and index and used.any():
-            readings[index, used] = spectrum_at(rung, hz[used], order.band_hz, settings).h
-    pairs = zip(ladder.rungs, shares, strict=True)
+            readings[index, used] = spectrum_at(candidate, hz[used], order.band_hz, settings).h
+    pairs = zip(selection.candidates, shares, strict=True)
     is_steady = np.array_equal(under_full, steady)
-    densities = [steady if is_steady or not share.any() else density(rung) for rung, share in pairs]
-    variances = np.array(densities) * (ladder.energies / ladder.energies[0])[:, None]
-    floors = floor * np.sqrt(ladder.with_tail * variances / (under_full + TINY))
-    lengths_s = np.array([rung.window.end_s - source.onset_s for rung in ladder.rungs])
+    densities = [
+        steady if is_steady or not share.any() else density(candidate) for candidate, share in pairs
+    ]
+    variances = np.array(densities) * (selection.energies / selection.energies[0])[:, None]
+    floors = floor * np.sqrt(selection.with_tail * variances / (under_full + TINY))
+    lengths_s = np.array(
+        [candidate.window.end_s - source.onset_s for candidate in selection.candidates]
+    )
     return (shares * readings).sum(axis=0), (shares * floors).sum(axis=0), lengths_s @ shares

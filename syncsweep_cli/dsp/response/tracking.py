@@ -60,7 +60,7 @@ MAX_HIDDEN = 1 / 3
 EDGE_S = 0.02
 
 
-class LinedUp(NamedTuple):
+class Dechirped(NamedTuple):
     """The `spectrum` of a sweep's answer, in which order n lies at the time -L ln(n)."""
 
     spectrum: Array
@@ -81,7 +81,7 @@ class LinedUp(NamedTuple):
         )
 
 
-def lined_up(segment: Segment, n_frames: int) -> LinedUp:
+def dechirp(segment: Segment, n_frames: int) -> Dechirped:
     sweep, clock_hz = segment.sweep, segment.clock_hz
     margin, start = round(MARGIN_S * clock_hz), round(segment.start)
     part = excerpt(segment.samples, start - margin, n_frames + 2 * margin).astype(float)
@@ -93,7 +93,7 @@ def lined_up(segment: Segment, n_frames: int) -> LinedUp:
     delay = phasor(-sweep.l_s * sweep.f1_hz * (ratio * np.log(ratio) - ratio + 1))
     spectrum = np.fft.rfft(fade_ends(part - part.mean(), margin // 2, margin // 2), size)
     time_s = np.roll(np.arange(size) - n_ahead - margin, -n_ahead) / clock_hz
-    return LinedUp(spectrum * delay.conj(), hz, time_s, delay, margin)
+    return Dechirped(spectrum * delay.conj(), hz, time_s, delay, margin)
 
 
 def with_buzz(inputs: DeconvolvedInputs, deconvolved: Deconvolved, above: float) -> Deconvolved:
@@ -158,9 +158,11 @@ def _within(deconvolved: Deconvolved, hz: Array, n_frames: int) -> Array:
 
 def sound_above(segment: Segment, n_frames: int, above: float) -> Array:
     """What lies above an order, oversampled, from the sweep's arrival to its end."""
-    lined = lined_up(segment, n_frames)
+    dechirped = dechirp(segment, n_frames)
     edges_s = (-segment.sweep.l_s * math.log(above + each) for each in (STOP_ORDERS, PASS_ORDERS))
-    return lined.restored(lined.samples() * ramp(lined.time_s, *edges_s), n_frames, OVERSAMPLING)
+    return dechirped.restored(
+        dechirped.samples() * ramp(dechirped.time_s, *edges_s), n_frames, OVERSAMPLING
+    )
 
 
 def _read_buzz(isolated: Array, deconvolved: Deconvolved, hz: Array) -> Array:
@@ -218,15 +220,15 @@ def _in_decibels(deconvolved: Deconvolved, source: Input, hz: Array, rms: Array)
     return Aliases(hz[known], *in_db)
 
 
-def _ringing_s(lined: LinedUp, clock_hz: float, reach_s: float) -> tuple[float, float]:
+def _ringing_s(dechirped: Dechirped, clock_hz: float, reach_s: float) -> tuple[float, float]:
     """For how long before and after its arrival H1 stands above its surroundings."""
     n_step = max(round(STEP_S * clock_hz), 1)
     n_side = max(round(reach_s * clock_hz / n_step), 8)
-    around = lined.margin + np.arange(-n_side * n_step, n_side * n_step)
+    around = dechirped.margin + np.arange(-n_side * n_step, n_side * n_step)
     before = after = 0
     for centre_hz in RINGING_HZ:
-        ratio = (lined.hz / centre_hz) ** 2
-        band = lined.samples(ratio**3 * np.exp(-3 * ratio)).take(around, mode="wrap")
+        ratio = (dechirped.hz / centre_hz) ** 2
+        band = dechirped.samples(ratio**3 * np.exp(-3 * ratio)).take(around, mode="wrap")
         level = running_mean(power(band).reshape(-1, n_step).mean(axis=1), 5)
         is_loud = level > OVER_FLOOR * quantile(level[:n_side], 0.25)
         quiet = [np.flatnonzero(~side) for side in (is_loud[:n_side][::-1], is_loud[n_side:])]
@@ -240,24 +242,24 @@ def _read_aliases(segment: Segment, hz: Array) -> Array:
     """The rms of the aliases at each excitation frequency, or NaN where a decay hides them."""
     sweep, clock_hz = segment.sweep, segment.clock_hz
     n_frames, rms = round(sweep.duration_s * clock_hz), np.full(len(hz), np.nan)
-    lined, reach_s = lined_up(segment, n_frames), sweep.advance_s(2) / 3
-    before_s, after_s = _ringing_s(lined, clock_hz, reach_s)
+    dechirped, reach_s = dechirp(segment, n_frames), sweep.advance_s(2) / 3
+    before_s, after_s = _ringing_s(dechirped, clock_hz, reach_s)
     slope = np.cumsum(np.kaiser(1000, KAISER_BETA))
     slope, along_s = (slope - slope[0]) / np.ptp(slope), np.linspace(0, SLOPE_S, len(slope))
     blank_s = before_s + after_s + 2 * SLOPE_S * (1 - float(np.mean(slope**2)))
     if after_s + OWN_RINGING_S > 0.95 * reach_s:
         return rms
     # The orders on each side of each sample. After the first there is none.
-    later = np.floor(np.exp(np.minimum(-lined.time_s / sweep.l_s, 30)))
-    since_s = lined.time_s + sweep.l_s * np.log(later + 1)
+    later = np.floor(np.exp(np.minimum(-dechirped.time_s / sweep.l_s, 30)))
+    since_s = dechirped.time_s + sweep.l_s * np.log(later + 1)
     gap_s = np.where(later > 0, sweep.l_s * np.log1p(1 / np.maximum(later, 1)), 1e9)
     window = np.interp(since_s - after_s, along_s, slope)
     window *= np.interp(gap_s - since_s - before_s, along_s, slope)
     # What is visible in a gap stands for what is blanked there too.
     visible = 1 - blank_s / gap_s
     window *= (visible >= MIN_VISIBLE) / np.sqrt(np.maximum(visible, MIN_VISIBLE))
-    samples = lined.samples(1 - np.exp(-((lined.hz / OFFSET_HZ) ** 2) / 2))
-    energy = power(lined.restored(samples * window, n_frames))
+    samples = dechirped.samples(1 - np.exp(-((dechirped.hz / OFFSET_HZ) ** 2) / 2))
+    energy = power(dechirped.restored(samples * window, n_frames))
     low_hz, high_hz = segment.recorded_band_hz
     time_s = sweep.l_s * np.log(hz / sweep.f1_hz)
     half_s = max(sweep.l_s * math.log(2) / POINTS_PER_OCTAVE, blank_s / 2)
@@ -265,14 +267,14 @@ def _read_aliases(segment: Segment, hz: Array) -> Array:
     rows = (hz >= max(low_hz, LOWEST_HZ)) & (hz <= high_hz) & (time_s + half_s < last_s)
     rows &= time_s - half_s > sweep.fade_in_samples / sweep.rate_hz + EDGE_S + after_s
     hidden_from_hz = hz * (1 - MIN_VISIBLE) * sweep.l_s / blank_s
-    rows &= _share_above(lined, samples, reach_s, hidden_from_hz) <= MAX_HIDDEN
+    rows &= _share_above(dechirped, samples, reach_s, hidden_from_hz) <= MAX_HIDDEN
     for row in np.flatnonzero(rows):
         first, stop = (round((time_s[row] + side * half_s) * clock_hz) for side in (-1, 1))
         rms[row] = math.sqrt(energy[first:stop].mean())
     return rms
 
 
-def _share_above(lined: LinedUp, samples: Array, reach_s: float, hz: Array) -> Array:
+def _share_above(dechirped: Dechirped, samples: Array, reach_s: float, hz: Array) -> Array:
     """The share of H1's power that lies above each frequency. The sweep's falls as 1 / f."""
-    linear = power(np.fft.rfft(samples * (abs(lined.time_s) < reach_s))) * lined.hz
-    return np.asarray(1 - np.interp(hz, lined.hz, np.cumsum(linear) / (linear.sum() + TINY)))
+    linear = power(np.fft.rfft(samples * (abs(dechirped.time_s) < reach_s))) * dechirped.hz
+    return np.asarray(1 - np.interp(hz, dechirped.hz, np.cumsum(linear) / (linear.sum() + TINY)))

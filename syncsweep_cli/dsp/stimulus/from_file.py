@@ -88,7 +88,7 @@ def discover(frames: Array, rate_hz: int) -> Discovery:
     return Discovery(Stimulus(sweep, one, markers, (), bool(later), free_before_s), fit.misfit_db)
 
 
-def discover_turns(frames: Array, rate_hz: int, outputs: tuple[int, ...]) -> Stimulus:
+def discover_sequence(frames: Array, rate_hz: int, outputs: tuple[int, ...]) -> Stimulus:
     """Find a sweep on each of the channels `outputs`, which play one after another."""
     if max(outputs) > frames.shape[1]:
         raise UsageError(

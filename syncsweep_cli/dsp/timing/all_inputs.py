@@ -16,7 +16,7 @@ from syncsweep_cli.dsp.stimulus.layout import Stimulus, inverse_of
 from syncsweep_cli.dsp.timing.clock import Clock
 from syncsweep_cli.dsp.timing.one_input import ChannelResponse, deconvolve_input
 from syncsweep_cli.dsp.timing.select import Selection
-from syncsweep_cli.dsp.timing.span import GUARD_S, MARGIN_S, Framing, plan_framing, tail_s
+from syncsweep_cli.dsp.timing.span import GUARD_S, MARGIN_S, AnalysisSpan, plan_span, tail_s
 
 # With no noise to meet, a decay has ended when it is this far (as power) under the arrival.
 DECAY_RANGE = 1e-9
@@ -33,7 +33,7 @@ class DeconvolvedInputs(NamedTuple):
     take: Take
     stimulus: Stimulus
     clock: Clock
-    framing: Framing
+    span: AnalysisSpan
     responses: dict[int, ChannelResponse]
 
     def segment(self, channel: int, repeat: int = 0) -> Segment:
@@ -45,23 +45,23 @@ class DeconvolvedInputs(NamedTuple):
         self, channels: tuple[int, ...], zero: float, timing: Timing, card: Curve | None = None
     ) -> Deconvolved:
         """Put the inputs on one time axis, whose zero is the recording's frame `zero`."""
-        sweep, framing = self.stimulus.sweep, self.framing
-        inverse = inverse_of(self.stimulus, framing.clock_hz, framing.size)
+        sweep, span = self.stimulus.sweep, self.span
+        inverse = inverse_of(self.stimulus, span.clock_hz, span.size)
         responses = [self.responses.get(channel) for channel in channels]
         firsts = [response.first for response in responses if response]
         first = min([math.floor(zero), *firsts])
-        stop = max([math.ceil(zero) + 1, *(at + framing.ahead + framing.kept for at in firsts)])
+        stop = max([math.ceil(zero) + 1, *(at + span.ahead + span.kept for at in firsts)])
         bounds.check_size("The response", stop - first, len(channels), "Check `latency`.")
         samples = np.zeros((stop - first, len(channels)), np.float32)
         for column, each in enumerate(responses):
             if each:
                 samples[each.first - first :][: len(each.samples), column] = each.samples
-        kept_s = framing.kept / framing.clock_hz - MARGIN_S
+        kept_s = span.kept / span.clock_hz - MARGIN_S
         decays_s = (_decay_s(each) / (1 - FALL_OF_TAIL) for each in responses if each)
         return Deconvolved(
             samples=samples,
             rate_hz=self.take.rate_hz,
-            clock_hz=framing.clock_hz,
+            clock_hz=span.clock_hz,
             zero_sample=zero - first,
             sweep=sweep,
             timing=timing,
@@ -113,10 +113,10 @@ def deconvolve_inputs(
     take: Take, stimulus: Stimulus, selection: Selection, clock: Clock
 ) -> DeconvolvedInputs:
     """Deconvolve each input that holds the sweep, the loopback too."""
-    framing = framing_of(take, stimulus, selection, clock.rate_hz)
+    span = span_of(take, stimulus, selection, clock.rate_hz)
     responses = {
         channel: deconvolve_input(
-            take.input(channel), stimulus, detection, clock.lags, framing, take.resolution
+            take.input(channel), stimulus, detection, clock.lags, span, take.resolution
         )
         for channel, detection in selection.detections.items()
     }
@@ -124,33 +124,33 @@ def deconvolve_inputs(
     def is_answer(channel: int, response: ChannelResponse) -> bool:
         detection, samples = selection.detections[channel], take.input(channel)
         if response.residual is None:
-            return _compression(samples, response, framing) > MIN_COMPRESSION
+            return _compression(samples, response, span) > MIN_COMPRESSION
         if not detection.is_tentative and response.residual.holds_sweep:
             return True
-        return _compression(samples, response, framing) > SURE_COMPRESSION
+        return _compression(samples, response, span) > SURE_COMPRESSION
 
     confirmed = {channel: each for channel, each in responses.items() if is_answer(channel, each)}
-    return DeconvolvedInputs(take, stimulus, clock, framing, confirmed)
+    return DeconvolvedInputs(take, stimulus, clock, span, confirmed)
 
 
-def _compression(samples: Array, response: ChannelResponse, framing: Framing) -> float:
+def _compression(samples: Array, response: ChannelResponse, span: AnalysisSpan) -> float:
     """How far deconvolution has squeezed the sound together, as it does only with an answer.
 
     This confirms an answer where the bands cannot. It leaves any other sound as long.
     """
-    n_block = max(round(BLOCK_S * framing.clock_hz), 1)
+    n_block = max(round(BLOCK_S * span.clock_hz), 1)
 
     def n_blocks(part: Array) -> float:
         energy = power(part[: len(part) // n_block * n_block]).reshape(-1, n_block).sum(axis=1)
         return float(energy.sum() ** 2 / (energy @ energy + TINY))
 
-    heard = excerpt(samples, round(response.peak.position), framing.n_sweep + framing.decay)
+    heard = excerpt(samples, round(response.peak.position), span.n_sweep + span.decay)
     n_heard = min(n_blocks(heard - heard.mean()), len(response.samples) / n_block)
     return n_heard / (n_blocks(response.samples.astype(float)) + TINY)
 
 
-def framing_of(take: Take, stimulus: Stimulus, selection: Selection, clock_hz: float) -> Framing:
-    """The framing that keeps the decay up to the recording's end, or to the next sweep."""
+def span_of(take: Take, stimulus: Stimulus, selection: Selection, clock_hz: float) -> AnalysisSpan:
+    """The analysis span that keeps the decay up to the recording's end, or to the next sweep."""
     sweep, frames = stimulus.sweep, [each.frame for each in selection.detections.values()]
     length_s = ((sweep.repeats - 1) * sweep.period_samples + sweep.n_samples) / sweep.rate_hz
     recorded_s = (len(take.samples) - max(frames, default=len(take.samples))) / clock_hz - length_s
@@ -158,7 +158,7 @@ def framing_of(take: Take, stimulus: Stimulus, selection: Selection, clock_hz: f
     pauses_s = [math.inf, *(np.diff(starts_s) - length_s).tolist(), math.inf]
     before_s, after_s = pauses_s[selection.chosen : selection.chosen + 2]
     # A detection can be late, and the next sweep must stay out all the same.
-    return plan_framing(stimulus, clock_hz, recorded_s, before_s, max(after_s - GUARD_S, 0))
+    return plan_span(stimulus, clock_hz, recorded_s, before_s, max(after_s - GUARD_S, 0))
 
 
 def on_one_time_axis(

@@ -129,8 +129,8 @@ def find_clock(
 ) -> Clock:
     """Take the drift that is given, or else that of the `kept` repeats, or else the markers'.
 
-    Three repeats show a slip for what it is. Two repeats take it for drift, as markers do, and
-    where these disagree the smaller drift is the likelier.
+    Three repeats show a loss of samples for what it is. Two repeats take it for drift, as markers
+    do, and where these disagree the smaller drift is the likelier.
     """
     sweep = stimulus.sweep
     if not selection.detections:
@@ -157,8 +157,8 @@ def find_clock(
         and markers
         and disagree(repeats_ppm or 0, markers.drift_ppm, sweep, top_hz)
     ):
-        is_slip = len(kept) < 3 and abs(repeats_ppm or 0) > abs(markers.drift_ppm)
-        rejected_ppm = drifts.pop("repeats" if is_slip else "markers")
+        has_lost_samples = len(kept) < 3 and abs(repeats_ppm or 0) > abs(markers.drift_ppm)
+        rejected_ppm = drifts.pop("repeats" if has_lost_samples else "markers")
     for source, drift_ppm in drifts.items():
         if drift_ppm is not None:
             stretch = abs(drift_ppm) * 1e-6 * sweep.duration_s * take.rate_hz

@@ -1,4 +1,4 @@
-"""Compares two readings of H1: the main sweep's and the cross-check's, or those of two repeats.
+"""Compares two estimates of H1: the main sweep's and the cross-check's, or those of two repeats.
 
 Both go through one window, and are compared in thirds of an octave, less their noise.
 """
@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from syncsweep_cli.dsp.noise.floor import chance_peak
+from syncsweep_cli.dsp.noise.floor import false_alarm_threshold
 from syncsweep_cli.dsp.numerics.arrays import (
     TINY,
     Array,
@@ -42,7 +42,7 @@ SPILL_S = 0.02
 
 
 class Window(NamedTuple):
-    """The window and the band of both readings. It opens `before` frames ahead of the onset."""
+    """The window and the band of both estimates. It opens `before` frames ahead of the onset."""
 
     clock_hz: float
     band_hz: Band
@@ -82,7 +82,7 @@ class Window(NamedTuple):
         return self.in_bands(power(np.fft.rfft(samples, self.size)).astype(float))
 
 
-class Reading(NamedTuple):
+class Estimate(NamedTuple):
     """An impulse response under the window, and the `noise` to expect in each of its bands.
 
     `spill` is the energy in each band that a fast sweep's harmonics may leave in the window.
@@ -94,10 +94,10 @@ class Reading(NamedTuple):
 
 
 class Comparison(NamedTuple):
-    """The second reading's level less the first's, in the bands where that is known.
+    """The second estimate's level less the first's, in the bands where that is known.
 
     `differing_hz` are the bands that differ harmfully in level, and `out_of_phase_hz` those
-    whose mean would cancel. `n_compared` counts the bands that both readings hold.
+    whose mean would cancel. `n_compared` counts the bands that both estimates hold.
     """
 
     difference: Curve | None
@@ -125,10 +125,10 @@ def window_for(stimulus: Stimulus, clock_hz: float, band_hz: Band) -> Window:
     return Window(clock_hz, (max(band_hz[0], sweep.f1_hz), band_hz[1]), before, weights)
 
 
-def reading_of(
+def estimate_of(
     response: ChannelResponse, onset: float, window: Window, gain: Curve, l_s: float
-) -> Reading:
-    """A deconvolved input's reading, from the recording's frame `onset`.
+) -> Estimate:
+    """A deconvolved input's estimate, from the recording's frame `onset`.
 
     `gain` is the inverse filter's magnitude, and `l_s` the sweep's L.
     """
@@ -144,7 +144,7 @@ def reading_of(
         np.fft.rfft(part, size) * window.passband(hz) * phasor(hz / window.clock_hz * (at % 1))
     )
     samples = np.fft.irfft(spectrum, size)[margin : margin + length] * window.weights
-    return Reading(samples, noise_of(response.noise, gain.power_at(window.hz), window))
+    return Estimate(samples, noise_of(response.noise, gain.power_at(window.hz), window))
 
 
 def noise_of(noise: Curve | None, gain: Array, window: Window) -> Array:
@@ -154,8 +154,8 @@ def noise_of(noise: Curve | None, gain: Array, window: Window) -> Array:
     return np.asarray(window.in_bands(density) * (window.weights @ window.weights))
 
 
-def compare(first: Reading, second: Reading, window: Window) -> Comparison:
-    """Compare two readings that are lined up in time."""
+def compare(first: Estimate, second: Estimate, window: Window) -> Comparison:
+    """Compare two estimates that are aligned in time."""
     energies = [window.energy(each.samples) for each in (first, second)]
     one, other = energies[0] - first.noise, energies[1] - second.noise
     # Noise that the silence did not have shows late in the window, where the response is weak.
@@ -173,11 +173,12 @@ def compare(first: Reading, second: Reading, window: Window) -> Comparison:
     is_heard[: _n_unheard(one, energies[1], second.noise, is_heard)] = False
     harm = 10 ** (HARM_DB / 10)
     differs = is_heard & (high - SIGMAS * deviation > harm * low)
-    # The mean of two readings loses a quarter of their difference's energy.
+    # The mean of two estimates loses a quarter of their difference's energy.
     unexplained = (
         window.energy(gap)
-        - chance_peak(n_spill) * spill
-        - chance_peak(n_noise) * (first.noise + second.noise + unsteady * (unsteady < high / 4))
+        - false_alarm_threshold(n_spill) * spill
+        - false_alarm_threshold(n_noise)
+        * (first.noise + second.noise + unsteady * (unsteady < high / 4))
     )
     by_level = (np.sqrt(high) - np.sqrt(low)) ** 2
     cancels = is_heard & ((unexplained - by_level) / 4 > (1 - 1 / harm) * (high + low) / 2)
@@ -190,7 +191,7 @@ def compare(first: Reading, second: Reading, window: Window) -> Comparison:
 
 
 def _n_unheard(first: Array, second: Array, noise: Array, is_clear: Array) -> int:
-    """The lowest bands, if the second reading has nothing there; and then an octave more.
+    """The lowest bands, if the second estimate has nothing there; and then an octave more.
 
     The recorder started late, or the output was still asleep. That says nothing of the first.
     """

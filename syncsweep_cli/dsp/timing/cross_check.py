@@ -1,7 +1,7 @@
 """Reads the short sweep that comes first, and measures the drift from the two speeds.
 
 A drift of e adds the group delay e t(f), where t(f) is when a sweep passes f. The ratio of two
-readings therefore has the group delay c + e (L2 - L1) ln(f), and the device's own cancels. Samples
+estimates therefore has the group delay c + e (L2 - L1) ln(f), and the device's own cancels. Samples
 that are lost in the pause only move c.
 """
 
@@ -17,11 +17,11 @@ from syncsweep_cli.dsp.stimulus.layout import Sweep, inverse_of
 from syncsweep_cli.dsp.timing.all_inputs import DeconvolvedInputs
 from syncsweep_cli.dsp.timing.compare import (
     Comparison,
-    Reading,
+    Estimate,
     Window,
     compare,
+    estimate_of,
     noise_of,
-    reading_of,
     window_for,
 )
 
@@ -77,7 +77,7 @@ def read_cross_checks(inputs: DeconvolvedInputs) -> dict[int, CrossCheck]:
 
 def _read(inputs: DeconvolvedInputs, channel: int, sweep: Sweep) -> CrossCheck | None:
     stimulus, clock_hz, response = inputs.stimulus, inputs.clock.rate_hz, inputs.responses[channel]
-    inverse = inverse_of(stimulus, clock_hz, inputs.framing.size)
+    inverse = inverse_of(stimulus, clock_hz, inputs.span.size)
     low_hz, high_hz = inputs.segment(channel).recorded_band_hz
     ahead = (stimulus.sweep.start_sample - sweep.start_sample) * clock_hz / sweep.rate_hz
     start, n_short = response.peak.onset - ahead, sweep.duration_s * clock_hz
@@ -86,7 +86,7 @@ def _read(inputs: DeconvolvedInputs, channel: int, sweep: Sweep) -> CrossCheck |
     if is_broken or start + n_short < 0 or 1.2 * max(low_hz, sweep.f1_hz) > band_hz[1]:
         return None
     window = window_for(stimulus, clock_hz, band_hz)
-    main = reading_of(
+    main = estimate_of(
         response, response.peak.onset, window, inverse.gain(stimulus.sweep), stimulus.sweep.l_s
     )
     short = _deconvolved(inputs.take.input(channel), start, sweep, window)
@@ -99,24 +99,24 @@ def _read(inputs: DeconvolvedInputs, channel: int, sweep: Sweep) -> CrossCheck |
         return None
     top_hz = float(window.centres_hz[snr > MIN_SNR][-1])
 
-    def reading(delay_s: float, drift: float = 0) -> Reading:
+    def estimate(delay_s: float, drift: float = 0) -> Estimate:
         cycles = delay_s * short.hz + drift * _bend(short.hz, top_hz, speeds_s)
         whole = short.response(cycles, clock_hz)
         samples = whole[: len(window.weights)] * window.weights
-        return Reading(samples, noise, _spill(whole, main, sweep, window))
+        return Estimate(samples, noise, _spill(whole, main, sweep, window))
 
     speeds_s = sweep.l_s - stimulus.sweep.l_s
     rough_s = _rough_delay_s(short, main, snr, window)
     cross = (
-        np.fft.rfft(reading(rough_s).samples, window.size)
+        np.fft.rfft(estimate(rough_s).samples, window.size)
         * np.fft.rfft(main.samples, window.size).conj()
     )
     timing = _Timing(cross, snr, window, top_hz, speeds_s)
     still_s = rough_s + timing.fit(0)[0]
-    comparison = corrected = compare(main, reading(still_s), window)
+    comparison = corrected = compare(main, estimate(still_s), window)
     delay_s, drift, error = timing.fit(MAX_DRIFT)
     if not comparison.agrees:
-        corrected = compare(main, reading(rough_s + delay_s, drift), window)
+        corrected = compare(main, estimate(rough_s + delay_s, drift), window)
     if not (comparison.n_compared > 1 or corrected.n_compared > 1):
         return None
     return CrossCheck(comparison, corrected, 1e6 * drift, 1e6 * error, still_s, top_hz)
@@ -147,7 +147,7 @@ def _weights(snr: Array, energy: Array, window: Window, hz: Array) -> Array:
     return np.asarray(np.interp(hz, window.centres_hz, per_band / per_band.max(), 0, 0))
 
 
-def _rough_delay_s(short: _Short, main: Reading, snr: Array, window: Window) -> float:
+def _rough_delay_s(short: _Short, main: Estimate, snr: Array, window: Window) -> float:
     """How much later than its place the short sweep's response lies, to a sample or so."""
     size, clock_hz = 2 * (len(short.hz) - 1), window.clock_hz
     weights = _weights(snr, window.energy(main.samples), window, short.hz).astype(np.float32)
@@ -162,7 +162,7 @@ def _bend(hz: Array, top_hz: float, speeds_s: float) -> Array:
 
 
 class _Timing(NamedTuple):
-    """The cross-spectrum of the two readings, from which the delay and the drift are fitted."""
+    """The cross-spectrum of the two estimates, from which the delay and the drift are fitted."""
 
     cross: Array
     snr: Array
@@ -211,8 +211,8 @@ class _Timing(NamedTuple):
         return float(delays_s[column]), float(drifts[row])
 
 
-def _spill(whole: Array, main: Reading, sweep: Sweep, window: Window) -> Array:
-    """The harmonics' decay that runs into the window. They decay as the main reading does."""
+def _spill(whole: Array, main: Estimate, sweep: Sweep, window: Window) -> Array:
+    """The harmonics' decay that runs into the window. They decay as the main estimate does."""
     n_ahead = min(round(sweep.advance_s(SPILLING_ORDER) * window.clock_hz), window.size)
     ahead = window.energy(
         fade_ends(whole[-n_ahead:].copy(), window.before // 2, window.before // 2)

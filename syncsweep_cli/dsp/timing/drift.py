@@ -56,7 +56,7 @@ KNOWN_PPM = 5.0
 CARD_DELAY_S = 12e-6
 
 
-class Sharpest(NamedTuple):
+class BlindDrift(NamedTuple):
     """The drift, how much higher the peak is without it, and that peak over its surroundings."""
 
     drift_ppm: float
@@ -91,10 +91,10 @@ class _Excerpt(NamedTuple):
         return np.asarray(scale * (energy[:, n_summed:] - energy[:, :-n_summed]).max(axis=1))
 
 
-def sharpest_of(
+def blind_drift_of(
     inputs: DeconvolvedInputs, min_gain_db: float | None = None
-) -> tuple[int, Sharpest] | None:
-    """The first input's sharpest speed, if it has a clear one. The loopback comes first.
+) -> tuple[int, BlindDrift] | None:
+    """The first input's blind drift estimate, if it has a clear one. The loopback comes first.
 
     With `min_gain_db`, a speed counts only if it raises the peak by that much.
     """
@@ -106,7 +106,7 @@ def sharpest_of(
             _excerpt(response, clock_hz, sweep.l_s, MAX_SPEED_ERROR).max_gain_db() < min_gain_db
         ):
             return None
-        found = sharpest_speed(response, clock_hz, sweep.l_s)
+        found = estimate_drift_blindly(response, clock_hz, sweep.l_s)
         is_enough = min_gain_db is None or found.gain_db >= min_gain_db
         return (channel, found) if is_enough and found.crest_db >= MIN_CREST_DB else None
     return None
@@ -132,7 +132,7 @@ def _excerpt(response: ChannelResponse, clock_hz: float, l_s: float, drift: floa
     return _Excerpt(spectrum, l_s * hz * (np.log(hz / top_hz) - 0.5), fast_size(2 * len(hz)))
 
 
-def sharpest_speed(response: ChannelResponse, clock_hz: float, l_s: float) -> Sharpest:
+def estimate_drift_blindly(response: ChannelResponse, clock_hz: float, l_s: float) -> BlindDrift:
     """Search from coarse to fine, always around both the best speed so far and the nominal one."""
     low_hz, top_hz = _searched_band_hz(response)
     smear_s, excerpt_for = (
@@ -163,7 +163,7 @@ def sharpest_speed(response: ChannelResponse, clock_hz: float, l_s: float) -> Sh
     plain, sharp = waveforms[0], waveforms[best]
     index, reach = int(abs(sharp).argmax()), 8 * CONTEXT_PERIODS
     around = sharp.take(np.arange(index - reach, index + reach), mode="wrap")
-    return Sharpest(
+    return BlindDrift(
         drift_ppm=1e6 * best,
         gain_db=20 * math.log10(peak_of(sharp) / (peak_of(plain) + TINY) + TINY),
         crest_db=10 * math.log10(peak_of(sharp) ** 2 / (float(power(around).mean()) + TINY) + TINY),
@@ -210,7 +210,7 @@ def _best_clock(
             )
         return clock._replace(is_confirmed=True)
     is_open = clock.source is None and not inputs.take.has_one_clock
-    if is_open and alignment.drift_ppm == "auto" and (guess := sharpest_of(inputs)):
+    if is_open and alignment.drift_ppm == "auto" and (guess := blind_drift_of(inputs)):
         return clock._replace(drift_ppm=round(guess[1].drift_ppm, 1), source="sharpness")
     return clock
 
@@ -234,9 +234,11 @@ def _from_two_speeds(
 def _from_loopback(
     inputs: DeconvolvedInputs, loopback: int | None
 ) -> tuple[float, DriftSource] | None:
-    """A cable has next to no group delay, so its sharpest speed tests a drift that was measured."""
+    """A cable has next to no group delay, so its blind drift estimate tests a drift that was
+    measured.
+    """
     is_corrected = inputs.clock.rate_hz != inputs.take.rate_hz
-    found = sharpest_of(inputs) if is_corrected and loopback in inputs.responses else None
+    found = blind_drift_of(inputs) if is_corrected and loopback in inputs.responses else None
     if not found or found[0] != loopback:
         return None
     so_far_ppm, error_ppm = (

@@ -16,7 +16,7 @@ from syncsweep_cli.dsp.numerics.arrays import TINY, Array, power, quantile
 from syncsweep_cli.dsp.numerics.fourier import fast_size, resampled_spectrum
 from syncsweep_cli.dsp.stimulus.layout import Stimulus, Sweep
 
-CELL_S = 0.006
+BIN_S = 0.006
 # More bandwidth than this only costs time.
 MAX_BAND_HZ = 3000.0
 # Noise alone peaks some 25 times over its lower quartile.
@@ -77,38 +77,38 @@ class Search(NamedTuple):
 
 
 class _Onset(NamedTuple):
-    """The cell at which the bands begin together, the top of those bands, and their |H|^2."""
+    """The bin at which the bands begin together, the top of those bands, and their |H|^2."""
 
-    cell: int
+    time_bin: int
     top_hz: float
     level: float
 
 
 class _Scan(NamedTuple):
-    """The correlation's envelope, as |H|^2, of shape (bands, cells)."""
+    """The correlation's envelope, as |H|^2, of shape (bands, bins)."""
 
     sweep: Sweep
     envelopes: Array
     bands_hz: Array
-    cell_s: float
-    cell_frames: int
-    zero_cell: int
+    bin_s: float
+    bin_frames: int
+    zero_bin: int
     n_recorded: int
 
-    def cells(self, time_s: float) -> int:
-        return round(time_s / self.cell_s)
+    def bins(self, time_s: float) -> int:
+        return round(time_s / self.bin_s)
 
     @property
     def reach(self) -> int:
-        """How many cells an onset may lie before its peak, and stay clear of the harmonics."""
-        return self.cells(min(ONSET_REACH * self.sweep.advance_s(2), MAX_ONSET_REACH_S)) + 1
+        """How many bins an onset may lie before its peak, and stay clear of the harmonics."""
+        return self.bins(min(ONSET_REACH * self.sweep.advance_s(2), MAX_ONSET_REACH_S)) + 1
 
     def floors(self, first: int, stop: int) -> Array:
-        """Each band's lower quartile, over the cells of first..stop that the recording covers."""
+        """Each band's lower quartile, over the bins of first..stop that the recording covers."""
         floors = np.full(len(self.envelopes), np.inf)
         for band, (low_hz, high_hz) in enumerate(self.bands_hz):
             heard_s = self.sweep.time_of(math.sqrt(low_hz * high_hz))
-            start = self.zero_cell - self.cells(heard_s)
+            start = self.zero_bin - self.bins(heard_s)
             covered = self.envelopes[
                 band, max(first, start, 0) : min(stop, start + self.n_recorded)
             ]
@@ -120,30 +120,32 @@ class _Scan(NamedTuple):
 def find_sweeps(samples: Array, stimulus: Stimulus, rate_hz: int) -> Search:
     """Search one input, shape (frames,), for the stimulus.
 
-    The best-scoring cell that nothing has claimed is proposed, verified, and then accepted or
-    not. Either way it claims the cells around it.
+    The best-scoring bin that nothing has claimed is proposed, verified, and then accepted or
+    not. Either way it claims the bins around it.
     """
     scan = _scan(samples, stimulus, rate_hz)
     floors = scan.floors(0, scan.envelopes.shape[1])
     score = np.log1p(scan.envelopes / (LIVE_OVER_FLOOR * floors[:, None])).sum(axis=0)
-    is_free, length = np.ones(len(score), bool), scan.cells(stimulus.sweep.duration_s)
+    is_free, length = np.ones(len(score), bool), scan.bins(stimulus.sweep.duration_s)
     found: list[Detection] = []
     least, other_s = 0.0, None
     for attempt in range(MAX_DETECTIONS):
-        cell = int(np.argmax(score * is_free))
-        if score[cell] * is_free[cell] <= least or (attempt >= MAX_FAILED_CANDIDATES and not found):
+        time_bin = int(np.argmax(score * is_free))
+        if score[time_bin] * is_free[time_bin] <= least or (
+            attempt >= MAX_FAILED_CANDIDATES and not found
+        ):
             break
-        slope_s = _other_sweep(scan, cell)
-        onset = None if slope_s else _verified(scan, score, cell, is_further=bool(found))
+        slope_s = _other_sweep(scan, time_bin)
+        onset = None if slope_s else _verified(scan, score, time_bin, is_further=bool(found))
         if onset:
-            detection, claimed = _accepted(scan, stimulus, score, cell, onset)
+            detection, claimed = _accepted(scan, stimulus, score, time_bin, onset)
             found.append(detection)
         else:
             reach = length if slope_s else length // 4
-            claimed = slice(max(cell - reach, 0), cell + reach + 1)
-        is_free[claimed] = is_free[cell] = False
+            claimed = slice(max(time_bin - reach, 0), time_bin + reach + 1)
+        is_free[claimed] = is_free[time_bin] = False
         if onset or slope_s:
-            least, other_s = least or RIVAL_SCORE * float(score[cell]), other_s or slope_s
+            least, other_s = least or RIVAL_SCORE * float(score[time_bin]), other_s or slope_s
     if found:
         return Search(tuple(sorted(found, key=lambda detection: detection.frame)))
     if other_s:
@@ -153,43 +155,45 @@ def find_sweeps(samples: Array, stimulus: Stimulus, rate_hz: int) -> Search:
 
 def _in_one_band(scan: _Scan, stimulus: Stimulus, score: Array) -> tuple[Detection, ...]:
     """A narrow device's answer. Only its deconvolution can tell it from another sound."""
-    band, cell = (
+    band, time_bin = (
         int(each) for each in np.unravel_index(scan.envelopes.argmax(), scan.envelopes.shape)
     )
-    _, peaks, _, voters = _strongest(scan, cell, scan.reach)
+    _, peaks, _, voters = _strongest(scan, time_bin, scan.reach)
     if band not in voters or stimulus.sweep.kind == "other":
         return ()
     above = scan.bands_hz[voters[-1] + 1 :, 0]
-    onset = _Onset(cell, 2 * float(above[0]) if len(above) else math.inf, float(peaks[band]))
-    return (_accepted(scan, stimulus, score, cell, onset)[0]._replace(is_tentative=True),)
+    onset = _Onset(time_bin, 2 * float(above[0]) if len(above) else math.inf, float(peaks[band]))
+    return (_accepted(scan, stimulus, score, time_bin, onset)[0]._replace(is_tentative=True),)
 
 
-def _verified(scan: _Scan, score: Array, cell: int, *, is_further: bool) -> _Onset | None:
-    """The onset of the sweep at a proposed cell, or None if something else scored there."""
+def _verified(scan: _Scan, score: Array, time_bin: int, *, is_further: bool) -> _Onset | None:
+    """The onset of the sweep at a proposed bin, or None if something else scored there."""
     # In a hall, the strongest moment can come well after the onset.
-    onset = _common_onset(scan, cell) or _common_onset(scan, max(cell - scan.reach, 0))
+    onset = _common_onset(scan, time_bin) or _common_onset(scan, max(time_bin - scan.reach, 0))
     # The fringe of something much stronger can line up in a few bands by chance.
-    length = scan.cells(scan.sweep.duration_s)
-    is_fringe = score[cell] < RIVAL_SCORE * score[max(cell - length, 0) : cell + length].max()
-    if onset is None or is_fringe or (is_further and not _is_onset(scan, score, onset.cell)):
+    length = scan.bins(scan.sweep.duration_s)
+    is_fringe = (
+        score[time_bin] < RIVAL_SCORE * score[max(time_bin - length, 0) : time_bin + length].max()
+    )
+    if onset is None or is_fringe or (is_further and not _is_onset(scan, score, onset.time_bin)):
         return None
     return _fundamental(scan, onset)
 
 
 def _accepted(
-    scan: _Scan, stimulus: Stimulus, score: Array, cell: int, onset: _Onset
+    scan: _Scan, stimulus: Stimulus, score: Array, time_bin: int, onset: _Onset
 ) -> tuple[Detection, slice]:
-    """The run of the stimulus that an onset is a repeat of, and the cells that the run claims."""
+    """The run of the stimulus that an onset is a repeat of, and the bins that the run claims."""
     sweep = stimulus.sweep
-    per_sample = 1 / sweep.rate_hz / scan.cell_s
+    per_sample = 1 / sweep.rate_hz / scan.bin_s
     period = sweep.period_samples * per_sample
-    first = onset.cell - period * _repeat_index(score, onset.cell, period, sweep.repeats)
+    first = onset.time_bin - period * _repeat_index(score, onset.time_bin, period, sweep.repeats)
     before, after = ((at - sweep.start_sample) * per_sample for at in stimulus.extent)
     claimed = slice(
         max(round(first + before - sweep.n_samples * per_sample), 0), round(first + after)
     )
-    frame = round((first - scan.zero_cell) * scan.cell_frames)
-    return Detection(frame, onset.top_hz, onset.level, float(score[cell])), claimed
+    frame = round((first - scan.zero_bin) * scan.bin_frames)
+    return Detection(frame, onset.top_hz, onset.level, float(score[time_bin])), claimed
 
 
 def _bands_hz(sweep: Sweep, rate_hz: int) -> Array:
@@ -226,49 +230,52 @@ def _templates(stimulus: Stimulus, rate_hz: int, size: int) -> list[tuple[int, A
 
 def _scan(samples: Array, stimulus: Stimulus, rate_hz: int) -> _Scan:
     sweep = stimulus.sweep
-    cell = 1 << max(0, int(math.log2(rate_hz * min(CELL_S, sweep.l_s / 40))))
-    zero_cell, n_recorded = math.ceil(sweep.duration_s * rate_hz / cell), len(samples) // cell
+    time_bin = 1 << max(0, int(math.log2(rate_hz * min(BIN_S, sweep.l_s / 40))))
+    zero_bin, n_recorded = (
+        math.ceil(sweep.duration_s * rate_hz / time_bin),
+        len(samples) // time_bin,
+    )
     bands_hz = _bands_hz(sweep, rate_hz)
-    played = np.ceil(_played_s(sweep, bands_hz) * rate_hz / cell).astype(int)
+    played = np.ceil(_played_s(sweep, bands_hz) * rate_hz / time_bin).astype(int)
     # A band's correlation outlasts the recording only by the time for which that band is played.
-    n_cells = fast_size(max(n_recorded + np.diff(played).max() + 2, zero_cell))
-    centred = np.zeros(n_cells * cell, np.float32)
+    n_bins = fast_size(max(n_recorded + np.diff(played).max() + 2, zero_bin))
+    centred = np.zeros(n_bins * time_bin, np.float32)
     np.subtract(samples, samples.mean(), out=centred[: len(samples)], casting="same_kind")
     spectrum = np.fft.rfft(centred)
     del centred
-    envelopes = np.zeros((len(bands_hz), zero_cell + n_recorded + 2))
-    for band, (first, matched) in enumerate(_templates(stimulus, rate_hz, n_cells * cell)):
-        per_cell = 1 << max(0, math.ceil(math.log2(len(matched) / n_cells)))
+    envelopes = np.zeros((len(bands_hz), zero_bin + n_recorded + 2))
+    for band, (first, matched) in enumerate(_templates(stimulus, rate_hz, n_bins * time_bin)):
+        per_bin = 1 << max(0, math.ceil(math.log2(len(matched) / n_bins)))
         product = spectrum[first : first + len(matched)] * matched
-        envelope = power(np.fft.ifft(product * (n_cells * per_cell), n_cells * per_cell))
-        while len(envelope) > n_cells:
+        envelope = power(np.fft.ifft(product * (n_bins * per_bin), n_bins * per_bin))
+        while len(envelope) > n_bins:
             envelope = np.maximum(envelope[::2], envelope[1::2])
         lags = np.arange(-played[band, 1], n_recorded + 2 - played[band, 0])
-        envelopes[band, zero_cell + lags] = envelope[lags]
-    return _Scan(sweep, envelopes, bands_hz, cell / rate_hz, cell, zero_cell, n_recorded)
+        envelopes[band, zero_bin + lags] = envelope[lags]
+    return _Scan(sweep, envelopes, bands_hz, time_bin / rate_hz, time_bin, zero_bin, n_recorded)
 
 
-def _strongest(scan: _Scan, cell: int, before: int) -> tuple[Array, Array, Array, Array]:
-    """Near a cell: each band's peak cell, peak and floor, and the bands that may vote."""
-    length = scan.cells(scan.sweep.duration_s)
-    first = max(cell - before, 0)
-    near = scan.envelopes[:, first : cell + length]
-    peaks, floors = near.max(axis=1), scan.floors(cell - length, cell + 2 * length)
+def _strongest(scan: _Scan, time_bin: int, before: int) -> tuple[Array, Array, Array, Array]:
+    """Near a bin: each band's peak bin, peak and floor, and the bands that may vote."""
+    length = scan.bins(scan.sweep.duration_s)
+    first = max(time_bin - before, 0)
+    near = scan.envelopes[:, first : time_bin + length]
+    peaks, floors = near.max(axis=1), scan.floors(time_bin - length, time_bin + 2 * length)
     live = peaks > LIVE_OVER_FLOOR * floors
     voters = np.flatnonzero(live & (peaks >= VOTING_RANGE * peaks[live].max(initial=0)))
     return first + near.argmax(axis=1), peaks, floors, voters
 
 
-def _common_onset(scan: _Scan, cell: int) -> _Onset | None:
-    """The common onset near a cell, if the bands agree."""
-    at, peaks, floors, voters = _strongest(scan, cell, scan.reach)
+def _common_onset(scan: _Scan, time_bin: int) -> _Onset | None:
+    """The common onset near a bin, if the bands agree."""
+    at, peaks, floors, voters = _strongest(scan, time_bin, scan.reach)
     if len(voters) < 2:
         return None
-    first = max(cell - scan.reach, 0)
+    first = max(time_bin - scan.reach, 0)
     loud = np.maximum(ONSET_FRACTION * peaks, LIVE_OVER_FLOOR * floors)[voters, None]
     onsets = first + (scan.envelopes[voters, first : at.max() + 1] >= loud).argmax(axis=1)
     widths_hz = np.diff(scan.bands_hz[voters])[:, 0]
-    tolerance = (min(ONSET_TOLERANCE_S, scan.sweep.l_s / 20) + 1.5 / widths_hz) / scan.cell_s + 1
+    tolerance = (min(ONSET_TOLERANCE_S, scan.sweep.l_s / 20) + 1.5 / widths_hz) / scan.bin_s + 1
     # A response is sudden: just before its onset a band holds next to nothing, or only noise.
     # Other sounds swell, since correlating with a sweep smears them.
     steps = np.rint(onsets[:, None] - tolerance[:, None] * np.linspace(1, 1.5, 4)).astype(int)
@@ -292,52 +299,51 @@ def _common_onset(scan: _Scan, cell: int) -> _Onset | None:
         return None
     agreed = voters[agree[best]]
     # A narrow band's envelope rises early, by about half of its resolution.
-    onset = min(onsets[best] + round(0.5 / widths_hz[best] / scan.cell_s), at[voters[best]])
+    onset = min(onsets[best] + round(0.5 / widths_hz[best] / scan.bin_s), at[voters[best]])
     above = scan.bands_hz[agreed[-1] + 1 :, 0]
     top_hz = 2 * float(above[0]) if len(above) else math.inf
     return _Onset(int(onset), top_hz, float(peaks[agreed].max()))
 
 
-def _is_onset(scan: _Scan, score: Array, cell: int) -> bool:
-    """Whether the score leaps at a cell, as it does not within an earlier sweep's decay."""
-    before = score[max(cell - 2 * scan.reach, 0) : max(cell - scan.reach // 2, 1)]
-    return bool(score[cell : cell + scan.reach].max() > MIN_LEAP * before.min())
+def _is_onset(scan: _Scan, score: Array, time_bin: int) -> bool:
+    """Whether the score leaps at a bin, as it does not within an earlier sweep's decay."""
+    before = score[max(time_bin - 2 * scan.reach, 0) : max(time_bin - scan.reach // 2, 1)]
+    return bool(score[time_bin : time_bin + scan.reach].max() > MIN_LEAP * before.min())
 
 
 def _fundamental(scan: _Scan, checked: _Onset) -> _Onset:
     """The linear response, where a harmonic outdoes it as an octave fuzz's does."""
-    onset = checked.cell
+    onset = checked.time_bin
     for order in (2, 3) if scan.sweep.kind != "other" else ():
-        cell = onset + scan.cells(scan.sweep.advance_s(order))
-        later = _common_onset(scan, cell) if cell < scan.envelopes.shape[1] - 2 else None
+        time_bin = onset + scan.bins(scan.sweep.advance_s(order))
+        later = _common_onset(scan, time_bin) if time_bin < scan.envelopes.shape[1] - 2 else None
         # An echo repeats the lowest octave more weakly; a harmonic has none of it.
         if (
             later
-            and abs(later.cell - cell) <= 2
-            and scan.envelopes[0, cell] > scan.envelopes[0, onset]
+            and abs(later.time_bin - time_bin) <= 2
+            and scan.envelopes[0, time_bin] > scan.envelopes[0, onset]
         ):
             return later
     return checked
 
 
-def _other_sweep(scan: _Scan, cell: int) -> float | None:
+def _other_sweep(scan: _Scan, time_bin: int) -> float | None:
     """The duration of a sweep with another slope, if the bands' peaks lie on one."""
     sweep = scan.sweep
-    at, _, _, voters = _strongest(scan, cell, scan.cells(sweep.duration_s))
+    at, _, _, voters = _strongest(scan, time_bin, scan.bins(sweep.duration_s))
     if (upper := voters[scan.bands_hz[voters, 0] > GROUP_DELAY_BELOW_HZ]).size >= MIN_BANDS:
         voters = upper
     if len(voters) < MIN_BANDS or sweep.kind == "other":
         return None
     # In a room a band's peak wanders, and its onset does not.
-    cells = np.maximum(at[voters, None] + np.arange(-scan.reach, 1), 0)
-    rising = scan.envelopes[voters[:, None], cells]
+    bins = np.maximum(at[voters, None] + np.arange(-scan.reach, 1), 0)
+    rising = scan.envelopes[voters[:, None], bins]
     onsets = at[voters] - scan.reach + (rising >= ONSET_FRACTION * rising[:, -1:]).argmax(axis=1)
-    x, time_s = np.log(scan.bands_hz[voters].mean(axis=1)), onsets * scan.cell_s
+    x, time_s = np.log(scan.bands_hz[voters].mean(axis=1)), onsets * scan.bin_s
     slope = quantile(np.diff(time_s) / np.diff(x))
     misses = time_s - slope * x
     on_line = (
-        abs(misses - quantile(misses))
-        < LINE_TOLERANCE * abs(slope) * np.diff(x).min() + scan.cell_s
+        abs(misses - quantile(misses)) < LINE_TOLERANCE * abs(slope) * np.diff(x).min() + scan.bin_s
     )
     allowance_s = MAX_DISPERSION_S + 4 / np.diff(scan.bands_hz[voters[0]])[0]
     if (
@@ -348,12 +354,12 @@ def _other_sweep(scan: _Scan, cell: int) -> float | None:
     return max(sweep.duration_s * (1 + slope / sweep.l_s), 1e-3)
 
 
-def _repeat_index(score: Array, cell: int, period: float, repeats: int) -> int:
-    """Which repeat lies at a cell: the one that lets the others land on peaks too."""
+def _repeat_index(score: Array, time_bin: int, period: float, repeats: int) -> int:
+    """Which repeat lies at a bin: the one that lets the others land on peaks too."""
     heights = []
     for distance in range(1 - repeats, repeats):
         at, slack = (
-            round(cell + distance * period),
+            round(time_bin + distance * period),
             8 + round(abs(distance) * period * 1e-6 * bounds.DRIFT.high),
         )
         heights.append(score[max(at - slack, 0) : max(at + slack, 0)].max(initial=0))

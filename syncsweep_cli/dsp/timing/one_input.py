@@ -10,9 +10,9 @@ from syncsweep_cli.dsp.deconvolve import Inverse, bottom_edge_hz, impulse_respon
 from syncsweep_cli.dsp.noise.floor import noise_density, steady_noise, with_hum_lines
 from syncsweep_cli.dsp.noise.residual import Residual, measure_residual
 from syncsweep_cli.dsp.noise.spectrogram import (
-    BandLevels,
     CircularBands,
-    band_levels,
+    Spectrogram,
+    spectrogram_of,
     split_into_bands,
 )
 from syncsweep_cli.dsp.numerics.arrays import (
@@ -30,7 +30,7 @@ from syncsweep_cli.dsp.numerics.peaks import Peak, find_direct_sound
 from syncsweep_cli.dsp.separate import FRACTION_BEFORE, splice
 from syncsweep_cli.dsp.stimulus.layout import Stimulus, Sweep, inverse_of
 from syncsweep_cli.dsp.timing.locate import Detection
-from syncsweep_cli.dsp.timing.span import MARGIN_S, Framing, dc_offset, silences, spectrum_of
+from syncsweep_cli.dsp.timing.span import MARGIN_S, AnalysisSpan, dc_offset, silences, spectrum_of
 
 # Below f1, the linear response is kept where it stands this far (as power) above the noise.
 MIN_SNR_BELOW_BAND = 100.0
@@ -73,7 +73,7 @@ def deconvolve_input(
     stimulus: Stimulus,
     detection: Detection,
     lags: Sequence[float],
-    framing: Framing,
+    span: AnalysisSpan,
     resolution: float,
 ) -> ChannelResponse:
     """Average the repeats that start `lags` frames after the detection, and deconvolve them.
@@ -82,16 +82,16 @@ def deconvolve_input(
     `Inverse`'s filters and spliced between the second order and the first. The stages are: the
     silence, the spectrum, the linear response, its direct sound, the residual, and the splice.
     """
-    sweep, clock_hz, size = stimulus.sweep, framing.clock_hz, framing.size
+    sweep, clock_hz, size = stimulus.sweep, span.clock_hz, span.size
     starts = [detection.frame + lag for lag in lags]
     inverse = inverse_of(stimulus, clock_hz, size)
-    silence = _silence_of(samples, stimulus, detection.frame, len(lags), framing, resolution)
-    spectrum = spectrum_of(samples, starts, framing, silence.offset)
+    silence = _silence_of(samples, stimulus, detection.frame, len(lags), span, resolution)
+    spectrum = spectrum_of(samples, starts, span, silence.offset)
     band_hz = (inverse.band_hz[0], min(detection.top_hz, inverse.flat_hz))
     trusted = _without_rumble(spectrum, sweep, inverse, detection.level, silence.noise)
-    response = _retained(trusted, inverse.linear, framing)
+    response = _retained(trusted, inverse.linear, span)
     advance = sweep.advance_s(detection.order) * clock_hz
-    peak = _direct_sound(response, framing.ahead - round(advance), sweep, inverse, band_hz)
+    peak = _direct_sound(response, span.ahead - round(advance), sweep, inverse, band_hz)
     if advance:
         peak = peak._replace(
             position=peak.position + advance, onset=peak.onset + advance, polarity=None
@@ -99,13 +99,13 @@ def deconvolve_input(
     noise, residual = silence.noise, None
     if inverse.harmonic is not None:
         bands = split_into_bands(spectrum * inverse.harmonic, inverse, sweep)
-        levels = _around_arrival(bands, peak, len(samples), starts, sweep, framing)
+        levels = _around_arrival(bands, peak, len(samples), starts, sweep, span)
         noise = steady_noise(levels, noise, silence.rounding)
         residual = measure_residual(levels, noise, silence.parts, silence.rounding)
         noise = _with_hum(noise, samples, starts, sweep, clock_hz)
-        harmonics = _retained(spectrum, inverse.harmonic, framing)
+        harmonics = _retained(spectrum, inverse.harmonic, span)
         response = splice(response, harmonics, sweep, peak.onset, clock_hz)
-    first = detection.frame - framing.ahead
+    first = detection.frame - span.ahead
     peak = peak._replace(position=first + peak.position, onset=first + peak.onset)
     return ChannelResponse(response.astype(np.float32), first, peak, band_hz, noise, residual)
 
@@ -115,14 +115,14 @@ def _silence_of(
     stimulus: Stimulus,
     start: int,
     n_repeats: int,
-    framing: Framing,
+    span: AnalysisSpan,
     resolution: float,
 ) -> _Silence:
     """What the input holds without the sweep. Averaging divides its power by `n_repeats`."""
-    quiet = silences(samples, stimulus, start, framing)
+    quiet = silences(samples, stimulus, start, span)
     parts = [each / math.sqrt(n_repeats) for each in quiet]
-    rounding = _step(samples[max(start, 0) :][: framing.n_sweep], resolution) ** 2 / 12 / n_repeats
-    noise = noise_density(parts, framing.clock_hz, stimulus.sweep.f1_hz / 4, rounding)
+    rounding = _step(samples[max(start, 0) :][: span.n_sweep], resolution) ** 2 / 12 / n_repeats
+    noise = noise_density(parts, span.clock_hz, stimulus.sweep.f1_hz / 4, rounding)
     return _Silence(parts, dc_offset(samples, quiet), rounding, noise)
 
 
@@ -154,15 +154,15 @@ def _around_arrival(
     n_recorded: int,
     starts: list[float],
     sweep: Sweep,
-    framing: Framing,
-) -> BandLevels:
+    span: AnalysisSpan,
+) -> Spectrogram:
     """The bands' levels, with their times counted from the direct sound."""
-    clock_hz, late = framing.clock_hz, peak.position - framing.ahead
-    first_s = -(min(framing.margin, starts[0]) + late) / clock_hz
-    last_s = (min(framing.n_sweep + framing.decay, n_recorded - starts[-1]) - late) / clock_hz
-    span_s = first_s, min(last_s, sweep.duration_s + framing.free_after_s)
-    arrival_s, rise_s = (framing.margin + late) / clock_hz, (peak.position - peak.onset) / clock_hz
-    return band_levels(bands, sweep, clock_hz, arrival_s, rise_s, span_s)
+    clock_hz, late = span.clock_hz, peak.position - span.ahead
+    first_s = -(min(span.margin, starts[0]) + late) / clock_hz
+    last_s = (min(span.n_sweep + span.decay, n_recorded - starts[-1]) - late) / clock_hz
+    span_s = first_s, min(last_s, sweep.duration_s + span.free_after_s)
+    arrival_s, rise_s = (span.margin + late) / clock_hz, (peak.position - peak.onset) / clock_hz
+    return spectrogram_of(bands, sweep, clock_hz, arrival_s, rise_s, span_s)
 
 
 def _with_hum(
@@ -193,10 +193,10 @@ def _step(samples: Array, resolution: float) -> float:
     return resolution or peak_of(samples) * 2.0**-24
 
 
-def _retained(spectrum: Array, inverse_filter: Array, framing: Framing) -> Array:
+def _retained(spectrum: Array, inverse_filter: Array, span: AnalysisSpan) -> Array:
     """The part of the deconvolved response that is kept."""
-    whole = impulse_response(spectrum, inverse_filter, framing.ahead - framing.margin)
-    return whole[: framing.ahead + framing.kept]
+    whole = impulse_response(spectrum, inverse_filter, span.ahead - span.margin)
+    return whole[: span.ahead + span.kept]
 
 
 def _direct_sound(

@@ -13,15 +13,16 @@ from syncsweep_cli.dsp.numerics.fourier import bins_hz
 from syncsweep_cli.dsp.numerics.peaks import delay_between
 from syncsweep_cli.dsp.records.take import Segment, Take
 from syncsweep_cli.dsp.stimulus.layout import Stimulus, inverse_of
-from syncsweep_cli.dsp.timing.compare import Comparison, Reading, compare, reading_of, window_for
+from syncsweep_cli.dsp.timing.compare import Comparison, Estimate, compare, estimate_of, window_for
 from syncsweep_cli.dsp.timing.locate import Detection
 from syncsweep_cli.dsp.timing.one_input import ChannelResponse, deconvolve_input
 from syncsweep_cli.dsp.timing.select import Selection
-from syncsweep_cli.dsp.timing.span import Framing, dc_offset, plan_framing, silences, spectrum_of
+from syncsweep_cli.dsp.timing.span import AnalysisSpan, dc_offset, plan_span, silences, spectrum_of
 
 # Repeats are compared over this much of their linear response.
 BEFORE_S, AFTER_S = 0.1, 0.4
-# Steps between repeats that differ by more than this many samples hold a slip, not drift.
+# Steps between repeats that differ by more than this many samples hold a loss of samples, not
+# drift.
 SAME_STEP = 0.75
 
 
@@ -39,22 +40,20 @@ def align_repeats(take: Take, stimulus: Stimulus, selection: Selection) -> dict[
     """Line up the repeats on each input that holds the sweep. A single sweep gives nothing."""
     if stimulus.sweep.repeats == 1:
         return {}
-    framing = plan_framing(stimulus, take.rate_hz)
+    span = plan_span(stimulus, take.rate_hz)
     return {
-        channel: _compare_repeats(
-            take.input(channel), stimulus, detection, framing, take.resolution
-        )
+        channel: _compare_repeats(take.input(channel), stimulus, detection, span, take.resolution)
         for channel, detection in selection.detections.items()
     }
 
 
 def _compare_repeats(
-    samples: Array, stimulus: Stimulus, detection: Detection, framing: Framing, resolution: float
+    samples: Array, stimulus: Stimulus, detection: Detection, span: AnalysisSpan, resolution: float
 ) -> Repeats:
-    sweep, clock_hz = stimulus.sweep, framing.clock_hz
-    inverse = inverse_of(stimulus, clock_hz, framing.size)
-    offset = dc_offset(samples, silences(samples, stimulus, detection.frame, framing))
-    hz = bins_hz(framing.size, clock_hz)
+    sweep, clock_hz = stimulus.sweep, span.clock_hz
+    inverse = inverse_of(stimulus, clock_hz, span.size)
+    offset = dc_offset(samples, silences(samples, stimulus, detection.frame, span))
+    hz = bins_hz(span.size, clock_hz)
     top_hz = min(detection.top_hz, inverse.flat_hz)
     # Weighted so that the recording's noise keeps its colour, and no band's is lifted.
     weighted = inverse.linear * ramp(hz, sweep.f1_hz / 2, sweep.f1_hz) / np.sqrt(hz + sweep.f1_hz)
@@ -65,8 +64,8 @@ def _compare_repeats(
     starts, sketches, expected = [], [], float(detection.frame)
     for _ in range(sweep.repeats):
         start = round(expected)
-        spectrum = spectrum_of(samples, [start], framing, offset)
-        response = np.roll(np.fft.irfft(spectrum * weighted, framing.size), before - framing.margin)
+        spectrum = spectrum_of(samples, [start], span, offset)
+        response = np.roll(np.fft.irfft(spectrum * weighted, span.size), before - span.margin)
         sketches.append(fade_ends(excerpt(response, 0, length), before // 2, length // 4))
         starts.append(start)
         # Each repeat is sought from the one before, so drift cannot add up to a miss.
@@ -78,7 +77,7 @@ def _compare_repeats(
 
     def alone(index: int) -> ChannelResponse:
         lag = starts[index] - detection.frame
-        found = deconvolve_input(samples, stimulus, detection, [lag], framing, resolution)
+        found = deconvolve_input(samples, stimulus, detection, [lag], span, resolution)
         moved = found.peak._replace(
             position=found.peak.position + lag, onset=found.peak.onset + lag
         )
@@ -88,23 +87,23 @@ def _compare_repeats(
     return Repeats(tuple((np.array(starts) + lags + peak).tolist()), alone)
 
 
-class RepeatReadings:
-    """Each repeat's reading of H1 on each input, to be compared before they are averaged."""
+class RepeatEstimates:
+    """Each repeat's estimate of H1 on each input, to be compared before they are averaged."""
 
     def __init__(self, stimulus: Stimulus, rate_hz: int) -> None:
-        inverse = inverse_of(stimulus, rate_hz, plan_framing(stimulus, rate_hz).size)
+        inverse = inverse_of(stimulus, rate_hz, plan_span(stimulus, rate_hz).size)
         band_hz, self._gain = (inverse.band_hz[0], inverse.flat_hz), inverse.gain(stimulus.sweep)
         self._window = window_for(replace(stimulus, cross_check=None), rate_hz, band_hz)
-        self._readings: dict[int, list[Reading]] = {}
+        self._estimates: dict[int, list[Estimate]] = {}
         self._rises: dict[int, float] = {}
 
     def add(self, segment: Segment, response: ChannelResponse) -> None:
         """Add an input's next repeat, whose peak is at the segment's start."""
         rise = self._rises.setdefault(segment.channel, response.peak.position - response.peak.onset)
-        reading = reading_of(
+        estimate = estimate_of(
             response, segment.start - rise, self._window, self._gain, segment.sweep.l_s
         )
-        self._readings.setdefault(segment.channel, []).append(reading)
+        self._estimates.setdefault(segment.channel, []).append(estimate)
 
     def largest_agreeing(self, indices: list[int]) -> tuple[list[int], dict[int, Comparison]]:
         """The repeats to average, and each input's largest difference between two repeats.
@@ -124,7 +123,7 @@ class RepeatReadings:
             channel: max(
                 (each[channel] for each in shown), key=lambda c: (not c.agrees, c.worst_db)
             )
-            for channel in self._readings
+            for channel in self._estimates
             if shown
         }
 
@@ -132,7 +131,7 @@ class RepeatReadings:
         return {
             index: {
                 n: compare(own[model], own[index], self._window)
-                for n, own in self._readings.items()
+                for n, own in self._estimates.items()
             }
             for index in indices
             if index != model

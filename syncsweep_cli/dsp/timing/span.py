@@ -21,7 +21,7 @@ SILENCE_S = 2.0
 GUARD_S = 0.04
 
 
-class Framing(NamedTuple):
+class AnalysisSpan(NamedTuple):
     """The stretch of a recording that is transformed for one repeat, in its own frames.
 
     It runs from `margin` before the sweep to `decay` after it. Of the response, `ahead`
@@ -46,13 +46,13 @@ def tail_s(sweep: Sweep) -> float:
     return max(given_s if sweep.kind == "synchronized" else min(given_s, MAX_TAIL_S), MIN_TAIL_S)
 
 
-def plan_framing(
+def plan_span(
     stimulus: Stimulus,
     clock_hz: float,
     recorded_s: float = 0,
     free_before_s: float = math.inf,
     free_after_s: float = math.inf,
-) -> Framing:
+) -> AnalysisSpan:
     """The framing for a recording that goes on for `recorded_s` after the sweep.
 
     A decay is kept up to the next sound. A sweep that follows with no pause is let in, since
@@ -87,25 +87,25 @@ def plan_framing(
     frames = (round(s * clock_hz) for s in (margin_s, sweep.duration_s, decay_s, ahead_s, kept_s))
     margin, n_sweep, decay, ahead, kept = frames
     size = fast_size(total_s * clock_hz + 2)
-    return Framing(clock_hz, margin, n_sweep, decay, ahead, kept, size, free_before_s, free_after_s)
+    return AnalysisSpan(
+        clock_hz, margin, n_sweep, decay, ahead, kept, size, free_before_s, free_after_s
+    )
 
 
 def silences(
-    samples: Array, stimulus: Stimulus, start: int, framing: Framing
+    samples: Array, stimulus: Stimulus, start: int, span: AnalysisSpan
 ) -> tuple[Array, Array]:
     """What was recorded before anything was played, and late in the last repeat's tail."""
-    sweep, clock_hz = stimulus.sweep, framing.clock_hz
+    sweep, clock_hz = stimulus.sweep, span.clock_hz
     scale = clock_hz / sweep.rate_hz
     first_sound = stimulus.extent[0]
     guard = round(clock_hz * max(GUARD_S, 3 / sweep.f2_hz))
     stop = max(start - round(max(sweep.start_sample - first_sound, 0) * scale) - guard, 0)
     # The first half of the pause after another sweep holds that sweep's decay.
-    before_s = min(SILENCE_S, framing.free_before_s / 2, stimulus.free_before_s / 2)
+    before_s = min(SILENCE_S, span.free_before_s / 2, stimulus.free_before_s / 2)
     before = samples[max(stop - round(max(before_s, 0) * clock_hz), 0) : stop]
-    end = start + round((sweep.repeats - 1) * sweep.period_samples * scale) + framing.n_sweep
-    last = min(
-        end + round(min(framing.decay, framing.free_after_s * clock_hz)) - guard, len(samples)
-    )
+    end = start + round((sweep.repeats - 1) * sweep.period_samples * scale) + span.n_sweep
+    last = min(end + round(min(span.decay, span.free_after_s * clock_hz)) - guard, len(samples))
     late = max(end + max((last - end) // 2, guard), last - round(SILENCE_S * clock_hz), 0)
     after = samples[late : max(last, late)]
     # A stream often opens with exact zeros, before any of the room has come through.
@@ -114,23 +114,25 @@ def silences(
     return before.astype(float), after.astype(float)
 
 
-def spectrum_of(samples: Array, starts: Sequence[float], framing: Framing, offset: float) -> Array:
+def spectrum_of(
+    samples: Array, starts: Sequence[float], span: AnalysisSpan, offset: float
+) -> Array:
     """The mean spectrum of the repeats at `starts`, less a DC `offset`, each moved to frame 0."""
     total: Array | None = None
-    fade = round(0.02 * framing.clock_hz)
+    fade = round(0.02 * span.clock_hz)
     for start in starts:
-        first = math.floor(start) - framing.margin
+        first = math.floor(start) - span.margin
         low = max(first, 0)
-        high = max(min(math.floor(start) + framing.n_sweep + framing.decay, len(samples)), low)
-        padded = np.zeros(framing.size)
+        high = max(min(math.floor(start) + span.n_sweep + span.decay, len(samples)), low)
+        padded = np.zeros(span.size)
         part = padded[low - first : high - first]
         np.subtract(samples[low:high], offset, out=part, dtype=float)
         # Only silence is faded, so that hum does not end in a click; never the sweep itself.
-        spare = (math.floor(start) - low, high - math.floor(start) - framing.n_sweep)
+        spare = (math.floor(start) - low, high - math.floor(start) - span.n_sweep)
         fade_ends(part, *(fade if fade < min(room / 2, len(part)) else 0 for room in spare))
         spectrum = np.fft.rfft(padded)
         if fraction := start - math.floor(start):
-            spectrum *= phasor(np.arange(len(spectrum)) * (fraction / framing.size))
+            spectrum *= phasor(np.arange(len(spectrum)) * (fraction / span.size))
         total = spectrum if total is None else np.add(total, spectrum, out=total)
     assert total is not None
     if len(starts) > 1:
