@@ -18,7 +18,6 @@ from syncsweep_cli.commands.outcome import REPORT, finish_result, warn_of_leftov
 from syncsweep_cli.commands.output import Output
 from syncsweep_cli.commands.overwrite import check_overwrite, inputs_of, lock
 from syncsweep_cli.commands.parameters import argument, command, option
-from syncsweep_cli.commands.show import finish_set
 from syncsweep_cli.dsp.records.deconvolved import Alignment
 from syncsweep_cli.errors import FileError, UsageError
 from syncsweep_cli.files.atomic import require_writable
@@ -154,5 +153,6 @@ def analyze_many(options: AnalyzeOptions, out: Output) -> int:
 
 def _finish_set(out: Output, top: Path, with_report: bool, rows: Sequence[Row] = ()) -> int:
     # A set's tables load much of `analysis`, for which a single take need not wait.
+    from syncsweep_cli.commands.show import finish_set
 
     return finish_set(out, top, with_report, rows)

@@ -8,11 +8,10 @@ from syncsweep_cli.analysis.golden import golden_limits
 from syncsweep_cli.analysis.inspection import inspect
 from syncsweep_cli.analysis.limits import Inspection, Limits
 from syncsweep_cli.commands.options import STRICT, WindowOptions, WritingOptions
-from syncsweep_cli.commands.outcome import results_in
 from syncsweep_cli.commands.output import Output, with_flags
 from syncsweep_cli.commands.overwrite import lock_and_check
 from syncsweep_cli.commands.parameters import argument, command, option
-from syncsweep_cli.commands.settings import stored_curve, stored_result
+from syncsweep_cli.commands.stored import results_in, stored_curve, stored_result
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import (
     EXIT_FAILURE,

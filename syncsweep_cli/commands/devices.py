@@ -4,7 +4,7 @@ from syncsweep_cli.commands.options import HOST_API, GeneralOptions
 from syncsweep_cli.commands.output import Output
 from syncsweep_cli.commands.parameters import command, option
 from syncsweep_cli.devices.catalog import DeviceInfo, list_devices
-from syncsweep_cli.devices.pairing import CardInfo, list_cards
+from syncsweep_cli.devices.endpoints import CardInfo, list_cards
 from syncsweep_cli.devices.sim_models import MODELS
 from syncsweep_cli.dsp.records.take import in_words
 from syncsweep_cli.files.documents import document

@@ -7,17 +7,17 @@ import numpy as np
 from syncsweep_cli.analysis import directivity as analysis
 from syncsweep_cli.analysis.directivity import PLANES, Directivity, Place
 from syncsweep_cli.commands.options import CHANNEL, STRICT, WindowOptions, WritingOptions
-from syncsweep_cli.commands.outcome import REPORT, exit_code, opened, warn_of_findings
+from syncsweep_cli.commands.outcome import REPORT, exit_code, warn_of_findings
 from syncsweep_cli.commands.output import Output, with_flags
 from syncsweep_cli.commands.overwrite import check_overwrite, lock
 from syncsweep_cli.commands.parameters import argument, command, option
-from syncsweep_cli.commands.settings import stored_members
+from syncsweep_cli.commands.stored import opened, stored_members
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import UsageError, unknown
 from syncsweep_cli.files.atomic import replacing_together
 from syncsweep_cli.files.documents import document
+from syncsweep_cli.files.exports import BEAMWIDTH, CURVES, DIRECTIVITY, write_directivity
 from syncsweep_cli.files.imports import place_in_name
-from syncsweep_cli.files.tables import BEAMWIDTH, CURVES, DIRECTIVITY, write_tables
 from syncsweep_cli.findings import verdict_of
 from syncsweep_cli.units import hertz, parse_file_name, parse_path
 from syncsweep_cli.views.charts.directivity import CURVE_NAMES, PLANE_NAMES, directivity_charts
@@ -98,7 +98,7 @@ def directivity(options: DirectivityOptions, out: Output) -> int:
     with replacing_together(folder, DIRECTIVITY) as staged:
         report = Report(folder.resolve().name, verdict, _spots(found), directivity_charts(found))
         write_report(staged / REPORT, report)
-        write_tables(staged, found, content)
+        write_directivity(staged, found, content)
     if options.plot:
         write_report(options.plot, report)
     for name, result in named.items():

@@ -6,10 +6,11 @@ from syncsweep_cli.analysis.curves import levels_of
 from syncsweep_cli.analysis.equalizer import Equalizer, equalize
 from syncsweep_cli.bounds import Bound
 from syncsweep_cli.commands.options import CHANNEL, STRICT, WritingOptions
-from syncsweep_cli.commands.outcome import exit_code, opened, warn_of_findings
+from syncsweep_cli.commands.outcome import exit_code, warn_of_findings
 from syncsweep_cli.commands.output import Output
 from syncsweep_cli.commands.overwrite import lock_and_check
 from syncsweep_cli.commands.parameters import Choice, argument, command, option
+from syncsweep_cli.commands.stored import opened
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.files.documents import document, serialize, write_document
 from syncsweep_cli.files.equalizer import MINIDSP_BIQUADS, write_equalizer

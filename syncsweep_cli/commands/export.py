@@ -12,11 +12,10 @@ from syncsweep_cli.commands.options import (
     WindowOptions,
     WritingOptions,
 )
-from syncsweep_cli.commands.outcome import opened
 from syncsweep_cli.commands.output import Output
 from syncsweep_cli.commands.overwrite import check_overwrite, lock
 from syncsweep_cli.commands.parameters import Choice, Declared, argument, command, option
-from syncsweep_cli.commands.settings import stored_members, stored_result
+from syncsweep_cli.commands.stored import opened, stored_members, stored_result
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.files import exports

@@ -9,7 +9,7 @@ from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import EXIT_UNTRUSTED
 from syncsweep_cli.files.documents import read_document
 from syncsweep_cli.files.result import RESULT
-from syncsweep_cli.files.sets import SUMMARY, Folder, open_folder, strays
+from syncsweep_cli.files.sets import SUMMARY, strays
 from syncsweep_cli.findings import Finding, untrusted_by
 from syncsweep_cli.views.terminal import summary
 from syncsweep_cli.views.terminal.screen import Line, problem_line
@@ -19,26 +19,6 @@ REPORT = "report.html"
 
 def exit_code(findings: Sequence[Finding], strict: bool) -> int:
     return EXIT_UNTRUSTED if untrusted_by(findings, strict) else 0
-
-
-def opened(out: Output, sources: Iterable[Path]) -> list[Folder]:
-    """Open results and sets, and warn of a set whose run was cut short."""
-    folders = [open_folder(each) for each in sources]
-    out.warn(
-        problem_line(
-            "warning",
-            f"The run that wrote {each.path} did not finish, so the set has only "
-            f"{summary.count(len(each.results), 'result')}.",
-        )
-        for each in folders
-        if each.manifest and not each.manifest.finished
-    )
-    return folders
-
-
-def results_in(out: Output, sources: Iterable[Path]) -> list[Path]:
-    """The sources, with each set's results in its place."""
-    return [path for folder in opened(out, sources) for path in folder.results]
 
 
 def warn_of_leftovers(out: Output, paths: Iterable[Path]) -> None:

@@ -5,11 +5,10 @@ from pathlib import Path
 
 from syncsweep_cli.commands.check import LimitsOptions, inspected, limits_of
 from syncsweep_cli.commands.options import AVERAGE, CHANNEL, PHASE, WritingOptions
-from syncsweep_cli.commands.outcome import opened
 from syncsweep_cli.commands.output import Output
 from syncsweep_cli.commands.overwrite import lock_and_check
 from syncsweep_cli.commands.parameters import argument, command, option
-from syncsweep_cli.commands.settings import stored_curve, stored_members
+from syncsweep_cli.commands.stored import opened, stored_curve, stored_members
 from syncsweep_cli.errors import UsageError, unknown
 from syncsweep_cli.files.documents import document
 from syncsweep_cli.units import parse_file_name, parse_path, parse_range

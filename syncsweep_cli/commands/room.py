@@ -7,16 +7,16 @@ from typing import Literal
 
 from syncsweep_cli.analysis.room import Position, mean_of, room_parameters
 from syncsweep_cli.commands.options import CHANNEL, WritingOptions
-from syncsweep_cli.commands.outcome import results_in
 from syncsweep_cli.commands.output import Output
 from syncsweep_cli.commands.overwrite import check_overwrite, lock
 from syncsweep_cli.commands.parameters import Choice, argument, command, option
+from syncsweep_cli.commands.stored import results_in
 from syncsweep_cli.dsp.pipeline import separate
 from syncsweep_cli.dsp.records.result import Imported
 from syncsweep_cli.errors import UsageError
+from syncsweep_cli.files.exports import ROOM, ROOM_TABLE, room_document, write_room
 from syncsweep_cli.files.imports import open_curve
 from syncsweep_cli.files.result import read_deconvolved
-from syncsweep_cli.files.tables import ROOM, ROOM_TABLE, room_document, write_room
 from syncsweep_cli.findings import Finding
 from syncsweep_cli.units import Time, parse_path
 from syncsweep_cli.views.terminal.listings import room_lines

@@ -1,4 +1,4 @@
-"""From a command's options to the library's settings, and to stored results with those settings."""
+"""From a command's options to the library's settings."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -18,21 +18,16 @@ from syncsweep_cli.commands.options import (
     SweepOptions,
     WindowOptions,
 )
-from syncsweep_cli.commands.output import Output, findings_with_flags, with_flags
+from syncsweep_cli.commands.output import Output, with_flags
 from syncsweep_cli.commands.parameters import Options, Source
-from syncsweep_cli.dsp.pipeline import separate
 from syncsweep_cli.dsp.records.calibration import Calibration
 from syncsweep_cli.dsp.records.deconvolved import Alignment
-from syncsweep_cli.dsp.records.result import Microphone, Result, Separation
-from syncsweep_cli.dsp.response.assemble import front_gate
+from syncsweep_cli.dsp.records.result import Microphone, Separation
 from syncsweep_cli.dsp.response.orders import PerInput
 from syncsweep_cli.dsp.stimulus.layout import Routing
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.files.documents import read_calibration
-from syncsweep_cli.files.imports import is_curve_file, open_curve
 from syncsweep_cli.files.recording import SWEEP, read_notes, recording_in
-from syncsweep_cli.files.result import read_deconvolved, read_result
-from syncsweep_cli.files.sets import Folder, front_of
 from syncsweep_cli.units import Loopback, Sensitivity
 from syncsweep_cli.workflows.analyze import Contents, Job, SweepRequest
 
@@ -241,28 +236,3 @@ def warn_of_default_sweep(options: SweepOptions, out: Output, jobs: Sequence[Job
     described = options.given(SWEEP_FILE, *SweepOptions.declared())
     if not described and any(each.notes is None for each in jobs):
         out.note("No --sweep was given, so the default sweep at -20 dBFS is assumed.")
-
-
-def stored_result(options: WindowOptions, folder: Path) -> Result:
-    """A stored result, separated again if the options ask for other windows or smoothing."""
-    found = read_result(folder)
-    if options.given(*WindowOptions.declared()):
-        found = separate(read_deconvolved(folder), windows(options, found.separation))
-    return replace(found, findings=findings_with_flags(found.findings))
-
-
-def stored_curve(options: WindowOptions, path: Path) -> Result:
-    """The same for a result or for another program's curve."""
-    if is_curve_file(path):
-        return open_curve(path, windows(options, Separation()))
-    return stored_result(options, path)
-
-
-def stored_members(options: WindowOptions, folder: Folder) -> dict[Path, Result]:
-    """Each result of a set. Its angles share the gate of the one that is nearest to the front."""
-    front = front_of(folder.results)
-    if front is None or not options.given(*WindowOptions.declared()):
-        return {path: stored_curve(options, path) for path in folder.results}
-    separation = windows(options, read_result(front).separation)
-    gate = front_gate(read_deconvolved(front), separation)
-    return {path: separate(*gate.applied(read_deconvolved(path))) for path in folder.results}

@@ -9,13 +9,13 @@ from syncsweep_cli.analysis.compression import Step, rated_powers, steps_of
 from syncsweep_cli.commands.options import STRICT, GeneralOptions
 from syncsweep_cli.commands.outcome import (
     exit_code,
-    opened,
     report_and_name_leftovers,
     show_result,
     warn_of_findings,
 )
 from syncsweep_cli.commands.output import Output
 from syncsweep_cli.commands.parameters import argument, command
+from syncsweep_cli.commands.stored import opened
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import EXIT_FAILURE, EXIT_UNTRUSTED
 from syncsweep_cli.files.documents import Document, document

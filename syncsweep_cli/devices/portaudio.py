@@ -22,12 +22,12 @@ from syncsweep_cli.devices.catalog import (
 from syncsweep_cli.devices.endpoints import (
     Endpoint,
     endpoint_of,
+    find_pair,
     notes_on,
     resampling,
     through_best_plugin,
     unknown_layout,
 )
-from syncsweep_cli.devices.pairing import find_pair
 from syncsweep_cli.devices.servers import PULSEAUDIO, list_endpoints, routed, watching
 from syncsweep_cli.devices.stream import (
     Capture,

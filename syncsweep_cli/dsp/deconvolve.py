@@ -83,7 +83,7 @@ def bottom_edge_hz(sweep: SweptSine, low_hz: float) -> float:
 def design_inverse(sweep: SweptSine, played: Array, rate_hz: float, size: int) -> Inverse:
     """Both filters, for the samples that were `played`, and a recording at `rate_hz`."""
     spectrum, hz = _on_bins(played, sweep.rate_hz, rate_hz, size)
-    drive = 10 ** (sweep.drive_db(hz) / 20)
+    drive = np.exp(sweep.drive_db(hz) * (math.log(10) / 20), dtype=np.float32)
     unfaded = (drive / analytic_gain(sweep, hz, rate_hz)) ** 2
     share, step_hz = power(spectrum) / unfaded, rate_hz / size
     swept_hz = sweep.f1_hz, min(sweep.f2_hz, rate_hz / 2)
@@ -91,7 +91,7 @@ def design_inverse(sweep: SweptSine, played: Array, rate_hz: float, size: int) -
     flat_hz = _driven_band(share > 0.5, step_hz, band_hz)[1]
     divided = _divided_by(spectrum, unfaded)
     # A harmonic's drive is that of its excitation frequency, so it is not divided out here.
-    harmonic = _blended(sweep, divided * drive.astype(np.float32), hz, rate_hz)
+    harmonic = _blended(sweep, divided * drive, hz, rate_hz)
     divided *= top_edge(sweep, band_hz[1], hz)
     return Inverse(size, rate_hz, divided, harmonic, band_hz, flat_hz)
 

@@ -21,7 +21,8 @@ and a constant, so H1 = 1 and H2 = -0.05j:
     >>> for order, truth in ((1, 1), (2, -0.05j)):
     ...     window = order_window(sweep, order, onset_s=0, tail_s=1)
     ...     windowed = cut_order(h, zero, rate_hz, sweep, order, window)
-    ...     found = frequency_response(windowed, np.array([500, 1000, 4000]))
+    ...     weights = window.weights(windowed.time_s, "hann")
+    ...     found = frequency_response(windowed, weights, np.array([500, 1000, 4000]))
     ...     print(np.allclose(found, truth, atol=1e-5))
     True
     True
@@ -160,8 +161,7 @@ def shift(hz: Array, delay_s: float) -> Array:
     return np.exp(-2j * np.pi * hz * delay_s)
 
 
-def frequency_response(windowed: WindowedIR, hz: Array, taper: str = "hann") -> Array:
+def frequency_response(windowed: WindowedIR, weights: Array, hz: Array) -> Array:
     """Hn(f) at the output frequencies `hz`, with its phase counted from the order's time zero."""
-    weighted = windowed.samples * windowed.window.weights(windowed.time_s, taper)
-    spectrum = transform_at(weighted[:, None], hz / windowed.clock_hz)[:, 0]
+    spectrum = transform_at((windowed.samples * weights)[:, None], hz / windowed.clock_hz)[:, 0]
     return np.asarray(spectrum * shift(hz, windowed.first_s))

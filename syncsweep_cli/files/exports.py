@@ -1,7 +1,9 @@
-"""A result in other tools' formats."""
+"""What is written for other tools: a result in their formats, and tables of rooms and directivity.
+"""
 
 import io
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -10,6 +12,8 @@ import numpy as np
 
 from syncsweep_cli import bounds
 from syncsweep_cli.analysis.curves import power_mean
+from syncsweep_cli.analysis.directivity import Directivity
+from syncsweep_cli.analysis.room import FIGURES, STRAIGHTNESS, Position
 from syncsweep_cli.dsp.numerics.arrays import Array, decibels, excerpt, fade_ends, peak_of, scipy_io
 from syncsweep_cli.dsp.numerics.fourier import PASSBAND, resampled_filters
 from syncsweep_cli.dsp.records.result import Result
@@ -17,10 +21,11 @@ from syncsweep_cli.dsp.response.impedance import impedance_of
 from syncsweep_cli.dsp.response.phase import minimum_phase_impulse, phase_deg
 from syncsweep_cli.errors import UntrustedError, UsageError
 from syncsweep_cli.files import documents
-from syncsweep_cli.files.atomic import write_bytes, write_text
+from syncsweep_cli.files.atomic import replacing_together, write_bytes, write_text
 from syncsweep_cli.files.audio import write_audio
 from syncsweep_cli.files.imports import Impulse, write_pir, write_rew_impulse
 from syncsweep_cli.files.result import result_document
+from syncsweep_cli.files.tables import numbers_text, write_table
 from syncsweep_cli.findings import verdict_of
 from syncsweep_cli.units import Time, printable
 from syncsweep_cli.validation import validated
@@ -30,6 +35,9 @@ from syncsweep_cli.validation import validated
 ONSET_FRACTION, BEFORE_ONSET_S = 0.03, 0.001
 NORMAL_PEAK_DBFS = -1.0
 PIR_ARRIVAL_MS = 10
+ROOM, ROOM_TABLE = "room.json", "room.csv"
+_ROOM_COLUMNS = ("channel", "band_hz", *FIGURES, "source", "note", *STRAIGHTNESS)
+DIRECTIVITY, CURVES, BEAMWIDTH = "directivity.json", "cta2034.csv", "beamwidth.csv"
 ENDINGS = {name: f".{name}" for name in ("frd", "txt", "wav", "pir", "mat", "npz")} | {
     "rew-impulse": ".txt"
 }
@@ -253,3 +261,36 @@ def _arrays(path: Path, result: Result, settings: ExportSettings) -> str:
         scipy_io.savemat(memory, arrays, do_compression=True, oned_as="column")
     write_bytes(path, memory.getbuffer())
     return f"{len(result.impulse_responses)} complex response(s) on {len(columns)} channel(s)"
+
+
+def _room_rows(positions: Sequence[Position]) -> list[documents.Document]:
+    pairs = ((position, band) for position in positions for band in position.bands)
+    return [
+        {name: (vars(position) | vars(band))[name] for name in _ROOM_COLUMNS}
+        for position, band in pairs
+    ]
+
+
+def room_document(positions: Sequence[Position]) -> documents.Document:
+    return documents.document("room", {"rows": _room_rows(positions)})
+
+
+def write_room(folder: Path, positions: Sequence[Position]) -> None:
+    with replacing_together(folder, ROOM) as staged:
+        write_table(
+            staged / ROOM_TABLE,
+            _ROOM_COLUMNS,
+            [list(row.values()) for row in _room_rows(positions)],
+        )
+        documents.write_document(staged / ROOM, room_document(positions))
+
+
+def write_directivity(folder: Path, found: Directivity, content: documents.Document) -> None:
+    hz = {"frequency_hz": found.frequency_hz}
+    widths = {
+        "horizontal_deg": found.beamwidth_deg["hor"],
+        "vertical_deg": found.beamwidth_deg["ver"],
+    }
+    write_text(folder / CURVES, numbers_text([hz | found.curves]))
+    write_text(folder / BEAMWIDTH, numbers_text([hz | widths]))
+    documents.write_document(folder / DIRECTIVITY, content)

@@ -1,4 +1,4 @@
-"""The CSV files that syncsweep writes: responses, impedances, rooms, directivity and sets."""
+"""The CSV files of a result folder, and tables that hold people's own text."""
 
 import csv
 import io
@@ -7,16 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from syncsweep_cli.analysis.directivity import Directivity
-from syncsweep_cli.analysis.room import FIGURES, STRAIGHTNESS, Position
 from syncsweep_cli.dsp.numerics.arrays import Array, decibels
 from syncsweep_cli.dsp.numerics.fourier import FREQUENCY_DECIMALS, log_grid
 from syncsweep_cli.dsp.records.result import Buzz, Response, Result
 from syncsweep_cli.dsp.response.impedance import impedance_of, minimum, resonances
 from syncsweep_cli.dsp.response.phase import output_spectra
 from syncsweep_cli.errors import FileError
-from syncsweep_cli.files import documents
-from syncsweep_cli.files.atomic import replacing_together, write_text
+from syncsweep_cli.files.atomic import write_text
 from syncsweep_cli.files.documents import Document
 from syncsweep_cli.files.text import read_text, text_checksum
 from syncsweep_cli.units import command_text
@@ -28,11 +25,6 @@ _ALIAS_COLUMNS = ("alias_db", "alias_noise_db")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\uff1d", "\uff0b", "\uff0d", "\uff20")
 
 MAX_OHMS = 1e7
-
-ROOM, ROOM_TABLE = "room.json", "room.csv"
-_COLUMNS = ("channel", "band_hz", *FIGURES, "source", "note", *STRAIGHTNESS)
-
-DIRECTIVITY, CURVES, BEAMWIDTH = "directivity.json", "cta2034.csv", "beamwidth.csv"
 
 
 def _polar(h: Array) -> dict[str, Array]:
@@ -204,31 +196,3 @@ def write_impedance(table: Path, zma: Path, result: Result) -> None:
     ]
     lines += [f"{hz:.4f}\t{size:.5f}\t{phase:.4f}" for hz, size, phase in rows]
     write_text(zma, "\n".join(lines) + "\n")
-
-
-def _rows(positions: Sequence[Position]) -> list[documents.Document]:
-    pairs = ((position, band) for position in positions for band in position.bands)
-    return [
-        {name: (vars(position) | vars(band))[name] for name in _COLUMNS} for position, band in pairs
-    ]
-
-
-def room_document(positions: Sequence[Position]) -> documents.Document:
-    return documents.document("room", {"rows": _rows(positions)})
-
-
-def write_room(folder: Path, positions: Sequence[Position]) -> None:
-    with replacing_together(folder, ROOM) as staged:
-        write_table(staged / ROOM_TABLE, _COLUMNS, [list(row.values()) for row in _rows(positions)])
-        documents.write_document(staged / ROOM, room_document(positions))
-
-
-def write_tables(folder: Path, found: Directivity, content: documents.Document) -> None:
-    hz = {"frequency_hz": found.frequency_hz}
-    widths = {
-        "horizontal_deg": found.beamwidth_deg["hor"],
-        "vertical_deg": found.beamwidth_deg["ver"],
-    }
-    write_text(folder / CURVES, numbers_text([hz | found.curves]))
-    write_text(folder / BEAMWIDTH, numbers_text([hz | widths]))
-    documents.write_document(folder / DIRECTIVITY, content)

@@ -98,7 +98,7 @@ def select_windows(
         # Only the points that still descend, and those that they are judged with, are needed.
         near = slice(max(int(agrees.argmax()) - JUDGED_POINTS // 2, 0), None)
         own, first = weights[index], firsts[index]
-        found[index, near] = frequency_response(candidates[index], hz[near], taper)
+        found[index, near] = frequency_response(candidates[index], own, hz[near])
         shared = np.array([own @ weights[n][first - firsts[n] :][: len(own)] for n in range(index)])
         apart = energies[:index] + energies[index] - 2 * shared
         ratios = power(found[:index, near] - found[index, near])

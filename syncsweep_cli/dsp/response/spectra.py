@@ -58,10 +58,10 @@ def spectrum_at(
             pair = np.fft.rfft([weighted, weighted * windowed.time_s], size)[:, 1:]
             h, timed = pair * shift(at_hz, windowed.first_s)
         else:
-            h = timed = frequency_response(windowed, hz, taper)
+            h = timed = frequency_response(windowed, weights, hz)
             if with_delay:
                 by_time = replace(windowed, samples=windowed.samples * windowed.time_s)
-                timed = frequency_response(by_time, hz, taper)
+                timed = frequency_response(by_time, weights, hz)
     # The transform of t h(t), against that of h(t), is the group delay without any unwrapping.
     moment, level = (timed * h.conj()).real, power(h)
     if octaves:

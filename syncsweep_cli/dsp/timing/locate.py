@@ -241,7 +241,7 @@ def _scan(samples: Array, stimulus: Stimulus, rate_hz: int) -> _Scan:
     n_bins = fast_size(max(n_recorded + np.diff(played).max() + 2, zero_bin))
     centred = np.zeros(n_bins * time_bin, np.float32)
     np.subtract(samples, samples.mean(), out=centred[: len(samples)], casting="same_kind")
-    spectrum = np.fft.rfft(centred)
+    spectrum = resampled_spectrum(centred, rate_hz, rate_hz, len(centred))
     del centred
     envelopes = np.zeros((len(bands_hz), zero_bin + n_recorded + 2))
     for band, (first, matched) in enumerate(_templates(stimulus, rate_hz, n_bins * time_bin)):
