@@ -6,7 +6,7 @@ checkers and editors read them straight from `api`.
 
 from typing import TYPE_CHECKING
 
-__version__ = "0.1.0"
+__version__ = "0.4.0"
 
 if TYPE_CHECKING:
     from syncsweep_cli.api import *  # noqa: F403

@@ -320,6 +320,10 @@ class Routing:
             *filter(None, (self.loopback_output, self.marker_output)),
         )
 
+    def whole(self, sweep: Sweep) -> Sweep:
+        """The sweep with the plays of all the outputs in `each` counted as its repeats."""
+        return replace(sweep, repeats=sweep.repeats * len(self.each)) if self.each else sweep
+
     def starts(self, sweep: Sweep) -> list[int]:
         """Where the main sweep begins: once for each output that takes a turn, or else once."""
         turn = sweep.repeats * sweep.period_samples + sweep.check_room
