@@ -51,3 +51,7 @@ def unknown(what: str, name: str, known: Iterable[str]) -> UsageError:
     close = difflib.get_close_matches(name.lower(), names, 1, 0.5)
     hint = f"Did you mean {close[0]!r}?" if close else f"Choose from {', '.join(names)}."
     return UsageError(f"{what} {name!r} is unknown. {hint}")
+
+
+class FileWarning(UserWarning):
+    """A file was read, and a choice was made in reading it that its user should know of."""

@@ -6,10 +6,14 @@ sets it in its place, and stores its findings in that form too.
 
 import re
 import sys
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
 
+from syncsweep_cli.errors import FileWarning
 from syncsweep_cli.findings import Finding, reworded
-from syncsweep_cli.views.terminal.screen import Line, Screen
+from syncsweep_cli.views.terminal.screen import Line, Screen, problem_line
 
 # The parameters whose flags have other names. Any other flag is its parameter's name.
 _RENAMED = {
@@ -46,12 +50,14 @@ _RENAMED = {
     "buffer_frames": "--buffer",
     "n_outputs": "--outputs",
     "sim_faults": "--sim-fault",
+    "microphones": "--mic-cal",
+    "jig": "--resistor",
 }
 _SAME = """
-    added_mass aliasing bits buzz buzz_above channel channels config cross_check device divide_card
-    each exclusive force harmonics host_api in_box input_device jobs latency length loopback
-    marker_output markers mirror normalize order output_device pick play plots reference repeats
-    resume retries taper thd_reference turn wake window
+    added_mass aliasing bins bits buzz buzz_above channel channels config cross_check device
+    divide_card each exclusive force harmonics host_api in_box input_device jobs latency length
+    loopback marker_output markers mirror normalize order output_device pick play plots reference
+    repeats resume retries taper thd_reference turn wake window
 """
 FLAGS = _RENAMED | {name: "--" + name.replace("_", "-") for name in _SAME.split()}
 
@@ -87,6 +93,22 @@ class Output:
     def note(self, *texts: str) -> None:
         """Show what the user should know, and what is no finding."""
         self.warn(Line("Note:", text) for text in texts)
+
+    @contextmanager
+    def showing_warnings(self) -> Iterator[None]:
+        """Show the library's remarks on files like any other warning, and each only once."""
+        usual = warnings.showwarning
+
+        def show(message: Warning | str, category: type[Warning], *where: Any) -> None:
+            if category is FileWarning:
+                self.warn([problem_line("warning", str(message))])
+            else:
+                usual(message, category, *where)
+
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", FileWarning)
+            warnings.showwarning = show  # type: ignore[assignment]
+            yield
 
     def emit(self, content: object) -> None:
         """Print the result for programs, if --json asks for it."""

@@ -265,7 +265,8 @@ class Command(click.Command):
 
         def call(json: bool, quiet: bool, strict: bool = False, **_: Any) -> int | None:
             out = Output(json=json, quiet=quiet, strict=strict)
-            return function(options(click.get_current_context()), out)
+            with out.showing_warnings():
+                return function(options(click.get_current_context()), out)
 
         parameters = [each.parameter for each in options.declared()]
         name = function.__name__.replace("_", "-")

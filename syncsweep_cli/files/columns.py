@@ -1,25 +1,34 @@
 """The one reader of text tables: hertz, a magnitude and perhaps a phase.
 
-The numbers decide what is data. Every dialect that reads the rows must give the same table. Only
-the line directly above the rows can hold titles. Time is linear in the file's length.
+The numbers decide what is data. Every dialect that reads the rows must give the same table. The
+titles and the numbers together tell the columns: where they disagree the table is refused, and a
+choice among several curves is named. Time is linear in the file's length.
 """
 
 import re
 import unicodedata
+import warnings
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from syncsweep_cli.dsp.numerics.arrays import Array
-from syncsweep_cli.errors import FileError
+from syncsweep_cli.errors import FileError, FileWarning
 from syncsweep_cli.files.dialects import DIALECTS, KILO, Dialect, Layout, Row, layout_of
 from syncsweep_cli.files.text import read_text
 from syncsweep_cli.units import with_plain_minus
 
 # Beyond these the first column is no frequency in hertz, or a decimal mark was misread.
 MAX_HZ, MIN_TOP_HZ = 1e6, 100.0
-MIN_ROWS, LONGEST_LINE = 3, 1000
+# A lower frequency than this stands for DC, which has no place on a logarithmic axis.
+MIN_HZ = 1e-3
+LONGEST_LINE = 1000
+# Titles are sought in this many lines above the rows.
+N_TITLE_LINES = 6
+# A wrapped phase jumps by most of a turn from one row to the next, which no magnitude does.
+WRAP_DEG = 270.0
 # The dialects are first tried on this many lines from all over the file.
 N_SAMPLED = 200
 # A curve that was traced from a picture steps back by up to this factor. A second curve starts
@@ -57,7 +66,7 @@ _UNIT_NAMES = {
 class Quantity(NamedTuple):
     """What a table is to hold: magnitudes from `low` to `high`, in one of the `units`.
 
-    With `takes_first`, the first of several columns of magnitudes is read, and not refused.
+    With `takes_first`, the first of several columns in decibels is read, and not refused.
     """
 
     name: str
@@ -66,6 +75,7 @@ class Quantity(NamedTuple):
     low: float
     high: float
     takes_first: bool = False
+    min_rows: int = 3
 
     @property
     def shape(self) -> str:
@@ -110,7 +120,11 @@ def read_columns(path: Path, quantity: Quantity) -> Columns:
             f"{path}, line {number}: this could be {rows[number]} or {other.get(number)}. Save "
             "the file with points for decimals, no thousands separators, and tabs between columns."
         )
-    return _merged(np.array([row for row in rows.values() if row[0] > 0]), layout)
+    if layout.rivals:
+        first = f'"{layout.title}"' if layout.title else "the first"
+        message = f"{path} holds several curves, and {first} is taken. For another, save it alone."
+        warnings.warn(message, FileWarning, stacklevel=1)
+    return _merged(np.array([row for row in rows.values() if row[0] >= MIN_HZ]), layout)
 
 
 def _fullest_readings(lines: dict[int, str]) -> list[tuple[Dialect, dict[int, Row]]]:
@@ -139,11 +153,12 @@ def _table(
     rows = {n: row for n, row in rows.items() if n in lines}
     _check_lines(rows, lines, quantity)
     first = min(rows)
+    _require_one_width(rows, dialect, quantity)
     above = (
         line for n, line in reversed(whole.items()) if n < first and not dialect.lacks_values(line)
     )
-    titles, width = dialect.titles(next(above, "")), _width(rows, dialect, quantity)
-    layout = layout_of(titles, width)
+    headings = [dialect.titles(line) for line in islice(above, N_TITLE_LINES)]
+    layout = layout_of(headings, np.array(list(rows.values())))
     _check_layout(layout, rows, dialect, quantity, is_titled=bool(layout.title))
     table = {}
     for number, row in rows.items():
@@ -196,21 +211,22 @@ def _check_lines(rows: dict[int, Row], lines: dict[int, str], quantity: Quantity
         ):
             reason = f"{line.strip()[:40]!r} is not a row of numbers."
             raise _Refusal(number, f"{reason} {quantity.shape} Start a comment with *.")
-    if len(rows) < MIN_ROWS:
-        reason = f"this is no {quantity.name}: it has fewer than {MIN_ROWS} rows of numbers."
+    if len(rows) < quantity.min_rows:
+        reason = (
+            f"this is no {quantity.name}: it has fewer than {quantity.min_rows} rows of numbers."
+        )
         raise _Refusal(first or min(lines, default=1), f"{reason} {quantity.shape}")
 
 
 _COMMAS = "If commas are decimal marks too, put semicolons or tabs between the columns."
 
 
-def _width(rows: dict[int, Row], dialect: Dialect, quantity: Quantity) -> int:
+def _require_one_width(rows: dict[int, Row], dialect: Dialect, quantity: Quantity) -> None:
     width = sorted(map(len, rows.values()))[len(rows) // 2]
     for number, row in rows.items():
         if len(row) != width:
             remedy = _COMMAS if dialect.delimiter == "," else quantity.shape
             raise _Refusal(number, f"it has {len(row)} numbers, and most rows {width}. {remedy}")
-    return width
 
 
 def _check_layout(
@@ -221,9 +237,22 @@ def _check_layout(
         last = table[:, -1]
         if table.shape[1] > 2 and last.min() >= 0 and last.any():
             raise _Refusal(first, f"the last number could be a phase, or decimals. {_COMMAS}")
-    if layout.rivals and not quantity.takes_first:
+    if layout.rivals and layout.unit and not quantity.takes_first:
         reason = f"it has two columns of magnitudes, one of them {layout.rivals[0]!r}."
         raise _Refusal(first, f"{reason} Keep the one that you need.")
+    magnitudes = table[:, layout.columns[1]]
+    is_one_turn = abs(magnitudes).max() <= 180.5 or 0 <= magnitudes.min() <= magnitudes.max() <= 360
+    if (
+        len(layout.columns) > 2
+        and layout.unit != "ohm"
+        and quantity.low < 0
+        and is_one_turn
+        and abs(np.diff(magnitudes)).max() > WRAP_DEG
+    ):
+        reason = (
+            f"column {layout.columns[1] + 1} wraps like a phase, and so holds no {quantity.plural}."
+        )
+        raise _Refusal(first, f"{reason} Give the columns their right titles, such as Hz, deg, dB.")
     if layout.unit and layout.unit not in quantity.units:
         reason = f"{layout.title!r} is not in {quantity.plural}, but {_UNIT_NAMES[layout.unit]}."
         raise _Refusal(first, reason)
@@ -232,7 +261,7 @@ def _check_layout(
 def _check_values(rows: dict[int, Row], quantity: Quantity) -> None:
     rising, furthest = rows[max(rows)][0] > rows[min(rows)][0], rows[min(rows)][0]
     for number, row in rows.items():
-        in_range = quantity.low <= row[1] <= quantity.high or row[0] == 0
+        in_range = quantity.low <= row[1] <= quantity.high or row[0] < MIN_HZ
         if not (0 <= row[0] <= MAX_HZ and in_range and abs(row[-1]) < 1e9):
             raise _Refusal(
                 number,
@@ -246,7 +275,7 @@ def _check_values(rows: dict[int, Row], quantity: Quantity) -> None:
                 number, f"{reason} A file holds one curve, whose frequencies rise or fall."
             )
         furthest = max(furthest, row[0]) if rising else min(furthest, row[0])
-    distinct = sorted({row for row in rows.values() if row[0] > 0})
+    distinct = sorted({row for row in rows.values() if row[0] >= MIN_HZ})
     if len({row[0] for row in distinct}) < 2 or distinct[-1][0] < MIN_TOP_HZ:
         reason = f"the first column does not reach {MIN_TOP_HZ:g}, so it cannot be hertz."
         raise _Refusal(max(rows), f"{reason} {quantity.shape}")

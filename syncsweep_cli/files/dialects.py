@@ -6,6 +6,10 @@ import re
 from functools import cache
 from typing import NamedTuple
 
+import numpy as np
+
+from syncsweep_cli.dsp.numerics.arrays import Array
+
 Row = tuple[float, ...]
 KILO = re.compile(r"(?<=\d)\s?k(?:hz)?(?![a-z])", re.I)
 _UNIT = re.compile(r"(?<=\d)\s*(?:hz|db|ohms?|\u03a9|deg|\xb0)(?![a-z])", re.I)
@@ -23,7 +27,11 @@ _DIRECTION = re.compile(r"\d\s*(\xb0|deg|grad)|^(left|right)\b", re.I)
 _DECIBELS = re.compile(r"(?<![a-z])(db|spl|decibel)", re.I)
 _OHMS = re.compile(r"ohm|\u03a9|impedan", re.I)
 _MAGNITUDE = re.compile(r"level|mag|gain|ampl|pegel|betrag|modul|abs|(?<![a-z])z(?![a-z])", re.I)
-_LINEAR = re.compile(r"\blin|\bpa\b|\bm?v\b|%|\bratio|\b[km]\s?(ohm|\u03a9)|\breal\b|\bre\b", re.I)
+_LINEAR = re.compile(r"\blin|\bpa\b|\bm?v\b|%|\bratio|\b[km]\s?(ohm|\u03a9)", re.I)
+_REAL_PART = re.compile(r"\breal\b|^re\b|\bre\W*$", re.I)
+# Such words state a sensitivity or a spacing, and are no column's unit.
+_STATEMENT = re.compile(r"^\W*\d|\d\s*m?v\b|spac|scale|step|interp|sweep", re.I)
+_ONLY_UNIT = re.compile(r"\W*(|k?hz|db\w*|spl|ohms?|deg\w*|rad\w*)\W*", re.I)
 FREQUENCY, MAGNITUDE, PHASE = range(3)
 
 
@@ -122,23 +130,61 @@ def _hertz(title: str) -> float:
     return 1000.0 if re.search(r"(?<!\d)(?<!\d )khz", title, re.I) else 1.0
 
 
-def layout_of(titles: list[str], width: int) -> Layout:
-    """The layout of `width` columns under the cells of the line directly above them."""
+def layout_of(headings: list[list[str]], table: Array) -> Layout:
+    """The layout of a table, given the cells of the lines above it from the nearest up."""
+    width = table.shape[1]
+    nearest = _layout_under(headings[0] if headings else [], table)
+    # A rule, a mark or a line of units may stand between the titles and the rows.
+    whole = [cells for cells in headings if len(cells) == width]
+    units = whole[0] if whole and all(map(_ONLY_UNIT.fullmatch, whole[0])) else [""] * width
+    joined = (
+        [f"{a} {b}".strip() for a, b in zip(each, units, strict=True)]
+        for each in whole
+        if each is not units
+    )
+    titled = (each for cells in joined if (each := _layout_under(cells, table)).title)
+    layout = nearest if nearest.title and not any(units) else next(titled, nearest)
+    is_titled = bool(layout.title)
+    if width > 3 and is_frequency(table[:, 2]) and np.allclose(table[:, 2], table[:, 0], rtol=0.5):
+        # Curves side by side, each with its own frequencies, may have their names above.
+        names = next(
+            (own for each in headings if 2 * len(own := [*filter(None, each)]) == width), [""]
+        )
+        return Layout((0, 1), layout.hertz, None, None, names[0].strip('"'), ("the next curve",))
+    if width > 3 and not (is_titled or layout.rivals):
+        return layout._replace(rivals=("column 4",))
+    return layout
+
+
+def is_frequency(column: Array) -> bool:
+    """Whether a column's numbers can be frequencies: none negative, and rising or falling."""
+    steps = np.sign(np.diff(column))
+    return bool(column.min() >= 0 and abs(steps.sum()) > 0.8 * abs(steps).sum())
+
+
+def _layout_under(titles: list[str], table: Array) -> Layout:
+    """The layout that one line of titles gives. It has no `title` if that line is only a remark."""
+    width = table.shape[1]
     roles, usual, prose = list(map(_role, titles)), tuple(range(min(width, 3))), " ".join(titles)
     if FREQUENCY not in roles:
         return Layout(usual)
     if len(titles) < width or roles[:width].count(FREQUENCY) != 1:
         # A line that does not split into titles can still give the units.
-        is_twice = len(_DIRECTION.findall(prose)) > 1 or len(re.findall(r"\bdb\b", prose, re.I)) > 1
-        return Layout(
-            usual, _hertz(prose), _degrees(prose), rivals=(prose,) * (is_twice and width > 2)
-        )
+        in_decibels = len(re.findall(r"\bdb\b", prose, re.I)) > 1
+        if width > 2 and (in_decibels or len(_DIRECTION.findall(prose)) > 1):
+            return Layout((0, 1), _hertz(prose), None, "dB" if in_decibels else None, "", (prose,))
+        return Layout(usual, _hertz(prose), _degrees(prose))
     if len(titles) > width and roles[0] != FREQUENCY:
         return Layout(usual, _hertz(prose), _degrees(prose))
     roles = roles[:width]
     frequency = roles.index(FREQUENCY)
-    # Only a line that names both columns can move them. Any other is a remark about frequency.
-    if frequency and (MAGNITUDE not in roles or re.search(r"\d", titles[frequency])):
+    # A line that does not name both columns may be a remark about frequency, so the numbers decide.
+    is_remark = MAGNITUDE not in roles or re.search(r"\d", prose)
+    if (
+        frequency
+        and is_remark
+        and (is_frequency(table[:, 0]) and table[:, 0].max() >= table[:, frequency].max())
+    ):
         return Layout(usual)
     spare = [at for at, role in enumerate(roles) if role is None]
     magnitudes = [at for at, role in enumerate(roles) if role == MAGNITUDE] or spare[:1]
@@ -148,12 +194,24 @@ def layout_of(titles: list[str], width: int) -> Layout:
     # Only the third of three columns is a phase without saying so.
     phases += [at for at in spare if at not in magnitudes and width == 3]
     title = titles[magnitudes[0]]
-    units = (("dB", _DECIBELS), ("linear", _LINEAR), ("ohm", _OHMS))
     return Layout(
         (frequency, magnitudes[0], *phases[:1]),
         _hertz(titles[frequency]),
         _degrees(titles[phases[0]]) if phases else None,
-        next((name for name, pattern in units if pattern.search(title)), None),
+        _unit(title, table[:, magnitudes[0]])
+        if len(titles) == width or MAGNITUDE in roles
+        else None,
         title,
         tuple(titles[at] for at in magnitudes[1:]),
     )
+
+
+def _unit(title: str, values: Array) -> str | None:
+    """The unit that a title names. A linear magnitude is never negative."""
+    if _DECIBELS.search(title):
+        return "dB"
+    if _REAL_PART.search(title) or (
+        _LINEAR.search(title) and values.min() >= 0 and not _STATEMENT.search(title)
+    ):
+        return "linear"
+    return "ohm" if _OHMS.search(title) else None
