@@ -34,6 +34,8 @@ ORDER = Bound(1, 100)
 MIN_THD_ORDER = 3
 # Crystals differ by 200 ppm at worst; ten times that is a wrong sample rate, not drift.
 DRIFT = Bound(-2000, 2000, " ppm")
+# No clock is further off than that, but a take may have been played at a wrong speed.
+SPEED_ERROR = Bound(-50_000, 50_000, " ppm")
 LATENCY = Bound(-3600, 3600, " s")
 WINDOW = Bound(1e-4, 120, " s")
 CYCLES = Bound(1, 1000, " cycles")

@@ -212,7 +212,10 @@ def parse_level(text: str) -> float:
 
 
 def parse_drift(text: str) -> float | Literal["auto"]:
-    return "auto" if text.strip().lower() == "auto" else parse_number(text, "ppm")
+    if text.strip().lower() == "auto":
+        return "auto"
+    bounds.DRIFT.check("The drift", drift_ppm := parse_number(text, "ppm"))
+    return drift_ppm
 
 
 def parse_frequency(text: str) -> float:

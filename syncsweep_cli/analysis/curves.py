@@ -1,5 +1,6 @@
 """Plain curves: another program's in the form of a result, H1's level, and the mean of several."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -16,7 +17,7 @@ from syncsweep_cli.dsp.numerics.fourier import (
 )
 from syncsweep_cli.dsp.numerics.peaks import find_direct_sound
 from syncsweep_cli.dsp.records.calibration import Impedance
-from syncsweep_cli.dsp.records.deconvolved import Timing
+from syncsweep_cli.dsp.records.deconvolved import Input, Timing
 from syncsweep_cli.dsp.records.result import (
     Channel,
     Imported,
@@ -27,10 +28,11 @@ from syncsweep_cli.dsp.records.result import (
 )
 from syncsweep_cli.dsp.records.take import Origin
 from syncsweep_cli.dsp.response.metrics import passband
+from syncsweep_cli.dsp.response.orders import first_reflection_s, gate_before_s
 from syncsweep_cli.dsp.separate import FALL_OF_TAIL, Window, window_around
 from syncsweep_cli.dsp.stimulus.layout import Sweep
-from syncsweep_cli.errors import UsageError
-from syncsweep_cli.units import Time
+from syncsweep_cli.errors import FileWarning, UsageError
+from syncsweep_cli.units import Cycles, Time
 from syncsweep_cli.validation import validated
 
 # An impulse response does not say which band was measured, and is read in this one.
@@ -94,8 +96,10 @@ def from_impulse(
     samples: Array, rate_hz: int, start_s: float, source: str, settings: Separation
 ) -> Imported:
     """`samples` has a column for each channel, and starts `start_s` after time zero."""
-    if not (settings.window in (None, "full") or isinstance(settings.window, Time)):
-        raise UsageError(f"{source} can be gated only at a time. Give `window` one, such as 5ms.")
+    if isinstance(settings.window, Cycles):
+        raise UsageError(
+            f"{source} can be gated only at a time. Set `window` to direct, or to 5ms or so."
+        )
     band_hz = AUDIBLE_HZ[0], min(AUDIBLE_HZ[1], TOP_OF_RATE * rate_hz)
     time_s, hz = start_s + np.arange(len(samples)) / rate_hz, log_grid(*band_hz)
     channels, responses, windows, columns = [], [], [], []
@@ -105,8 +109,15 @@ def from_impulse(
         peak = find_direct_sound(excerpt(column, first, 2 * reach), rate_hz, band_hz)
         arrival_s, onset_s = (start_s + (first + at) / rate_hz for at in peak[:2])
         window, valid_from_hz = Window(start_s, start_s, time_s[-1], time_s[-1]), None
-        if isinstance(settings.window, Time):
-            if (end_s := settings.window.seconds(rate_hz)) <= arrival_s:
+        end_s = settings.window.seconds(rate_hz) if isinstance(settings.window, Time) else None
+        if settings.window == "direct" and column.any():
+            direct = Input(number, None, band_hz, arrival_s, onset_s)
+            if (at_s := first_reflection_s(column, -start_s * rate_hz, rate_hz, direct)) is None:
+                warnings.warn(f"{source} shows no reflection, and is not gated.", FileWarning, 1)
+            else:
+                end_s = gate_before_s(direct, at_s)
+        if end_s is not None:
+            if end_s <= arrival_s:
                 raise UsageError(
                     f"`window` {1000 * end_s:g} ms ends before the response in {source} arrives, "
                     f"at {1000 * arrival_s:.2f} ms. Lengthen it."

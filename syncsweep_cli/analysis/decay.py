@@ -23,13 +23,18 @@ from syncsweep_cli.validation import validated
 # The response begins where it first comes within 20 dB of its peak, and this far above whatever
 # lay before it. A block of this length holds a whole period of hum.
 ONSET_FRACTION, OVER_BACKGROUND, BLOCK_S = 0.1, 2.0, 0.02
+# No room keeps quiet for this long between its direct sound and a louder reflection.
+MAX_PAUSE_S = 0.15
+# No echo comes this late and rises by this factor over the decay before it.
+MAX_ECHO_S, ECHO_RISE = 1.0, 100.0
 # Samples this far under the peak are digital silence.
 SILENCE = 1e-9
 # No filter needs more than this before the onset. After it, a response keeps this many times what
 # it takes to meet the noise, since the bass may ring on under it, and at least this long.
 KEPT_BEFORE_S, KEPT_DECAYS, MIN_KEPT_S = 2.0, 4, 10.0
-# In an impulse response, all bands have set in after this long, and the loudest moment has come.
-MAX_SPREAD_S, MAX_RISE_S = 0.25, 1.0
+# In an impulse response, the bands have set in after this long, and the loudest moment has come.
+# A thud in the recording may lead in a few, so this share of them must agree.
+MAX_SPREAD_S, MAX_RISE_S, MIN_AGREEING = 0.25, 1.0, 0.7
 # A band has set in when it is within 10 dB of its loudest. It counts within 40 dB of the loudest.
 SET_IN, BAND_RANGE = 0.1, 1e-4
 
@@ -70,7 +75,9 @@ def response_in(samples: Array, rate_hz: int) -> tuple[Array, int]:
         background = quantile(np.ptp(before, axis=1)) / 2
     samples = samples / (abs(samples).max() + TINY) if (peak := abs(samples).max()) else samples
     least = min(max(ONSET_FRACTION, OVER_BACKGROUND * background / (peak + TINY)), 1)
-    onset = int((abs(samples) >= least * abs(samples).max()).argmax())
+    loud = np.flatnonzero(abs(samples[: abs(samples).argmax() + 1]) >= least * abs(samples).max())
+    # What ends long before the peak is a harmonic's response, which a sweep puts ahead.
+    onset = int(loud[np.flatnonzero(np.diff(loud, prepend=-np.inf) > MAX_PAUSE_S * rate_hz)[-1]])
     energy = power(_blocks(samples[onset:], rate_hz, 0.1)).mean(axis=1)
     decay_s = 0.1 * int((energy < 2 * quantile(energy, 0.25)).argmax()) if len(energy) else 0
     first = max(onset - round(KEPT_BEFORE_S * rate_hz), 0)
@@ -93,7 +100,11 @@ def require_impulse_response(samples: Array, rate_hz: int) -> None:
     )
     set_in_s = (bands >= SET_IN * loudest).argmax(axis=0)[counts] * 2 * BLOCK_S
     rises_s = bands.argmax(axis=0)[counts] * 2 * BLOCK_S - set_in_s
-    if counts.any() and (np.ptp(set_in_s) > MAX_SPREAD_S or quantile(rises_s) > MAX_RISE_S):
+    later_s = set_in_s - set_in_s[:, None]
+    n_agreeing = ((later_s >= 0) & (later_s <= MAX_SPREAD_S)).sum(axis=1).max(initial=0)
+    if counts.any() and (
+        n_agreeing < MIN_AGREEING * len(set_in_s) or quantile(rises_s) > MAX_RISE_S
+    ):
         raise UsageError(
             "This is a recording, and no impulse response: its frequencies do not all begin at "
             "one moment. If it holds a sweep, `syncsweep analyze` makes the response from it."
@@ -162,8 +173,21 @@ def _n_before_fade(energy: Array, rate_hz: float, width_hz: float) -> int:
     return len(energy) if knee == len(db) else int(low[0] + knee) * block
 
 
+def _n_before_other_sound(energy: Array, rate_hz: float, width_hz: float) -> int:
+    """How many samples come before a late sound, such as a thud that was deconvolved with the rest.
+    """
+    block = round(rate_hz * max(0.1, 8 / width_hz))
+    means = energy[: len(energy) // block * block].reshape(-1, block).mean(axis=1)
+    quietest = np.minimum.accumulate(np.maximum(means, MAX_RANGE * means.max(initial=0)))
+    is_late = np.arange(len(means)) * block > MAX_ECHO_S * rate_hz
+    if not (rises := is_late & (means > ECHO_RISE * quietest)).any():
+        return len(energy)
+    return (int(means[: rises.argmax()].argmin()) + 1) * block
+
+
 def decay_of(energy: Array, rate_hz: float, width_hz: float) -> Decay | None:
     """The decay of a squared band that starts at its onset, or None if it does not fall."""
+    energy = energy[: _n_before_other_sound(energy, rate_hz, width_hz)]
     energy = energy[: _n_before_fade(energy, rate_hz, width_hz)]
     n_last = max(int(LAST_FRACTION * len(energy)), 1)
     block = max(min(round(max(FIRST_BLOCK_S, 1 / width_hz) * rate_hz), n_last), 1)

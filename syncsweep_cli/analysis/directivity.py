@@ -21,6 +21,8 @@ PLANES: tuple[Plane, ...] = ("hor", "ver")
 BEAM_DB = 6.0
 # The beam's edge is not interpolated across a wider step than this.
 MAX_STEP_DEG = 30.0
+# Nor is one of the standard's angles, across a step that is much wider than the standard's own.
+MAX_GAP_DEG = 15.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +36,7 @@ class Directivity:
         beamwidth_deg: For each plane, the angle within which the level stays within 6 dB of that on
             the axis. It is 360 if the level falls that far nowhere on the circle.
         missing: For each curve that is empty, the angles that it lacks.
+        interpolated: The standard's angles that were taken from two measured neighbours.
     """
 
     frequency_hz: Array
@@ -41,6 +44,7 @@ class Directivity:
     curves: dict[str, Array]
     beamwidth_deg: dict[Plane, Array]
     missing: dict[str, tuple[Place, ...]]
+    interpolated: tuple[Place, ...] = ()
 
     def plane(self, plane: Plane) -> tuple[Array, Array]:
         """A plane's rising angles, and their levels of shape (angles, points)."""
@@ -136,19 +140,35 @@ def directivity(
             levels.setdefault((other, degrees), db)
     if ("hor", 0) not in levels:
         raise UsageError("There is no curve on the axis. Add the one at 0 degrees.")
-    curves, missing = {}, {}
+    between = {
+        at: own for at in _SPHERE if at not in levels and (own := _between(levels, at)) is not None
+    }
+    curves, missing, known, used = {}, {}, levels | between, set[Place]()
     for name, weights in _WEIGHTS.items():
-        if lacking := tuple(sorted(set(weights) - set(levels))):
+        if lacking := tuple(sorted(set(weights) - set(known))):
             curves[name], missing[name] = hz * np.nan, lacking
         else:
-            curves[name] = _power_mean((levels[each] for each in weights), weights.values())
+            curves[name] = _power_mean((known[each] for each in weights), weights.values())
+            used |= weights.keys() & between
     curves["in_room_db"] = _power_mean((curves[each] for each in _IN_ROOM), _IN_ROOM.values())
     for name in ("early_reflections", "sound_power"):
         curves[f"{name}_di_db"] = curves["listening_window_db"] - curves[f"{name}_db"]
     widths = {
         plane: _half_width(levels, plane, 1) + _half_width(levels, plane, -1) for plane in PLANES
     }
-    return Directivity(hz, levels, curves, widths, missing)
+    return Directivity(hz, levels, curves, widths, missing, tuple(sorted(used)))
+
+
+def _between(levels: dict[Place, Array], place: Place) -> Array | None:
+    """The level between the nearest measured angles on each side, if those are close."""
+    offsets = {
+        on_circle(at - place[1]): db for (plane, at), db in levels.items() if plane == place[0]
+    }
+    below = max((each for each in offsets if each < 0), default=-360.0)
+    above = min((each for each in offsets if each > 0), default=360.0)
+    if above - below > MAX_GAP_DEG:
+        return None
+    return np.asarray((offsets[below] * above - offsets[above] * below) / (above - below))
 
 
 def _half_width(levels: dict[Place, Array], plane: Plane, side: int) -> Array:

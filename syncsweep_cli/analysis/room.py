@@ -7,8 +7,23 @@ from typing import Any, Literal
 import numpy as np
 
 from syncsweep_cli import bounds
-from syncsweep_cli.analysis.decay import Decay, decay_of, require_impulse_response, response_in
-from syncsweep_cli.dsp.numerics.arrays import TINY, Array, Band, real_array, signal
+from syncsweep_cli.analysis.decay import (
+    MAX_ECHO_S,
+    Decay,
+    decay_of,
+    require_impulse_response,
+    response_in,
+)
+from syncsweep_cli.dsp.numerics.arrays import (
+    TINY,
+    Array,
+    Band,
+    fade_ends,
+    power,
+    real_array,
+    signal,
+)
+from syncsweep_cli.dsp.numerics.fourier import bins_hz, fast_size
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.units import Time
@@ -32,9 +47,21 @@ MAX_CURVATURE, MAX_NONLINEARITY, CHANCE_CURVATURE, CHANCE_NONLINEARITY = 10, 10,
 EDGE_SLACK = 1.15
 # An early decay that is quicker than this, against the later one, is the direct sound alone.
 MIN_EARLY_FRACTION = 0.1
+# A band is empty if less than this share of what its filter passes lies within its edges.
+MIN_OWN_SHARE = 0.5
+# Another program's response does not say what was swept. The ends of a sweep leave this much, as
+# power density against the strongest band, where nothing was.
+UNSWEPT = 1e-4
+# Splitting the response spreads strong neighbours into the band. Past this factor of its energy,
+# which is a just noticeable difference in clarity, the parts are no longer the band's own.
+MAX_SPLATTER = 10 ** (1 / 10)
 CURVE_POINTS = 400
 # A note holds no comma, so that a script can split room.csv on commas.
 NO_DECAY = "The band has no decay above its noise. Raise the level or lengthen the sweep."
+EMPTY = "The response holds next to nothing in this band. Use a sweep and a source that reach it."
+SPLATTERED = (
+    "A stronger band beside this one hides its clarity. Use a source with a flatter response."
+)
 NOISE_REMEDY = "it meets the noise. Raise the level or lengthen the sweep"
 NO_LATE_ENERGY = "The decay is over within 80 ms and leaves no late energy for the clarity."
 BENT = "The decay is bent and no one time describes it. Look for a coupled space or an echo."
@@ -161,13 +188,24 @@ def room_parameters(
     if not samples.any():
         return tuple(RoomBand(hz, note="The response is silent.") for hz in edges)
     samples, onset = response_in(samples, rate_hz)
-    return tuple(_band(hz, _Filter(each, rate_hz), samples, onset) for hz, each in edges.items())
+    filters = {hz: _Filter(each, rate_hz) for hz, each in edges.items()}
+    early = samples[: onset + round(MAX_ECHO_S * rate_hz)].copy()
+    empty = _empty_bands(
+        fade_ends(early, 0, (len(early) - onset) // 4),
+        filters,
+        0 if isinstance(source, Result) else UNSWEPT,
+    )
+    return tuple(
+        RoomBand(hz, note=EMPTY) if hz in empty else _band(hz, each, samples, onset)
+        for hz, each in filters.items()
+    )
 
 
 class _Filter:
     """A band's Butterworth filter, which gives squared samples."""
 
     def __init__(self, edges_hz: Band, rate_hz: int) -> None:
+        self.edges_hz = edges_hz
         self.rate_hz, self.width_hz = rate_hz, edges_hz[1] - edges_hz[0]
         self.n_ringing = round(RINGING / self.width_hz * rate_hz)
         self._factor = OVERSAMPLING if edges_hz[1] > WARPED_FROM * rate_hz else 1
@@ -180,6 +218,21 @@ class _Filter:
         fine = signal.resample_poly(padded, self._factor, 1) if self._factor > 1 else padded
         squared = signal.sosfilt(self._sections, fine) ** 2
         return np.asarray(squared.reshape(-1, self._factor).mean(axis=1))
+
+
+def _empty_bands(samples: Array, filters: dict[float, _Filter], least: float) -> set[float]:
+    """The bands that hold only their filter's leakage, or under `least` of the strongest's density.
+    """
+    spectrum = power(np.fft.rfft(samples, size := fast_size(2 * len(samples))))
+    densities, empty = {}, set()
+    for band_hz, each in filters.items():
+        first, stop = np.searchsorted(bins_hz(size, each.rate_hz), each.edges_hz)
+        own = 2 * float(spectrum[first:stop].sum()) / size
+        densities[band_hz] = own / each.width_hz
+        if own < MIN_OWN_SHARE * each.energy(samples, rings_out=True).sum():
+            empty.add(band_hz)
+    strongest = max(densities.values(), default=0)
+    return empty | {band_hz for band_hz, each in densities.items() if each < least * strongest}
 
 
 def _decay_times(decay: Decay, rate_hz: int) -> tuple[dict[str, float], dict[str, Array]]:
@@ -196,7 +249,10 @@ def _decay_times(decay: Decay, rate_hz: int) -> tuple[dict[str, float], dict[str
 
 
 def _clarity(band: _Filter, samples: Array, onset: int, decay: Decay) -> dict[str, float]:
-    """The response is split before it is filtered, so the filter's delay moves no energy."""
+    """The response is split before it is filtered, so the filter's delay moves no energy.
+
+    There are no figures if the parts do not add up to the whole, or contradict each other.
+    """
     cut, tail, figures = onset + len(decay.remaining) - 1, float(decay.remaining[-1]), {}
     for ms in (50, 80):
         split = onset + round(ms * band.rate_hz / 1000)
@@ -207,6 +263,9 @@ def _clarity(band: _Filter, samples: Array, onset: int, decay: Decay) -> dict[st
             )
         first = max(onset - round(band.rate_hz / 1000), 0)
         early = float(band.energy(samples[first : min(split, cut)], True).sum())
+        whole = float(band.energy(samples[first:cut], True).sum()) + tail
+        if early + late > MAX_SPLATTER * whole:
+            return {}
         # A decay that has met the noise before the split leaves the late energy unknown.
         if cut > split:
             figures[f"c{ms}_db"] = 10 * math.log10(early / (late + TINY) + TINY)
@@ -217,7 +276,9 @@ def _clarity(band: _Filter, samples: Array, onset: int, decay: Decay) -> dict[st
     figures["ts_ms"] = max(
         1000 * float(centre - own @ np.arange(len(own)) / own.sum()) / band.rate_hz, 0
     )
-    return figures
+    # What has arrived by 50 ms has arrived by 80 ms, and what has not pulls the centre time.
+    is_ordered = figures.get("c80_db", math.inf) >= figures.get("c50_db", -math.inf)
+    return figures if is_ordered and figures["ts_ms"] >= 50 * (1 - figures["d50"]) else {}
 
 
 def _band(band_hz: float, band: _Filter, samples: Array, onset: int) -> RoomBand:
@@ -295,7 +356,11 @@ def _reasons(
         ),
         ([name for name, s in times.items() if width_hz * s < BACKWARDS_FROM], TOO_SHORT),
         ([] if has_clarity else ["c50_db", "c80_db", "d50", "ts_ms"], ""),
-        (["c80_db"] * (has_clarity and "c80_db" not in figures), NO_LATE_ENERGY),
+        (["d50"] * (has_clarity and "d50" not in figures), SPLATTERED),
+        (
+            ["c80_db"] * (has_clarity and "d50" in figures and "c80_db" not in figures),
+            NO_LATE_ENERGY,
+        ),
     ]
 
 

@@ -21,9 +21,15 @@ from syncsweep_cli.commands.parameters import argument, command, option
 from syncsweep_cli.dsp.records.deconvolved import Alignment
 from syncsweep_cli.errors import FileError, UsageError
 from syncsweep_cli.files.atomic import require_writable
-from syncsweep_cli.files.recording import described_sequence
 from syncsweep_cli.files.result import RESULT
-from syncsweep_cli.files.sets import SUMMARY, Row, batch_rows
+from syncsweep_cli.files.sets import (
+    Manifest,
+    Row,
+    batch_rows,
+    open_folder,
+    other_contents,
+    read_manifest,
+)
 from syncsweep_cli.units import parse_path, whole_number_in
 from syncsweep_cli.views.terminal.screen import counter
 from syncsweep_cli.workflows import batch
@@ -33,7 +39,7 @@ from syncsweep_cli.workflows.analyze import (
     deconvolve_outputs,
     separate_and_write,
 )
-from syncsweep_cli.workflows.sets import files_of_outputs, write_outputs
+from syncsweep_cli.workflows.sets import files_of_outputs, files_of_set, write_outputs
 
 
 class AnalyzeOptions(RecordingOptions, SeparationOptions, BuzzOptions, WritingOptions):
@@ -88,13 +94,14 @@ def analyze(options: AnalyzeOptions, out: Output) -> int:
             raise UsageError("--each takes one recording at a time. Run it once for each.")
         return analyze_many(options, out)
 
+    manifest = read_manifest(options.inputs[0])
+    if manifest and manifest.set_of in ("levels", "angles"):
+        return analyze_stored_series(options, out, manifest)
     folder, job = options.output, settings.job(options, options.inputs[0])
     lock(options, folder, is_folder=True)
     out.note(*options.unused("on a single input", AnalyzeOptions.jobs))
     settings.warn_of_default_sweep(options, out, [job])
-    if each := options.each or (
-        described_sequence(job.stimulus) if isinstance(job.stimulus, Path) else ()
-    ):
+    if each := options.each or job.routing.each:
         return analyze_outputs(options, out, job, each)
     check_overwrite(
         options, [*job.files_in(folder), *[folder / REPORT] * options.report], remakes=True
@@ -112,15 +119,29 @@ def analyze_outputs(options: AnalyzeOptions, out: Output, job: Job, each: tuple[
     return _finish_set(out, top, options.report)
 
 
+def analyze_stored_series(options: AnalyzeOptions, out: Output, manifest: Manifest) -> int:
+    # A series draws a chart, for which a single take need not wait.
+    from syncsweep_cli.workflows.series import PLOT, analyze_series
+
+    top, source = options.output, open_folder(options.inputs[0])
+    jobs = {each: settings.job(options, path) for path, each in source.results.items() if each}
+    files = [path for each, job in jobs.items() for path in job.files_in(top / each.folder)]
+    files += [*files_of_set(top, manifest.set_of), top / PLOT, *[top / REPORT] * options.report]
+    lock(options, top, is_folder=True)
+    check_overwrite(options, files, remakes=True)
+    analyze_series(source.path, manifest, jobs, top)
+    return _finish_set(out, top, options.report)
+
+
 def analyze_many(options: AnalyzeOptions, out: Output) -> int:
 
     top, inputs = options.output, options.inputs
     force, resume = options.force, options.resume
     lock(options, top, is_folder=True)
-    is_resumed = resume and bool(batch_rows(top))
+    is_resumed = resume and not other_contents(top, "batch") and bool(batch_rows(top))
     named = inputs_of(options, remakes=True)
     require_writable(
-        [top / SUMMARY, *[top / REPORT] * options.report],
+        [*files_of_set(top, "batch"), *[top / REPORT] * options.report],
         force or is_resumed,
         inputs=named,
     )

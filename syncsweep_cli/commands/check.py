@@ -11,7 +11,7 @@ from syncsweep_cli.commands.options import STRICT, WindowOptions, WritingOptions
 from syncsweep_cli.commands.output import Output, with_flags
 from syncsweep_cli.commands.overwrite import lock_and_check
 from syncsweep_cli.commands.parameters import argument, command, option
-from syncsweep_cli.commands.stored import results_in, stored_curve, stored_result
+from syncsweep_cli.commands.stored import openers, stored_curve
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import (
     EXIT_FAILURE,
@@ -23,6 +23,7 @@ from syncsweep_cli.errors import (
 from syncsweep_cli.files.atomic import write_text
 from syncsweep_cli.files.documents import document, serialize
 from syncsweep_cli.files.limits import junit_xml, read_limits
+from syncsweep_cli.files.sets import open_folder
 from syncsweep_cli.units import parse_band, parse_file_name, parse_level, parse_path
 from syncsweep_cli.views.charts.traces import PlotSettings
 from syncsweep_cli.views.terminal.listings import inspection_lines
@@ -125,19 +126,23 @@ def check(options: CheckOptions, out: Output) -> int:
         raise UsageError(
             "Say what to check against: --limits FILE, or --golden DIR --tolerance DB."
         )
-    lock_and_check(options, options.junit)
-    lock_and_check(options, options.report_file)
+    lock_and_check(options, *filter(None, (options.junit, options.report_file)))
     limits = limits_of(options)
     checked: dict[Path, Result] = {}
     inspections = []
-    for folder in results_in(out, options.folders):
-        try:
-            result = stored_result(options, folder)
-            checked |= {folder: result} if options.report_file else {}
-            inspections.append(inspected(folder, result, limits, options.strict))
-        except FileError as error:
-            inspections.append(Inspection(str(folder), "unreadable", message=str(error)))
-        out.say(inspection_lines(inspections[-1]))
+    for folder in (open_folder(each, may_be_empty=True) for each in options.folders):
+        found = []
+        for path, read in openers(options, folder).items():
+            try:
+                result = read()
+                checked |= {path: result} if options.report_file else {}
+                found.append(inspected(path, result, limits, options.strict))
+            except FileError as error:
+                found.append(Inspection(str(path), "unreadable", message=str(error)))
+        for path, gap in folder.gaps.items():
+            found.append(Inspection(str(path), "unreadable", message=gap.reason))
+        out.say(line for each in found for line in inspection_lines(each))
+        inspections += found
     notes = dict.fromkeys(note for each in inspections for note in each.notes)
     out.say(Line("Note:", each) for each in notes)
     if options.junit:

@@ -1,5 +1,7 @@
 """`syncsweep directivity` works out a loudspeaker's response all round."""
 
+import os
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +19,9 @@ from syncsweep_cli.errors import UsageError, unknown
 from syncsweep_cli.files.atomic import replacing_together
 from syncsweep_cli.files.documents import document
 from syncsweep_cli.files.exports import BEAMWIDTH, CURVES, DIRECTIVITY, write_directivity
-from syncsweep_cli.files.imports import place_in_name
+from syncsweep_cli.files.imports import CURVE_ENDINGS, places_in_names
+from syncsweep_cli.files.result import RESULT
+from syncsweep_cli.files.sets import read_manifest
 from syncsweep_cli.findings import verdict_of
 from syncsweep_cli.units import hertz, parse_file_name, parse_path
 from syncsweep_cli.views.charts.directivity import CURVE_NAMES, PLANE_NAMES, directivity_charts
@@ -92,7 +96,14 @@ def directivity(options: DirectivityOptions, out: Output) -> int:
     simulated = any(each.origin.simulated for each in results.values())
     body = {"verdict": verdict_of(findings), "simulated": simulated, "angles": list(results)}
     content = document(
-        "directivity", body | {"mirror": mirror, "missing": found.missing, "notes": notes}
+        "directivity",
+        body
+        | {
+            "mirror": mirror,
+            "missing": found.missing,
+            "interpolated": found.interpolated,
+            "notes": notes,
+        },
     )
     verdict = Verdict(takes.status, takes.text, notes)
     with replacing_together(folder, DIRECTIVITY) as staged:
@@ -111,37 +122,45 @@ def directivity(options: DirectivityOptions, out: Output) -> int:
 
 
 def _by_place(options: DirectivityOptions, out: Output) -> dict[Place, Result]:
+    folders = opened(out, [path for each in options.inputs for path in _curves_in(each) or [each]])
+    members = {path: each for folder in folders for path, each in folder.results.items()}
+    unplaced = [path for path, each in members.items() if not (each and each.plane)]
+    places = dict(zip(unplaced, places_in_names(unplaced), strict=True)) if unplaced else {}
+    places |= {
+        at: (each.plane, each.angle_deg or 0.0)
+        for at, each in members.items()
+        if each and each.plane
+    }
     results: dict[Place, Result] = {}
     sources: dict[Place, Path] = {}
-    for folder in opened(out, options.inputs):
-        places = {
-            path: (each.plane, each.angle_deg or 0.0)
-            if each and each.plane
-            else place_in_name(path)
-            for path, each in folder.results.items()
-        }
-        for path, result in stored_members(options, folder).items():
-            if (other := sources.setdefault(place := places[path], path)) != path:
-                raise UsageError(
-                    f"{other} and {path} are both at {place[0]} {place[1]:g}. Give one."
-                )
-            results[place] = result
+    for path, result in stored_members(options, *folders).items():
+        if (other := sources.setdefault(place := places[path], path)) != path:
+            raise UsageError(f"{other} and {path} are both at {place[0]} {place[1]:g}. Give one.")
+        results[place] = result
     return results
+
+
+def _curves_in(folder: Path) -> list[Path]:
+    """The curves in a plain folder, such as the one that `export` writes for a set of angles."""
+    if not os.path.isdir(folder) or read_manifest(folder) or os.path.exists(folder / RESULT):
+        return []
+    files = (each for each in folder.iterdir() if not each.name.startswith("."))
+    return sorted(each for each in files if each.suffix.lower() in CURVE_ENDINGS)
 
 
 def _left_empty(found: Directivity, results: dict[Place, Result], channel: int | None) -> list[str]:
     notes = []
-    for name, places in found.missing.items():
-        by_plane = (
-            f"{plane} {', '.join(f'{each:g}' for own, each in places if own == plane)}"
-            for plane in dict.fromkeys(plane for plane, _ in places)
-        )
+    if found.interpolated:
         notes.append(
-            f"{CURVE_NAMES[name]} is empty, since these angles are missing: {'; '.join(by_plane)}."
+            f"The standard's steps are 10 degrees, so {count(len(found.interpolated), 'angle')} "
+            "had to be interpolated between measured ones."
         )
     if found.missing:
+        lacking = sorted({place for places in found.missing.values() for place in places})
         notes.append(
-            "So are the in-room curve and the indices that need those. `mirror` can fill in a side."
+            f"These are empty: {', '.join(CURVE_NAMES[name] for name in found.missing)}, and the "
+            f"curves that follow from them. They lack {_arcs(lacking)}. `mirror` can fill in a "
+            f"side."
         )
     has_axis = np.isfinite(found.curves["on_axis_db"])
     for plane in PLANES:
@@ -156,6 +175,15 @@ def _left_empty(found: Directivity, results: dict[Place, Result], channel: int |
             f"The gate resolves nothing under {hertz(max(gates_hz))}, so the curves begin there."
         )
     return list(map(with_flags, notes))
+
+
+def _arcs(places: list[Place]) -> str:
+    """Sorted angles in steps of 10 degrees, with each unbroken run as its two ends."""
+    arcs = []
+    for (plane, _), run in groupby(enumerate(places), lambda at: (at[1][0], at[1][1] - 10 * at[0])):
+        first, *rest = (degrees for _, (_, degrees) in run)
+        arcs.append(f"{plane} {first:g}" + (f" to {rest[-1]:g}" if rest else ""))
+    return ", ".join(arcs)
 
 
 def _spots(found: Directivity) -> list[Line]:

@@ -10,7 +10,7 @@ from syncsweep_cli.commands.outcome import exit_code, warn_of_findings
 from syncsweep_cli.commands.output import Output
 from syncsweep_cli.commands.overwrite import lock_and_check
 from syncsweep_cli.commands.parameters import Choice, argument, command, option
-from syncsweep_cli.commands.stored import opened
+from syncsweep_cli.commands.stored import opened, stored_members
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.files.documents import document, serialize, write_document
 from syncsweep_cli.files.equalizer import MINIDSP_BIQUADS, write_equalizer
@@ -24,6 +24,7 @@ from syncsweep_cli.units import (
     parse_path,
     parse_rate,
     parse_smoothing,
+    parse_window,
     whole_number_in,
 )
 from syncsweep_cli.views.charts.frequency import equalizer_charts
@@ -108,6 +109,15 @@ class EqOptions(WritingOptions):
         "A slope of the target, per octave. A negative one falls.",
         default="0",
     )
+    window = option(
+        "Fit",
+        "--window",
+        "LENGTH",
+        parse_window,
+        "A gate's end after time zero (5ms), direct to end it at the first reflection, or periods "
+        "(15cycles). [default: the result's own]",
+        general=False,
+    )
     channel = CHANNEL
     strict = STRICT
 
@@ -124,7 +134,8 @@ def eq(options: EqOptions, out: Output) -> int:
       syncsweep eq left right --plot eq.png -o eq.txt
       syncsweep eq left --band 30:300 --filters 5 --format pipewire -o room.conf
     """
-    path, groups = options.output, by_output(opened(out, options.curves))
+    folders = opened(out, options.curves)
+    path, groups = options.output, by_output(folders)
     if options.format == "minidsp" and options.filters > MINIDSP_BIQUADS:
         raise UsageError(
             f"A miniDSP takes {MINIDSP_BIQUADS} filters, not {options.filters}. Lower --filters."
@@ -133,7 +144,7 @@ def eq(options: EqOptions, out: Output) -> int:
     files = {n: path.with_stem(f"{path.stem}_output_{n}") if n else path for n in groups}
     record = path.with_name(f"{path.name}.json")
     lock_and_check(options, record, *files.values(), *filter(None, [options.plot]))
-    results = {each: open_curve(each) for own in groups.values() for each in own}
+    results = stored_members(options, *folders)
     target = (
         levels_of([open_curve(options.target)], None, "a target")[0] if options.target else None
     )

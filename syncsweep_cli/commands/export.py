@@ -15,12 +15,11 @@ from syncsweep_cli.commands.options import (
 from syncsweep_cli.commands.output import Output
 from syncsweep_cli.commands.overwrite import check_overwrite, lock
 from syncsweep_cli.commands.parameters import Choice, Declared, argument, command, option
-from syncsweep_cli.commands.stored import opened, stored_members, stored_result
+from syncsweep_cli.commands.stored import opened, stored_curve, stored_members
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.files import exports
 from syncsweep_cli.files.documents import document
-from syncsweep_cli.files.imports import is_curve_file
 from syncsweep_cli.files.sets import Folder, by_output
 from syncsweep_cli.findings import verdict_of
 from syncsweep_cli.units import parse_file_name, parse_rate, parse_time, whole_number_in
@@ -75,7 +74,8 @@ class ExportOptions(WindowOptions, WritingOptions):
 def export(options: ExportOptions, out: Output) -> None:
     """Write a result for another tool: FRD, REW's and ARTA's files, WAV, MAT or NPZ.
 
-    A set goes into a folder, with a file for each output or angle, all on one time zero.
+    A DIR may also be another program's curve. A set goes into a folder, with a file for each output
+    or angle, all on one time zero.
 
     \b
     Examples:
@@ -138,10 +138,8 @@ def _targets(options: ExportOptions, folders: list[Folder]) -> dict[Path, list[R
     """Each file to write, with the result or the positions that go into it."""
     path, first = options.output, folders[0]
     if not any(each.manifest for each in folders):
-        return {path: [stored_result(options, each.path) for each in folders]}
-    if any(is_curve_file(each.path) for each in folders):
-        raise UsageError("Only results can be exported. Leave the other program's file out.")
-    results = {at: each for one in folders for at, each in stored_members(options, one).items()}
+        return {path: [stored_curve(options, each.path) for each in folders]}
+    results = stored_members(options, *folders)
     name = Path(first.path).resolve().name
     if options.average:
         groups = by_output(folders)

@@ -46,12 +46,13 @@ from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.files.atomic import require_writable
 from syncsweep_cli.files.result import read_result
-from syncsweep_cli.files.sets import TABLES, Member, angle_member, open_folder
+from syncsweep_cli.files.sets import Member, angle_member, open_folder
 from syncsweep_cli.units import Plane, parse_number, parse_ohms, parse_time, stepped_values
 from syncsweep_cli.views.terminal.screen import Line, status_line
 from syncsweep_cli.workflows.measure import files_of
 from syncsweep_cli.workflows.plan import Plan, plan_take
 from syncsweep_cli.workflows.series import PLOT, AngleSeries, level_folder, step_through
+from syncsweep_cli.workflows.sets import files_of_set
 
 
 def _percent(text: str) -> float:
@@ -259,14 +260,16 @@ def measure_levels(
     folders = [level_folder(top, plan) for plan in plans]
     for plan, folder in zip(plans, folders, strict=True):
         check_take_files(options, plan, folder, len(folders))
-    check_overwrite(options, [top / TABLES["levels"], top / PLOT, *[top / REPORT] * options.report])
+    check_overwrite(
+        options, [*files_of_set(top, "levels"), top / PLOT, *[top / REPORT] * options.report]
+    )
     step_through(plans, top, options.thd_limit, take, options.load)
     for folder in open_folder(top).results:
         if options.report:
             write_own_report(out, folder, {folder: read_result(folder)})
         else:
             warn_of_leftovers(out, [folder / REPORT])
-    return finish_set(out, top, options.report)
+    return finish_set(out, top, options.report, has_warned=True)
 
 
 def measure_angles(
@@ -275,7 +278,7 @@ def measure_angles(
     plane: Plane = "ver" if options.plane == "ver" else "hor"
     asked = [angle_member(plane, each) for each in options.angles or ()]
     turn = None if options.turn is None else split_line(options.turn)
-    series = AngleSeries(top, plan, asked, resume=options.resume)
+    series = AngleSeries(top, plan, asked, interface.name, resume=options.resume)
     members = series.to_take
     files = [path for each in members for path in files_of(plan, top / each.folder)]
     files += [top / REPORT] * options.report
@@ -316,7 +319,7 @@ def measure_angles(
             out.progress.show(
                 [status_line(result.verdict, f"{member.title}, {at} of {len(members)}")]
             )
-    return finish_set(out, top, options.report)
+    return finish_set(out, top, options.report, has_warned=True)
 
 
 def _wants_repeat(out: Output, members: list[Member], at: int) -> bool:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from syncsweep_cli.commands.options import WritingOptions
 from syncsweep_cli.commands.parameters import Options
+from syncsweep_cli.errors import UsageError
 from syncsweep_cli.files.atomic import locked, require_writable
 
 # What a command reads when it is given a folder: the take, and all that was made from it.
@@ -63,9 +64,16 @@ def check_overwrite(
 
 
 def lock_and_check(
-    options: WritingOptions, first: Path | None, *further: Path, n_bytes: int = 0
+    options: WritingOptions, first: Path | None = None, *further: Path, n_bytes: int = 0
 ) -> None:
     """Own and claim a file, with those that go beside it."""
+    for path in (
+        each
+        for each in further
+        if sum(os.path.abspath(each) == os.path.abspath(other) for other in (first or "", *further))
+        > 1
+    ):
+        raise UsageError(f"Two of the files to write are both {path}. Give each its own name.")
     if first:
         lock(options, first, is_folder=False)
         check_overwrite(options, [first, *further], n_bytes=n_bytes)

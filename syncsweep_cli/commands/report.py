@@ -109,11 +109,7 @@ def report(options: ReportOptions, out: Output) -> None:
             "Raise it."
         )
     lock_and_check(options, path)
-    results = {
-        path: result
-        for folder in opened(out, options.folders)
-        for path, result in stored_members(options, folder).items()
-    }
+    results = stored_members(options, *opened(out, options.folders))
     limits = limits_of(options)
 
     whole = bool({"windows", "spectrogram"} & set(plots)) or (

@@ -109,13 +109,16 @@ def _buzz_above(options: BuzzOptions, stored: float | None) -> float | None:
     return stored
 
 
-def windows(options: WindowOptions, stored: Separation) -> Separation:
+def windows(options: Options, stored: Separation) -> Separation:
     """The `stored` settings, with whatever windows and smoothing the options give."""
     return replace(
         stored,
         window=options.over(WindowOptions.window, stored.window),
         taper=options.over(WindowOptions.taper, stored.taper),
-        smooth_octaves=options.over(WindowOptions.smooth, stored.smooth_octaves),
+        # An equalizer has a --smooth of its own, which it applies itself.
+        smooth_octaves=options.over(WindowOptions.smooth, stored.smooth_octaves)
+        if isinstance(options, WindowOptions)
+        else stored.smooth_octaves,
         thd_reference=options.over(WindowOptions.thd_reference, stored.thd_reference),
     )
 

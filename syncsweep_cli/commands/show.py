@@ -26,6 +26,7 @@ from syncsweep_cli.files.sets import (
     Manifest,
     Member,
     Row,
+    open_folder,
     read_manifest,
     stored_rows,
 )
@@ -54,7 +55,7 @@ class _Table(NamedTuple):
 
 def _show(out: Output, folder: Folder) -> int:
     if not (folder.manifest and folder.manifest.set_of == "batch"):
-        first = read_result(next(iter(folder.results)))
+        first = read_result(next(iter(open_folder(folder.path).results)))
         if first.origin.device and not first.origin.simulated:
             out.say([Line("Device", first.origin.device)])
     if folder.manifest:
@@ -62,13 +63,18 @@ def _show(out: Output, folder: Folder) -> int:
     return show_result(out, first, folder.path)
 
 
-def finish_set(out: Output, top: Path, with_report: bool, rows: Sequence[Row] = ()) -> int:
-    """End a command that has made a set. A batch shows only the `rows` of this run."""
+def finish_set(
+    out: Output, top: Path, with_report: bool, rows: Sequence[Row] = (), *, has_warned: bool = False
+) -> int:
+    """End a command that has made a set. A batch shows only the `rows` of this run.
+
+    A live series `has_warned` of each take as it was made.
+    """
     manifest = read_manifest(top)
     assert manifest is not None
     folders = [top / each.folder for each in manifest.members if with_report]
     report_and_name_leftovers(out, top, {each: read_result(each) for each in folders})
-    return show_set(out, top, manifest, rows, has_warned=manifest.set_of != "outputs")
+    return show_set(out, top, manifest, rows, has_warned=has_warned)
 
 
 def show_set(
@@ -94,10 +100,12 @@ def show_set(
         simulated
     )
     text += f": {manifest.stopped}" if manifest.stopped else table.text
+    if not manifest.finished:
+        verdict, text = "fail", f"{text}. The run did not finish"
     out.say([status_line(verdict, f"{text}. Saved in {top}")])
     body = {"verdict": verdict, "simulated": simulated, "stopped": manifest.stopped}
-    out.emit(document(table.kind, body | table.body))
-    return exit_code(findings, out.strict)
+    out.emit(document(table.kind, body | table.body | {"missing": manifest.missing}))
+    return exit_code(findings, out.strict) if manifest.finished else EXIT_UNTRUSTED
 
 
 def _outputs(out: Output, top: Path, results: dict[Member, Result]) -> _Table:
@@ -170,4 +178,4 @@ def show(options: ShowOptions, out: Output) -> int:
     Example:
       syncsweep show speaker
     """
-    return max(_show(out, each) for each in opened(out, options.folders))
+    return max(_show(out, each) for each in opened(out, options.folders, may_be_empty=True))

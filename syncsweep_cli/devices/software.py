@@ -26,6 +26,9 @@ from syncsweep_cli.units import Loopback, Time, command_text, printable
 POLL_S = 0.01
 # So much of the end of what a program said is quoted.
 QUOTED_BYTES = 600
+# A program may write this much, and this many times its input: eight channels of doubles at four
+# times the rate. One that writes more would fill the disk.
+SPARE_BYTES, MAX_GROWTH = 64 << 20, 64
 
 Function = Callable[[Array, int], Array]
 DEFAULT_TIMEOUT_S = 60.0
@@ -59,10 +62,15 @@ def run_program(
     stop: threading.Event | None = None,
     stdin: IO[bytes] | None = None,
     stdout: IO[bytes] | None = None,
+    folder: Path | None = None,
 ) -> str:
-    """Run it to its end. Returns a sentence that quotes what it said, or nothing."""
+    """Run it to its end. Returns a sentence that quotes what it said, or nothing.
+
+    It is stopped if it floods its messages, or the `folder` that holds its files.
+    """
     name = command_text(words[:1])
     with tempfile.TemporaryFile() as log:
+        most = SPARE_BYTES + MAX_GROWTH * _n_bytes(log, folder)
         try:
             child = subprocess.Popen(
                 words,
@@ -77,7 +85,15 @@ def run_program(
                 "installed."
             ) from error
         try:
-            code = _wait(child, timeout_s, stop or threading.Event())
+            deadline, stop = time.monotonic() + timeout_s, stop or threading.Event()
+            while (code := child.poll()) is None and time.monotonic() < deadline:
+                if stop.wait(POLL_S):
+                    raise Interrupted("Interrupted.")
+                if _n_bytes(log, folder) > most:
+                    raise DeviceError(
+                        f"{name} has written over {most >> 20} MiB, which is more than any answer "
+                        "needs, and was stopped. Check its arguments."
+                    )
         finally:
             _end_with_its_children(child)
         said = _quoted(log)
@@ -92,12 +108,13 @@ def run_program(
     return said
 
 
-def _wait(child: "subprocess.Popen[bytes]", timeout_s: float, stop: threading.Event) -> int | None:
-    deadline = time.monotonic() + timeout_s
-    while child.poll() is None and time.monotonic() < deadline:
-        if stop.wait(POLL_S):
-            raise Interrupted("Interrupted.")
-    return child.poll()
+def _n_bytes(log: IO[bytes], folder: Path | None) -> int:
+    n_bytes = os.fstat(log.fileno()).st_size
+    for path in folder.iterdir() if folder else ():
+        # A program may remove a file of its own at any moment.
+        with suppress(OSError):
+            n_bytes += path.stat().st_size
+    return n_bytes
 
 
 def _end_with_its_children(child: "subprocess.Popen[bytes]") -> None:
@@ -172,6 +189,7 @@ def program_device(line: str, timeout_s: float = DEFAULT_TIMEOUT_S) -> Software:
                     stop,
                     None if is_named["in"] else stdin,
                     None if is_named["out"] else stdout,
+                    Path(folder),
                 )
             path, place = (target, "{out}") if is_named["out"] else (printed, "standard output")
             if not (path.is_file() and path.stat().st_size):
@@ -182,9 +200,11 @@ def program_device(line: str, timeout_s: float = DEFAULT_TIMEOUT_S) -> Software:
             try:
                 return read_take(path)
             except (FileError, UsageError) as error:
-                reason = str(error).replace(str(path), "It")
+                # Advice on converting the file is of no use, since that is gone by now.
+                reason = str(error).replace(str(path), "It").partition(". ")[0].rstrip(".")
                 raise DeviceError(
-                    f"{words[0]} wrote no usable sound to {place}. {reason}{said}"
+                    f"{words[0]} wrote no usable sound to {place}. {reason}.{said} Make it write "
+                    f"a WAV file."
                 ) from error
 
     return Software(f"program {line}", answer)

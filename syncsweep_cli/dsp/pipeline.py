@@ -15,6 +15,7 @@ from syncsweep_cli.dsp.checks.timing import (
     check_markers,
     check_repeatability,
     check_time_zero,
+    check_unlisted_cross_check,
 )
 from syncsweep_cli.dsp.numerics.arrays import Array, real_array
 from syncsweep_cli.dsp.records.deconvolved import Alignment, Deconvolved
@@ -67,7 +68,8 @@ def deconvolve(take: Take, stimulus: Stimulus, alignment: Alignment | None = Non
         )
     alignment = alignment or Alignment()
     alignment.require_card()
-    selection = select_sweep(take, stimulus, alignment)
+    given_ppm = alignment.drift_ppm if isinstance(alignment.drift_ppm, float) else 0
+    selection = select_sweep(take, stimulus, alignment, given_ppm)
     repeats = align_repeats(take, stimulus, selection)
     choice = check_repeats(take, stimulus, repeats, alignment.loopback)
     clock = find_clock(take, stimulus, selection, repeats, choice.kept, alignment)
@@ -88,6 +90,7 @@ def deconvolve(take: Take, stimulus: Stimulus, alignment: Alignment | None = Non
         *filter(None, [loopback.fault]),
         *check_time_zero(deconvolved, inputs.clock, checks, alignment),
         *check_clock(inputs),
+        *check_unlisted_cross_check(inputs),
     ]
     deconvolved = _with_second_estimates(deconvolved, findings, choice.comparisons, checks)
     if any(each.code == "clock_mismatch" for each in deconvolved.findings):

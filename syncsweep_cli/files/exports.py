@@ -16,7 +16,7 @@ from syncsweep_cli.analysis.directivity import Directivity
 from syncsweep_cli.analysis.room import FIGURES, STRAIGHTNESS, Position
 from syncsweep_cli.dsp.numerics.arrays import Array, decibels, excerpt, fade_ends, peak_of, scipy_io
 from syncsweep_cli.dsp.numerics.fourier import PASSBAND, resampled_filters
-from syncsweep_cli.dsp.records.result import Result
+from syncsweep_cli.dsp.records.result import Imported, Result
 from syncsweep_cli.dsp.response.impedance import impedance_of
 from syncsweep_cli.dsp.response.phase import minimum_phase_impulse, phase_deg
 from syncsweep_cli.errors import UntrustedError, UsageError
@@ -69,10 +69,13 @@ def export(path: Path, result: Result, settings: ExportSettings) -> str:
     if kind not in writers:
         endings = ", ".join(dict.fromkeys(ENDINGS.values()))
         raise UsageError(f"There is no export to {path.name}. End the name in {endings}.")
-    if not 1 <= settings.order <= len(result.impulse_responses):
+    if not result.impulse_responses and kind not in ("frd", "txt"):
         raise UsageError(
-            f"`order` {settings.order} is not in the result, which has 1 to "
-            f"{len(result.impulse_responses)}."
+            f"{result.origin.source} is a table, and has no impulse response. Write .frd or .txt."
+        )
+    if not 1 <= settings.order <= (n_orders := result.response().h.shape[1]):
+        raise UsageError(
+            f"`order` {settings.order} is not in the result, which has 1 to {n_orders}."
         )
     return writers[kind](path, result, replace(settings, kind=kind))
 
@@ -120,7 +123,7 @@ def _text(path: Path, result: Result, settings: ExportSettings) -> str:
     rows = np.column_stack([response.frequency_hz, db, degrees])[np.isfinite(db)]
     if not len(rows):
         raise _nothing(settings)
-    unit = channel.level_unit or "dB re the sweep"
+    unit = channel.level_unit or ("dB" if isinstance(result, Imported) else "dB re the sweep")
     simulated = " (simulated)" if result.origin.simulated else ""
     comments = [
         f"syncsweep H{settings.order} of channel {channel.channel}{simulated}, "
@@ -130,11 +133,15 @@ def _text(path: Path, result: Result, settings: ExportSettings) -> str:
         *([f"Note: {' '.join(result.origin.note.split())}"] if result.origin.note else []),
     ]
     _write_rows(path, comments, rows)
-    return f"{len(rows)} rows of H{settings.order} in {unit}, channel {channel.channel}"
+    text = f"{len(rows)} rows of H{settings.order} in {unit}, channel {channel.channel}"
+    if settings.channel is None and len(result.channels) > 1:
+        text += f" of {len(result.channels)}"
+    is_own_peak = result.timing.reference == "peak" and settings.phase != "minimum"
+    return text + "; time zero is the take's own peak, so it holds no delay" * is_own_peak
 
 
 def _ohms(path: Path, result: Result) -> str:
-    curve = impedance_of(result)
+    curve = (isinstance(result, Imported) and result.impedance) or impedance_of(result)
     rows = np.column_stack([curve.frequency_hz, curve.ohms, np.asarray(curve.degrees)])
     rows = rows[np.isfinite(curve.ohms)]
     simulated = " (simulated)" if result.origin.simulated else ""
@@ -199,7 +206,8 @@ def _impulse(path: Path, result: Result, settings: ExportSettings) -> str:
             "Add `normalize`, or use `bits` float."
         )
     write_audio(path, gain * cut, rate_hz, settings.bits)
-    return f"{length} samples at {rate_hz} Hz, gain {20 * math.log10(gain):+.2f} dB"
+    kind = {1: "mono", 2: "stereo"}.get(cut.shape[1], f"{cut.shape[1]} channels")
+    return f"{length} samples at {rate_hz} Hz, {kind}, gain {20 * math.log10(gain):+.2f} dB"
 
 
 def _one_impulse(result: Result, settings: ExportSettings) -> Impulse:

@@ -5,6 +5,8 @@ import math
 import os
 import re
 import struct
+import warnings
+from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
@@ -20,7 +22,7 @@ from syncsweep_cli.dsp.numerics.curves import Curve
 from syncsweep_cli.dsp.records.calibration import Impedance
 from syncsweep_cli.dsp.records.result import Result, Separation
 from syncsweep_cli.dsp.response.impedance import impedance_of, resonances
-from syncsweep_cli.errors import FileError, UsageError
+from syncsweep_cli.errors import FileError, FileWarning, UsageError
 from syncsweep_cli.files.atomic import write_bytes, write_text
 from syncsweep_cli.files.audio import read_take
 from syncsweep_cli.files.columns import Columns, Quantity, read_columns
@@ -28,7 +30,7 @@ from syncsweep_cli.files.result import read_result
 from syncsweep_cli.files.tables import MAX_OHMS, read_numbers
 from syncsweep_cli.files.text import read_text, unreadable, what_it_is
 from syncsweep_cli.findings import Finding
-from syncsweep_cli.units import Plane, with_plain_minus
+from syncsweep_cli.units import with_plain_minus
 from syncsweep_cli.validation import validated
 
 OHMS = Quantity("impedance curve", "ohms", ("ohm",), 1e-4, MAX_OHMS)
@@ -40,9 +42,12 @@ RADIANS_PROMINENCE = 1.4
 _PIR_HEADER = struct.Struct("<4sii8xfiiifi4xi28x")
 PIR_MARK, PIR_VERSION, PIR_VOLTAGE, PIR_SINGLE_CHANNEL = b"PIR\0", 0x0100, 0, 1
 REW_MARK, REW_DATA = "* Impulse Response data saved by REW", "* Data start"
+# The samples start at the first bare number. Version 5.19 has no stars, and no mark before the
+# data.
+_REW_BODY = re.compile(r"^[ \t]*[-+]?[\d.,]+(?:[eE][-+]?\d+)?[ \t]*$", re.M)
 MIN_SAMPLES, MAX_SAMPLES, LARGEST = 16, 2**25, 1e15
 
-LEVELS = Quantity("response", "decibels", ("dB", "ohm"), -400, 400, takes_first=True)
+LEVELS = Quantity("response", "decibels", ("dB", "ohm"), -400, 400, takes_first=True, min_rows=2)
 CURVE_ENDINGS = (".frd", ".txt", ".csv", ".zma", ".pir", ".wav", ".flac")
 _AUDIO_ENDINGS = (".wav", ".flac", ".mp3", ".au", ".snd", ".m4a", ".aac", ".sph", ".voc")
 _AUDIO_MARKS = (b"RIFF", b"RIFX", b"RF64", b"riff", b"FORM", b"fLaC", b"caff", b"OggS", b"ID3")
@@ -125,13 +130,16 @@ def write_pir(path: Path, samples: Array, rate_hz: int) -> None:
 
 
 def is_rew_impulse(text: str) -> bool:
-    return text.lstrip().startswith(REW_MARK)
+    return text.lstrip("* \t\n").startswith(REW_MARK.removeprefix("* "))
 
 
 def read_rew_impulse(path: Path) -> Impulse:
-    head, found, body = read_text(path).content.partition(REW_DATA)
-    if not (found and is_rew_impulse(head)):
-        raise _damaged(path, f"it lacks REW's first line, or the line {REW_DATA!r}")
+    text = read_text(path).content
+    head, mark, body = text.partition(REW_DATA)
+    if not mark and (first := _REW_BODY.search(text)):
+        head, body = text[: first.start()], text[first.start() :]
+    if not is_rew_impulse(head):
+        raise _damaged(path, "it lacks REW's first line")
     pairs = (line.partition("//") for line in head.splitlines())
     fields = {" ".join(label.split()): value for value, _, label in pairs}
 
@@ -232,6 +240,8 @@ def open_curve(path: Path | str, settings: Separation | None = None) -> Result:
     if path.suffix.lower() == ".zma":
         return from_impedance(read_impedance_file(path), str(path))
     if impulse := read_impulse(path):
+        if not impulse.samples.any():
+            raise FileError(f"{path} holds only zeros, and so no response. Export it again.")
         found = from_impulse(impulse.samples, impulse.rate_hz, impulse.start_s, str(path), settings)
         unit = None if impulse.offset_db is None else "dB SPL"
         channels = (
@@ -250,23 +260,53 @@ def open_curve(path: Path | str, settings: Separation | None = None) -> Result:
     return from_table(Curve(columns.frequency_hz, columns.values, columns.deg), str(path), settings)
 
 
+_NUMBER = r"[-+]?\d{1,3}(?:[.,]\d+)?(?!\d)"
+# A letter straight after a number is a unit, as in 2.83V, and so is one after the angle, as in 1m.
 _PLACE = re.compile(
-    r"(?<![a-z])(h(?:or(?:izontal)?)?|v(?:er(?:tical)?)?)"
-    r"[ _]*(?:deg[ _]*)?([-+]?\d{1,3}(?:[.,]\d+)?)(?!\d)",
+    r"(?<![a-z])(hor(?:izontal)?|ver(?:tical)?|h|(?<!\d)v)"
+    rf"[ _]*(?:deg[ _]*)?({_NUMBER})(?![.,]\d|[cm]?m\b)",
     re.IGNORECASE,
 )
 
 
-def place_in_name(path: Path) -> Place:
-    """The last plane and angle in a name, as in `box hor -30.frd` and `box_V 7.5.txt`."""
-    found = _PLACE.findall(with_plain_minus(path.name))
-    if not found or abs(degrees := float(found[-1][1].replace(",", "."))) > 360:
-        raise UsageError(
-            f"The name of {path} holds no plane and angle. Name it like `box hor -30.frd` or "
-            "`box_V 20.txt`, or give a set of angles from `measure`."
-        )
-    plane: Plane = "hor" if found[-1][0].lower().startswith("h") else "ver"
-    return plane, degrees
+def places_in_names(paths: Sequence[Path]) -> list[Place]:
+    """The plane and angle in each name, as in `box hor -30.frd`, `box_V 7.5.txt` or `30.txt`.
+
+    What is the same in every name, such as a version, is no angle.
+    """
+    names = [with_plain_minus(path.name) for path in paths]
+    named = [_PLACE.findall(name) for name in names]
+    shared = set.intersection(*map(set, named)) if len(set(names)) > 1 else set()
+    named = [[each for each in own if each not in shared] for own in named]
+    if not any(named) and (angles := _varying_number([Path(name).stem for name in names])):
+        message = "The files' names give no plane, so their angles are taken as horizontal."
+        warnings.warn(message, FileWarning, stacklevel=1)
+        named = [[("hor", each)] for each in angles]
+    places: list[Place] = []
+    for path, own in zip(paths, named, strict=True):
+        spelt_out = [each for each in own if len(each[0]) > 1] or own
+        found = {(word[0].lower(), float(angle.replace(",", "."))) for word, angle in spelt_out}
+        if len(found) != 1 or abs((only := found.pop())[1]) > 360:
+            what = "more than one" if len(found) > 1 else "no"
+            raise UsageError(
+                f"The name of {path} holds {what} plane and angle. Name it like `box hor -30.frd` "
+                f"or `box_V 20.txt`, or give a set of angles from `measure`."
+            )
+        places.append(("hor" if only[0] == "h" else "ver", only[1]))
+    return places
+
+
+def _varying_number(stems: list[str]) -> Sequence[str]:
+    """Each name's number, if the names differ in just one."""
+    numbers = [re.findall(r"[-+]?\d+(?:[.,]\d+)?", stem) for stem in stems]
+    if len(set(map(len, numbers))) != 1:
+        return ()
+    varying = [column for column in zip(*numbers, strict=True) if len(set(column)) > 1]
+    if len(varying) != 1:
+        return ()
+    # A dash before every number, even the axis's, is no minus.
+    is_dash = all(each.startswith("-") for each in varying[0])
+    return [each.removeprefix("-" * is_dash) for each in varying[0]]
 
 
 @validated

@@ -97,7 +97,7 @@ def read_stimulus(
             )
             findings.append(finding("stale_description", message))
     try:
-        if turns := each or described_sequence(path):
+        if turns := each or described_routing(path).each:
             stimulus = discover_sequence(take.samples, take.rate_hz, turns)
             return replace(stimulus, findings=tuple(findings))
         found = discover(take.samples, take.rate_hz)
@@ -153,13 +153,13 @@ def _described(path: Path, take: Take) -> Stimulus | None:
     return own_stimulus(sweep, played[0].copy(), routing)
 
 
-def described_sequence(path: Path) -> tuple[int, ...]:
-    """The outputs that take turns according to the JSON beside a file, if it can be read."""
+def described_routing(path: Path) -> Routing:
+    """The outputs that played a file, according to the JSON beside it. Without that, the first."""
     try:
         content = documents.read_document(sidecar(path), "sweep") if path.name else {}
-        return documents.deserialize(Routing, content.get("routing"), path).each
+        return documents.deserialize(Routing, content.get("routing"), path)
     except FileError:
-        return ()
+        return Routing()
 
 
 @dataclass(frozen=True)

@@ -184,7 +184,9 @@ def store_result(
 ) -> None:
     """`write_result`. The take in the folder `take_from` moves in together with its result."""
     recover(folder, RESULT)
-    obsolete, table = [*result_files(folder), folder / MANIFEST], responses_text(result)
+    obsolete, table = result_files(folder), responses_text(result)
+    if os.path.isfile(folder / MANIFEST) and documents.has_key(folder / MANIFEST, "set_of"):
+        obsolete.append(folder / MANIFEST)
     foreign = [] if take_from else foreign_take(folder, result)
     with replacing_together(
         folder, RESULT, obsolete + foreign + (take_files(folder) if take_from else [])
@@ -200,7 +202,9 @@ def store_result(
             write_bins(staged / BINS, result)
         if result.separation.jig:
             write_impedance(staged / IMPEDANCE, staged / ZMA, result)
-        documents.write_document(staged / RESULT, result_document(result, bins, table))
+        content = result_document(result, bins, table)
+        content["sounds"] = [name for name in content["sounds"] if (staged / name).is_file()]
+        documents.write_document(staged / RESULT, content)
         if take_from:
             copy_take(take_from, staged)
         elif foreign:

@@ -10,14 +10,14 @@ import os
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import astuple, dataclass, fields
+from dataclasses import astuple, dataclass, fields, replace
 from pathlib import Path
 from typing import Any, Literal, get_args
 
 from syncsweep_cli.errors import FileError, UsageError
 from syncsweep_cli.files import documents
 from syncsweep_cli.files.atomic import recovered
-from syncsweep_cli.files.result import MANIFEST, RESULT
+from syncsweep_cli.files.result import MANIFEST, RESULT, result_files
 from syncsweep_cli.files.tables import table_text, write_table
 from syncsweep_cli.files.text import read_text
 from syncsweep_cli.findings import Verdict
@@ -62,6 +62,10 @@ class Missing:
     state: Literal["pending", "unreadable"] = "pending"
     message: str = ""
 
+    @property
+    def reason(self) -> str:
+        return self.message or "The run did not finish, and has no result for it. Run it again."
+
 
 @dataclass(frozen=True)
 class Manifest:
@@ -102,6 +106,9 @@ class Row:
     tags: str = ""
     message: str = ""
 
+    def __post_init__(self) -> None:
+        Member(self.folder)
+
     @property
     def outcome(self) -> Member | Missing:
         member = Member(self.folder, self.input)
@@ -122,6 +129,19 @@ class Folder:
     path: Path
     results: dict[Path, Member | None]
     manifest: Manifest | None = None
+
+    @property
+    def gaps(self) -> dict[Path, Missing]:
+        """The members that have no result, by their folders.
+
+        An earlier release did not name those of a series, and so the set itself stands for them.
+        """
+        if self.manifest is None:
+            return {}
+        named = {self.path / each.member.folder: each for each in self.manifest.missing}
+        if self.manifest.finished or named:
+            return named
+        return {self.path: Missing(Member("the rest"))}
 
 
 def output_member(output: int) -> Member:
@@ -162,14 +182,14 @@ def by_output(folders: Sequence[Folder]) -> dict[int | None, list[Path]]:
     return groups
 
 
-def open_folder(path: Path) -> Folder:
+def open_folder(path: Path, *, may_be_empty: bool = False) -> Folder:
     """Open a result or a set, after finishing any replacement that a dead run left half done."""
     manifest = read_manifest(recovered(path))
     if manifest is None:
         around = read_manifest(path.parent) if os.path.isfile(path / RESULT) else None
         places = (each for each in (around.members if around else ()) if each.folder == path.name)
         return Folder(path, {path: next(places, None)})
-    if not manifest.members:
+    if not (manifest.members or may_be_empty):
         raise FileError(f"{path} holds a set with no finished result. Run its command again.")
     return Folder(path, {path / each.folder: each for each in manifest.members}, manifest)
 
@@ -178,8 +198,18 @@ def read_manifest(folder: Path) -> Manifest | None:
     """The manifest of a set, and None for anything else."""
     path = folder / MANIFEST
     if os.path.isfile(path) and documents.has_key(path, "set_of"):
-        return documents.deserialize(Manifest, documents.read_document(path, "set"), path)
-    return None if os.path.isfile(folder / RESULT) else _before_manifests(folder)
+        manifest = documents.deserialize(Manifest, documents.read_document(path, "set"), path)
+    elif os.path.isfile(folder / RESULT) or not (found := _before_manifests(folder)):
+        return None
+    else:
+        manifest = found
+    if manifest.set_of != "batch" or manifest.missing:
+        return manifest
+    # Earlier releases listed a batch's missing takes in its table alone.
+    outcomes = (row.outcome for row in batch_rows(folder))
+    missing = tuple(each for each in outcomes if isinstance(each, Missing))
+    is_finished = manifest.finished and all(each.state != "pending" for each in missing)
+    return replace(manifest, finished=is_finished, missing=missing)
 
 
 def _before_manifests(folder: Path) -> Manifest | None:
@@ -188,15 +218,15 @@ def _before_manifests(folder: Path) -> Manifest | None:
         done = (row for row in batch if row.verdict in get_args(Verdict))
         return Manifest("batch", tuple(Member(row.folder, row.input) for row in done))
     for name in (SUMMARY, TABLES["levels"]):
-        text = read_text(folder / name).content if os.path.isfile(folder / name) else ""
-        rows = list(csv.DictReader(text.splitlines()))
+        text = _table_in(folder / name, ("output,verdict,", "level_dbfs,channel,"))
         try:
+            rows = list(csv.DictReader(text.splitlines()))
             if text.startswith("output,verdict,"):
                 return Manifest("outputs", tuple(output_member(int(row["output"])) for row in rows))
             if text.startswith("level_dbfs,channel,"):
                 levels = sorted({float(row["level_dbfs"]) for row in rows})
                 return Manifest("levels", tuple(map(level_member, levels)))
-        except (ValueError, TypeError):
+        except (ValueError, TypeError, csv.Error):
             break
     return _by_names(folder)
 
@@ -239,11 +269,17 @@ def batch_rows(folder: Path) -> list[Row]:
     return list({table_text([[row.folder]]): row for row in rows}.values())
 
 
+def _table_in(path: Path, starts: tuple[str, ...]) -> str:
+    """The text of a set's table. Anyone else's file of that name gives none."""
+    with suppress(FileError):
+        if os.path.isfile(path) and (text := read_text(path).content).startswith(starts):
+            return text
+    return ""
+
+
 def _summary_rows(folder: Path) -> list[Row]:
     """The rows of summary.csv, if that is a batch's."""
-    text = read_text(folder / SUMMARY).content if os.path.isfile(folder / SUMMARY) else ""
-    if not text.startswith("input,folder,verdict,"):
-        return []
+    text = _table_in(folder / SUMMARY, ("input,folder,verdict,",))
     kinds, rows = type_hints(Row), []
     with suppress(ValueError, TypeError, KeyError, csv.Error):
         for cells in csv.DictReader(text.splitlines()):
@@ -270,3 +306,20 @@ def strays(folder: Path) -> list[Path]:
     }
     manifest = read_manifest(folder) if found else None
     return sorted(found - {folder / each.folder for each in (manifest.members if manifest else ())})
+
+
+def other_contents(folder: Path, kind: SetKind | None) -> list[Path]:
+    """The files that stand for what a folder holds, unless that is a set of this kind.
+
+    A `kind` of None is a single result. Writing that kind there would replace or hide them.
+    """
+    try:
+        manifest = read_manifest(folder)
+    except FileError:
+        return [folder / MANIFEST]
+    found = []
+    if manifest and manifest.set_of != kind:
+        found = [folder / name for name in (MANIFEST, TABLES.get(manifest.set_of)) if name]
+    if kind and os.path.isfile(folder / RESULT):
+        found += result_files(folder)
+    return [path for path in found if os.path.lexists(path)]

@@ -16,8 +16,15 @@ from syncsweep_cli.dsp.stimulus.layout import Routing, Stimulus, Sweep, design_s
 from syncsweep_cli.dsp.timing.select import MAX_STRETCH, find_sweeps_in_blocks, overlap_frames
 from syncsweep_cli.dsp.timing.span import MAX_TAIL_S, SILENCE_S
 from syncsweep_cli.files.audio import open_audio, read_parts, read_take
-from syncsweep_cli.files.recording import TakeNotes, read_stimulus, sidecar, with_notes
+from syncsweep_cli.files.recording import (
+    TakeNotes,
+    described_routing,
+    read_stimulus,
+    sidecar,
+    with_notes,
+)
 from syncsweep_cli.files.result import result_files, store_result
+from syncsweep_cli.files.sets import other_contents
 from syncsweep_cli.findings import Wording, reworded
 from syncsweep_cli.units import Time
 
@@ -67,8 +74,8 @@ class Contents:
     wording: Wording = str
 
     def files(self, folder: Path, separation: Separation) -> list[Path]:
-        """The files that writing such a result replaces."""
-        return result_files(folder, separation, self.bins, self.buzz)
+        """The files that writing such a result replaces or hides."""
+        return result_files(folder, separation, self.bins, self.buzz) + other_contents(folder, None)
 
 
 @dataclass(frozen=True)
@@ -128,6 +135,11 @@ class Job:
         audio = [path for path in (self.recording, self.stimulus) if isinstance(path, Path)]
         return [*audio, *(sidecar(path) for path in audio if path.name)]
 
+    @property
+    def routing(self) -> Routing:
+        source = self.stimulus
+        return described_routing(source) if isinstance(source, Path) else source.routing
+
     def files_in(self, folder: Path) -> list[Path]:
         """The files that its result replaces."""
         return self.contents.files(folder, self.separation)
@@ -158,7 +170,7 @@ def described(job: Job, take: Take, fingerprint: str = "") -> Take:
     if job.calibration:
         job.calibration.require_match(take.origin.device, take.rate_hz)
         inputs = job.alignment.channels or range(1, take.samples.shape[1] + 1)
-        moved = job.calibration.check_volumes(take.origin.server_ends, inputs, (1,))
+        moved = job.calibration.check_volumes(take.origin.server_ends, inputs, job.routing.outputs)
         others = (each for each in take.findings if each.code != "other_volume")
         take = replace(take, findings=(*others, *moved))
     origin = replace(
@@ -169,27 +181,29 @@ def described(job: Job, take: Take, fingerprint: str = "") -> Take:
     return replace(take, origin=origin)
 
 
-def deconvolve_job(job: Job, fingerprint: str = "") -> Deconvolved:
-    """A job with a `fingerprint` is one of a batch."""
+def take_of(job: Job, *, is_shared: bool) -> tuple[Take, Stimulus]:
+    """The job's recording and what was played. The jobs of a batch share their stimulus."""
 
     def stimulus_at(rate_hz: int) -> Stimulus:
         if not isinstance(job.stimulus, Path):
             return shared_stimulus(job.stimulus, rate_hz)
-        return (
-            shared_stimulus(job.stimulus, 0)
-            if fingerprint
-            else read_stimulus(job.stimulus, job.recording)
-        )
+        if is_shared:
+            return shared_stimulus(job.stimulus, 0)
+        return read_stimulus(job.stimulus, job.recording)
 
     if rate_hz := rate_if_long(job.recording):
         stimulus, alignment = stimulus_at(rate_hz), job.alignment
         inputs = alignment.channels and tuple(
             filter(None, (alignment.loopback, *alignment.channels))
         )
-        take = read_around_sweeps(job.recording, stimulus, inputs)
-    else:
-        take = read_take(job.recording)
-        stimulus = stimulus_at(take.rate_hz)
+        return read_around_sweeps(job.recording, stimulus, inputs), stimulus
+    take = read_take(job.recording)
+    return take, stimulus_at(take.rate_hz)
+
+
+def deconvolve_job(job: Job, fingerprint: str = "") -> Deconvolved:
+    """A job with a `fingerprint` is one of a batch."""
+    take, stimulus = take_of(job, is_shared=bool(fingerprint))
     found = deconvolve(described(job, take, fingerprint), stimulus, job.alignment)
     return replace(found, findings=reworded(found.findings, job.contents.wording))
 

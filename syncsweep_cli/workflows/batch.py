@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 import signal
 import threading
 from collections.abc import Callable, Generator, Sequence
@@ -9,12 +10,11 @@ from contextlib import closing
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 
-from syncsweep_cli import __version__
 from syncsweep_cli.dsp.records.result import Result
-from syncsweep_cli.errors import SyncsweepError
+from syncsweep_cli.errors import SyncsweepError, UsageError
 from syncsweep_cli.files import documents
 from syncsweep_cli.files.atomic import recovered, require_writable
-from syncsweep_cli.files.result import MANIFEST, RESULT, read_result
+from syncsweep_cli.files.result import BINS, MANIFEST, RESULT, read_result
 from syncsweep_cli.files.sets import (
     SUMMARY,
     Manifest,
@@ -22,8 +22,14 @@ from syncsweep_cli.files.sets import (
     batch_rows,
     read_manifest,
 )
-from syncsweep_cli.workflows.analyze import Job, deconvolve_job, separate_and_write, shared_stimulus
-from syncsweep_cli.workflows.sets import SetRun
+from syncsweep_cli.workflows.analyze import (
+    Job,
+    deconvolve_job,
+    separate_and_write,
+    shared_stimulus,
+    take_of,
+)
+from syncsweep_cli.workflows.sets import SetRun, other_setting
 
 
 @dataclass(frozen=True)
@@ -56,21 +62,40 @@ def folder_names(inputs: Sequence[Path]) -> list[str]:
 def plan_task(
     source: Path, folder: Path, job: Job, *, force: bool, resume: bool, inputs: Sequence[Path]
 ) -> Task:
-    """Claim a job's folder. With `resume`, a whole result of the same job there is kept."""
+    """Check a job's folder. With `resume`, a whole result of the same job there is kept."""
     row, fingerprint = Row(str(source), folder.name), _fingerprint(job)
     recovered(folder)
-    if resume and _stored_fingerprint(folder) == fingerprint:
+    if resume and (stored := _stored_fingerprint(folder)) is not None:
         try:
-            return Task(_filled(row, read_result(folder)), folder)
+            difference = None if stored == fingerprint else _difference(job, folder)
+            if difference is None:
+                return Task(_filled(row, read_result(folder)), folder)
         except SyncsweepError:
-            # This very job wrote it, and it has been damaged since.
-            force = True
-    require_writable(
-        job.files_in(folder),
-        force,
-        inputs=[*inputs, *job.files],
-    )
+            # If this very job wrote it, it has been damaged since.
+            force = force or stored == fingerprint
+        else:
+            if not force:
+                raise UsageError(
+                    f"{folder} exists, and was made {difference}. To resume, use the same. To "
+                    "analyse it again, add `force`."
+                )
+    require_writable(job.files_in(folder), force, inputs=[*inputs, *job.files])
     return Task(row, folder, job, fingerprint)
+
+
+def _difference(job: Job, folder: Path) -> str | None:
+    """How a stored result differs from the job's, in words. This reads the whole recording."""
+    (take, stimulus), stored = take_of(job, is_shared=True), read_result(folder)
+    if stored.origin.checksum != take.origin.checksum:
+        return "from another recording"
+    if job.contents.bins and not os.path.isfile(folder / BINS):
+        return "without `bins`"
+    # A result does not store which sweep was picked, but its command says so.
+    picked = re.findall(r"-pick (\d+)", stored.origin.command)
+    if job.alignment.pick != (int(picked[-1]) if picked else None):
+        return "with another `pick`"
+    name = other_setting(folder, stimulus.sweep, job.alignment, job.separation)
+    return name and f"with another `{name}`"
 
 
 def _stored_fingerprint(folder: Path) -> object:
@@ -88,7 +113,7 @@ def check_stimulus(tasks: Sequence[Task]) -> None:
 
 
 def _fingerprint(job: Job) -> str:
-    """Changes with the files that a job reads and with its settings."""
+    """While this stays the same, so do the job's files and settings, and none need be read."""
     files = [
         path
         for path in (job.recording, job.stimulus)
@@ -98,8 +123,8 @@ def _fingerprint(job: Job) -> str:
     omitted = (
         ("recording", "command", "stimulus") if job.stimulus in files else ("recording", "command")
     )
-    settings = documents.serialize(job, (*omitted, "contents")) | {"bins": job.contents.bins}
-    return hashlib.sha256(ascii((__version__, states, settings)).encode()).hexdigest()[:24]
+    settings = documents.serialize(job, (*omitted, "contents")), job.contents.bins
+    return hashlib.sha256(ascii((states, settings)).encode()).hexdigest()[:24]
 
 
 def _filled(row: Row, result: Result) -> Row:

@@ -1,4 +1,4 @@
-"""Series of live takes: one at each of several levels, or at each of several angles."""
+"""Series of takes: one at each of several levels, or at each of several angles."""
 
 import os
 from collections.abc import Callable, Sequence
@@ -11,20 +11,24 @@ from syncsweep_cli.dsp.response.assemble import SharedGate, front_gate
 from syncsweep_cli.errors import SyncsweepError, UsageError
 from syncsweep_cli.files.atomic import write_bytes
 from syncsweep_cli.files.recording import RECORDING, take_files
-from syncsweep_cli.files.result import RESULT, read_deconvolved, read_result
+from syncsweep_cli.files.result import read_deconvolved, read_result
 from syncsweep_cli.files.sets import (
+    Manifest,
     Member,
     Missing,
     front_of,
     level_member,
+    other_contents,
     read_manifest,
+    stored_rows,
 )
+from syncsweep_cli.units import Time
 from syncsweep_cli.views.charts.distortion import step_charts
 from syncsweep_cli.views.figures import figures
-from syncsweep_cli.workflows.analyze import separate_and_write
+from syncsweep_cli.workflows.analyze import Job, deconvolve_job, separate_and_write
 from syncsweep_cli.workflows.measure import files_of
 from syncsweep_cli.workflows.plan import Plan
-from syncsweep_cli.workflows.sets import SetRun, place_for_take
+from syncsweep_cli.workflows.sets import SetRun, other_setting, place_for_take
 
 PLOT = "levels.png"
 
@@ -62,9 +66,13 @@ def step_through(
         if reason := _reason_to_stop(results[-1], steps, thd_limit_percent):
             run.stop(reason)
             break
+    _draw_levels(run, results, steps)
+    run.finish(obsolete)
+
+
+def _draw_levels(run: SetRun, results: list[Result], steps: list[Step]) -> None:
     if results[0].verdict != "fail":
         write_bytes(run.place / PLOT, figures().sheet(step_charts(results, steps), "png"))
-    run.finish(obsolete)
 
 
 def _reason_to_stop(last: Result, steps: list[Step], limit: float | None) -> str | None:
@@ -90,51 +98,52 @@ class AngleSeries:
     short leaves a whole, smaller set.
     """
 
-    def __init__(self, top: Path, plan: Plan, asked: Sequence[Member], *, resume: bool) -> None:
+    def __init__(
+        self, top: Path, plan: Plan, asked: Sequence[Member], device: str, *, resume: bool
+    ) -> None:
         self._top, self._plan = top, plan
         manifest = read_manifest(top)
-        if (manifest and manifest.set_of != "angles") or (top / RESULT).is_file():
+        if other_contents(top, "angles"):
             raise UsageError(f"{top} holds other results, and no angles. Choose another folder.")
-        self._run = SetRun(top, "angles", asked, manifest and replace(manifest, missing=()))
+        if manifest:
+            # What was pending in this plane is asked for again, or is no longer wanted.
+            others = (each for each in manifest.missing if each.member.plane != asked[0].plane)
+            manifest = replace(manifest, missing=tuple(others))
+        self._run = SetRun(top, "angles", asked, manifest)
         for each in manifest.members if manifest and resume else ():
             if each in asked and _is_good(top / each.folder):
                 self._run.record(each)
         self.to_take = self._run.pending
-        self._gate = self._stored_gate()
+        self._gate = self._stored_gate(device)
         self._is_gated = plan.separation.window not in (None, "full")
         if self._is_gated and not self._gate and self.to_take:
             front = min(self.to_take, key=lambda each: abs(each.angle_deg or 0))
             self.to_take.sort(key=lambda each: each != front)
 
-    def _stored_gate(self) -> SharedGate | None:
+    def _stored_gate(self, device: str) -> SharedGate | None:
         """The gate of the angles that stay. Their takes must be like those that will join them."""
         good = {self._top / each.folder: each for each in self._run.whole}
         front = front_of({at: each for at, each in good.items() if _is_good(at)})
         if front is None:
             return None
         stored, asked = read_result(front), self._plan
-        own = (
-            stored.sweep.f1_hz,
-            stored.sweep.f2_hz,
-            stored.sweep.level_dbfs,
-            stored.sweep.rate_hz,
+        gate = front_gate(read_deconvolved(front), stored.separation)
+        # The angles share the front's gate, whether that is asked for again or not.
+        is_same_gate = asked.separation.window in (None, stored.separation.window) or (
+            asked.separation.window == "direct" and isinstance(stored.separation.window, Time)
         )
-        is_same = own == (
-            asked.sweep.f1_hz,
-            asked.sweep.f2_hz,
-            asked.sweep.level_dbfs,
-            asked.sweep.rate_hz,
-        )
-        if (
-            not is_same
-            or tuple(each.channel for each in stored.channels) != asked.alignment.channels
-        ):
+        separation = asked.separation
+        if is_same_gate:
+            separation = replace(separation, window=stored.separation.window)
+        # A longer sweep, or more of them, only lowers the noise.
+        sweep = replace(asked.sweep, l_s=stored.sweep.l_s, repeats=stored.sweep.repeats)
+        name = other_setting(front, sweep, asked.alignment, separation)
+        if name := name or ("device" if device != stored.origin.device else None):
             raise UsageError(
-                f"{self._top} was measured with another band, level, rate or input: "
-                f"{stored.origin.command}. Use the same, or choose another folder."
+                f"{self._top} was measured with another `{name}`: {stored.origin.command}. Use "
+                "the same, or choose another folder."
             )
-        window = asked.separation.window or stored.separation.window
-        return front_gate(read_deconvolved(front), replace(asked.separation, window=window))
+        return gate
 
     def take(self, member: Member, measure: Callable[[Plan, Path], Result]) -> Result:
         """Measure one angle, again if it has been measured, and cut it with the front's gate."""
@@ -161,3 +170,34 @@ def _is_good(folder: Path) -> bool:
         return read_result(folder).verdict != "fail"
     except SyncsweepError:
         return False
+
+
+def analyze_series(source: Path, manifest: Manifest, jobs: dict[Member, Job], top: Path) -> None:
+    """Analyse each take of a stored set of levels or angles again, into a set of the same kind."""
+    run = SetRun(top, manifest.set_of, (), manifest, place_for_take(top))
+    obsolete = [path for member, job in jobs.items() for path in job.files_in(top / member.folder)]
+    gate = None
+    if front := front_of({source / each.folder: each for each in jobs}):
+        job = next(job for member, job in jobs.items() if source / member.folder == front)
+        window = job.separation.window or read_result(front).separation.window
+        gate = front_gate(deconvolve_job(job), replace(job.separation, window=window))
+    results = []
+    for member, job in jobs.items():
+        whole = deconvolve_job(job)
+        whole, separation = gate.applied(whole) if gate else (whole, job.separation)
+        results.append(separate_and_write(whole, separation, run.folder_of(member), job.contents))
+    if manifest.set_of == "levels":
+        # The load is stored only in the powers that it gave.
+        loads = (
+            each.volts_rms**2 / each.watts
+            for each in stored_rows(source, Step)
+            if each.volts_rms and each.watts
+        )
+        load_ohm, steps = next(loads, None), []
+        for member, result in zip(jobs, results, strict=True):
+            run.record(member, own := steps_of(result, results[0], load_ohm))
+            steps += own
+        _draw_levels(run, results, steps)
+    if manifest.stopped:
+        run.stop(manifest.stopped)
+    run.finish(obsolete)

@@ -1,28 +1,39 @@
 """The one way to write a set: a batch, a series of levels or angles, or several outputs."""
 
+import math
 import os
 import shutil
 from collections.abc import Iterable, Sequence
+from dataclasses import fields
 from itertools import chain
 from pathlib import Path
 
 from syncsweep_cli.analysis.alignment import align_loudspeakers
-from syncsweep_cli.dsp.records.deconvolved import Deconvolved
+from syncsweep_cli.dsp.records.deconvolved import Alignment, Deconvolved
 from syncsweep_cli.dsp.records.result import Result, Separation
+from syncsweep_cli.dsp.stimulus.layout import Sweep
 from syncsweep_cli.files.atomic import files_under, free_name, link_or_copy, replacing_together
+from syncsweep_cli.files.documents import serialize
 from syncsweep_cli.files.recording import UNFINISHED_TAKE, take_files
-from syncsweep_cli.files.result import MANIFEST, result_files
+from syncsweep_cli.files.result import MANIFEST, read_deconvolved, read_result, result_files
 from syncsweep_cli.files.sets import (
-    SUMMARY,
+    TABLES,
     Manifest,
     Member,
     Missing,
     SetKind,
+    other_contents,
     output_member,
     read_manifest,
     write_set,
 )
 from syncsweep_cli.workflows.analyze import Contents, separate_and_write
+
+# The settings of a sweep that change a result, each with the field that shows it.
+_SWEEP_SETTINGS = {
+    **{name: name for name in ("rate_hz", "f1_hz", "f2_hz", "level_dbfs", "repeats")},
+    "duration_s": "l_s",
+}
 
 
 class SetRun:
@@ -44,6 +55,7 @@ class SetRun:
         self._members: dict[str, Member | Missing] = {}
         self._rows: dict[str, Sequence[object]] = {}
         self._stopped: str | None = None
+        self._replaced = other_contents(top, kind)
         for member in earlier.members if earlier else ():
             self.record(member)
         for missing in earlier.missing if earlier else ():
@@ -77,7 +89,10 @@ class SetRun:
             del self._members[member.folder]
 
     def save(self) -> None:
-        """Write the table and the manifest."""
+        """Write the table and the manifest, in place of any other kind of set or result."""
+        if self.place == self.top and self._replaced:
+            with replacing_together(self.top, MANIFEST, self._replaced):
+                self._replaced = []
         members = self.whole
         if self._kind == "angles":
             members.sort(key=lambda each: (each.plane, each.angle_deg))
@@ -90,7 +105,7 @@ class SetRun:
         """
         self.save()
         if self.place != self.top:
-            with replacing_together(self.top, MANIFEST, obsolete) as staged:
+            with replacing_together(self.top, MANIFEST, [*obsolete, *self._replaced]) as staged:
                 for name in files_under(self.place):
                     link_or_copy(self.place / name, staged / name)
             shutil.rmtree(self.place, ignore_errors=True)
@@ -103,12 +118,18 @@ def place_for_take(folder: Path) -> Path:
     return free_name(folder / UNFINISHED_TAKE) if is_used else folder
 
 
+def files_of_set(top: Path, kind: SetKind) -> list[Path]:
+    """What a new set replaces, besides its members: a set or a result that is there already."""
+    own = [top / name for name in (MANIFEST, TABLES.get(kind)) if name]
+    return own + other_contents(top, kind)
+
+
 def files_of_outputs(
     top: Path, outputs: Iterable[int], separation: Separation, contents: Contents
 ) -> list[Path]:
     """All that writing these outputs replaces. A single result that lies in `top` goes too."""
     each = (contents.files(top / output_member(n).folder, separation) for n in outputs)
-    return [top / SUMMARY, top / MANIFEST, *result_files(top), *chain.from_iterable(each)]
+    return [*files_of_set(top, "outputs"), *result_files(top), *chain.from_iterable(each)]
 
 
 def write_outputs(
@@ -130,3 +151,49 @@ def write_outputs(
     obsolete = files_of_outputs(top, responses, separation, contents)
     run.finish(obsolete + (take_files(top) if take_in else []))
     return results
+
+
+def other_setting(
+    folder: Path, sweep: Sweep, alignment: Alignment, separation: Separation
+) -> str | None:
+    """The first setting that would give another result than the one in a folder, if any does."""
+    stored = read_result(folder)
+    timing, given = stored.timing, alignment.latency_samples(stored.rate_hz)
+    sources = {
+        "given": given is not None,
+        "loopback": alignment.loopback,
+        "calibration": alignment.card,
+    }
+    reference = next((name for name, is_set in sources.items() if is_set), None)
+    drift_ppm = alignment.drift_ppm if isinstance(alignment.drift_ppm, float) else None
+    divides = alignment.divide_card or bool(alignment.card and alignment.divide_card is None)
+    channels, whole = tuple(each.channel for each in stored.channels), read_deconvolved(folder)
+    pairs: dict[str, tuple[object, object]] = {
+        name: (getattr(stored.sweep, field), getattr(sweep, field))
+        for name, field in _SWEEP_SETTINGS.items()
+    }
+    pairs |= {
+        each.name: (getattr(stored.separation, each.name), getattr(separation, each.name))
+        for each in fields(Separation)
+    }
+    pairs |= {
+        "channels": (channels, alignment.channels or channels),
+        "buzz_above": (stored.buzz_above, alignment.buzz_above),
+        "aliasing": (whole.has_aliasing, alignment.aliasing),
+    }
+    # A take that failed may have had no time zero at all.
+    if stored.verdict != "fail":
+        pairs |= {
+            "latency": (timing.latency_samples if timing.reference == "given" else None, given),
+            "loopback": (timing.reference == "loopback", reference == "loopback"),
+            "card": (timing.reference == "calibration", reference == "calibration"),
+            "divide_card": (whole.card is not None, divides),
+            "drift_ppm": (timing.drift_ppm if timing.drift_source == "given" else None, drift_ppm),
+        }
+    return next((name for name, pair in pairs.items() if not _is_same(*pair)), None)
+
+
+def _is_same(stored: object, asked: object) -> bool:
+    if isinstance(stored, float) and isinstance(asked, float):
+        return math.isclose(stored, asked, rel_tol=1e-6, abs_tol=1e-4)
+    return bool(serialize(stored) == serialize(asked))

@@ -3,14 +3,16 @@
 import io
 import shlex
 import sys
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pytest
+from kit import table
 from scipy import optimize, special
 
 import syncsweep_cli as ss
-from syncsweep_cli.files.imports import place_in_name
+from syncsweep_cli.files.imports import places_in_names
 
 HZ = np.geomspace(100, 10000, 100)
 CIRCLE = range(-170, 181, 10)
@@ -63,7 +65,7 @@ def test_what_the_angles_cannot_support_is_empty_and_named(cli):
     ],
 )
 def test_names(name, place):
-    assert place_in_name(Path(name)) == place
+    assert places_in_names([Path(name), Path("h4_hor 0.txt")])[0] == place
 
 
 def piston_db(hz, degrees):
@@ -91,12 +93,12 @@ def test_a_turn_that_breaks_off_is_resumed_and_gets_a_second_plane(cli):
     code += "sys.exit('jammed' if sys.argv[1] == '20' and not os.path.exists('oiled') else 0)"
     line = f"{TURN} --turn {shlex.quote(shlex.join([sys.executable, '-c', code, '{angle}']))}"
     assert "jammed" in cli(f"{line} --angles 0..30:10", 1).err
-    assert "did not finish" in cli("show polar").err
+    assert "did not finish" in cli("show polar", 3).err
     Path("oiled").touch()
     cli(f"{line} --angles 0..30:10 --resume")
     cli(f"{line} --angles -7.5 --plane ver")
     assert Path("turned").read_text().split() == ["0", "10", "20", "20", "30", "-7.5"]
-    assert "another band, level" in cli(f"{line} --angles 40 --level -30", 2).err
+    assert "another --level" in cli(f"{line} --angles 40 --level -30", 2).err
     cli("export polar --format frd -o frd")
     names = {f"polar hor {each}.frd" for each in (0, 10, 20, 30)} | {"polar ver -7.5.frd"}
     assert {each.name for each in Path("frd").iterdir()} == names
@@ -107,4 +109,44 @@ def test_by_hand_it_waits_for_enter_and_can_repeat_a_take(cli, monkeypatch):
     monkeypatch.setattr("sys.stdin", io.StringIO("\nr\n\n"))
     said = cli(f"{TURN} --angles 0,10,20 --loopback none", 2).err
     assert said.count("hor 0, 1 of 3") == 2 and "--resume" in said and "delays" in said
-    assert len(cli("show polar --json").json["angles"]) == 2
+    assert len(cli("show polar --json", 3).json["angles"]) == 2
+
+
+@pytest.mark.filterwarnings("ignore::syncsweep_cli.errors.FileWarning")
+@pytest.mark.parametrize(
+    "pattern",
+    [
+        "box hor {} v2.frd",
+        "box h{} v2.frd",
+        "box hor {} 2.83V 1m.frd",
+        "{}.txt",
+        "box-{}deg v3.txt",
+        "mk2 ver 2 hor {}.frd",
+    ],
+)
+def test_only_the_number_that_varies_is_the_angle(pattern):
+    names = [Path(pattern.format(each)) for each in (0, 7.5, 30)]
+    assert places_in_names(names) == [("hor", 0), ("hor", 7.5), ("hor", 30)]
+
+
+def test_an_ambiguous_name_is_refused():
+    with pytest.raises(ss.SyncsweepError, match="more than one"):
+        places_in_names([Path("box h0 v0.frd"), Path("box h10 v20.frd")])
+
+
+def test_steps_of_15_degrees_in_a_plain_folder_give_a_listening_window(cli):
+    def level(degrees):
+        return 40 * np.log10(np.cos(np.radians(degrees) / 2))
+
+    Path("polar").mkdir()
+    for plane, degrees in product(("hor", "ver"), (0, 15, 30)):
+        rows = (f"{hz} {level(degrees)}\n" for hz in (100, 1000, 10000))
+        Path(f"polar/box {plane} {degrees}.frd").write_text("".join(rows))
+    said = cli("directivity polar --mirror hor,ver -o spin").err
+    assert "interpolated" in said and "hor 40 to 180" in said
+    truth = 10 * np.log10(
+        np.mean(10 ** (level(np.array([0, 10, 10, 10, 10, 20, 20, 30, 30])) / 10))
+    )
+    assert float(table("spin/cta2034.csv")[0]["listening_window_db"]) == pytest.approx(
+        truth, abs=0.06
+    )

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from kit import RATE, analyse, played, save, table
+from kit import RATE, analyse, butter, hiss, in_room, played, save, table
 from scipy import signal
 
 import syncsweep_cli as ss
@@ -192,3 +192,45 @@ def test_the_top_octave_keeps_a_slower_tone_under_it_out():
     span = (curve <= -5) & (curve > -25)
     wanted = -60 / np.polyfit(time_s[span], curve[span], 1)[0]
     assert ss.room_parameters(samples, RATE)[-1].t20_s == pytest.approx(wanted, rel=0.02)
+
+
+def plain_room(rng):
+    return in_room(np.eye(1, 3 * RATE, RATE // 10)[0], rng, 0.8, direct=0.5)
+
+
+def test_a_band_that_was_never_swept_has_no_figures(rng):
+    bands = ss.room_parameters(hiss(rng, butter(plain_room(rng), 8, 180, "highpass"), 1e-9), RATE)
+    assert [each.edt_s is None for each in bands if each.band_hz in (31.5, 63, 500)] == [
+        True,
+        True,
+        False,
+    ]
+
+
+@pytest.mark.parametrize("other", ["harmonic", "thud"])
+def test_a_sound_far_from_the_response_changes_no_figure(rng, other):
+    room, t = np.pad(plain_room(rng), (2 * RATE, 3 * RATE)), np.arange(RATE // 4) / RATE
+    extra = 0.15 * np.roll(room, -RATE)
+    if other == "thud":
+        extra = np.pad(
+            0.02 * np.sin(2 * np.pi * 130 * t) * np.hanning(len(t)),
+            (6 * RATE, len(room) - 6 * RATE - len(t)),
+        )
+    room = hiss(rng, room, 1e-6)
+    clean, found = (
+        [each.edt_s for each in ss.room_parameters(h, RATE)[2:]] for h in (room, room + extra)
+    )
+    assert found == pytest.approx(clean, rel=0.03)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_no_clarity_is_impossible(seed):
+    rng = np.random.default_rng(seed)
+    t = np.maximum(np.arange(3 * RATE) / RATE - 0.1, 0)
+    mode = 0.02 * np.sin(2 * np.pi * rng.uniform(130, 160) * t) * 10 ** (-3 * t)
+    bands = ss.room_parameters(
+        hiss(rng, butter(plain_room(rng), 4, 120, "highpass") + mode, 1e-6), RATE
+    )
+    given = [each for each in bands if each.c80_db is not None]
+    assert {each.band_hz for each in given} >= {125, 1000, 2000, 4000}
+    assert all(each.c80_db >= each.c50_db and each.ts_ms >= 50 * (1 - each.d50) for each in given)

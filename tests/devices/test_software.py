@@ -116,3 +116,10 @@ def test_the_power_at_one_percent_of_a_cubic_amplifier(cli):
     ]
     assert "reaches 1% THD at 10.9 W" in cli("show out").out
     assert "--sensitivity" in cli("measure --device sim --level -9,-6 --load 8 -o other", 2).err
+
+
+@pytest.mark.parametrize("stream", ["stdout", "stderr"])
+def test_a_program_that_floods_is_stopped(cli, stream):
+    Path("flood.py").write_text(f"import sys\nwhile True: sys.{stream}.write('y' * 2**20)\n")
+    line = shlex.quote(f"{shlex.quote(Path(sys.executable).as_posix())} flood.py")
+    assert "has written over" in cli(f"measure --command {line} --duration 0.5 -o out", 1).err

@@ -118,3 +118,12 @@ def test_the_mean_of_positions_is_one_of_power(cli):
     )
     cli("report a b --average --plots magnitude -o mean.svg")
     assert "Power mean" in Path("mean.svg").read_text("utf-8")
+
+
+def test_outputs_at_a_wrong_speed_are_corrected_on_request(rng):
+    sweep, routing = ss.design_sweep(duration_s=2), ss.Routing(each=(1, 2))
+    y = hiss(rng, on_other_clock(ss.stimulus_frames(sweep, routing) @ [0.5, 0.25], 4000))
+    found = ss.analyze_each(
+        ss.Take(y[:, None], RATE), ss.stimulus_of(sweep, routing), ss.Alignment(drift_ppm="auto")
+    )
+    assert [each.timing.drift_ppm for each in found.values()] == pytest.approx([4000] * 2, rel=0.01)

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import table_layouts
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -102,3 +103,36 @@ def test_each_kind_of_curve_is_named_with_the_command_that_takes_it(cli):
     assert "It is an impedance" in cli("analyze z/impedance.zma --sweep z/sweep.wav -o m", 1).err
     assert "[gated_impedance]" in cli("separate z --window 20ms -o gated").err
     assert cli("separate z --window 0.8 -o long").err == ""
+
+
+@pytest.mark.filterwarnings("ignore::syncsweep_cli.errors.FileWarning")
+def test_every_layout_that_a_release_has_read_is_read_rightly():
+    for text, has_phase in table_layouts.tables():
+        Path("table.txt").write_text(text, "utf-8")
+        for curve in (ss.read_microphone("table.txt"), ss.open_curve("table.txt").table):
+            assert np.allclose(
+                [curve.frequency_hz, curve.db], [table_layouts.HZ, table_layouts.DB]
+            ), text
+            assert np.allclose(curve.deg, table_layouts.DEG) if has_phase else curve.deg is None, (
+                text
+            )
+
+
+def test_a_phase_is_not_read_as_a_level_whatever_the_titles_say(cli):
+    rows = [f"{hz} {(180 - hz / 9) % 360 - 180:.1f} 85" for hz in HZ]
+    for titles in ("Hz dB deg", "* nothing"):
+        Path("table.txt").write_text("\n".join([titles, *rows]))
+        assert "wraps like a phase" in cli("eq table.txt -o eq.txt", 1).err
+
+
+def test_the_choice_among_curves_side_by_side_is_named(cli):
+    head = ['"Near"\t\t"Far"', "\t".join(['"Frequency [Hz]"\t"Level [dB]"'] * 2)]
+    Path("two.txt").write_text("\n".join([*head, *(f"{hz}\t80\t{hz}\t70" for hz in HZ)]))
+    assert '"Near" is taken' in cli("export two.txt -o near.frd").err
+    assert np.allclose(np.loadtxt("near.frd", comments="*")[:, 1:], [80, 0])
+
+
+def test_two_rows_make_a_target_and_a_frequency_next_to_zero_is_passed_over(cli):
+    Path("target.txt").write_text("20 6\n20000 0\n")
+    Path("box.frd").write_text("1e-320 80\n20 80\n1000 80\n20000 80\n")
+    assert cli("eq box.frd --target target.txt --filters 2 --json -o eq.txt").json["filters"]

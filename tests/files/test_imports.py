@@ -8,7 +8,7 @@ import pytest
 import soundfile
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from kit import RATE, between, butter, butter_response, late, played
+from kit import RATE, between, butter, butter_response, late, played, save
 from scipy import signal
 
 import syncsweep_cli as ss
@@ -107,3 +107,28 @@ def test_foreign_curves_lie_beside_ours_in_the_charts_that_they_can_fill(cli, wo
     assert "3 curves from other programs" in page and ">Impedance<" in page
     assert "needs an impulse response" in cli("room level.frd", 2).err
     cli("check woofer --golden level.frd --tolerance 1", 4)
+
+
+def test_rew_s_older_text_has_no_stars():
+    Path("new.txt").write_bytes(REW)
+    Path("old.txt").write_bytes(REW.replace(b"* Data start", b"").replace(b"* ", b""))
+    np.testing.assert_array_equal(
+        *(ss.open_curve(f"{each}.txt").response().h for each in ("old", "new"))
+    )
+
+
+@pytest.mark.parametrize("command", ["export box.wav -o out.frd", "eq box.wav --json -o eq.txt"])
+def test_every_command_gates_another_program_s_response_at_its_reflection(cli, command):
+    save("box.wav", np.bincount([2000, 2300], [0.5, 0.25], 9600))
+    said = cli(f"{command} --window direct")
+    if command.startswith("eq"):
+        assert said.json["filters"] == []
+    else:
+        hz, level, _ = np.loadtxt("out.frd", comments="*").T
+        assert level[hz > 300] == pytest.approx(-6.02, abs=0.1)
+
+
+def test_silence_is_no_curve_and_a_plot_does_not_replace_the_filters(cli):
+    save("silence.wav", np.zeros(4096))
+    assert "only zeros" in cli("eq silence.wav -o eq.txt", 1).err
+    assert "its own name" in cli("eq silence.wav -o eq.svg --plot eq.svg", 2).err

@@ -9,7 +9,7 @@ import pytest
 import soundfile
 from hypothesis import given
 from hypothesis import strategies as st
-from kit import ROOT, column, result_json, table
+from kit import ROOT, analyse, column, played, result_json, table
 
 import syncsweep_cli as ss
 from syncsweep_cli.files.documents import read_calibration
@@ -124,3 +124,9 @@ def test_a_damaged_document_gives_a_value_or_an_error(name, data):
     Path("s", name).write_text(json.dumps(content))
     with suppress(ss.SyncsweepError):
         assert READERS[name]() is not None
+
+
+def test_a_result_lists_no_sound_that_was_not_written():
+    sweep = ss.design_sweep(duration_s=1)
+    ss.write_result("out", analyse(sweep, played(sweep), buzz_above=10))
+    assert result_json("out")["sounds"] == [] and not Path("out/buzz.wav").exists()

@@ -9,7 +9,7 @@ import time
 from pathlib import Path
 
 import pytest
-from kit import PROGRAM, ROOT
+from kit import PROGRAM, ROOT, table
 
 import syncsweep_cli as ss
 from syncsweep_cli.files.atomic import Busy, locked
@@ -102,3 +102,64 @@ def test_no_worker_outlives_a_batch_that_is_killed(cli):
     assert "no finished result" in cli("room out", 1).err
     cli(line)
     assert len(open_folder(Path("out")).results) == 24
+
+
+ONE = f"measure --device sim:piston {SMALL.replace(' --force', '')}"
+WRITERS = {
+    "result": ONE,
+    "angles": f"{ONE} --angles 0,10",
+    "levels": f"{ONE} --level -30,-20",
+    "outputs": f"{ONE.replace('piston', 'room')} --each 1,2",
+    "batch": "analyze take.wav --batch --resume --sweep take.wav -o out",
+}
+
+
+@pytest.mark.parametrize("first", WRITERS)
+def test_nothing_replaces_or_hides_another_kind_unless_it_is_forced(cli, first):
+    cli("generate --rate 2000 --f1 40 --f2 800 --duration 0.6 -o take.wav")
+    cli(WRITERS[first])
+    before = sorted(Path("out").rglob("*"))
+    others = [kind for kind in WRITERS if kind != first]
+    for kind in others:
+        cli(WRITERS[kind], 2)
+        assert sorted(Path("out").rglob("*")) == before
+    kind = "batch" if first == "result" else "result"
+    cli(f"{WRITERS[kind]} --force")
+    assert bool(open_folder(Path("out")).manifest) == (kind == "batch")
+    assert Path("out/result.json").exists() == (kind == "result")
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "--mic-cal six.txt",
+        "--window 30ms",
+        "--sensitivity 20Pa",
+        "--device sim:wire",
+        "--loopback none",
+    ],
+)
+def test_angles_are_not_resumed_with_another_setting(cli, change):
+    Path("six.txt").write_text("20 6\n1000 6\n20000 6\n")
+    cli(WRITERS["angles"])
+    assert (
+        change.split()[0] in cli(f"{ONE} --angles 0,10,20 --resume {change}", 2).err.split(":")[1]
+    )
+
+
+def test_someone_else_s_summary_is_no_set(cli):
+    cli(ONE)
+    Path("summary.csv").write_text('name,size\n"12 inch,3\n' + "woofer,1\n" * 20000)
+    cli("show out")
+
+
+@pytest.mark.parametrize("kind", ["levels", "angles"])
+def test_a_stored_series_is_analysed_again(cli, kind):
+    cli(WRITERS[kind] + " --sensitivity 20V --load 8" * (kind == "levels"))
+    cli("analyze out --harmonics 3 -o again")
+    again = open_folder(Path("again"))
+    assert again.manifest == open_folder(Path("out")).manifest
+    assert {ss.read_result(each).separation.harmonics for each in again.results} == {3}
+    if kind == "levels":
+        then, now = (float(table(f"{each}/levels.csv")[1]["watts"]) for each in ("out", "again"))
+        assert now == pytest.approx(then, rel=1e-3)

@@ -4,12 +4,13 @@ from syncsweep_cli import bounds
 from syncsweep_cli.dsp.records.calibration import Card
 from syncsweep_cli.dsp.records.deconvolved import Alignment, Deconvolved
 from syncsweep_cli.dsp.records.take import Take
-from syncsweep_cli.dsp.stimulus.layout import Stimulus
+from syncsweep_cli.dsp.stimulus.layout import Stimulus, stimulus_of
 from syncsweep_cli.dsp.timing.all_inputs import DeconvolvedInputs
 from syncsweep_cli.dsp.timing.clock import Clock
 from syncsweep_cli.dsp.timing.compare import BAND_RATIO, Comparison
 from syncsweep_cli.dsp.timing.cross_check import CrossCheck
 from syncsweep_cli.dsp.timing.drift import MIN_GAIN_DB, blind_drift_of
+from syncsweep_cli.dsp.timing.locate import find_sweeps
 from syncsweep_cli.dsp.timing.select import Selection
 from syncsweep_cli.findings import Finding, finding
 from syncsweep_cli.units import hertz
@@ -184,3 +185,34 @@ def check_repeatability(channel: int, comparison: Comparison, *, of_repeats: boo
         f"{hertz(band_hz[1])}.{used} {CAUSES}"
     )
     return [finding("not_repeatable", message, channel, None, band_hz)]
+
+
+def check_unlisted_cross_check(inputs: DeconvolvedInputs) -> list[Finding]:
+    """Report a cross-check that was recorded, and that the stimulus does not have."""
+    stimulus, take, sweep = inputs.stimulus, inputs.take, inputs.stimulus.sweep
+    if (
+        stimulus.cross_check
+        or stimulus.within
+        or sweep.kind != "synchronized"
+        or not sweep.has_pause
+    ):
+        return []
+    longer, scale = sweep.with_extras(markers=True, cross_check=True), take.rate_hz / sweep.rate_hz
+    short = longer.short_sweep(0)
+    for channel, response in list(inputs.responses.items())[:1]:
+        start = round(response.peak.position)
+        if start < scale * longer.check_room:
+            break
+        before = take.input(channel)[max(start - round(scale * longer.start_sample), 0) : start]
+        found = (
+            find_sweeps(before, stimulus_of(short), take.rate_hz).detections if before.any() else ()
+        )
+        if any(not each.is_tentative for each in found):
+            message = (
+                "A cross-check was recorded before the sweep, and the stimulus has none. The "
+                f"latency therefore reads {longer.check_room / sweep.rate_hz:.2f} s too long. Give "
+                "the sweep.wav that lies beside the recording as `stimulus`, or one made with "
+                "`cross_check`."
+            )
+            return [finding("uncertain_timing", message)]
+    return []

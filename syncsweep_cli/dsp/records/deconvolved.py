@@ -207,7 +207,7 @@ class Alignment:
         ):
             bounds.CHANNEL.check("Channel", channel)
         if self.drift_ppm != "auto":
-            bounds.DRIFT.check("`drift_ppm`", self.drift_ppm or 0)
+            bounds.SPEED_ERROR.check("`drift_ppm`", self.drift_ppm or 0)
         if isinstance(self.latency, Time) and not self.latency.in_samples:
             bounds.LATENCY.check("`latency`", self.latency.value)
         if self.buzz_above is not None:

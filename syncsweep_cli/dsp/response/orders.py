@@ -45,21 +45,20 @@ MARGIN = 0.04
 PerInput = TypeVar("PerInput", Microphone, Sensitivity)
 
 
-def first_reflection_s(deconvolved: Deconvolved, column: int) -> float | None:
-    """The time of the first reflection's peak after time zero, or None if there is none."""
-    source, clock_hz = deconvolved.inputs[column], deconvolved.clock_hz
+def first_reflection_s(
+    h: Array, zero_sample: float, clock_hz: float, source: Input, free_s: float = math.inf
+) -> float | None:
+    """The time of the first reflection's peak after time zero, or None if there is none.
+
+    `h` holds nothing but noise for `free_s` ahead of the direct sound.
+    """
     assert source.band_hz is not None
-    zero, n_search = (
-        round(deconvolved.zero_sample + source.arrival_s * clock_hz),
-        round(SEARCH_S * clock_hz),
-    )
-    n_ahead = round(min(SEARCH_S / 2, deconvolved.sweep.advance_s(2) / 3) * clock_hz)
-    part = excerpt(
-        deconvolved.samples[:, column], zero - n_ahead, n_ahead + n_search + n_ahead // 4
-    )
+    zero, n_search = round(zero_sample + source.arrival_s * clock_hz), round(SEARCH_S * clock_hz)
+    n_ahead = round(min(SEARCH_S / 2, free_s) * clock_hz)
+    part = excerpt(h, zero - n_ahead, n_ahead + n_search + n_ahead // 4)
     size = fast_size(2 * len(part))
     spectrum = np.fft.rfft(fade_ends(part.astype(float), n_ahead // 4, n_ahead // 4), size)
-    grid = log_grid(source.band_hz[0], min(source.band_hz[1], deconvolved.flat_hz))
+    grid = log_grid(*source.band_hz)
     level = band_means(power(spectrum), clock_hz / size, grid / 1.2, grid * 1.2)
     top_hz = float(grid[level >= TOP_FRACTION * level.max()][-1])
     hz = bins_hz(size, clock_hz)
@@ -78,13 +77,12 @@ def first_reflection_s(deconvolved: Deconvolved, column: int) -> float | None:
             stop = peak - width
             before = after[stop - max(round(DECAY_FRACTION * peak), width) : stop]
             if after[peak] > OVER_DECAY * before.max():
-                return float((zero + peak - deconvolved.zero_sample) / clock_hz)
+                return float((zero + peak - zero_sample) / clock_hz)
     return None
 
 
-def gate_before_s(deconvolved: Deconvolved, column: int, reflection_s: float) -> float:
+def gate_before_s(source: Input, reflection_s: float) -> float:
     """Where a gate ends. The reflection sets in as far ahead of its peak as the direct sound."""
-    source = deconvolved.inputs[column]
     delay_s = reflection_s - source.arrival_s
     rise_s = source.arrival_s - source.onset_s
     return reflection_s - min(rise_s + MARGIN * delay_s, delay_s / 2)
@@ -125,12 +123,19 @@ def with_own_gate(
     deconvolved: Deconvolved, column: int, settings: Separation
 ) -> tuple[Separation, float | None]:
     """The settings with one input's gate in place of "direct", and its first reflection's time."""
-    if settings.window != "direct" or deconvolved.inputs[column].band_hz is None:
+    source = deconvolved.inputs[column]
+    if settings.window != "direct" or source.band_hz is None:
         return settings, None
-    reflection_s = first_reflection_s(deconvolved, column)
+    source = replace(
+        source, band_hz=(source.band_hz[0], min(source.band_hz[1], deconvolved.flat_hz))
+    )
+    h, free_s = deconvolved.samples[:, column], deconvolved.sweep.advance_s(2) / 3
+    reflection_s = first_reflection_s(
+        h, deconvolved.zero_sample, deconvolved.clock_hz, source, free_s
+    )
     if reflection_s is None:
         return replace(settings, window=None), None
-    gate = Time(gate_before_s(deconvolved, column, reflection_s))
+    gate = Time(gate_before_s(source, reflection_s))
     return replace(settings, window=gate), reflection_s
 
 

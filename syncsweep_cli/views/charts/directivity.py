@@ -87,8 +87,8 @@ def directivity_charts(found: Directivity) -> list[Chart]:
 
 
 def _closed(angles: Array, db: Array) -> tuple[Array, Array]:
-    """A whole circle has its rear at both ends."""
-    is_whole = angles[-1] == 180 and angles[0] <= -150
+    """The rear lies at both ends, if it is no further from the one side than from the other."""
+    is_whole = angles[-1] == 180 and angles[0] <= max(-150, -angles[-2]) and angles[0] < 0
     return (np.append(-180, angles), np.vstack([db[-1], db])) if is_whole else (angles, db)
 
 

@@ -147,3 +147,10 @@ def test_a_loopback_refutes_a_drift_that_lost_samples_gave_the_markers(rng):
     result = analyse(sweep, hiss(rng, y / 2), hiss(rng, y), loopback=2)
     assert (result.timing.drift_source, result.timing.drift_ppm) == ("loopback", 0)
     assert abs(between(result.response(), 100, 15000)[1][:, 0] - 0.5).max() < 1e-3
+
+
+@pytest.mark.parametrize("is_played", [True, False])
+def test_a_cross_check_that_the_stimulus_lacks_is_noticed(rng, is_played):
+    plain, checked = (ss.design_sweep(duration_s=2, cross_check=each) for each in (False, True))
+    y = played(checked) if is_played else np.pad(played(plain), (checked.check_room, 0))
+    assert codes(analyse(plain, hiss(rng, y))) == ["uncertain_timing"] * is_played
