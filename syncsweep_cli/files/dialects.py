@@ -188,6 +188,8 @@ def _layout_under(titles: list[str], table: Array) -> Layout:
         return Layout(usual)
     spare = [at for at, role in enumerate(roles) if role is None]
     magnitudes = [at for at, role in enumerate(roles) if role == MAGNITUDE] or spare[:1]
+    if not magnitudes and width == 2 and _degrees(titles[1 - frequency]):
+        return Layout(usual, unit="linear", title=titles[1 - frequency])
     if not magnitudes:
         return Layout(usual, _hertz(titles[frequency]))
     phases = [at for at, role in enumerate(roles) if role == PHASE]

@@ -125,6 +125,12 @@ def test_a_phase_is_not_read_as_a_level_whatever_the_titles_say(cli):
         assert "wraps like a phase" in cli("eq table.txt -o eq.txt", 1).err
 
 
+def test_a_table_that_has_lost_its_level_is_refused():
+    Path("table.csv").write_text("Freq(Hz),Phase(deg),Level(dB)\n20,9.5,\n900,1.5,\n9000,-8.5,\n")
+    with pytest.raises(ss.SyncsweepError, match="not in decibels"):
+        ss.read_microphone("table.csv")
+
+
 def test_the_choice_among_curves_side_by_side_is_named(cli):
     head = ['"Near"\t\t"Far"', "\t".join(['"Frequency [Hz]"\t"Level [dB]"'] * 2)]
     Path("two.txt").write_text("\n".join([*head, *(f"{hz}\t80\t{hz}\t70" for hz in HZ)]))
