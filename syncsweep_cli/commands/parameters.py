@@ -131,6 +131,8 @@ class Declared(Generic[Value]):
 
     def __set_name__(self, owner: type, name: str) -> None:
         self.parameter.name = self.name = name
+        if isinstance(self.parameter, click.Argument):
+            self.parameter.opts = [name]
 
     @overload
     def __get__(self, options: None, owner: type) -> Self: ...
