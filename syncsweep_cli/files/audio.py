@@ -5,6 +5,7 @@ import os
 import re
 import struct
 import sys
+import warnings
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -15,9 +16,9 @@ import numpy as np
 import soundfile
 
 from syncsweep_cli import bounds
-from syncsweep_cli.dsp.numerics.arrays import Array, peak_of
+from syncsweep_cli.dsp.numerics.arrays import Array, peak_of, scipy_io
 from syncsweep_cli.dsp.records.take import Origin, Take
-from syncsweep_cli.errors import FileError, UsageError
+from syncsweep_cli.errors import FileError, FileWarning, UsageError
 from syncsweep_cli.files.atomic import replacing, write_bytes
 from syncsweep_cli.files.text import unreadable, what_it_is
 from syncsweep_cli.findings import finding
@@ -36,6 +37,13 @@ BLOCK_FRAMES, CHECKSUM_STEP = 1 << 16, 97
 LARGEST = 2.0**32
 _BITS = {"PCM_S8": 8, "PCM_U8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32}
 _BITS |= {f"ALAC_{bits}": bits for bits in (16, 20, 24, 32)}
+# What a data acquisition program saves. No audio converter takes these.
+_ARRAY_ENDINGS = (".csv", ".txt", ".npy", ".npz", ".mat", ".tdms", ".h5")
+_SAVE_AS_WAV = (
+    "save them as a float WAV file, in Python with soundfile.write('take.wav', "
+    "samples, rate, 'FLOAT')."
+)
+_RATE_NAME = re.compile(r"fs|sr|(sampl(e|ing))?(rate|freq(uency)?)(hz)?")
 _CONTAINERS = {
     ".wav": "WAV",
     ".flac": "FLAC",
@@ -208,6 +216,7 @@ def open_audio(path: Path) -> Iterator[Reader]:
     """Open a file, a pipe, or standard input as `-`."""
     limit = 4 * bounds.MAX_SAMPLES
     data: bytes | None
+    head = b""
     try:
         if path == STANDARD_INPUT:
             if sys.stdin is None or sys.stdin.isatty():
@@ -220,6 +229,8 @@ def open_audio(path: Path) -> Iterator[Reader]:
                 data = head + _slurp(raw, limit) if whole or not head else None
     except OSError as error:
         raise unreadable(path, error) from error
+    if (data or head).startswith(b"MATLAB 5.0") and b"libsndfile" not in (data or head)[:128]:
+        data = _from_matlab(path, data)
     if data == b"":
         raise FileError(f"{path} is empty. Record it again.")
     if data and is_padded(data) and not (data := left_justified(data)):
@@ -233,10 +244,57 @@ def open_audio(path: Path) -> Iterator[Reader]:
         reason = getattr(error, "error_string", "It has no header").rstrip(".")
         is_audio = path.suffix.lower() in _CONTAINERS
         remedy = "" if is_audio else what_it_is(path)
+        if path.suffix.lower() in _ARRAY_ENDINGS:
+            remedy = f"If it holds samples, {_SAVE_AS_WAV}"
         remedy = remedy or f"If it is audio, convert it with: {_conversion(path)}"
         raise FileError(f"Cannot read {path} as audio ({reason}). {remedy}") from error
     with file:
         yield Reader(path, file)
+
+
+def _from_matlab(path: Path, data: bytes | None) -> bytes:
+    """A MAT file's largest array as a WAV file, at the rate that it states.
+
+    libsndfile opens such a file too, but always at 44,100 Hz.
+    """
+    try:
+        found = scipy_io.loadmat(io.BytesIO(data) if data else path)
+    except Exception as error:  # scipy raises errors of many kinds for a damaged file.
+        raise FileError(
+            f"{path} is a MAT file that cannot be read. Save its samples as WAV."
+        ) from error
+    arrays = {
+        re.sub("[^a-z]", "", name.lower()): each
+        for name, each in found.items()
+        if isinstance(each, np.ndarray) and each.dtype.kind in "fi" and each.ndim == 2
+    }
+    rates = [
+        each.item()
+        for name, each in arrays.items()
+        if each.size == 1 and _RATE_NAME.fullmatch(name)
+    ]
+    samples = max(arrays.values(), key=np.size, default=np.zeros((1, 1)))
+    if (
+        len(rates) > 1
+        or min(samples.shape) > bounds.CHANNEL.high
+        or not all(0 < each < 1e7 for each in rates)
+    ):
+        raise FileError(
+            f"{path} does not hold one recording and its rate. Choose its samples, and "
+            f"{_SAVE_AS_WAV}"
+        )
+    if not rates:
+        warnings.warn(f"{path} has no variable fs, so it is read at 44100 Hz.", FileWarning, 1)
+    samples = samples / (2.0 ** (8 * samples.itemsize - 1) if samples.dtype.kind == "i" else 1)
+    wav, rate_hz = io.BytesIO(), round(rates[0]) if rates else 44100
+    soundfile.write(
+        wav,
+        samples if len(samples) > samples.shape[1] else samples.T,
+        rate_hz,
+        "DOUBLE",
+        format="WAV",
+    )
+    return wav.getvalue()
 
 
 def _slurp(stream: Any, limit: int) -> bytes:

@@ -10,7 +10,8 @@ import pytest
 import soundfile
 from hypothesis import given
 from hypothesis import strategies as st
-from kit import PROGRAM, RATE, codes, result_json
+from kit import PROGRAM, RATE, analyse, codes, hiss, played, result_json
+from scipy.io import savemat
 
 import syncsweep_cli as ss
 from syncsweep_cli.files.audio import write_audio
@@ -115,3 +116,22 @@ def test_standard_input(cli):
 @pytest.mark.skipif(os.name == "nt", reason="Windows names are always Unicode")
 def test_a_name_that_is_not_utf_8():
     assert len(read(encoded("WAV"), os.fsdecode(b"caf\xe9.wav")).samples) == len(TONE)
+
+
+@pytest.mark.parametrize("shape", [(1, -1), (-1, 1)])
+def test_a_mat_file_is_read_at_its_own_rate(shape):
+    savemat("take.mat", {"y": np.linspace(-8, 8, 999).reshape(shape), "Fs": 51200.0})
+    take = ss.read_take("take.mat")
+    assert (take.rate_hz, take.samples.shape, take.samples.max()) == (51200, (999, 1), 8)
+
+
+@pytest.mark.parametrize("name", ["take.npy", "take.csv"])
+def test_an_array_gets_advice_that_works(name):
+    (np.save if name.endswith("npy") else np.savetxt)(name, np.ones(99))
+    with pytest.raises(ss.SyncsweepError, match=r"soundfile\.write"):
+        ss.read_take(name)
+
+
+def test_floats_in_volts_have_no_full_scale(rng):
+    sweep = ss.design_sweep(duration_s=1)
+    assert codes(analyse(sweep, hiss(rng, 80 * played(sweep)))) == []

@@ -79,6 +79,9 @@ def check_clipping(segment: Segment, resolution: float) -> list[Finding]:
             f"{segment.where(frame)}. Lower the input gain or `level_dbfs`, and measure again."
         )
         return [segment.finding("clipping", frame, message)]
+    # No converter gives this much, so such floats are volts or the like, and have no full scale.
+    if decibels(peak) > -LOW_HEADROOM_DBFS:
+        return []
     frame = segment.span.start + int(abs(during).argmax())
     message = (
         f"Input {segment.channel} peaks at {decibels(peak):+.1f} dBFS at {segment.where(frame)}, "

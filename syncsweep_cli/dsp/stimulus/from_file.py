@@ -180,8 +180,6 @@ def _sounds(samples: Array, rate_hz: int, least: float) -> list[tuple[int, int]]
     if not len(loud):
         return []
     pause = round(PAUSE_S * rate_hz)
-    breaks = np.flatnonzero(loud[1:, 0] - loud[:-1, 1] > pause)
-    starts, stops = loud[np.append(0, breaks + 1), 0], loud[np.append(breaks, -1), 1]
     # The quietest block's peak is the file's noise: dither, or nothing.
     block = max(pause // 5, 1)
     blocks = height[: len(height) // block * block].reshape(-1, block).max(axis=1, initial=0)
@@ -189,6 +187,10 @@ def _sounds(samples: Array, rate_hz: int, least: float) -> list[tuple[int, int]]
     audible = runs(height > (floor if floor < least / 2 else 0))
     breaks = np.flatnonzero(audible[1:, 0] - audible[:-1, 1] > block)
     firsts, lasts = audible[np.append(0, breaks + 1), 0], audible[np.append(breaks, -1), 1]
+    # True silence parts two sounds even if it is short, since a sweep has none.
+    is_apart = np.diff(np.searchsorted(firsts, loud[:, 0], "right")) > 0
+    breaks = np.flatnonzero(is_apart | (loud[1:, 0] - loud[:-1, 1] > pause))
+    starts, stops = loud[np.append(0, breaks + 1), 0], loud[np.append(breaks, -1), 1]
     sounds: list[tuple[int, int]] = []
     for start, stop in zip(starts.tolist(), stops.tolist(), strict=True):
         first = int(firsts[np.searchsorted(firsts, start, "right") - 1])

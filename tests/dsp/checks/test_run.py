@@ -58,7 +58,7 @@ def test_clipping_and_little_headroom(rng):
     only(analyse(SWEEP, np.clip(1.2 * y, -1, 32767 / 32768)), "clipping", "error")
     only(analyse(SWEEP, 0.95 * y), "low_headroom", "warning")
     # A float recorder has room above full scale.
-    only(analyse(SWEEP, 3 * y), "low_headroom", "warning")
+    assert codes(analyse(SWEEP, 3 * y)) == []
 
 
 def test_zeros_name_the_macos_permission_and_give_no_curve():
