@@ -13,14 +13,14 @@ from contextlib import chdir
 
 import numpy as np
 import soundfile
-from closed_form import Samples, Sandwich
+from closed_form import Samples, Sandwich, over_floor_db
 from speed import PEERS, RATE_HZ, ours
 
 import syncsweep_cli as ss
 from syncsweep_cli.files.result import read_result
 
 F2_HZ, AMPLITUDE, BAND_HZ, N_SEEDS = 4000, 10 ** (-6 / 20), (40, 3200), 5
-NOISE, NOISY_FROM_HZ = 3e-3, 200
+NOISE, NOISY_FROM_HZ, N_RANDOM = 3e-3, 200, 100
 
 
 def peer_responses(python: str, name: str, hz: Samples) -> Samples:
@@ -125,6 +125,11 @@ def main() -> None:
         print(f"{name:12} {error_db:6.1f} dB over {n_orders} order(s)")
     for name, error_db in other_conditions_db().items():
         print(f"{'syncsweep':12} {error_db:6.1f} dB with a 5 s sweep, {name}")
+    over_db = np.array([over_floor_db(seed) for seed in range(1000, 1000 + N_RANDOM)])
+    print(
+        f"{'syncsweep':12} {(over_db > 0).sum()} of {N_RANDOM} random sweeps and devices have a "
+        f"value beyond five times its floor; the worst is {over_db.max():+.1f} dB"
+    )
     print(f"{'model':12} {clip_db:6.1f} dB on a clip through the simulated amplifier")
 
 

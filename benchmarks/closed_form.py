@@ -8,7 +8,11 @@ from numpy.polynomial import Polynomial
 from numpy.typing import NDArray
 from scipy import signal
 
+import syncsweep_cli as ss
+
 Samples = NDArray[Any]
+# A rate, a start frequency and the shortest duration: for a loudspeaker, a line, and a shaker.
+SWEEPS = ((48000, 20, 2), (44100, 20, 1), (96000, 10, 2), (48000, 100, 0.5), (4096, 1, 30))
 
 
 @dataclass(frozen=True)
@@ -58,3 +62,33 @@ class Sandwich:
             [self.harmonic(n + 1, hz, amplitude) for n in range(found.shape[1])]
         )
         return float(20 * np.log10(np.nanmax(abs(found / truth - 1))))
+
+
+def over_floor_db(seed: int) -> float:
+    """The worst error of any row and order over five times its floor, for a random sweep and
+    device.
+
+    A millionth of H1's top is allowed too, since the result is stored in single precision.
+    """
+    rng = np.random.default_rng(seed)
+    rate_hz, f1_hz, duration_s = SWEEPS[seed % len(SWEEPS)]
+    # The fifth order stays under half the rate, so that the polynomial does not alias.
+    f2_hz = rate_hz / 11
+    sweep = ss.design_sweep(
+        f1_hz, f2_hz, duration_s * rng.uniform(1, 2), rate_hz=rate_hz, level_dbfs=-6
+    )
+    strength = rng.choice([0, 10 ** rng.uniform(-3, 0)], p=[0.3, 0.7])
+    device = Sandwich(
+        rate_hz,
+        f2_hz * rng.uniform(0.5, 4),
+        (1, *(strength * rng.uniform(0.1, 0.4, 4))),
+        (f1_hz * rng.uniform(0.5, 4), f2_hz * rng.uniform(0.5, 4)),
+    )
+    y = device(ss.stimulus_frames(sweep)[:, 0])
+    y += 3e-6 * rng.standard_normal(len(y))
+    found = ss.analyze(y, sweep, ss.Alignment(latency=ss.Time(0))).response()
+    truth = np.column_stack(
+        [device.harmonic(n, found.frequency_hz, sweep.amplitude) for n in range(1, 6)]
+    )
+    allowed = 5 * found.noise + 1e-6 * abs(truth).max()
+    return float(20 * np.log10(np.nanmax(abs(found.h - truth) / allowed)))

@@ -113,6 +113,7 @@ KINDS: dict[str, Kind] = {
     "unsteady_latency": _WARNING,
     "early_arrival": _WARNING,
     "overlap": _WARNING,
+    "short_window": _WARNING,
     "no_reflection": _WARNING,
     "early_reflection": _WARNING,
     "several_sweeps": _WARNING,

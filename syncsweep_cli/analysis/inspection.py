@@ -20,6 +20,7 @@ from syncsweep_cli.dsp.numerics.arrays import decibels, power
 from syncsweep_cli.dsp.numerics.curves import Curve
 from syncsweep_cli.dsp.records.result import Channel, Response, Result
 from syncsweep_cli.dsp.response.impedance import impedance_of
+from syncsweep_cli.dsp.response.orders import start_that_reaches, steady_band_hz
 from syncsweep_cli.errors import UntrustedError
 from syncsweep_cli.findings import untrusted_by
 
@@ -42,9 +43,8 @@ def _outcomes(result: Result, limits: Limits) -> list[Outcome]:
     response = result.response(limits.channel)
     outcomes = _response_outcomes(channel, response, limits)
     if limits.thd:
-        outcomes.append(
-            _thd_outcome(channel, response, limits.thd, limits.thd_orders, result.rate_hz)
-        )
+        thd = _thd_outcome(channel, response, limits.thd, limits.thd_orders, result.rate_hz)
+        outcomes.append(_with_remedy(thd, result, limits.thd))
     if limits.golden_thd:
         outcomes.append(thd_against_golden(result, channel, limits))
     relative = decibels(response.relative(response.h))
@@ -52,7 +52,8 @@ def _outcomes(result: Result, limits: Limits) -> list[Outcome]:
         measured = (
             relative[:, order - 2] if order - 2 < relative.shape[1] else response.db() * np.nan
         )
-        outcomes.append(against(f"H{order}", channel, response, measured, mask, -1))
+        outcome = against(f"H{order}", channel, response, measured, mask, -1)
+        outcomes.append(_with_remedy(outcome, result, mask))
     outcomes += _buzz_outcomes(result, channel, response, limits)
     if limits.aliasing and response.alias_db is None:
         message = "the take has no aliasing curve; measure with `aliasing`"
@@ -74,6 +75,21 @@ def _outcomes(result: Result, limits: Limits) -> list[Outcome]:
             )
             outcomes.append(Outcome("delay", channel.channel, margin >= 0, round(margin, 4), "ms"))
     return outcomes
+
+
+def _with_remedy(outcome: Outcome, result: Result, mask: Curve) -> Outcome:
+    """Name the sweep that would do, if a limit on distortion starts within this one's fade."""
+    low_hz = float(mask.frequency_hz[0])
+    if (
+        outcome.margin is not None
+        or result.sweep.kind == "other"
+        or low_hz >= steady_band_hz(result.sweep)[0]
+    ):
+        return outcome
+    return replace(
+        outcome,
+        message=f"{outcome.message}; measure with {start_that_reaches(result.sweep, low_hz)}",
+    )
 
 
 def _impedance_outcomes(

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from syncsweep_cli.dsp.generate import SweptSine
-from syncsweep_cli.dsp.numerics.arrays import TINY, Array, Band, phasor, power, ramp
+from syncsweep_cli.dsp.numerics.arrays import TINY, Array, Band, excerpt, phasor, power, ramp
 from syncsweep_cli.dsp.numerics.curves import Curve
 from syncsweep_cli.dsp.numerics.fourier import band_means, bins_hz, log_grid, resampled_spectrum
 
@@ -33,7 +33,7 @@ class Inverse(NamedTuple):
     `linear` divides by the real stimulus, so it knows the fades, and is good over `band_hz`.
     `harmonic` does the same at low frequencies, which keeps the fade-in's splatter out of
     the harmonics, and is the analytic inverse towards f2 and beyond it.
-    Up to `flat_hz` the fade-out has not raised the gain of `linear`.
+    Up to `flat_hz` the fade-out has not raised the gain of `linear`. `played` is X(f) itself.
     """
 
     size: int
@@ -42,6 +42,7 @@ class Inverse(NamedTuple):
     harmonic: Array | None
     band_hz: Band
     flat_hz: float
+    played: Array
 
     def gain(self, sweep: SweptSine) -> Curve:
         """The magnitude of `linear` over the sweep's band."""
@@ -89,11 +90,14 @@ def design_inverse(sweep: SweptSine, played: Array, rate_hz: float, size: int) -
     swept_hz = sweep.f1_hz, min(sweep.f2_hz, rate_hz / 2)
     band_hz = _driven_band(share > MIN_DRIVE, step_hz, swept_hz)
     flat_hz = _driven_band(share > 0.5, step_hz, band_hz)[1]
+    # Under f1 the sweep's start still tells the response, and a notch there would ring into H1.
+    under = hz < sweep.f1_hz
+    unfaded[under] *= (hz[under] / sweep.f1_hz) ** 4
     divided = _divided_by(spectrum, unfaded)
     # A harmonic's drive is that of its excitation frequency, so it is not divided out here.
     harmonic = _blended(sweep, divided * drive, hz, rate_hz)
     divided *= top_edge(sweep, band_hz[1], hz)
-    return Inverse(size, rate_hz, divided, harmonic, band_hz, flat_hz)
+    return Inverse(size, rate_hz, divided, harmonic, band_hz, flat_hz, spectrum)
 
 
 def design_division(sweep: SweptSine, played: Array, rate_hz: float, size: int) -> Inverse:
@@ -104,7 +108,7 @@ def design_division(sweep: SweptSine, played: Array, rate_hz: float, size: int) 
     smooth = band_means(power(spectrum), rate_hz / size, grid / 1.1, grid * 1.1)
     divided = _divided_by(spectrum, np.interp(hz, grid, smooth))
     divided *= top_edge(sweep, top_hz, hz)
-    return Inverse(size, rate_hz, divided, None, (sweep.f1_hz, top_hz), top_hz / 1.02)
+    return Inverse(size, rate_hz, divided, None, (sweep.f1_hz, top_hz), top_hz / 1.02, spectrum)
 
 
 def impulse_response(spectrum: Array, inverse_filter: Array, n_ahead: int) -> Array:
@@ -116,6 +120,16 @@ def impulse_response(spectrum: Array, inverse_filter: Array, n_ahead: int) -> Ar
     return np.roll(np.fft.irfft(spectrum * inverse_filter), n_ahead)
 
 
+def less_linear(spectrum: Array, inverse: Inverse, windowed: Array, n_ahead: int) -> Array:
+    """Y(f) - X(f) H1(f): the recording without the answer of a `windowed` linear response.
+
+    That answer is far stronger than any harmonic, and the ends of its band would ring into the
+    harmonics' windows. Time zero is at the sample `n_ahead`.
+    """
+    linear = np.roll(excerpt(windowed, 0, inverse.size), -n_ahead)
+    return np.asarray(spectrum - inverse.played * np.fft.rfft(linear))
+
+
 def _on_bins(played: Array, from_hz: float, rate_hz: float, size: int) -> tuple[Array, Array]:
     """X(f) on the recording's bins, and their frequencies, with the first moved off zero."""
     hz = bins_hz(size, rate_hz)
@@ -124,8 +138,8 @@ def _on_bins(played: Array, from_hz: float, rate_hz: float, size: int) -> tuple[
 
 
 def _divided_by(spectrum: Array, usual_power: Array) -> Array:
-    """1 / X(f), held finite wherever X is far under its usual power."""
-    regularised = power(spectrum) + REGULARISATION * usual_power + TINY
+    """1 / X(f), held finite wherever X is far under its usual power, and exact where it is not."""
+    regularised = np.hypot(power(spectrum), 2 * REGULARISATION * usual_power) + TINY
     return np.asarray(spectrum.conj() / regularised, np.complex64)
 
 

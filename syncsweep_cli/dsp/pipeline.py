@@ -92,7 +92,9 @@ def deconvolve(take: Take, stimulus: Stimulus, alignment: Alignment | None = Non
         *check_clock(inputs),
         *check_unlisted_cross_check(inputs),
     ]
-    deconvolved = _with_second_estimates(deconvolved, findings, choice.comparisons, checks)
+    deconvolved = _with_second_estimates(
+        deconvolved, findings, choice.comparisons, checks, alignment.loopback
+    )
     if any(each.code == "clock_mismatch" for each in deconvolved.findings):
         # Drift rotates the phase, and with it the sign of the leading edge.
         unknown = (replace(each, polarity=None) for each in deconvolved.inputs)
@@ -105,6 +107,7 @@ def _with_second_estimates(
     findings: list[Finding],
     of_repeats: dict[int, Comparison],
     checks: dict[int, CrossCheck],
+    loopback: int | None,
 ) -> Deconvolved:
     """Add how each input's estimates compare, and resolve the findings in that light."""
     sources, verified, is_checked = [], set(), False
@@ -113,7 +116,14 @@ def _with_second_estimates(
         crossed = checks[channel].comparison if channel in checks else None
         shown = repeated if crossed is None or (repeated and not repeated.agrees) else crossed
         if shown and shown.n_compared:
-            findings = findings + check_repeatability(channel, shown, of_repeats=shown is repeated)
+            wire = (
+                checks[loopback].comparison
+                if loopback and loopback in checks and shown is crossed
+                else None
+            )
+            findings = findings + check_repeatability(
+                channel, shown, wire, of_repeats=shown is repeated
+            )
             source, is_checked = replace(source, repeat=shown.difference), True
         # Equal repeats verify less, since a leveller does the same to both.
         verified |= {channel} if crossed and crossed.agrees and crossed.difference else set()

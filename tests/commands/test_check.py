@@ -1,4 +1,5 @@
 import os
+import re
 import subprocess
 import sys
 from contextlib import suppress
@@ -10,7 +11,7 @@ import pytest
 import soundfile
 from hypothesis import given
 from hypothesis import strategies as st
-from kit import ROOT, save
+from kit import ROOT, WIRE, save
 from scipy import signal
 
 from syncsweep_cli.errors import SyncsweepError
@@ -164,3 +165,13 @@ def test_thd_sums_its_orders_and_buzz_is_taken_against_the_fundamental(cli):
     buzz = worst(cli, "[buzz]\nmax_db = [[100, -50], [1000, -50]]", 0)
     assert thd["margin"] == pytest.approx(20 * np.log10(10 / 5), abs=0.02)
     assert buzz["margin"] == pytest.approx(10, abs=0.5)
+
+
+def test_a_limit_within_the_fade_names_a_sweep_that_reaches_it(cli):
+    Path("limits.toml").write_text("[thd]\nmax_percent = [[20, 1], [2000, 1]]\n")
+    cli(f"{WIRE} -o unit")
+    advice = re.search(
+        r"(--f1 \S+) and (--duration [\d.]+)", cli("check unit --limits limits.toml", 4).out
+    )
+    cli(f"measure --device sim:wire {advice[1]} {advice[2]} -o again")
+    cli("check again --limits limits.toml")

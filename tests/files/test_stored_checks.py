@@ -1,6 +1,7 @@
 """Stored cross-checks, aliasing, manifests, equalizers and directivity. Never make them again."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -32,7 +33,15 @@ def test_a_result_is_separated_again_with_every_column(cli, name):
     assert {"cross-checked": "h1_repeat_db", "aliasing": "alias_db"}[name] in before[0]
     for column in before[0]:
         old, new = ([float(row[column] or "nan") for row in rows] for rows in (before, after))
-        np.testing.assert_allclose(new, old, atol=0.1, err_msg=column)
+        if not re.fullmatch(r"h\d_(db|deg|noise_db|window_ms)|thd_percent", column):
+            np.testing.assert_allclose(new, old, atol=0.1, err_msg=column)
+    # Near the band's start the responses have become more exact, by less than their floor.
+    old, new = (ss.read_result(each).response() for each in (SAMPLES / name, "again"))
+    assert (
+        np.array_equal(np.isnan(old.h), np.isnan(new.h))
+        and not (abs(new.h - old.h) > new.noise + 0.01 * abs(old.h)).any()
+    )
+    assert not (new.noise < 0.7 * old.noise).any()
 
 
 @pytest.mark.parametrize(("name", "members"), [("levels", 2), ("angles", 3)])

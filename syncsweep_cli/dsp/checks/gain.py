@@ -61,7 +61,8 @@ def check_gain(segment: Segment, residual: Residual, own: DistortionLevel) -> li
     message = (
         f"The background noise of input {segment.channel} {what}, from {segment.where(first)} to "
         f"{segment.where(last)}. If a fan or another noise started or stopped, that is harmless. "
-        f"Otherwise the input's gain moved, and the curves are wrong across that range. {REMEDY}"
+        f"So is a distortion pedal that hides its own hiss while it is driven. Otherwise the "
+        f"input's gain moved, and the curves are wrong across that range. {REMEDY}"
     )
     band_hz = segment.frequency_at(first), segment.frequency_at(last)
     return [segment.finding("gain_change", first, message, band_hz)]

@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from syncsweep_cli.dsp.noise.residual import Residual
+from syncsweep_cli.dsp.noise.spectrogram import by_band
 from syncsweep_cli.dsp.numerics.arrays import excerpt, peak_of, phasor, runs
 from syncsweep_cli.dsp.records.deconvolved import Alignment
 from syncsweep_cli.dsp.records.take import DECAY_S, Segment, Take, Xrun
@@ -33,6 +35,8 @@ MAX_LOST_NOISE = 0.01
 # A decay is cut if its last 10 ms are within 40 dB of the peak, and 12 dB above the noise.
 LAST_S, AUDIBLE, OVER_NOISE = 0.01, 0.01, 4.0
 
+# A resonance that is cut at this fraction of its amplitude reads 0.3 dB low.
+MAX_LEFT = 0.03
 # An output wakes within this time, and within this fraction of the sweep.
 MAX_WAKING_S, MAX_FRACTION = 3.0, 0.6
 # The sweep's level is followed in blocks of this many periods, and at least this fraction of L.
@@ -180,6 +184,28 @@ def _check_decay(segment: Segment) -> list[Finding]:
         f"{segment.channel} still decays, so the top octave is low. Record for longer."
     )
     return [segment.finding("truncated", len(segment.samples), message)]
+
+
+def check_slow_decay(segment: Segment, residual: Residual) -> list[Finding]:
+    """Report a band that still rings when the recording ends, however early it was swept."""
+    levels = residual.levels
+    # The recording's end clicks, so the decay is read a little before it.
+    is_last = levels.recorded & (levels.time_s < levels.span_s[1] - 2 * by_band(levels.blur_s))
+    last = is_last.shape[1] - 1 - is_last[:, ::-1].argmax(axis=1)
+    left = np.minimum(residual.linear, levels.density)[np.arange(len(last)), last]
+    peaks = residual.linear.max(axis=1)
+    has_decayed = levels.delay_s[last] > DECAY_S + 2 * levels.blur_s
+    rings = has_decayed & (peaks > AUDIBLE**2 * peaks.max()) & (left > MAX_LEFT**2 * peaks)
+    rings &= left > OVER_NOISE**2 * residual.steady
+    if not rings.any():
+        return []
+    message = (
+        f"Input {segment.channel} still rings near "
+        f"{hertz(levels.centre_hz[(left * rings).argmax()])} when the recording ends, so the "
+        f"response around that is wrong. Record for longer; a live take does so with a longer "
+        f"`tail_s`."
+    )
+    return [finding("truncated", message, segment.channel)]
 
 
 def check_xruns(

@@ -47,6 +47,17 @@ def check_decay(deconvolved: Deconvolved, result: Result, column: int) -> list[F
     sweep, number = deconvolved.sweep, channel.channel
     time_s, left, late_fraction = _energy_left(linear, channel)
     findings = []
+    asked_s = (
+        settings.window.seconds(deconvolved.rate_hz) if isinstance(settings.window, Time) else 0
+    )
+    if asked_s > linear.window.end_s + 1 / deconvolved.rate_hz:
+        message = (
+            f"The window on input {number} ends at {linear.window.end_s:.2f} s and not "
+            f"{asked_s:g} s, because no more of the response was kept: its decay had met the "
+            f"noise, or the recording had ended. Shorten `window`, or record for longer with "
+            f"`tail_s`."
+        )
+        findings.append(finding("short_window", message, number))
     if automatic and late_fraction > MAX_LEFT_IN_TAIL + _noise_fraction(response):
         message = (
             f"Input {number} still decays {time_s[-1]:.1f} s after its arrival, where the window "

@@ -11,6 +11,7 @@ from syncsweep_cli.dsp.checks.overload import check_clipping, check_overload
 from syncsweep_cli.dsp.checks.recording import (
     check_gaps,
     check_lost_start,
+    check_slow_decay,
     check_truncation,
     check_xruns,
 )
@@ -100,6 +101,7 @@ def check_repeat(
         elif response.residual:
             own = distortion_level(response.residual)
             findings += check_overload(segment, response) if has_card else []
+            findings += check_slow_decay(segment, response.residual)
             sounds = check_interference(segment, response, own)
             sounds = with_aliasing_named(segment, response.residual, own, sounds)
             sounds = check_gain(segment, response.residual, own) + sounds

@@ -1,6 +1,7 @@
 """Checks of the timing: can the drift and time zero be believed, and does H1 repeat?"""
 
 from syncsweep_cli import bounds
+from syncsweep_cli.dsp.checks.recording import DROPOUT_REMEDY
 from syncsweep_cli.dsp.records.calibration import Card
 from syncsweep_cli.dsp.records.deconvolved import Alignment, Deconvolved
 from syncsweep_cli.dsp.records.take import Take
@@ -168,7 +169,9 @@ def _check_plausible(inputs: DeconvolvedInputs, drift_ppm: float) -> list[Findin
     return [finding("uncertain_timing", message)]
 
 
-def check_repeatability(channel: int, comparison: Comparison, *, of_repeats: bool) -> list[Finding]:
+def check_repeatability(
+    channel: int, comparison: Comparison, loopback: Comparison | None, *, of_repeats: bool
+) -> list[Finding]:
     """Say by how much and where the main sweep and the cross-check, or two repeats, differ."""
     if comparison.agrees:
         return []
@@ -180,9 +183,13 @@ def check_repeatability(channel: int, comparison: Comparison, *, of_repeats: boo
     band_hz = round(float(hz[0]) / BAND_RATIO, 1), round(float(hz[-1]) * BAND_RATIO, 1)
     what = "two repeats" if of_repeats else "the sweep and its cross-check"
     used = " Only the repeats that agree with the first were used." if of_repeats else ""
+    causes = CAUSES
+    # A loopback hears neither the device nor the room, and a volume does not turn its phase.
+    if loopback and len(loopback.out_of_phase_hz):
+        causes = f"The loopback shows a jump there, so samples were lost or added. {DROPOUT_REMEDY}"
     message = (
         f"On input {channel}, {what} differ {how} between {hertz(band_hz[0])} and "
-        f"{hertz(band_hz[1])}.{used} {CAUSES}"
+        f"{hertz(band_hz[1])}.{used} {causes}"
     )
     return [finding("not_repeatable", message, channel, None, band_hz)]
 

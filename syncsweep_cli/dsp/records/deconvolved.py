@@ -142,6 +142,7 @@ class Deconvolved:
         buzz_above: As in `Alignment`.
         buzz_sound: The isolated buzz during the sweep, of shape (frames, inputs), to listen to.
         has_aliasing: Whether the aliasing was measured.
+        usual_tail_s: The decay that most frequencies need, if a few need the longer `tail_s`.
     """
 
     samples: Array
@@ -161,6 +162,7 @@ class Deconvolved:
     buzz_above: float | None = None
     buzz_sound: Array | None = None
     has_aliasing: bool = False
+    usual_tail_s: float | None = None
 
 
 @dataclass(frozen=True)

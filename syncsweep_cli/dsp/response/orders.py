@@ -1,6 +1,7 @@
 """Each order's window and band on one input, and the gates that shorten the windows."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
@@ -22,6 +23,7 @@ from syncsweep_cli.dsp.numerics.fourier import band_means, bins_hz, fast_size, l
 from syncsweep_cli.dsp.records.deconvolved import Deconvolved, Input
 from syncsweep_cli.dsp.records.result import Microphone, Separation
 from syncsweep_cli.dsp.separate import WindowedIR, cut_order, order_window
+from syncsweep_cli.dsp.stimulus.layout import Sweep, design_sweep
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.units import Sensitivity, Time
 
@@ -147,13 +149,9 @@ def window_order(
         return None
     low_hz, high_hz = source.band_hz
     if number > 1:
-        # A fade changes the drive, and with it the distortion: only the steady part counts.
-        # The margins are the second order's, the widest, so that THD never lacks it.
-        first_s = sweep.fade_in_samples / sweep.rate_hz + sweep.dwell_s(2 * sweep.f1_hz)
-        last_s = sweep.duration_s - sweep.fade_out_samples / sweep.rate_hz
-        last_s -= sweep.dwell_s(2 * sweep.f2_hz)
-        low_hz = number * max(low_hz, sweep.frequency_at(first_s))
-        high_hz = min(number * min(high_hz, sweep.frequency_at(last_s)), clock_hz / 2)
+        steady_hz = steady_band_hz(sweep)
+        low_hz = number * max(low_hz, steady_hz[0])
+        high_hz = min(number * min(high_hz, steady_hz[1]), clock_hz / 2)
     if low_hz >= high_hz:
         return None
     gate_s = _gate_s(deconvolved, source, settings)
@@ -181,3 +179,26 @@ def _gate_s(deconvolved: Deconvolved, source: Input, settings: Separation) -> fl
             f"arrives, {1000 * source.arrival_s:.2f} ms after time zero. Lengthen it."
         )
     return gate_s
+
+
+def steady_band_hz(sweep: Sweep) -> Band:
+    """The excitation frequencies at which the harmonics are measured.
+
+    A fade changes the drive, and with it the distortion: only the steady part counts. The margins
+    are the second order's, the widest, so that THD never lacks it.
+    """
+    first_s = sweep.fade_in_samples / sweep.rate_hz + sweep.dwell_s(2 * sweep.f1_hz)
+    last_s = sweep.duration_s - sweep.fade_out_samples / sweep.rate_hz
+    return sweep.frequency_at(first_s), sweep.frequency_at(last_s - sweep.dwell_s(2 * sweep.f2_hz))
+
+
+def start_that_reaches(sweep: Sweep, hz: float) -> str:
+    """In words, the sweep whose harmonics are measured from a lower frequency."""
+    for factor in (1, 2, 4):
+        duration_s = float(f"{factor * sweep.duration_s:.2g}")
+        for f1_hz in (float(f"{hz * 0.9**step:.2g}") for step in range(1, 14)):
+            with suppress(UsageError):
+                lower = design_sweep(f1_hz, sweep.f2_hz, duration_s, rate_hz=sweep.rate_hz)
+                if steady_band_hz(lower)[0] <= hz and lower.duration_s < 1.5 * duration_s:
+                    return f"`f1_hz` {f1_hz:g} and `duration_s` {duration_s:g}"
+    return "a lower `f1_hz` and a longer `duration_s`"

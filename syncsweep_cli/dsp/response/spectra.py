@@ -10,16 +10,18 @@ import numpy as np
 
 from syncsweep_cli.dsp.deconvolve import EDGE_WIDTH, analytic_gain, top_edge
 from syncsweep_cli.dsp.numerics.arrays import TINY, Array, Band, power
-from syncsweep_cli.dsp.numerics.curves import smoothed
+from syncsweep_cli.dsp.numerics.curves import running_mean, running_minimum, smoothed
 from syncsweep_cli.dsp.numerics.fourier import bins_hz, fast_size
 from syncsweep_cli.dsp.records.deconvolved import Deconvolved, ExcessNoise, Input
 from syncsweep_cli.dsp.records.result import Response, Separation
-from syncsweep_cli.dsp.response.adaptive import select_windows
+from syncsweep_cli.dsp.response.adaptive import BLENDED_POINTS, NARROW, select_windows
+from syncsweep_cli.dsp.response.edges import edge_error, without_edge_ringing
 from syncsweep_cli.dsp.response.orders import Order
 from syncsweep_cli.dsp.separate import (
     FALL_OF_TAIL,
     WindowedIR,
     frequency_response,
+    order_window,
     shift,
     window_around,
 )
@@ -29,11 +31,15 @@ HUM_RATE_HZ = 4000
 
 
 class Spectrum(NamedTuple):
-    """At each frequency: the complex response, its group delay, and the window's energy."""
+    """At each frequency: the complex response, its group delay, and the window's energy.
+
+    `error` is what the window's slopes are seen to get wrong.
+    """
 
     h: Array
     delay_s: Array
     energy: Array
+    error: Array | float = 0.0
 
 
 def spectrum_at(
@@ -170,9 +176,6 @@ def response_of(
         if not len(out_hz):
             continue
         spectrum = _spectrum(deconvolved, order, out_hz, settings)
-        if order.number == 1:
-            step_rad = np.angle(order.correction(out_hz * 1.005) / order.correction(out_hz * 0.995))
-            delay_ms[points] = 1000 * (spectrum.delay_s + step_rad / (2 * np.pi * 0.01 * out_hz))
         found, floor = spectrum.h, np.full(len(out_hz), np.nan)
         length_s = np.full(len(out_hz), order.windowed.window.end_s - source.onset_s)
         if isinstance(settings.window, Cycles):
@@ -180,25 +183,80 @@ def response_of(
         if source.noise is not None:
             density = partial(_noise_density, deconvolved, source, order, settings.taper)
             floor = noise_floor(order.windowed, density, out_hz, spectrum, settings)
+            if order.number == 1 and deconvolved.usual_tail_s and settings.window in (None, "full"):
+                spectrum, floor, share = _long_where_needed(
+                    deconvolved, source, order, out_hz, spectrum, floor, settings
+                )
+                found, length_s = (
+                    spectrum.h,
+                    share * length_s + (1 - share) * deconvolved.usual_tail_s,
+                )
             if order.number > 1 and settings.window is None:
                 found, floor, length_s = _adapted(
                     deconvolved, source, order, out_hz, found, floor, settings
                 )
-        correction = order.correction(out_hz)
+        if order.number == 1:
+            step_rad = np.angle(order.correction(out_hz * 1.005) / order.correction(out_hz * 0.995))
+            delay_ms[points] = 1000 * (spectrum.delay_s + step_rad / (2 * np.pi * 0.01 * out_hz))
+        correction, floor = order.correction(out_hz), np.hypot(floor, spectrum.error)
         h[points, column] = found / correction / order.phase_correction
         noise[points, column], window_ms[points, column] = floor / abs(correction), 1000 * length_s
+    noise = np.hypot(noise, edge_error(deconvolved, orders, hz, h, noise))
     return Response(source.channel, hz, h, noise, delay_ms, settings.thd_reference, window_ms)
 
 
 def _spectrum(deconvolved: Deconvolved, order: Order, hz: Array, settings: Separation) -> Spectrum:
     if order.number > 1 or not isinstance(settings.window, Time | Cycles):
-        return spectrum_at(
+        found = spectrum_at(
             order.windowed, hz, order.band_hz, settings, with_delay=order.number == 1
         )
+        if (
+            settings.window in (None, "full")
+            and settings.taper == "hann"
+            and not settings.smooth_octaves
+        ):
+            h, error = without_edge_ringing(order, deconvolved.sweep, hz, found.h)
+            return found._replace(h=h, error=error)
+        return found
     sweep, clock_hz = deconvolved.sweep, deconvolved.clock_hz
     size = fast_size(2 * len(order.windowed.samples) + 20 * clock_hz * sweep.l_s / EDGE_WIDTH)
     edge = top_edge(sweep, order.band_hz[1], bins_hz(size, clock_hz))
     return spectrum_against_wire(order.windowed, edge, hz, order.band_hz, settings)
+
+
+def _long_where_needed(
+    deconvolved: Deconvolved,
+    source: Input,
+    order: Order,
+    hz: Array,
+    long: Spectrum,
+    long_floor: Array,
+    settings: Separation,
+) -> tuple[Spectrum, Array, Array]:
+    """H1 and its floor, under the long window only where that holds more than noise; and its share.
+
+    The decay may outlast even the take, so what the long window's last part adds counts as error.
+    """
+
+    def shortened(tail_s: float) -> tuple[Spectrum, Array, Array]:
+        """The response, its floor, and the power that it lacks beyond what noise explains."""
+        window = order_window(deconvolved.sweep, 1, source.onset_s, tail_s)
+        short = order._replace(windowed=replace(order.windowed, window=window))
+        spectrum = _spectrum(deconvolved, short, hz, settings)
+        density = partial(_noise_density, deconvolved, source, short, settings.taper)
+        floor = noise_floor(short.windowed, density, hz, spectrum, settings)
+        chance = NARROW * abs(power(long_floor) - power(floor))
+        return spectrum, floor, np.maximum(power(long.h - spectrum.h) - chance, 0)
+
+    usual, usual_floor, lacking = shortened(deconvolved.usual_tail_s or 0)
+    # A mean of maxima leaves no step in the curve, and is whole wherever it is needed.
+    share = running_mean(1 - running_minimum((lacking == 0) * 1.0, BLENDED_POINTS), BLENDED_POINTS)
+    unsettled = shortened((1 - FALL_OF_TAIL) * deconvolved.tail_s)[2]
+    long_floor = np.sqrt(power(long_floor) + unsettled)
+    blended = Spectrum(
+        *(share * one + (1 - share) * other for one, other in zip(long, usual, strict=True))
+    )
+    return blended, share * long_floor + (1 - share) * usual_floor, share
 
 
 def _noise_density(

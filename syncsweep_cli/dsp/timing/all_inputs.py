@@ -16,15 +16,26 @@ from syncsweep_cli.dsp.stimulus.layout import Stimulus, inverse_of
 from syncsweep_cli.dsp.timing.clock import Clock
 from syncsweep_cli.dsp.timing.one_input import ChannelResponse, deconvolve_input
 from syncsweep_cli.dsp.timing.select import Selection
-from syncsweep_cli.dsp.timing.span import GUARD_S, MARGIN_S, AnalysisSpan, plan_span, tail_s
+from syncsweep_cli.dsp.timing.span import (
+    GUARD_S,
+    MARGIN_S,
+    MIN_TAIL_S,
+    AnalysisSpan,
+    keeping,
+    plan_span,
+    tail_s,
+)
 
+# A resonance lies in a band or two, so the third slowest band speaks for the rest.
+USUAL_RANK = 3
 # With no noise to meet, a decay has ended when it is this far (as power) under the arrival.
 DECAY_RANGE = 1e-9
 # An impulse response is this many times shorter than the sound that it was found in, where a
 # length counts the blocks of this time that share the energy.
 MIN_COMPRESSION, BLOCK_S = 2.0, 0.002
-# A sweep that too few bands can vouch for must be squeezed this many times.
-SURE_COMPRESSION = 8.0
+# An answer that too few bands can vouch for must be squeezed this many times, or its linear
+# response must explain most of what was heard.
+SURE_COMPRESSION, MIN_EXPLAINED = 8.0, 0.5
 
 
 class DeconvolvedInputs(NamedTuple):
@@ -57,7 +68,14 @@ class DeconvolvedInputs(NamedTuple):
             if each:
                 samples[each.first - first :][: len(each.samples), column] = each.samples
         kept_s = span.kept / span.clock_hz - MARGIN_S
-        decays_s = (_decay_s(each) / (1 - FALL_OF_TAIL) for each in responses if each)
+        usual_s, longest_s = (
+            min(
+                max([tail_s(sweep), *(_decay_s(each, rank) for each in responses if each)]),
+                round(kept_s, 3),
+            )
+            for rank in (USUAL_RANK, 1)
+        )
+        usual_s = min(usual_s, max(tail_s(sweep), round(span.decay / span.clock_hz, 3)))
         return Deconvolved(
             samples=samples,
             rate_hz=self.take.rate_hz,
@@ -66,7 +84,8 @@ class DeconvolvedInputs(NamedTuple):
             sweep=sweep,
             timing=timing,
             inputs=tuple(self._input(channel, zero, inverse.band_hz) for channel in channels),
-            tail_s=min(max([tail_s(sweep), *decays_s]), round(kept_s, 3)),
+            tail_s=longest_s,
+            usual_tail_s=usual_s if usual_s < longest_s else None,
             kept_s=kept_s,
             flat_hz=inverse.flat_hz,
             linear_gain=inverse.gain(sweep),
@@ -96,8 +115,9 @@ class DeconvolvedInputs(NamedTuple):
         )
 
 
-def _decay_s(response: ChannelResponse) -> float:
-    """How long the linear response takes to meet the noise, in all but its two slowest bands."""
+def _decay_s(response: ChannelResponse, rank: int) -> float:
+    """The window that holds H1 until it meets the noise, in the band that is the `rank`-th slowest.
+    """
     if response.residual is None:
         return 0.0
     levels, envelope = response.residual.levels, response.residual.linear
@@ -106,7 +126,7 @@ def _decay_s(response: ChannelResponse) -> float:
     )
     above = np.minimum(envelope, levels.density) > least
     lengths_s = np.sort((above & (levels.delay_s > 0)).cumsum(axis=1).argmax(axis=1))
-    return float(levels.delay_s[lengths_s[-min(3, len(lengths_s))]])
+    return float(levels.delay_s[lengths_s[-min(rank, len(lengths_s))]]) / (1 - FALL_OF_TAIL)
 
 
 def deconvolve_inputs(
@@ -114,20 +134,32 @@ def deconvolve_inputs(
 ) -> DeconvolvedInputs:
     """Deconvolve each input that holds the sweep, the loopback too."""
     span = span_of(take, stimulus, selection, clock.rate_hz)
-    responses = {
-        channel: deconvolve_input(
-            take.input(channel), stimulus, detection, clock.lags, span, take.resolution
-        )
-        for channel, detection in selection.detections.items()
-    }
+
+    def deconvolved() -> dict[int, ChannelResponse]:
+        return {
+            channel: deconvolve_input(
+                take.input(channel), stimulus, detection, clock.lags, span, take.resolution
+            )
+            for channel, detection in selection.detections.items()
+        }
+
+    responses = deconvolved()
+    # A frequency has the rest of the sweep to decay in, too. Only a slow one needs that kept.
+    needed_s = max((_decay_s(each, 1) for each in responses.values()), default=0)
+    if (longer := keeping(span, needed_s)) != span:
+        span = longer
+        responses = deconvolved()
 
     def is_answer(channel: int, response: ChannelResponse) -> bool:
         detection, samples = selection.detections[channel], take.input(channel)
-        if response.residual is None:
-            return _compression(samples, response, span) > MIN_COMPRESSION
-        if not detection.is_tentative and response.residual.holds_sweep:
+        if response.residual and not detection.is_tentative and response.residual.holds_sweep:
             return True
-        return _compression(samples, response, span) > SURE_COMPRESSION
+        compression = _compression(samples, response, span)
+        return compression > SURE_COMPRESSION or (
+            compression > MIN_COMPRESSION
+            and not detection.is_tentative
+            and _explained(samples, response, stimulus, span) > MIN_EXPLAINED
+        )
 
     confirmed = {channel: each for channel, each in responses.items() if is_answer(channel, each)}
     return DeconvolvedInputs(take, stimulus, clock, span, confirmed)
@@ -147,6 +179,17 @@ def _compression(samples: Array, response: ChannelResponse, span: AnalysisSpan) 
     heard = excerpt(samples, round(response.peak.position), span.n_sweep + span.decay)
     n_heard = min(n_blocks(heard - heard.mean()), len(response.samples) / n_block)
     return n_heard / (n_blocks(response.samples.astype(float)) + TINY)
+
+
+def _explained(
+    samples: Array, response: ChannelResponse, stimulus: Stimulus, span: AnalysisSpan
+) -> float:
+    """The share of the recording's energy that the linear response gives back."""
+    heard = excerpt(samples, round(response.peak.position), span.n_sweep + span.decay)
+    first = round(response.peak.onset - response.first - GUARD_S * span.clock_hz)
+    linear = excerpt(response.samples, first, round(MIN_TAIL_S * span.clock_hz))
+    answer = inverse_of(stimulus, span.clock_hz, span.size).played * np.fft.rfft(linear, span.size)
+    return float(2 * power(answer).sum() / span.size / (heard.var() * len(heard) + TINY))
 
 
 def span_of(take: Take, stimulus: Stimulus, selection: Selection, clock_hz: float) -> AnalysisSpan:

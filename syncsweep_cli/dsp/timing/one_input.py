@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from syncsweep_cli.dsp.deconvolve import Inverse, bottom_edge_hz, impulse_response
+from syncsweep_cli.dsp.deconvolve import Inverse, bottom_edge_hz, impulse_response, less_linear
 from syncsweep_cli.dsp.noise.floor import noise_density, steady_noise, with_hum_lines
 from syncsweep_cli.dsp.noise.residual import Residual, measure_residual
 from syncsweep_cli.dsp.noise.spectrogram import (
@@ -27,7 +27,7 @@ from syncsweep_cli.dsp.numerics.arrays import (
 )
 from syncsweep_cli.dsp.numerics.curves import Curve
 from syncsweep_cli.dsp.numerics.peaks import Peak, find_direct_sound
-from syncsweep_cli.dsp.separate import FRACTION_BEFORE, splice
+from syncsweep_cli.dsp.separate import FRACTION_BEFORE, order_window, splice
 from syncsweep_cli.dsp.stimulus.layout import Stimulus, Sweep, inverse_of
 from syncsweep_cli.dsp.timing.locate import Detection
 from syncsweep_cli.dsp.timing.span import MARGIN_S, AnalysisSpan, dc_offset, silences, spectrum_of
@@ -103,7 +103,11 @@ def deconvolve_input(
         noise = steady_noise(levels, noise, silence.rounding)
         residual = measure_residual(levels, noise, silence.parts, silence.rounding)
         noise = _with_hum(noise, samples, starts, sweep, clock_hz)
-        harmonics = _retained(spectrum, inverse.harmonic, span)
+        harmonics = _retained(
+            _distortion(spectrum, inverse, response, peak.onset, sweep, span),
+            inverse.harmonic,
+            span,
+        )
         response = splice(response, harmonics, sweep, peak.onset, clock_hz)
     first = detection.frame - span.ahead
     peak = peak._replace(position=first + peak.position, onset=first + peak.onset)
@@ -146,6 +150,15 @@ def _without_rumble(
     kept = spectrum.copy()
     kept[: len(hz)] *= 1 - (1 - trust) * ramp(hz, low_hz, bottom_edge_hz(sweep, low_hz))
     return kept
+
+
+def _distortion(
+    spectrum: Array, inverse: Inverse, linear: Array, onset: float, sweep: Sweep, span: AnalysisSpan
+) -> Array:
+    """The spectrum of all that the `linear` response does not explain."""
+    time_s = (np.arange(len(linear)) - onset) / span.clock_hz
+    weights = order_window(sweep, 1, 0, time_s[-1]).weights(time_s, "hann")
+    return less_linear(spectrum, inverse, linear * weights, span.ahead - span.margin)
 
 
 def _around_arrival(

@@ -53,7 +53,7 @@ def plan_span(
     free_before_s: float = math.inf,
     free_after_s: float = math.inf,
 ) -> AnalysisSpan:
-    """The framing for a recording that goes on for `recorded_s` after the sweep.
+    """The span for a recording that goes on for `recorded_s` after the sweep.
 
     A decay is kept up to the next sound. A sweep that follows with no pause is let in, since
     deconvolution moves it a whole sweep's length away.
@@ -90,6 +90,17 @@ def plan_span(
     return AnalysisSpan(
         clock_hz, margin, n_sweep, decay, ahead, kept, size, free_before_s, free_after_s
     )
+
+
+def keeping(span: AnalysisSpan, decay_s: float) -> AnalysisSpan:
+    """The span with a response that is long enough for a decay, as far as the take holds that."""
+    held = span.n_sweep + span.decay
+    kept = min(round(decay_s * span.clock_hz), held) + round(MARGIN_S * span.clock_hz)
+    if kept <= span.kept:
+        return span
+    # What comes before the sweep lies up to a whole sweep ahead, and must not come round.
+    size = max(span.size, fast_size(max(span.ahead, span.margin + span.n_sweep) + kept))
+    return span._replace(kept=kept, size=size)
 
 
 def silences(

@@ -1,7 +1,18 @@
 import numpy as np
 import pytest
 from closed_form import Sandwich
-from kit import AT_ZERO, RATE, between, butter, butter_response, codes, hiss, on_other_clock
+from kit import (
+    AT_ZERO,
+    RATE,
+    analyse,
+    between,
+    butter,
+    butter_response,
+    codes,
+    hiss,
+    on_other_clock,
+    save,
+)
 from scipy import signal
 
 import syncsweep_cli as ss
@@ -83,3 +94,35 @@ def test_any_other_stimulus_gives_the_linear_response_and_says_why(rng, kind):
 def test_silence_or_a_click_is_no_stimulus(x):
     with pytest.raises(ss.SyncsweepError, match="no sound"):
         discover(x[:, None], RATE)
+
+
+def test_a_chirp_just_before_a_sweep_is_no_part_of_it(rng):
+    t, l_s = np.arange(3 * RATE) / RATE, 0.3
+    chirp = 0.4 * np.sin(2 * np.pi * 2000 * t[:2400] * (1 + 50 * t[:2400])) * np.hanning(2400)
+    sweep = 0.6 * np.sin(2 * np.pi * l_s * np.expm1(t / l_s))
+    x = np.concatenate(
+        [1e-3 * np.sin(5000 * t[:RATE]), chirp, np.zeros(1500), sweep, np.zeros(RATE)]
+    )
+    save("sweep.wav", x)
+    stimulus = ss.read_stimulus("sweep.wav")
+    assert stimulus.sweep.f1_hz == pytest.approx(1, rel=0.02)
+    assert (
+        abs(between(analyse(stimulus, hiss(rng, x)).response(), 20, 15000)[1][:, 0] - 1).max()
+        < 0.01
+    )
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_plucked_notes_are_no_answer_to_a_linear_chirp(seed):
+    rng, t = np.random.default_rng(seed), np.arange(3 * RATE) / RATE
+    save("chirp.wav", 0.5 * np.sin(2 * np.pi * (20 + 3330 * t) * t))
+    partials = np.arange(1, 12)[:, None]
+    notes = [
+        np.exp(-4 * t[:RATE])
+        * (np.sin(2 * np.pi * hz * partials * t[:RATE]) / partials).sum(axis=0)
+        for hz in rng.uniform(100, 250, 8)
+    ]
+    assert (
+        analyse(ss.read_stimulus("chirp.wav"), hiss(rng, 0.2 * np.concatenate(notes), 1e-4)).verdict
+        == "fail"
+    )

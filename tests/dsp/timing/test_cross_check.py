@@ -154,3 +154,11 @@ def test_a_cross_check_that_the_stimulus_lacks_is_noticed(rng, is_played):
     plain, checked = (ss.design_sweep(duration_s=2, cross_check=each) for each in (False, True))
     y = played(checked) if is_played else np.pad(played(plain), (checked.check_room, 0))
     assert codes(analyse(plain, hiss(rng, y))) == ["uncertain_timing"] * is_played
+
+
+def test_a_gap_in_the_cross_check_is_named_where_a_loopback_shows_it(rng):
+    sweep = ss.design_sweep(duration_s=4, cross_check=True)
+    at = sweep.lead_samples + sweep.check_samples * 2 // 3
+    y = np.delete(played(sweep, 0.5), np.s_[at : at + 480])
+    (found,) = analyse(sweep, hiss(rng, y / 2), hiss(rng, y), loopback=2).findings
+    assert "samples were lost" in found.message and "volume" not in found.message

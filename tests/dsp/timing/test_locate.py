@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from kit import RATE, analyse, codes, hiss, late, played
+from kit import RATE, analyse, butter, codes, hiss, in_room, late, played
 
 import syncsweep_cli as ss
 
@@ -30,3 +30,10 @@ def test_a_louder_sound_does_not_hide_the_sweep(sound, seed):
     result = analyse(SWEEP, hiss(rng, late(X, latency) + sound(rng)))
     assert "no_sweep" not in codes(result)
     assert result.timing.latency_samples == pytest.approx(latency, abs=1)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_subwoofer_among_a_rooms_modes_is_found(seed):
+    rng, sweep = np.random.default_rng(seed), ss.design_sweep(15, 20000, 2)
+    y = in_room(butter(butter(played(sweep), 4, 80, "lowpass"), 2, 25, "highpass"), rng, 0.6, 0.3)
+    assert "no_sweep" not in codes(analyse(sweep, hiss(rng, y)))
