@@ -18,7 +18,9 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-RATE_HZ, BATCH_TAKES, RENDER_S = 48000, 40, 120
+from syncsweep_cli.devices.sim_models import InRoom
+
+RATE_HZ, BATCH_TAKES, LINE_UNITS, RENDER_S = 48000, 40, 200, 120
 SYNCSWEEP = [str(Path(sys.executable).with_name("syncsweep"))]
 PEERS = str(Path(__file__).resolve().with_name("peers.py"))
 FLOOR = """
@@ -76,6 +78,19 @@ def make_long_take() -> None:
             file.write(block)
 
 
+def make_system() -> None:
+    """Five loudspeakers and a subwoofer, at three seats."""
+    seconds(ours("generate --each 1-6 --duration 3 -o six.wav"))
+    played = soundfile.read("six.wav")[0].T
+    for seat in range(3):
+        speakers = [InRoom(2 + n / 5, seed=10 * seat + n, crossover_hz=(80, 1e9)) for n in range(5)]
+        speakers.append(InRoom(3, 0.5, (22, 400), 10 * seat + 5, (1e-3, 80)))
+        y = np.sum([each(x, RATE_HZ)[0] for each, x in zip(speakers, played, strict=True)], axis=0)
+        noise = 1e-5 * np.random.default_rng(seat).standard_normal(len(y))
+        soundfile.write("seat.wav", y + noise, RATE_HZ, "FLOAT")
+        seconds(ours(f"analyze seat.wav --sweep six.wav -o seat{seat}"))
+
+
 def make_other_takes() -> None:
     """Another program's sweep, ours with its cross-check, a room, and a loudspeaker's 72 angles."""
     l_s, time_s = 10 / np.log(1000), np.arange(10 * RATE_HZ) / RATE_HZ
@@ -87,6 +102,19 @@ def make_other_takes() -> None:
         noise = 1e-5 * np.random.default_rng(0).standard_normal(len(x))
         soundfile.write(f"{name}_take.wav", x + 0.1 * x**2 + noise, RATE_HZ, "FLOAT")
     seconds(ours("measure --device sim:room -o room"))
+    make_system()
+    seconds(ours("generate --duration 1 -o quick.wav"))
+    x = soundfile.read("quick.wav")[0]
+    for n in range(LINE_UNITS):
+        rng = np.random.default_rng(n)
+        y = rng.normal(1, 0.02) * x + 0.1 * x**2 + 1e-5 * rng.standard_normal(len(x))
+        soundfile.write(f"line{n}.wav", y, RATE_HZ, "FLOAT")
+    seconds(
+        ours(
+            f"analyze {' '.join(f'line{n}.wav' for n in range(LINE_UNITS))} --sweep quick.wav -o "
+            f"line"
+        )
+    )
     for plane in ("hor", "ver"):
         turn = f"--angles -170..180:10 --plane {plane} --duration 1 --window direct"
         seconds(ours(f"measure --device sim:piston {turn} -o polar"))
@@ -134,6 +162,8 @@ def main() -> None:
         "with the cross-check": ours("analyze checked_take.wav --sweep checked.wav -o out"),
         "a foreign sweep": ours("analyze theirs_take.wav --sweep theirs.wav -o out"),
         "eq, 10 filters": ours("eq room -o eq.txt"),
+        "eq, 3 seats of 6 outputs": ours("eq seat0 seat1 seat2 --align -o dsp.txt"),
+        "check, 200 units": ours("check line --golden line/line0 --tolerance 3"),
         "directivity, 72 angles": ours("directivity polar -o spin"),
         "analyze, 100 s": ours("analyze 100s.wav --sweep sweep100.wav -o out"),
         "batch": ours(f"analyze {units} --sweep sweep10.wav --jobs 2 -o batch"),

@@ -2,10 +2,10 @@
 
 from syncsweep_cli.analysis.alignment import Loudspeaker, align_loudspeakers
 from syncsweep_cli.analysis.biquads import Filter
-from syncsweep_cli.analysis.curves import power_mean
+from syncsweep_cli.analysis.curves import complex_sum, power_mean
 from syncsweep_cli.analysis.decay import Waterfall, waterfall
 from syncsweep_cli.analysis.directivity import Directivity, directivity
-from syncsweep_cli.analysis.equalizer import Equalizer, equalize
+from syncsweep_cli.analysis.equalizer import Crossover, Equalizer, Tuning, equalize, tune_system
 from syncsweep_cli.analysis.fidelity import fit_model
 from syncsweep_cli.analysis.hammerstein import Model, render
 from syncsweep_cli.analysis.room import RoomBand, room_parameters
@@ -47,6 +47,7 @@ __all__ = [
     "Buzz",
     "Calibration",
     "Card",
+    "Crossover",
     "Curve",
     "Cycles",
     "Deconvolved",
@@ -74,10 +75,12 @@ __all__ = [
     "SyncsweepError",
     "Take",
     "Time",
+    "Tuning",
     "Waterfall",
     "align_loudspeakers",
     "analyze",
     "analyze_each",
+    "complex_sum",
     "deconvolve",
     "design_sweep",
     "directivity",
@@ -104,6 +107,7 @@ __all__ = [
     "separate",
     "stimulus_frames",
     "stimulus_of",
+    "tune_system",
     "waterfall",
     "write_equalizer",
     "write_frd",

@@ -87,6 +87,15 @@ def coefficients(biquad: Filter, rate_hz: int) -> tuple[Array, Array]:
     return b / a[0], a / a[0]
 
 
+def complex_gain(filters: Sequence[Filter], hz: Array, rate_hz: int) -> Array:
+    """The response of all the filters together, with its phase."""
+    powers = np.exp(-2j * np.pi * np.outer(np.minimum(hz / rate_hz, 0.5), range(3)))
+    pairs = (coefficients(each, rate_hz) for each in filters)
+    return math.prod(
+        ((powers @ b) / (powers @ a) for b, a in pairs), start=np.ones(len(hz), complex)
+    )
+
+
 class Goal(NamedTuple):
     """The deviation to cancel. A `careful` fit boosts gently, inside the band, and cuts more."""
 

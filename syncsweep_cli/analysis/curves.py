@@ -1,4 +1,4 @@
-"""Plain curves: another program's in the form of a result, H1's level, and the mean of several."""
+"""Plain curves: another program's in the form of a result, where a device plays, means and sums."""
 
 import warnings
 from collections.abc import Sequence
@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from syncsweep_cli.dsp.numerics.arrays import TINY, Array, Band, decibels, excerpt, power
-from syncsweep_cli.dsp.numerics.curves import Curve, power_smoothed, smoothed
+from syncsweep_cli.dsp.numerics.arrays import TINY, Array, Band, decibels, excerpt, power, quantile
+from syncsweep_cli.dsp.numerics.curves import Curve, power_smoothed, running_mean, smoothed
 from syncsweep_cli.dsp.numerics.fourier import (
     POINTS_PER_OCTAVE,
     bins_hz,
@@ -27,9 +27,9 @@ from syncsweep_cli.dsp.records.result import (
     Separation,
 )
 from syncsweep_cli.dsp.records.take import Origin
-from syncsweep_cli.dsp.response.metrics import passband
+from syncsweep_cli.dsp.response.metrics import clear_of_noise, passband
 from syncsweep_cli.dsp.response.orders import first_reflection_s, gate_before_s
-from syncsweep_cli.dsp.separate import FALL_OF_TAIL, Window, window_around
+from syncsweep_cli.dsp.separate import FALL_OF_TAIL, Window, shift, window_around
 from syncsweep_cli.dsp.stimulus.layout import Sweep
 from syncsweep_cli.errors import FileWarning, UsageError
 from syncsweep_cli.units import Cycles, Time
@@ -41,6 +41,17 @@ AUDIBLE_HZ, TOP_OF_RATE = (20.0, 20000.0), 0.46
 REACH_S = 0.05
 # A table has no rate. Its minimum phase is that of a filter at this one.
 TABLE_RATE_HZ = 192000
+
+
+# At this ratio to the noise, a curve is right to a decibel.
+MIN_OVER_NOISE = 10.0
+# A device plays where an octave's mean is within this of its top, and moves by less than that from
+# one octave to the next. The gentlest roll-off falls by 6 dB. It ends 3 dB under such a stretch.
+PLAYING_DB, LEVEL_DB, ROLL_OFF_DB = 20.0, 4.5, 3.0
+# Its usual level is taken within this of its top.
+WORKING_DB = 12.0
+# An input that hears an output this much (as power) less than another does holds only crosstalk.
+CROSSTALK = 10 ** (-15 / 10)
 
 
 def _imported(band_hz: Band, rate_hz: int, source: str, settings: Separation) -> Imported:
@@ -231,3 +242,140 @@ def power_mean(results: Sequence[Result], channel: int | None = None) -> Curve:
     if not np.isfinite(db).any():
         raise UsageError("The results have no frequency in common. Measure them with one sweep.")
     return Curve(hz[np.isfinite(db)], db[np.isfinite(db)])
+
+
+def hearing(result: Result) -> list[int]:
+    """The columns of the inputs that hear an output. One ear does not hear the other's earphone."""
+    levels = [
+        np.nansum(power(response.h[:, 0])) * 10 ** ((channel.level_offset_db or 0) / 10)
+        for channel, response in zip(result.channels, result.responses, strict=True)
+    ]
+    return [column for column, each in enumerate(levels) if each >= CROSSTALK * max(levels)]
+
+
+def above_noise(responses: Sequence[Response], hz: Array) -> Array:
+    """Where every response is audible, and well above its noise."""
+    usable: Array = (hz >= AUDIBLE_HZ[0]) & (hz <= AUDIBLE_HZ[1])
+    for response in responses:
+        is_clear = clear_of_noise(response.h[:, 0], response.noise[:, 0], MIN_OVER_NOISE)
+        usable &= np.interp(hz, response.frequency_hz, is_clear) > 0.5
+    return usable
+
+
+def playing_band(hz: Array, db: Array, usable: Array) -> Band | None:
+    """From where a device sets in to where it rolls off, given 48 levels to the octave.
+
+    A roll-off keeps falling. A shelf or a hump, however high, ends in a level stretch.
+    """
+    half = POINTS_PER_OCTAVE // 2
+    if usable.sum() < half:
+        return None
+    level, wide = (10 * np.log10(running_mean(10 ** (db / 10), n + 1)) for n in (half, 2 * half))
+    padded = np.pad(wide, half, "edge")
+    # Within half an octave of an end, only a part of the slope can be seen.
+    octaves = np.convolve(np.ones(len(hz)), np.ones(2 * half), "same")[: len(hz)] / (2 * half)
+    is_level = abs(padded[2 * half :] - padded[: -2 * half]) < LEVEL_DB * octaves**3
+    is_level &= usable & (wide > wide[usable].max() - PLAYING_DB)
+    points = np.flatnonzero(is_level | (usable & (wide == wide[usable].max())))
+    # A peak is no measure of the level, and a device may play more softly at one end than the
+    # other.
+    loud = level[usable & (level > level[usable].max() - WORKING_DB)]
+    usual_db = min(quantile(loud), quantile(level[points], 0.25))
+    low_hz, high_hz = (
+        float(hz[usable & (level > min(usual_db, wide[points[end]]) - ROLL_OFF_DB)][end])
+        for end in (0, -1)
+    )
+    return low_hz, high_hz
+
+
+def response_at(result: Result, column: int, hz: Array) -> Array:
+    """Complex H1 at any frequencies, in its absolute level if it has one. NaN is not measured."""
+    channel, response = result.channels[column], result.responses[column]
+    # The rows lie too far apart to follow a delay, so it is set aside meanwhile.
+    arrival_s = (channel.arrival_ms or 0) / 1000
+    still = response.h[:, 0] * shift(response.frequency_hz, -arrival_s)
+    h = np.interp(hz, response.frequency_hz, still, np.nan, np.nan) * shift(hz, arrival_s)
+    return np.asarray(h * 10 ** ((channel.level_offset_db or 0) / 20))
+
+
+def why_no_time_zero(results: Sequence[Result]) -> str | None:
+    """A sentence on why the results' delays cannot be compared, or None if they can."""
+    if any(isinstance(each, Imported) and not each.has_phase for each in results):
+        return "A curve has no phase."
+    if (
+        any(each.timing.reference == "peak" for each in results)
+        and len({each.timing.latency_samples for each in results}) > 1
+    ):
+        return (
+            "Each take has its time zero at its own peak. Measure them with a `loopback` or a "
+            "`marker_output`, or all in one take with `each`."
+        )
+    if any(found.code == "uncertain_timing" for each in results for found in each.findings):
+        return "The take's timing is uncertain. Measure again, with a `loopback` if you can."
+    return None
+
+
+@validated
+def complex_sum(results: Sequence[Result], channel: int | None = None) -> Result:
+    """Add H1 of several results with its phase, as their sounds add at the microphone.
+
+    Args:
+        results: The drivers or loudspeakers, on one time zero.
+        channel: The input. By default, the first.
+
+    Returns:
+        A result with H1 alone, over the band that all cover.
+
+    Example:
+        >>> import syncsweep_cli as ss
+        >>> wire = ss.measure(ss.design_sweep(duration_s=1), device=lambda frames, rate_hz: frames)
+        >>> round(float(ss.complex_sum([wire, wire]).response().db()[100]))
+        6
+    """
+    alone = [only(each, each.column(channel)) for each in results]
+    for each in alone:
+        each.require_response("a sum")
+    if reason := why_no_time_zero(results):
+        raise UsageError(f"A sum needs one time zero. {reason}")
+    if (
+        len({each.channels[0].level_unit for each in alone if each.impulse_responses}) > 1
+        or not alone
+    ):
+        raise UsageError("Give one or more curves whose levels have the same unit.")
+    first, hz = alone[0], alone[0].response().frequency_hz
+    parts = [response_at(each, 0, hz) for each in alone]
+    total = np.sum(parts, axis=0)
+    if np.isfinite(total).sum() < 3:
+        raise UsageError("The results have no frequency in common. Measure them with one sweep.")
+    delays = (
+        np.interp(hz, each.response().frequency_hz, each.response().group_delay_ms)
+        for each in alone
+    )
+    delay_ms = (sum(h * ms for h, ms in zip(parts, delays, strict=True)) * total.conj()).real / (
+        power(total) + TINY
+    )
+    own = first.channels[0]
+    response = _response(own.channel, hz, total / 10 ** ((own.level_offset_db or 0) / 20), delay_ms)
+    own = replace(
+        own,
+        arrival_ms=min(each.channels[0].arrival_ms or 0 for each in alone),
+        valid_from_hz=max(each.channels[0].valid_from_hz or 0 for each in alone) or None,
+    )
+    return replace(
+        _imported((float(hz[0]), float(hz[-1])), first.rate_hz, "", first.separation),
+        channels=(own,),
+        responses=(response,),
+        timing=first.timing,
+        origin=first.origin,
+        findings=tuple(dict.fromkeys(found for each in results for found in each.findings)),
+    )
+
+
+def own_inputs(result: Result) -> Result:
+    """An output's result, without the inputs that hold only its crosstalk."""
+    columns = hearing(result)
+    return replace(
+        result,
+        channels=tuple(result.channels[n] for n in columns),
+        responses=tuple(result.responses[n] for n in columns),
+    )

@@ -1,19 +1,20 @@
 """`syncsweep eq` fits an equalizer to a curve."""
 
 from pathlib import Path
+from typing import Any
 
 from syncsweep_cli.analysis.curves import levels_of
-from syncsweep_cli.analysis.equalizer import Equalizer, equalize
+from syncsweep_cli.analysis.equalizer import Equalizer, Tuning, equalize, tune_system
 from syncsweep_cli.bounds import Bound
 from syncsweep_cli.commands.options import CHANNEL, STRICT, WritingOptions
 from syncsweep_cli.commands.outcome import exit_code, warn_of_findings
-from syncsweep_cli.commands.output import Output
+from syncsweep_cli.commands.output import Output, with_flags
 from syncsweep_cli.commands.overwrite import lock_and_check
 from syncsweep_cli.commands.parameters import Choice, argument, command, option
 from syncsweep_cli.commands.stored import opened, stored_members
 from syncsweep_cli.errors import UsageError
-from syncsweep_cli.files.documents import document, serialize, write_document
-from syncsweep_cli.files.equalizer import MINIDSP_BIQUADS, write_equalizer
+from syncsweep_cli.files.documents import Document, document, serialize, write_document
+from syncsweep_cli.files.equalizer import MINIDSP_BIQUADS, ONE_OUTPUT_ONLY, write_equalizer
 from syncsweep_cli.files.imports import open_curve
 from syncsweep_cli.files.sets import by_output
 from syncsweep_cli.findings import verdict_of
@@ -27,10 +28,8 @@ from syncsweep_cli.units import (
     parse_window,
     whole_number_in,
 )
-from syncsweep_cli.views.charts.frequency import equalizer_charts
-from syncsweep_cli.views.report import Report, Verdict
-from syncsweep_cli.views.terminal.listings import equalizer_lines
-from syncsweep_cli.views.terminal.screen import Line
+from syncsweep_cli.views.report import equalizer_report
+from syncsweep_cli.views.terminal.screen import Line, counter
 from syncsweep_cli.views.terminal.summary import simulated_note
 from syncsweep_cli.workflows.report import require_report_name, write_report
 
@@ -80,7 +79,7 @@ class EqOptions(WritingOptions):
         "--band",
         "LOW:HIGH",
         parse_band,
-        "Where to correct. [default: where the loudspeaker plays, and the noise allows]",
+        "Where to correct. [default: where the device plays above its noise]",
         general=False,
     )
     max_boost = option(
@@ -109,6 +108,9 @@ class EqOptions(WritingOptions):
         "A slope of the target, per octave. A negative one falls.",
         default="0",
     )
+    align = option(
+        "Fit", "--align", help="For sets from --each, also set each output's delay and polarity."
+    )
     window = option(
         "Fit",
         "--window",
@@ -122,77 +124,110 @@ class EqOptions(WritingOptions):
     strict = STRICT
 
 
-@command(first="output format band filters target plot")
+@command(first="output format align band filters target plot")
 def eq(options: EqOptions, out: Output) -> int:
     """Fit peaking and shelving filters that bring a curve to a target.
 
     A CURVE is a result or another program's curve. Several are seats, and their power mean is
-    corrected. Sets from `--each` get a file for each output.
+    corrected. Sets from `--each` are tuned as one system, into one file for all outputs.
 
     \b
     Examples:
       syncsweep eq left right --plot eq.png -o eq.txt
+      syncsweep eq system --align --format camilladsp --plot tuned.html -o dsp.yml
       syncsweep eq left --band 30:300 --filters 5 --format pipewire -o room.conf
     """
-    folders = opened(out, options.curves)
-    path, groups = options.output, by_output(folders)
+    path, folders = options.output, opened(out, options.curves)
+    outputs = [n for n in by_output(folders) if n]
     if options.format == "minidsp" and options.filters > MINIDSP_BIQUADS:
         raise UsageError(
             f"A miniDSP takes {MINIDSP_BIQUADS} filters, not {options.filters}. Lower --filters."
         )
-    require_report_name(options.plot)
-    files = {n: path.with_stem(f"{path.stem}_output_{n}") if n else path for n in groups}
-    record = path.with_name(f"{path.name}.json")
-    lock_and_check(options, record, *files.values(), *filter(None, [options.plot]))
-    results = stored_members(options, *folders)
-    target = (
-        levels_of([open_curve(options.target)], None, "a target")[0] if options.target else None
-    )
-    fitted = {
-        output: equalize(
-            [results[each] for each in own],
-            n_filters=options.filters,
-            band_hz=options.band,
-            max_boost_db=options.max_boost,
-            smooth_octaves=options.smooth,
-            target=target,
-            tilt_db=options.tilt,
-            rate_hz=options.rate,
-            channel=options.channel,
+    if options.flagged(EqOptions.align) and not outputs:
+        raise UsageError(
+            "--align needs every output on one time zero. Give a set from `measure --each`."
         )
-        for output, own in groups.items()
-    }
-    simulated = any(each.origin.simulated for each in results.values())
-    for source, result in results.items():
-        warn_of_findings(out, str(source), result)
-    for output, each in fitted.items():
-        write_equalizer(files[output], each, options.format)
-        wrote = Line("Wrote", f"{files[output]}{simulated_note(simulated)}")
-        out.say([*[Line("Output", str(output))] * bool(output), *equalizer_lines(each), wrote])
-    if options.plot:
-        _draw(options.plot, path.name, fitted)
-        out.say([Line("Wrote", str(options.plot))])
+    require_report_name(options.plot)
+    files = {n: path.with_stem(f"{path.stem}_output_{n}") for n in outputs}
+    whole = [] if outputs and options.format in ONE_OUTPUT_ONLY else [path]
+    record = path.with_name(f"{path.name}.json")
+    lock_and_check(options, record, *whole, *files.values(), *filter(None, [options.plot]))
+    results = stored_members(options, *folders)
     findings = [finding for each in results.values() for finding in each.findings]
-    described = [
-        {"output": n, "file": files[n], **serialize(each, ("before", "target"))}
-        for n, each in fitted.items()
-    ]
-    body = described[0] if None in fitted else {"outputs": described}
-    content = document(
-        "equalizer", {"verdict": verdict_of(findings), "simulated": simulated} | body
+    simulated = any(each.origin.simulated for each in results.values())
+    body: Document = {"verdict": verdict_of(findings), "simulated": simulated}
+    fitted: Equalizer | Tuning
+    if outputs:
+        seats = [
+            {each.output or 0: results[at] for at, each in one.results.items() if each}
+            for one in folders
+        ]
+        with counter(out.progress, "Fitting", len(outputs)) as advance:
+            fitted = tune_system(seats, align=options.align, progress=advance, **_aim(options))
+        for n, each in fitted.outputs.items():
+            write_equalizer(files[n], each, options.format)
+        body["outputs"] = [_described(each, n, files[n]) for n, each in fitted.outputs.items()]
+        body["crossovers"] = [serialize(each, ("before", "after")) for each in fitted.crossovers]
+        body["file"] = path if whole else None
+    else:
+        fitted = equalize(list(results.values()), **_aim(options))
+        body |= _described(fitted, None, path)
+    for each_path in whole:
+        write_equalizer(each_path, fitted, options.format)
+    named = {str(source): each for source, each in results.items()}
+    report = equalizer_report(path.name, fitted, named, _left_to_do(options, fitted))
+    for name, result in named.items():
+        warn_of_findings(out, name, result)
+    out.say(report.summary)
+    out.note(*report.verdict.remarks)
+    out.say(
+        Line("Wrote", f"{each}{simulated_note(simulated)}") for each in (*whole, *files.values())
     )
-    write_document(record, content)
+    if options.plot:
+        write_report(options.plot, report)
+        out.say([Line("Wrote", str(options.plot))])
+    write_document(record, content := document("equalizer", body))
     out.emit(content)
     return exit_code(findings, options.strict)
 
 
-def _draw(path: Path, title: str, fitted: dict[int | None, Equalizer]) -> None:
-    charts = [
-        chart
-        for n, each in fitted.items()
-        for chart in equalizer_charts(each, f"Output {n}" * bool(n))
-    ]
-    write_report(
-        path,
-        Report(title, Verdict("", "This is a prediction. Measure again to see it."), (), charts),
+def _aim(options: EqOptions) -> dict[str, Any]:
+    """The arguments that one curve and a system have in common."""
+    target = (
+        levels_of([open_curve(options.target)], None, "a target")[0] if options.target else None
     )
+    return {
+        "n_filters": options.filters,
+        "band_hz": options.band,
+        "max_boost_db": options.max_boost,
+        "smooth_octaves": options.smooth,
+        "target": target,
+        "tilt_db": options.tilt,
+        "rate_hz": options.rate,
+        "channel": options.channel,
+    }
+
+
+def _described(fitted: Equalizer, output: int | None, file: Path) -> Document:
+    return {"output": output, "file": file, **serialize(fitted, ("before", "target"))}
+
+
+def _left_to_do(options: EqOptions, fitted: Equalizer | Tuning) -> list[str]:
+    """What the files do not do, in sentences."""
+    notes = list(map(with_flags, fitted.notes)) if isinstance(fitted, Tuning) else []
+    if options.format == "minidsp":
+        notes.append(
+            f"The biquads are right only at {options.rate} Hz. A miniDSP 2x4 HD or Flex runs at "
+            "96000 Hz: give the processor's own rate as --rate."
+        )
+    if isinstance(fitted, Tuning) and options.format in ONE_OUTPUT_ONLY:
+        notes.append("Load each file on its own output. It holds that output's gain and filters.")
+        for n, each in fitted.outputs.items():
+            if each.delay_ms or each.invert:
+                notes.append(
+                    f"By hand, delay output {n} by {each.delay_ms:.2f} "
+                    f"ms{' and invert it' * bool(each.invert)}."
+                )
+    elif isinstance(fitted, Tuning) and fitted.crossovers and not options.align:
+        notes.append("The delays and polarities are left as they are. --align sets them too.")
+    return notes

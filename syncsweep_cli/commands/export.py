@@ -1,21 +1,24 @@
 """`syncsweep export` writes a result in another program's format."""
 
+import os
 from pathlib import Path
 from typing import Any
 
 from syncsweep_cli import bounds
+from syncsweep_cli.analysis.curves import complex_sum, own_inputs
 from syncsweep_cli.commands.options import (
     AVERAGE,
     BITS,
     CHANNEL,
     PHASE,
+    SUM,
     WindowOptions,
     WritingOptions,
 )
 from syncsweep_cli.commands.output import Output
 from syncsweep_cli.commands.overwrite import check_overwrite, lock
 from syncsweep_cli.commands.parameters import Choice, Declared, argument, command, option
-from syncsweep_cli.commands.stored import opened, stored_curve, stored_members
+from syncsweep_cli.commands.stored import opened, stored_members
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.files import exports
@@ -36,7 +39,7 @@ class ExportOptions(WindowOptions, WritingOptions):
         "-o --output",
         "FILE",
         parse_file_name,
-        "The file to write: .frd, .txt, .wav, .pir, .mat or .npz. For a set, a folder.",
+        "The file to write: .frd, .txt, .zma, .wav, .pir, .mat or .npz. For several, a folder.",
         required=True,
         repeated=False,
     )
@@ -44,7 +47,7 @@ class ExportOptions(WindowOptions, WritingOptions):
         "Output",
         "--format",
         "NAME",
-        Choice("frd", "txt", "rew-impulse", "pir", "wav", "mat", "npz"),
+        Choice("frd", "txt", "zma", "rew-impulse", "pir", "wav", "mat", "npz"),
         "The format, where the name's ending does not say it",
         general=False,
     )
@@ -65,6 +68,7 @@ class ExportOptions(WindowOptions, WritingOptions):
     )
     normalize = option(_WAV, "--normalize", help="Scale its peak to -1 dBFS.")
     average = AVERAGE
+    sum = SUM
     channel = CHANNEL
     phase = PHASE
     bits = BITS
@@ -84,10 +88,8 @@ def export(options: ExportOptions, out: Output) -> None:
       syncsweep export system --format frd -o crossover
     """
     path = options.output
-    if len(options.folders) > 1 and not options.average:
-        raise UsageError(
-            f"{len(options.folders)} folders are given for one file. Give one, or add --average."
-        )
+    if options.average and options.sum:
+        raise UsageError("--average and --sum each make one curve of the inputs. Give one.")
     _check_options(options, out)
     targets = _targets(options, opened(out, options.folders))
     lock(options, path, is_folder=path not in targets)
@@ -136,23 +138,38 @@ def _check_options(options: ExportOptions, out: Output) -> None:
 
 def _targets(options: ExportOptions, folders: list[Folder]) -> dict[Path, list[Result]]:
     """Each file to write, with the result or the positions that go into it."""
-    path, first = options.output, folders[0]
-    if not any(each.manifest for each in folders):
-        return {path: [stored_curve(options, each.path) for each in folders]}
-    results = stored_members(options, *folders)
-    name = Path(first.path).resolve().name
+    path, results = options.output, stored_members(options, *folders)
+    if options.sum:
+        return {path: [complex_sum(list(results.values()), options.channel)]}
     if options.average:
         groups = by_output(folders)
-        if len(groups) == 1:
-            return {path: list(results.values())}
-        named = {f"mean of output {n}": [results[at] for at in own] for n, own in groups.items()}
-    else:
-        named = {
-            f"{name} {each.title}": [results[at]] for at, each in first.results.items() if each
+        heard = {
+            at: each if options.channel or None in groups else own_inputs(each)
+            for at, each in results.items()
         }
+        if len(groups) == 1:
+            return {path: list(heard.values())}
+        named = {f"mean of output {n}": [heard[at] for at in own] for n, own in groups.items()}
+    elif len(folders) == 1 and not folders[0].manifest:
+        return {path: list(results.values())}
+    else:
+        named = {}
+        for folder in folders:
+            for at, member in folder.results.items():
+                place = Path(os.path.abspath(at))
+                name = (
+                    f"{place.parent.name} {member.title}"
+                    if member
+                    else place.stem
+                    if at.is_file()
+                    else place.name
+                )
+                named[name] = [results[at]]
+        if len(named) < len(results):
+            raise UsageError("Two of the inputs have the same name. Export them one at a time.")
     if options.format is None:
         raise UsageError(
-            f"{first.path} is a set, and makes {len(named)} files. Give a folder as -o, and add "
-            f"--format frd; or export one result, such as {next(iter(first.results))}."
+            f"That makes {len(named)} files. Give a folder as -o, and add --format frd; or export "
+            f"one result, such as {next(iter(results))}; or add --average or --sum."
         )
     return {path / f"{each}{exports.ENDINGS[options.format]}": own for each, own in named.items()}

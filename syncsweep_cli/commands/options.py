@@ -67,6 +67,11 @@ EACH = option(
 AVERAGE = option(
     "Output", "--average", help="Take the power mean of the folders, as microphone positions."
 )
+SUM = option(
+    "Output",
+    "--sum",
+    help="Add the inputs, or a set's outputs, with their phase. They need one time zero.",
+)
 LOOPBACK = option(
     "Inputs",
     "--loopback",

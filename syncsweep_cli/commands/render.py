@@ -12,6 +12,8 @@ from syncsweep_cli.commands.options import BITS, WritingOptions
 from syncsweep_cli.commands.output import Output
 from syncsweep_cli.commands.overwrite import lock_and_check
 from syncsweep_cli.commands.parameters import argument, command, option
+from syncsweep_cli.devices import sim_models
+from syncsweep_cli.devices.sim_models import LOUDSPEAKERS
 from syncsweep_cli.devices.simulator import model_named
 from syncsweep_cli.dsp.numerics.arrays import TINY, Array, Band, decibels, peak_of, power
 from syncsweep_cli.dsp.numerics.fourier import bins_hz, fast_size
@@ -108,10 +110,20 @@ class _BandMeter:
 
 
 def _simulated(name: str, clips: Iterable[Array], rate_hz: int) -> Iterator[Array]:
-    """Whole clips through a simulated device, one channel at a time."""
-    _, device = model_named(name)
+    """Whole clips through a simulated device, one channel at a time.
+
+    Each channel of a system goes to its own loudspeaker, and all then hold what the microphone
+    hears.
+    """
+    name, device = model_named(name)
+    ways: dict[int, sim_models.Model] = {}
+    if name in ("sim:system", "sim:active"):
+        ways = {1: device, **LOUDSPEAKERS[name]}
     for clip in clips:
-        yield np.column_stack([device(each.astype(float), rate_hz)[0] for each in clip.T])
+        heard = np.column_stack(
+            [ways.get(n, device)(x.astype(float), rate_hz)[0] for n, x in enumerate(clip.T, 1)]
+        )
+        yield np.broadcast_to(heard.sum(axis=1, keepdims=True), heard.shape) if ways else heard
 
 
 def render_file(

@@ -1,14 +1,15 @@
 """`syncsweep report` plots results."""
 
+import os
 from dataclasses import replace
 from pathlib import Path
 
 from syncsweep_cli.commands.check import LimitsOptions, inspected, limits_of
-from syncsweep_cli.commands.options import AVERAGE, CHANNEL, PHASE, WritingOptions
+from syncsweep_cli.commands.options import AVERAGE, CHANNEL, PHASE, SUM, WritingOptions
 from syncsweep_cli.commands.output import Output
 from syncsweep_cli.commands.overwrite import lock_and_check
 from syncsweep_cli.commands.parameters import argument, command, option
-from syncsweep_cli.commands.stored import opened, stored_curve, stored_members
+from syncsweep_cli.commands.stored import opened, stored_members
 from syncsweep_cli.errors import UsageError, unknown
 from syncsweep_cli.files.documents import document
 from syncsweep_cli.units import parse_file_name, parse_path, parse_range
@@ -65,7 +66,11 @@ class ReportOptions(LimitsOptions, WritingOptions):
     )
     percent = option("Output", "--percent", help="Distortion in percent, not dB.")
     relative_to = option(
-        "Output", "--relative-to", "INPUT", parse_path, "Draw each curve less this one."
+        "Output",
+        "--relative-to",
+        "INPUT",
+        parse_path,
+        "Draw each curve less this one. Of a set, each member is drawn less its namesake.",
     )
     x_range = option(
         "Output",
@@ -82,6 +87,7 @@ class ReportOptions(LimitsOptions, WritingOptions):
         "The level axes, such as -40:10. With one plot, its own vertical axis.",
     )
     average = AVERAGE
+    sum = SUM
     phase = PHASE
     channel = CHANNEL
 
@@ -135,12 +141,12 @@ def report(options: ReportOptions, out: Output) -> None:
         options.percent,
         options.phase,
         options.average,
-        _reference(options),
+        options.sum,
         options.x_range,
         options.y_range,
     )
     inspections = [inspected(*each, limits) for each in results.items()] if limits else []
-    content = report_of(traces, drawing, inspections)
+    content = report_of(_with_references(options, out, traces), drawing, inspections)
     if path:
         write_report(path, content)
         out.say([Line("Wrote", str(path))])
@@ -153,15 +159,29 @@ def report(options: ReportOptions, out: Output) -> None:
         figures().show(content.drawn(folded=False), figures().heading_of(content))
 
 
-def _reference(options: ReportOptions) -> Trace | None:
+def _with_references(options: ReportOptions, out: Output, traces: list[Trace]) -> list[Trace]:
+    """Each trace with the curve to draw it against: the one that is given, or its namesake."""
     if options.relative_to is None:
-        return None
-    result = stored_curve(options, options.relative_to)
-    result.require_response("a curve less another")
-    has_channel = any(each.channel == options.channel for each in result.channels)
-    channel = options.channel if has_channel else None
-    trace = traces_of(options.relative_to, result, channel, whole=False)[0]
-    return replace(trace, name=Path(trace.name).name)
+        return traces
+    (folder,) = opened(out, [options.relative_to])
+    results, compared = stored_members(options, folder), []
+    for trace in traces:
+        path = folder.path / Path(trace.name).name if folder.manifest else folder.path
+        if path not in results:
+            raise UsageError(
+                f"{folder.path} has no {path.name} to compare {trace.name} with. Give one of its "
+                f"results."
+            )
+        results[path].require_response("a curve less another")
+        channel = trace.channel.channel if folder.manifest else options.channel
+        has_channel = any(each.channel == channel for each in results[path].channels)
+        reference = traces_of(path, results[path], channel if has_channel else None, whole=False)[0]
+        # A member's own name would be the trace's too, so its set's name goes with it.
+        name = Path(
+            *Path(os.path.abspath(path)).parts[-1 - bool(reference.member or folder.manifest) :]
+        )
+        compared.append(replace(trace, reference=replace(reference, name=str(name))))
+    return compared
 
 
 def _note_missing_letters(out: Output, names: str) -> None:

@@ -143,6 +143,9 @@ class InRoom:
     gain: float = 0.3
     band_hz: tuple[float, float] = (45, 18000)
     seed: int = 1
+    # Fourth-order Linkwitz-Riley slopes under and above its band, and the share of reflected sound.
+    crossover_hz: tuple[float, float] = (1e-3, 1e9)
+    reflections: float = 1.0
 
     def __call__(self, samples: Array, rate_hz: int) -> tuple[Array, Array]:
         time_s = np.arange(round(0.5 * rate_hz)) / rate_hz
@@ -152,7 +155,9 @@ class InRoom:
         def response(s: Array) -> Array:
             walls = np.fft.rfft(echoes, 2 * (len(s) - 1)) / (1 + s / (2 * np.pi * 5000))
             direct = _band(*self.band_hz)(s) * np.exp(-self.distance_m * s / SOUND_M_S)
-            return np.asarray(direct * (1 + 0.35 * np.exp(-0.004 * s) + walls))
+            if self.crossover_hz != InRoom.crossover_hz:
+                direct *= _band(*self.crossover_hz)(s) ** 2
+            return np.asarray(direct * (1 + self.reflections * (0.35 * np.exp(-0.004 * s) + walls)))
 
         return self.gain * filtered(samples, rate_hz, response), samples
 
@@ -184,12 +189,22 @@ class Piston:
         return 0.3 * filtered(samples, rate_hz, response), samples
 
 
-# The room's further loudspeakers, by output: the other of a pair, a subwoofer, and one that is
-# wired the wrong way round.
+_SATELLITE = InRoom(crossover_hz=(80, 1e9))
+# The loudspeakers on the further outputs of each model that has any.
 LOUDSPEAKERS = {
-    2: InRoom(2.3, 0.26, seed=2),
-    4: InRoom(3.0, 0.3, (25, 120), 4),
-    5: InRoom(1.5, -0.2, (80, 18000), 5),
+    # The other of a pair, a subwoofer, and one that is wired the wrong way round.
+    "sim:room": {
+        2: InRoom(2.3, 0.26, seed=2),
+        4: InRoom(3.0, 0.3, (25, 120), 4),
+        5: InRoom(1.5, -0.2, (80, 18000), 5),
+    },
+    # The right satellite, and a subwoofer that is too loud and too far.
+    "sim:system": {
+        2: replace(_SATELLITE, distance_m=2.3, gain=0.26, seed=2),
+        3: InRoom(3.9, 0.5, (22, 400), 4, (1e-3, 80)),
+    },
+    # A tweeter that is too loud, too near, and wired the wrong way round.
+    "sim:active": {2: InRoom(0.96, -0.45, (700, 22000), 2, (2200, 1e9), 0.1)},
 }
 MODELS: dict[str, Model] = {
     "woofer": Woofer(),
@@ -199,6 +214,8 @@ MODELS: dict[str, Model] = {
     "wire": wire,
     "amp": amplifier,
     "room": InRoom(),
+    "system": _SATELLITE,
+    "active": InRoom(1.0, 0.3, (55, 7000), 1, (1e-3, 2200), 0.1),
     "piston": Piston(),
 }
 

@@ -11,6 +11,7 @@ import numpy as np
 from syncsweep_cli.devices.sim_models import (
     LOUDSPEAKERS,
     MODELS,
+    InRoom,
     Model,
     Piston,
     Woofer,
@@ -240,7 +241,14 @@ class Simulator:
         self._faults, self._noise = faults, np.random.default_rng(seed)
         self.has_two_clocks = "drift" in faults
         self._jig: Model | None = None
-        self._loudspeakers = LOUDSPEAKERS if self.name == "sim:room" else {}
+        self._loudspeakers = LOUDSPEAKERS.get(self.name, {})
+        if self.name == "sim:system" and isinstance(self._model, InRoom):
+            # Another seed is another seat, with reflections of its own.
+            self._model = replace(self._model, seed=self._model.seed + 10 * seed)
+            self._loudspeakers = {
+                n: replace(each, seed=each.seed + 10 * seed)
+                for n, each in self._loudspeakers.items()
+            }
         self._n_outputs = max([N_CHANNELS, *self._loudspeakers])
 
     def wire_into(self, jig: Jig, load_ohm: float | None = None) -> None:
@@ -306,7 +314,7 @@ class Simulator:
         first, third = (self._jig or self._model)(played[:, 0], rate_hz)
         for output in loudspeakers:
             first = first + self._loudspeakers[output](played[:, output - 1], rate_hz)[0]
-        if played[:, 2].any():
+        if played[:, 2].any() and 3 not in loudspeakers:
             first = first + filtered(
                 played[:, 2], rate_hz, lambda s: REFERENCE_GAIN * np.exp(-s * REFERENCE_DELAY_S)
             )

@@ -38,7 +38,7 @@ PIR_ARRIVAL_MS = 10
 ROOM, ROOM_TABLE = "room.json", "room.csv"
 _ROOM_COLUMNS = ("channel", "band_hz", *FIGURES, "source", "note", *STRAIGHTNESS)
 DIRECTIVITY, CURVES, BEAMWIDTH = "directivity.json", "cta2034.csv", "beamwidth.csv"
-ENDINGS = {name: f".{name}" for name in ("frd", "txt", "wav", "pir", "mat", "npz")} | {
+ENDINGS = {name: f".{name}" for name in ("frd", "txt", "zma", "wav", "pir", "mat", "npz")} | {
     "rew-impulse": ".txt"
 }
 
@@ -64,15 +64,15 @@ class ExportSettings:
 def export(path: Path, result: Result, settings: ExportSettings) -> str:
     """Write the format that the name's ending asks for. Returns what was written, in words."""
     writers = {"frd": _text, "txt": _text, "wav": _impulse, "mat": _arrays, "npz": _arrays}
-    writers |= {"pir": _pir, "rew-impulse": _rew_impulse}
+    writers |= {"zma": _text, "pir": _pir, "rew-impulse": _rew_impulse}
     kind = settings.kind or path.suffix.lower()[1:]
     if kind not in writers:
         endings = ", ".join(dict.fromkeys(ENDINGS.values()))
         raise UsageError(f"There is no export to {path.name}. End the name in {endings}.")
-    if not result.impulse_responses and kind not in ("frd", "txt"):
-        raise UsageError(
-            f"{result.origin.source} is a table, and has no impulse response. Write .frd or .txt."
-        )
+    if kind == "zma" and not result.is_impedance:
+        raise UsageError("A ZMA file holds an impedance, and this is a response. Write .frd.")
+    if not result.impulse_responses and kind not in ("frd", "txt", "zma"):
+        raise UsageError("A table or a sum has no impulse response. Write .frd or .txt.")
     if not 1 <= settings.order <= (n_orders := result.response().h.shape[1]):
         raise UsageError(
             f"`order` {settings.order} is not in the result, which has 1 to {n_orders}."
@@ -152,7 +152,7 @@ def _ohms(path: Path, result: Result) -> str:
 
 
 def _write_rows(path: Path, comments: list[str], rows: Array, title: str = "SPL(dB)") -> None:
-    gap = "\t" if path.suffix.lower() == ".frd" else " "
+    gap = "\t" if path.suffix.lower() in (".frd", ".zma") else " "
     lines = [f"* {printable(each)}" for each in (*comments, f"Freq(Hz) {title} Phase(degrees)")]
     lines += [f"{hz:.4f}{gap}{level:.5f}{gap}{phase:.5f}" for hz, level, phase in rows]
     write_text(path, "\n".join(lines) + "\n")

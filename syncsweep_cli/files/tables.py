@@ -10,7 +10,7 @@ import numpy as np
 from syncsweep_cli.dsp.numerics.arrays import Array, decibels
 from syncsweep_cli.dsp.numerics.fourier import FREQUENCY_DECIMALS, log_grid
 from syncsweep_cli.dsp.records.result import Buzz, Response, Result
-from syncsweep_cli.dsp.response.impedance import impedance_of, minimum, resonances
+from syncsweep_cli.dsp.response.impedance import box_tuning, impedance_of, minimum, resonances
 from syncsweep_cli.dsp.response.phase import output_spectra
 from syncsweep_cli.errors import FileError
 from syncsweep_cli.files.atomic import write_text
@@ -174,7 +174,7 @@ def table_text(rows: Iterable[Sequence[object]]) -> str:
 def summary_of(result: Result) -> Document:
     """What result.json says about the impedance."""
     curve = impedance_of(result)
-    return {"resonances": resonances(curve), "minimum": minimum(curve)}
+    return {"resonances": resonances(curve), "minimum": minimum(curve), "tuning": box_tuning(curve)}
 
 
 def write_impedance(table: Path, zma: Path, result: Result) -> None:

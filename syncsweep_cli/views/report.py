@@ -3,12 +3,15 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
+from syncsweep_cli.analysis.equalizer import Equalizer, Tuning
 from syncsweep_cli.analysis.limits import Inspection
 from syncsweep_cli.dsp.records.result import Imported, Result
 from syncsweep_cli.findings import verdict_of
 from syncsweep_cli.views.charts.catalogue import Panel
 from syncsweep_cli.views.charts.chart import Chart
+from syncsweep_cli.views.charts.frequency import crossover_chart, equalizer_charts
 from syncsweep_cli.views.charts.traces import PlotSettings
+from syncsweep_cli.views.terminal.listings import equalizer_lines, tuning_lines
 from syncsweep_cli.views.terminal.screen import Line, table
 from syncsweep_cli.views.terminal.summary import count, result_lines, simulated_note, verdict_text
 
@@ -140,16 +143,20 @@ def _settings(result: Result) -> list[Line]:
     return [Line(name, str(value)) for name, value in pairs if value]
 
 
+def findings_section(results: dict[str, Result]) -> list[Section]:
+    findings = [
+        Line(each.code, each.message if len(results) == 1 else f"{name}: {each.message}")
+        for name, result in results.items()
+        for each in result.findings
+    ]
+    return [Section("Findings", findings)] if findings else []
+
+
 def sections_of(results: dict[str, Result], has_findings: bool) -> list[Section]:
     """The findings, unless the verdict `has_findings` already; then figures and settings."""
     own = {name: each for name, each in results.items() if not isinstance(each, Imported)}
     is_one = len(results) == 1
-    findings = [
-        Line(each.code, each.message if is_one else f"{name}: {each.message}")
-        for name, result in own.items()
-        for each in result.findings
-    ]
-    sections = [Section("Findings", findings)] if findings and not has_findings else []
+    sections = [] if has_findings else findings_section(results)
     for name, result in own.items() if len(own) <= MAX_DESCRIBED else ():
         of = "" if is_one else f": {name}"
         note = [Line("Note", result.origin.note)] if result.origin.note and not has_findings else []
@@ -158,3 +165,23 @@ def sections_of(results: dict[str, Result], has_findings: bool) -> list[Section]
             Section(f"Settings{of}", _settings(result), True, result.origin.command),
         ]
     return sections
+
+
+def equalizer_report(
+    title: str, fitted: Equalizer | Tuning, results: dict[str, Result], notes: Sequence[str]
+) -> Report:
+    """The settings first, then the predicted sums, and then each output's curves."""
+    if isinstance(fitted, Tuning):
+        summary, charts = tuning_lines(fitted), list(map(crossover_chart, fitted.crossovers))
+        charts += [
+            chart
+            for n, each in fitted.outputs.items()
+            for chart in equalizer_charts(each, f"Output {n}")
+        ]
+    else:
+        summary, charts = equalizer_lines(fitted), equalizer_charts(fitted)
+    takes = verdict_of_takes(results)
+    verdict = Verdict(
+        takes.status, f"This is a prediction, so measure again to see it. {takes.text}", notes
+    )
+    return Report(title, verdict, summary, charts, sections=findings_section(results))

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from syncsweep_cli.analysis.alignment import align_loudspeakers
 from syncsweep_cli.analysis.compression import Step, steps_of
+from syncsweep_cli.analysis.curves import complex_sum, only
 from syncsweep_cli.analysis.limits import Inspection, Limits
 from syncsweep_cli.dsp.records.result import Imported, Result
 from syncsweep_cli.dsp.records.take import Take
@@ -123,6 +124,31 @@ def _together(
     return step_charts(levels, steps), step_lines(steps)
 
 
+def _sums(traces: Sequence[Trace]) -> list[Trace]:
+    """The sum of each set's outputs on each input, and that of all other traces."""
+    groups: dict[tuple[object, int], list[Trace]] = {}
+    for each in traces:
+        take = (
+            each.member
+            and each.member.output
+            and (each.result.origin.checksum, each.result.origin.source)
+        )
+        groups.setdefault((take, each.channel.channel), []).append(each)
+
+    def summed(name: str, own: Sequence[Trace]) -> Trace:
+        total = complex_sum([only(each.result, each.column) for each in own])
+        return Trace(name, total, mean_points=own[0].n_averaged, is_sum=True)
+
+    sums = []
+    for (_, channel), own in groups.items():
+        name = "Sum" + f", {Path(own[0].name).parent.name or channel}" * (len(groups) > 1)
+        references = [each.reference for each in own if each.reference]
+        sums.append(
+            replace(summed(name, own), reference=summed(name, references) if references else None)
+        )
+    return sums
+
+
 def report_of(
     traces: Sequence[Trace], settings: PlotSettings, inspections: Sequence[Inspection] = ()
 ) -> Report:
@@ -153,7 +179,15 @@ def report_of(
     title = ", ".join(names) if len(names) <= MAX_IN_TITLE else f"{len(names)} results"
     title = shared if shared and len(names) > 1 else title
     sections = sections_of(results, len(results) == 1 and not inspections)
-    return Report(title, verdict, summary, charts, panels_of(traces, settings), sections, settings)
+    return Report(
+        title,
+        verdict,
+        summary,
+        charts,
+        panels_of([*traces, *(_sums(traces) if settings.with_sum else ())], settings),
+        sections,
+        settings,
+    )
 
 
 def write_report(path: Path, report: Report) -> None:

@@ -8,11 +8,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
-from kit import RATE, between
+from kit import PROGRAM, RATE, between
 from scipy import signal
 from servers import require
 
 import syncsweep_cli as ss
+from syncsweep_cli.analysis.biquads import complex_gain
 
 HZ = np.geomspace(20, 20000, 960)
 KNOWN = [
@@ -132,3 +133,39 @@ def test_each_output_of_a_set_gets_its_own_file(cli):
     assert main["band_hz"][1] > 10000 and sub["band_hz"][1] < 200
     assert Path("eq_output_4.txt").read_text().count("Fc") == 2
     assert "--band" in cli("eq seat --band 5:100 -o other.txt", 2).err
+
+
+@pytest.mark.portaudio
+def test_pipewire_gives_each_output_its_own_gain_delay_and_polarity(cli):
+    from desktop import pipewire_desktop
+
+    cli("measure --device sim:active --each 1,2 --duration 1 -o box")
+    said = cli("eq box --align --filters 1 --format pipewire --json -o dsp.conf").json["outputs"]
+    with pipewire_desktop(Path("dsp.conf").read_text()) as desktop:
+        line = "measure --output-device equalizer --input-device laptop --play 1,2 --channels 1,2 "
+        words = [*PROGRAM, *line.split(), "--duration", "2", "--retries", "3", "-o", "out"]
+        subprocess.run(words, env=desktop.env, check=True, capture_output=True)
+    (hz, first), (_, second) = (
+        between(ss.read_result("out").response(n), 30, 16000) for n in (1, 2)
+    )
+    wanted = [
+        10 ** (each["preamp_db"] / 20)
+        * (1 - 2 * each["invert"])
+        * np.exp(-2e-3j * np.pi * hz * each["delay_ms"])
+        * complex_gain([ss.Filter(**own) for own in each["filters"]], hz, RATE)
+        for each in said
+    ]
+    assert any(each["invert"] for each in said) and any(each["delay_ms"] for each in said)
+    assert abs(second[:, 0] / first[:, 0] / (wanted[1] / wanted[0]) - 1).max() < 0.02
+
+
+@pytest.mark.parametrize("target_db", [[0, 0, 0], [0, 0, -35]])
+def test_the_default_band_is_where_the_device_plays_whatever_the_target(target_db):
+    hz = np.geomspace(20, 20000, 200)
+    np.savetxt(
+        "ear.frd",
+        np.column_stack([hz, 16 / (1 + (hz / 130) ** 2) + 9 * np.exp(-(np.log2(hz / 3000) ** 2))]),
+    )
+    target = ss.Curve(np.array([20.0, 10000, 20000]), np.array(target_db, float))
+    low_hz, high_hz = ss.equalize([ss.open_curve("ear.frd")], n_filters=1, target=target).band_hz
+    assert low_hz < 25 and high_hz > 16000

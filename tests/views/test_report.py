@@ -2,6 +2,7 @@
 
 import re
 import subprocess
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -57,8 +58,10 @@ def test_each_loudspeaker_gets_a_mean_of_its_own_seats(cli):
 def test_a_curve_less_another_is_their_ratio(cli):
     cli(f"{WIRE} -o wire")
     cli("measure --device sim:amp --level -40 --duration 1 -o amp")
-    settings = PlotSettings(reference=traces("wire")[0], x_range=(200, 2000), y_range=(0, 10))
-    magnitude, phase, _ = charts_of(traces("amp"), settings)
+    settings = PlotSettings(x_range=(200, 2000), y_range=(0, 10))
+    magnitude, phase, _ = charts_of(
+        [replace(traces("amp")[0], reference=traces("wire")[0])], settings
+    )
     assert np.interp(1000, magnitude.series[0].x, magnitude.series[0].y) == pytest.approx(
         6, abs=0.1
     )

@@ -15,6 +15,8 @@ from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.validation import validated
 
+# A vented box's upper peak lies under this. A higher one is a crossover's.
+MAX_VENTED_HZ = 250.0
 # A resonance stands this much above the lowest point on each side of it.
 MIN_PROMINENCE = 1.1
 
@@ -132,3 +134,13 @@ def minimum(curve: Impedance) -> Extreme | None:
 
 def _extreme(frequency_hz: float, ohms: float) -> Extreme:
     return Extreme(float(f"{frequency_hz:.5g}"), float(f"{ohms:.5g}"))
+
+
+def box_tuning(curve: Impedance) -> Extreme | None:
+    """The dip between a vented box's two peaks in the bass, which lies at its tuning."""
+    peaks = [each.frequency_hz for each in resonances(curve)[:2]]
+    if len(peaks) < 2 or peaks[1] > MAX_VENTED_HZ:
+        return None
+    between = (curve.frequency_hz > peaks[0]) & (curve.frequency_hz < peaks[1])
+    point = int(np.nanargmin(np.where(between, curve.ohms, np.inf)))
+    return _extreme(curve.frequency_hz[point], curve.ohms[point])

@@ -191,11 +191,17 @@ def panels_of(traces: Sequence[Trace], settings: PlotSettings) -> list[Panel]:
     """
     panels, is_asked = [], bool(settings.plots)
     n_shown = sum(each.is_impedance or not each.result.is_impedance for each in traces)
-    usual = _COMPARING if settings.reference else KINDS.values()
+    # A comparison shows its differences, and whatever breaks a limit.
+    is_compared = any(each.reference for each in traces)
+    usual = [
+        kind
+        for kind in KINDS.values()
+        if not is_compared or kind in _COMPARING or Panel(kind, traces).failures
+    ]
     for kind in [KINDS[name] for name in settings.plots] or usual:
         able = [each for each in traces if kind.can_show(each) and (is_asked or kind.suits(each))]
-        if settings.reference and kind in _COMPARING and not kind.can_show(settings.reference):
-            continue
+        if kind in _COMPARING:
+            able = [each for each in able if not each.reference or kind.can_show(each.reference)]
         is_folded = kind.about_method and not is_asked
         if not kind.is_single:
             panels += [Panel(kind, able, "", is_folded)] if able else []

@@ -138,7 +138,13 @@ def pens(traces: Sequence[Trace]) -> list[Pen]:
     """One trace is drawn in the fundamental's colour; several in colours of their own."""
     if len(traces) == 1:
         return [Pen(order_colour(1))]
-    return [Pen(overlay_colour(n), trace.label, n // 4 % 4) for n, trace in enumerate(traces)]
+    sums = [each for each in traces if each.is_sum]
+    return [
+        Pen(THD, each.label, sums.index(each) % 4, 2)
+        if each.is_sum
+        else Pen(overlay_colour(n), each.label, n // 4 % 4)
+        for n, each in enumerate(traces)
+    ]
 
 
 def order_pen(order: int) -> Pen:

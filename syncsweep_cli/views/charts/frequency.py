@@ -1,19 +1,21 @@
 """The charts of the fundamental, with frequency along the bottom."""
 
 import math
+import os
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from syncsweep_cli.analysis.biquads import gain_db
-from syncsweep_cli.analysis.curves import only, power_mean
-from syncsweep_cli.analysis.equalizer import Equalizer
+from syncsweep_cli.analysis.curves import hearing, only, power_mean
+from syncsweep_cli.analysis.equalizer import Crossover, Equalizer
 from syncsweep_cli.dsp.numerics.arrays import Array, decibels, power, quantile
 from syncsweep_cli.dsp.numerics.curves import Curve, running_mean
 from syncsweep_cli.dsp.numerics.fourier import POINTS_PER_OCTAVE
 from syncsweep_cli.dsp.response.metrics import THIRD_OCTAVE_POINTS
 from syncsweep_cli.dsp.response.phase import phase_deg
+from syncsweep_cli.units import hertz, printable
 from syncsweep_cli.views.charts.chart import (
     DEGREES,
     FURTHER_ORDERS,
@@ -71,6 +73,12 @@ def limit_line(mask: Curve, offset_db: float = 0.0, label: str = "Limit") -> Ser
     return Series(mask.frequency_hz, mask.db + offset_db, Pen(LIMIT, label, 1, 1.2))
 
 
+def reference_name(traces: Sequence[Trace]) -> str:
+    """The one reference's name, or the folder that holds several."""
+    names = {each.reference.name for each in traces if each.reference and not each.is_sum}
+    return printable(names.pop() if len(names) == 1 else os.path.commonpath(names))
+
+
 def _response_limits(trace: Trace, shown_offset_db: float) -> list[Series]:
     """The masks, moved into the units of the drawn curve."""
     lines = []
@@ -89,8 +97,10 @@ def _response_limits(trace: Trace, shown_offset_db: float) -> list[Series]:
 def _means(traces: Sequence[Trace]) -> list[tuple[Series, list[Trace]]]:
     """The power mean of each output's traces, and those traces."""
     groups: dict[int | None, list[Trace]] = {}
-    for trace in traces:
-        groups.setdefault(trace.member.output if trace.member else None, []).append(trace)
+    for trace in (each for each in traces if each.result.verdict != "fail" and not each.is_sum):
+        output = trace.member.output if trace.member else None
+        if not output or trace.column in hearing(trace.result):
+            groups.setdefault(output, []).append(trace)
     means = []
     for index, (output, own) in enumerate(groups.items()):
         alone = [only(each.result, each.column) for each in own]
@@ -111,8 +121,8 @@ def level_limits(series: Sequence[Series]) -> tuple[float, float]:
 
 
 def magnitude(traces: Sequence[Trace], settings: PlotSettings) -> Chart:
-    first, reference = traces[0], settings.reference
-    units = {level_unit(each) for each in (*traces, *filter(None, [reference])) if each.has_unit}
+    first, references = traces[0], [each.reference for each in traces if each.reference]
+    units = {level_unit(each) for each in (*traces, *references) if each.has_unit}
     # Levels in different units share an axis only as gains.
     is_absolute = len(units) <= 1
 
@@ -125,22 +135,29 @@ def magnitude(traces: Sequence[Trace], settings: PlotSettings) -> Chart:
     for mean, own in means:
         for trace in own:
             pen = own_pens[trace] if len(means) == 1 else Pen(mean.pen.colour)
-            own_pens[trace] = replace(pen, width=0.5)
+            own_pens[trace] = replace(pen, width=0.9)
+
+    def less_reference(each: Series, trace: Trace) -> Series:
+        if trace.reference is None:
+            return each
+        return replace(
+            each, y=each.y - trace.reference.at(each.x, shown_db(trace.reference, trace.n_averaged))
+        )
+
     series = [
-        Series(each.hz, shown_db(each, each.n_averaged), pen, each.valid())
+        less_reference(Series(each.hz, shown_db(each, each.n_averaged), pen, each.valid()), each)
         for each, pen in own_pens.items()
     ]
-    series += [mean for mean, _ in means]
-    series += _response_limits(first, (first.channel.level_offset_db or 0) * is_absolute)
+    series += [less_reference(mean, own[0]) for mean, own in means]
+    masks = _response_limits(first, (first.channel.level_offset_db or 0) * is_absolute)
+    series += [less_reference(each, first) for each in masks]
     title, unit = "Magnitude", units.pop() if len(units) == 1 else "dB"
-    if reference:
-        less = shown_db(reference, max(each.n_averaged for each in traces))
-        series = [replace(each, y=each.y - reference.at(each.x, less)) for each in series]
+    if references:
         limits = span([each.solid for each in series], 5, 10, MAGNITUDE_SPAN_DB)
-        title, unit = f"Magnitude, less that of {reference.label}", "dB"
+        title, unit = f"Magnitude, less that of {reference_name(traces)}", "dB"
     else:
         limits = level_limits(series)
-    if len(traces) == 1 and not reference:
+    if len(traces) == 1 and not references:
         if first.n_averaged > 1:
             series.insert(0, Series(first.hz, shown_db(first, 1), series[0].pen, style="faint"))
         floor_db = level_db(first, first.response.noise[:, :1])
@@ -194,17 +211,19 @@ def wrapped_phase(trace: Trace, degrees: Array, valid: Array, pen: Pen) -> list[
 
 
 def phase(traces: Sequence[Trace], settings: PlotSettings) -> Chart:
-    reference = settings.reference
-    delays = delays_ms([*traces, *filter(None, [reference])])
+    references = [each.reference for each in traces if each.reference]
+    delays = delays_ms([*traces, *references])
     delays = [0.0] * len(delays) if settings.phase == "minimum" else delays
     series, axis, title = [], DEGREES, "Phase"
-    for trace, pen, delay_ms in zip(traces, pens(traces), delays, strict=False):
+    for index, (trace, pen) in enumerate(zip(traces, pens(traces), strict=True)):
         degrees = phase_deg(trace.result, trace.channel.channel, settings.phase)
-        degrees = degrees + 0.36 * trace.hz * delay_ms
-        if reference:
+        degrees = degrees + 0.36 * trace.hz * delays[index]
+        if reference := trace.reference:
             kind = "unwrapped" if settings.phase == "wrapped" else settings.phase
             other = phase_deg(reference.result, reference.channel.channel, kind)
-            degrees -= reference.at(trace.hz, other + 0.36 * reference.hz * delays[-1])
+            degrees -= reference.at(
+                trace.hz, other + 0.36 * reference.hz * delays[len(traces) + index]
+            )
         if settings.phase == "wrapped":
             series += wrapped_phase(trace, degrees, trace.valid(), pen)
         else:
@@ -214,9 +233,9 @@ def phase(traces: Sequence[Trace], settings: PlotSettings) -> Chart:
             DEGREES, limits=around([each.solid for each in series], (-45, 45)), ticks=None
         )
         title = f"{settings.phase.title()} phase"
-    if reference:
-        title += f", less that of {reference.label}"
-    title += less_title(delays) if len(set(delays)) > 1 or not reference else ""
+    if references:
+        title += f", less that of {reference_name(traces)}"
+    title += less_title(delays) if len(set(delays)) > 1 or not references else ""
     return Chart(title, frequency_axis(traces), axis, tuple(series))
 
 
@@ -227,17 +246,17 @@ def _mean_delay_ms(trace: Trace, n_points: int) -> Array:
 
 
 def group_delay(traces: Sequence[Trace], settings: PlotSettings) -> Chart:
-    series, reference = [], settings.reference
+    series = []
     for trace, pen in zip(traces, pens(traces), strict=True):
         # A derivative lifts the noise, so even a smooth response is drawn as a mean.
         n_points = trace.mean_points or MEAN_POINTS
         delay_ms = _mean_delay_ms(trace, n_points)
-        if reference:
+        if reference := trace.reference:
             delay_ms -= reference.at(trace.hz, _mean_delay_ms(reference, n_points))
         series.append(Series(trace.hz, delay_ms, pen, trace.valid()))
     known = np.concatenate([np.zeros(1), *(each.solid[np.isfinite(each.solid)] for each in series)])
     low, high = min(quantile(known, 0.02), 0), max(quantile(known, 0.98), 0.1)
-    label = f"ms after {reference.label if reference else 'time zero'}"
+    label = f"ms after {reference_name(traces) if traces[0].reference else 'time zero'}"
     axis = Axis(label, (low - 0.08 * (high - low), high + 0.25 * (high - low)), "ms")
     title = f"Group delay{smoothing_title(traces, traces[0].mean_points or MEAN_POINTS)}"
     return Chart(title, frequency_axis(traces), axis, tuple(series))
@@ -269,11 +288,18 @@ def equalizer_charts(eq: Equalizer, caption: str = "") -> list[Chart]:
     levels = Axis(
         "dB", span([np.where(in_band, each.y, np.nan) for each in curves[:2]], 5, 30, 50), "dB"
     )
-    pen = Pen(order_colour(2), "Each filter", width=0.6)
-    filters = [Series(hz, gain_db([each], hz, eq.rate_hz), pen) for each in eq.filters]
+    filters = [
+        Series(
+            hz,
+            gain_db([each], hz, eq.rate_hz),
+            Pen(overlay_colour(n), f"{n + 1}: {hertz(each.frequency_hz)}", width=0.7),
+        )
+        for n, each in enumerate(eq.filters)
+    ]
     filters.append(Series(hz, total, Pen(THD, "All", width=1.8)))
     gains = Axis("dB", around([each.y for each in filters], (-3, 3)), "dB")
-    title = f"The error falls from {eq.error_before_db:.1f} to {eq.error_after_db:.1f} dB rms"
+    title = f"The error goes from {eq.error_before_db:.1f} to {eq.error_after_db:.1f} dB rms"
+    title += f", {' to '.join(map(hertz, eq.band_hz))}"
     return [
         Chart(title, axis, levels, curves, caption=caption),
         Chart(
@@ -284,3 +310,15 @@ def equalizer_charts(eq: Equalizer, caption: str = "") -> list[Chart]:
             caption=caption,
         ),
     ]
+
+
+def crossover_chart(crossover: Crossover) -> Chart:
+    """The sum before and after, over two octaves to each side."""
+    hz, at_hz = crossover.before.frequency_hz, crossover.frequency_hz
+    near = (hz > at_hz / 4) & (hz < 4 * at_hz)
+    series = (
+        Series(hz[near], crossover.before.db[near], Pen(FURTHER_ORDERS, "Before")),
+        Series(hz[near], crossover.after.db[near], Pen(order_colour(1), "Predicted", width=1.8)),
+    )
+    levels = Axis("dB", span([each.y for each in series], 5, 20, 50), "dB")
+    return Chart(f"The sum of {crossover.title}", hertz_axis(*hz[near][[0, -1]]), levels, series)

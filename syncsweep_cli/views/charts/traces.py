@@ -25,15 +25,15 @@ RAGGED_DB, MEAN_POINTS = 0.5, 9
 class PlotSettings:
     """`plots` names the charts, or none for the usual ones. `percent` is for distortion.
 
-    With `average`, the magnitude chart also has each loudspeaker's power mean. With a `reference`,
-    magnitude, phase and group delay are drawn less its own. The ranges are limits for the axes.
+    With `average`, the magnitude chart also has each loudspeaker's power mean. With `with_sum`, the
+    traces' complex sum is drawn too. The ranges are limits for the axes.
     """
 
     plots: tuple[str, ...] = ()
     percent: bool = False
     phase: str = "wrapped"
     average: bool = False
-    reference: "Trace | None" = None
+    with_sum: bool = False
     x_range: Band | None = None
     y_range: Band | None = None
 
@@ -44,7 +44,7 @@ class Trace:
 
     `limits` are those that it was checked against, with these `outcomes`. Its magnitudes are drawn
     as a mean over `mean_points` rows; by default only if they are ragged. `member` is its place in
-    a set.
+    a set. With a `reference`, magnitude, phase and group delay are drawn less that one's.
     """
 
     name: str
@@ -56,6 +56,8 @@ class Trace:
     mean_points: int | None = None
     member: Member | None = None
     outcomes: tuple[Outcome, ...] = ()
+    reference: "Trace | None" = None
+    is_sum: bool = False
 
     @property
     def response(self) -> Response:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from syncsweep_cli.analysis.alignment import Loudspeaker
 from syncsweep_cli.analysis.compression import RatedPower, Step, rated_powers
-from syncsweep_cli.analysis.equalizer import Equalizer
+from syncsweep_cli.analysis.equalizer import Equalizer, Tuning
 from syncsweep_cli.analysis.hammerstein import Model
 from syncsweep_cli.analysis.limits import Inspection
 from syncsweep_cli.analysis.room import FIGURES, Position
@@ -41,6 +41,7 @@ _HEADER = (
     "Range dB",
     "Bend %",
 )
+_YES_OR_NO = {True: "yes", False: "no", None: "-"}
 _DECIMALS = (2, 2, 2, 1, 1, 2, 0, 0, 0)
 
 
@@ -210,6 +211,7 @@ def loudspeaker_lines(speakers: Sequence[Loudspeaker], is_relative: bool) -> lis
         "Polarity",
         "Add ms",
         "Trim dB",
+        "Invert",
     )
     rows = (
         [
@@ -223,22 +225,53 @@ def loudspeaker_lines(speakers: Sequence[Loudspeaker], is_relative: bool) -> lis
             else {1: "normal", -1: "inverted", None: "unclear"}[each.polarity],
             _cell(each.add_delay_ms, 2),
             _cell(each.trim_db, 1),
+            _YES_OR_NO[each.invert],
         ]
         for each in speakers
     )
-    lines = [*table(header, rows), Line("", "Set the last two columns to align the loudspeakers.")]
+    lines = [
+        *table(header, rows),
+        Line("", "Set the last three columns to align the loudspeakers."),
+    ]
     if is_relative:
         lines.append(
             Line("", "There was no loopback, so delays and distances are relative to one of them.")
         )
-    if len({each.polarity for each in speakers} - {None}) > 1:
-        lines.append(Line("", "The polarities differ: swap the wires of the odd loudspeaker."))
-    if any(each.delay_ms is not None and each.polarity is None for each in speakers):
+    # At a crossover an inversion is a setting. Among outputs of one kind it is a fault.
+    alike = [each for each in speakers if each.distance_m is not None and each.invert is not None]
+    if len({each.invert for each in alike}) > 1:
         lines.append(
-            Line(
-                "",
-                "An unclear polarity cannot be told from this take: try both, and keep the "
-                "louder crossover.",
-            )
+            Line("", "The polarities differ: swap the wires of the odd loudspeaker, or invert it.")
         )
+    return lines + [
+        Line("Note", f"Output {each.output}: {each.note}") for each in speakers if each.note
+    ]
+
+
+def tuning_lines(tuning: Tuning) -> list[Line]:
+    """What each output gets, what each crossover gains, and then every output's filters."""
+    rows = (
+        [
+            str(n),
+            " to ".join(map(hertz, each.band_hz)),
+            f"{each.preamp_db:.2f}",
+            _cell(each.delay_ms, 2),
+            _YES_OR_NO[each.invert],
+        ]
+        for n, each in tuning.outputs.items()
+    )
+    lines = table(("Output", "Band", "Gain dB", "Delay ms", "Invert"), rows)
+    lines += [
+        Line(
+            "Sum",
+            f"{each.title} gains {each.loss_before_db - each.loss_after_db:.1f} dB, and is then "
+            f"{each.loss_after_db:.1f} dB under a sum in phase",
+        )
+        for each in tuning.crossovers
+    ]
+    for n, each in tuning.outputs.items():
+        lines += [
+            Line("Output", str(n)),
+            *(line for line in equalizer_lines(each) if line.label != "Preamp"),
+        ]
     return lines

@@ -9,7 +9,7 @@ from syncsweep_cli.dsp.records.calibration import Jig, kind_of
 from syncsweep_cli.dsp.records.deconvolved import Timing
 from syncsweep_cli.dsp.records.result import Channel, Response, Result, Thd
 from syncsweep_cli.dsp.records.take import Origin, in_words
-from syncsweep_cli.dsp.response.impedance import impedance_of, minimum, resonances
+from syncsweep_cli.dsp.response.impedance import box_tuning, impedance_of, minimum, resonances
 from syncsweep_cli.dsp.response.metrics import pass_range, worst_buzz
 from syncsweep_cli.dsp.stimulus.layout import Sweep
 from syncsweep_cli.findings import Finding, verdict_of
@@ -41,6 +41,7 @@ def impedance_lines(result: Result, jig: Jig) -> list[Line]:
     lines = [Line("Jig", f"{jig}; {f'calibrated: {steps}' if steps else 'not calibrated'}")]
     extremes = [
         *(("Peak", each) for each in resonances(curve)[:MAX_PEAKS]),
+        ("Tuning", box_tuning(curve)),
         ("Minimum", minimum(curve)),
     ]
     return lines + [

@@ -3,6 +3,7 @@ import pytest
 from kit import analyse, hiss, played, rows_from
 
 import syncsweep_cli as ss
+from syncsweep_cli.dsp.response.impedance import box_tuning
 
 
 @pytest.mark.parametrize("is_shunt", [False, True])
@@ -29,3 +30,12 @@ def test_the_stated_noise_is_the_error_of_a_resistor_s_curve(rng):
     )
     errors = (found.ohms * np.exp(1j * np.radians(found.degrees)) - 40) / found.noise_ohms
     assert np.mean(abs(errors[100:-10]) ** 2) == pytest.approx(1, abs=0.3)
+
+
+def test_a_vented_box_is_tuned_to_the_dip_between_its_peaks():
+    hz = np.geomspace(10, 2000, 400)
+    s = 1j * hz / 40
+    cone = 1 / (4 * (s + 1 / s) + 1 + 6 / (s + 1 / s + 0.1))
+    assert box_tuning(ss.Impedance(hz, abs(6 + 40 * cone))).frequency_hz == pytest.approx(
+        40, rel=0.03
+    )
