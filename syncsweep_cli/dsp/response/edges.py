@@ -64,10 +64,12 @@ def edge_error(
     for end in (_start(sweep, clear), _stop(sweep, clear)):
         for order in filter(None, orders):
             variance[:, order.number - 1] += _in_window(end, sweep, order, order.number * hz, gain)
-    # Within the fades H1 is divided by a weaker drive, and so is its error.
-    variance[:, 0] *= (
+    # Within the fade-out H1 is divided by a weaker drive, and so is the linear part's click. That
+    # of the fade-in is distortion alone, which fades faster than the drive does.
+    weaker = (
         deconvolved.linear_gain.power_at(hz) / analytic_gain(sweep, hz, deconvolved.clock_hz) ** 2
     )
+    variance[:, 0] *= np.where(hz > np.sqrt(sweep.f1_hz * sweep.f2_hz), weaker, 1)
     return np.sqrt(variance)
 
 
