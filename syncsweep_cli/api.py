@@ -8,6 +8,7 @@ from syncsweep_cli.analysis.directivity import Directivity, directivity
 from syncsweep_cli.analysis.equalizer import Crossover, Equalizer, Tuning, equalize, tune_system
 from syncsweep_cli.analysis.fidelity import fit_model
 from syncsweep_cli.analysis.hammerstein import Model, render
+from syncsweep_cli.analysis.limits import Inspection
 from syncsweep_cli.analysis.room import RoomBand, room_parameters
 from syncsweep_cli.analysis.thiele_small import Driver, fit_driver
 from syncsweep_cli.devices.catalog import DeviceInfo, list_devices
@@ -40,7 +41,9 @@ from syncsweep_cli.files.recording import read_stimulus
 from syncsweep_cli.files.result import read_deconvolved, read_result, write_result
 from syncsweep_cli.findings import Finding
 from syncsweep_cli.units import Cycles, Sensitivity, Time
+from syncsweep_cli.workflows.check import check
 from syncsweep_cli.workflows.measure import measure
+from syncsweep_cli.workflows.report import write_report
 
 __all__ = [
     "Alignment",
@@ -59,6 +62,7 @@ __all__ = [
     "Finding",
     "HostSettings",
     "Impedance",
+    "Inspection",
     "Jig",
     "Loudspeaker",
     "Microphone",
@@ -80,6 +84,7 @@ __all__ = [
     "align_loudspeakers",
     "analyze",
     "analyze_each",
+    "check",
     "complex_sum",
     "deconvolve",
     "design_sweep",
@@ -112,5 +117,6 @@ __all__ = [
     "write_equalizer",
     "write_frd",
     "write_model",
+    "write_report",
     "write_result",
 ]

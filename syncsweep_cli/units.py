@@ -115,13 +115,13 @@ class Sensitivity:
     """
 
     full_scale: float
-    unit: str
+    unit: Literal["Pa", "V", "A"]
     channel: int | None = None
     tone_hz: float | None = None
 
     def __post_init__(self) -> None:
         validate(self)
-        if self.unit not in ("Pa", "V", "A") or not 0 < self.full_scale < 1e9:
+        if not 0 < self.full_scale < 1e9:
             raise UsageError(
                 f"A sensitivity of {self.full_scale:g} {self.unit} is impossible. "
                 "Give a positive number of Pa, V or A."
@@ -345,7 +345,7 @@ def parse_sensitivity(text: str) -> Sensitivity:
     if unit == "dbfs":
         bounds.LEVEL.check("A calibrator's reading of", value)
         return Sensitivity(math.sqrt(2) * CALIBRATOR_PA / 10 ** (value / 20), "Pa", channel, 1000.0)
-    return Sensitivity(value, "Pa" if unit == "pa" else unit[-1].upper(), channel)
+    return Sensitivity(value, "Pa" if unit == "pa" else "V" if unit[-1] == "v" else "A", channel)
 
 
 def hertz(frequency_hz: float) -> str:

@@ -14,7 +14,7 @@ from collections.abc import Callable
 from dataclasses import fields
 from typing import Any, Literal, ParamSpec, TypeVar
 
-from syncsweep_cli.errors import UsageError
+from syncsweep_cli.errors import UsageError, unknown
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
@@ -56,6 +56,8 @@ def converted(value: Any, kind: Any, prepare: Callable[[Any, Any], Any] | None =
                 return tuple(
                     converted(each, own, prepare) for each, own in zip(value, kinds, strict=True)
                 )
+    elif origin is list and isinstance(value, list):
+        return [converted(each, parts[0], prepare) for each in value]
     elif origin is dict and isinstance(value, dict):
         return {name: converted(each, parts[1], prepare) for name, each in value.items()}
     elif isinstance(value, origin) or (
@@ -69,6 +71,8 @@ def _checked(name: str, value: Any, kind: Any) -> Any:
     try:
         return converted(value, kind)
     except TypeError:
+        if typing.get_origin(kind) is Literal and isinstance(value, str):
+            raise unknown(f"`{name}`", value, typing.get_args(kind)) from None
         wanted = " ".join(
             word.rpartition(".")[2]
             for word in inspect.formatannotation(kind).replace("[", "[ ").split()

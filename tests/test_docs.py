@@ -78,6 +78,9 @@ def test_every_help_page_has_an_example_that_runs(cli, readers_files, woofer):
     cli("measure --device sim:piston --duration 1 --angles 0,10 -o polar")
     cli("measure --device sim:room --duration 1 --each 1,2 -o system")
     cli("analyze unit --buzz --force -o unit")
+    for serial in "123":
+        shutil.copytree("unit", f"today/{serial}")
+    shutil.copytree("today", "good-units")
     cli("generate -o take.wav")
     cli("deconvolve take.wav --sweep take.wav -o h.wav")
     order = ("generate", "model")
@@ -149,4 +152,5 @@ def test_a_long_help_page_names_every_option_and_describes_them_on_request(cli):
     flags = {each.flag for each in root.get_command(None, "measure").options.values()}
     short, whole = (cli(f"measure {each}").out for each in ("--help", "--help-all"))
     assert flags <= set(re.findall(r"--[\w-]+", short)) and len(short.splitlines()) < 45
+    assert cli("check --help-all").out == cli("check --help").out
     assert "Sweeps to average" in whole and "Sweeps to average" not in short

@@ -41,7 +41,8 @@ class Equalizer:
     Attributes:
         filters: The filters, by frequency.
         preamp_db: The gain that cancels their highest boost, so that nothing clips. In a system it
-        holds the trim too. rate_hz: The sample rate that they were fitted for.
+            holds the trim too.
+        rate_hz: The sample rate that they were fitted for.
         band_hz: The band in which they were fitted.
         error_before_db: The rms of the smoothed curve less the target, about its own mean.
         error_after_db: The same, with the filters.

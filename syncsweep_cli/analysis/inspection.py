@@ -4,7 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from syncsweep_cli.analysis.golden import left_out, phase_agreement, thd_against_golden
+from syncsweep_cli.analysis.golden import (
+    left_out,
+    phase_agreement,
+    require_alike,
+    thd_against_golden,
+)
 from syncsweep_cli.analysis.limits import (
     PARAMETERS,
     POINT_STEP,
@@ -13,6 +18,7 @@ from syncsweep_cli.analysis.limits import (
     Limits,
     Outcome,
     against,
+    within_range,
 )
 from syncsweep_cli.analysis.thiele_small import fit_driver
 from syncsweep_cli.bounds import MIN_THD_ORDER
@@ -27,11 +33,16 @@ from syncsweep_cli.findings import untrusted_by
 
 def inspect(folder: str, result: Result, limits: list[Limits], strict: bool = False) -> Inspection:
     """Check a result against limits. With `strict`, a take with a warning is not trusted."""
+    tags = result.origin.tags
     if problems := untrusted_by(result.findings, strict):
-        return Inspection(folder, "untrusted", message=problems[0].message)
+        return Inspection(folder, "untrusted", message=problems[0].message, tags=tags)
+    for each in (each for each in limits if each.golden and each.need_same_sweep):
+        require_alike({"the good units": each.golden or result, folder: result})
     outcomes = tuple(outcome for each in limits for outcome in _outcomes(result, each))
     is_good = all(each.passed for each in outcomes)
-    return Inspection(folder, "pass" if is_good else "fail", outcomes, "", left_out(result, limits))
+    return Inspection(
+        folder, "pass" if is_good else "fail", outcomes, "", left_out(result, limits), tags
+    )
 
 
 def _outcomes(result: Result, limits: Limits) -> list[Outcome]:
@@ -46,7 +57,7 @@ def _outcomes(result: Result, limits: Limits) -> list[Outcome]:
         thd = _thd_outcome(channel, response, limits.thd, limits.thd_orders, result.rate_hz)
         outcomes.append(_with_remedy(thd, result, limits.thd))
     if limits.golden_thd:
-        outcomes.append(thd_against_golden(result, channel, limits))
+        outcomes.append(thd_against_golden(result, channel, limits.golden_thd))
     relative = decibels(response.relative(response.h))
     for order, mask in limits.harmonics.items():
         measured = (
@@ -61,6 +72,13 @@ def _outcomes(result: Result, limits: Limits) -> list[Outcome]:
     elif limits.aliasing and response.alias_db is not None:
         db = response.alias_db - response.db()
         outcomes.append(against("aliasing", channel, response, db, limits.aliasing, -1))
+    if limits.thdn and response.thdn_percent is None:
+        message = "the take has no THD+N; measure with `thdn`"
+        outcomes.append(Outcome("THD+N", channel.channel, False, message=message))
+    elif limits.thdn and response.thdn_percent is not None:
+        # A gate does not touch THD+N.
+        ungated, db = replace(channel, valid_from_hz=None), decibels(response.thdn_percent / 100)
+        outcomes.append(against("THD+N", ungated, response, db, limits.thdn, -1))
     if limits.impedance:
         outcomes += _impedance_outcomes(result, channel, response, limits.impedance)
     if limits.polarity or (limits.golden and limits.golden.impulse_responses):
@@ -70,10 +88,9 @@ def _outcomes(result: Result, limits: Limits) -> list[Outcome]:
             message = "the take has no time zero but its own peak; measure with `loopback`"
             outcomes.append(Outcome("delay", channel.channel, False, message=message))
         else:
-            margin = min(
-                channel.arrival_ms - limits.delay_ms[0], limits.delay_ms[1] - channel.arrival_ms
+            outcomes.append(
+                within_range("delay", channel.channel, channel.arrival_ms, limits.delay_ms, "ms")
             )
-            outcomes.append(Outcome("delay", channel.channel, margin >= 0, round(margin, 4), "ms"))
     return outcomes
 
 
@@ -116,10 +133,9 @@ def _impedance_outcomes(
             *outcomes,
             Outcome(", ".join(limits.ranges), channel.channel, False, message=str(error)),
         ]
-    for name, (low, high) in limits.ranges.items():
+    for name, ends in limits.ranges.items():
         key, unit = PARAMETERS[name]
-        margin = min(values[key] - low, high - values[key])
-        outcomes.append(Outcome(name, channel.channel, margin >= 0, round(margin, 4), unit))
+        outcomes.append(within_range(name, channel.channel, values[key], ends, unit))
     return outcomes
 
 
@@ -175,7 +191,8 @@ def _polarity_outcome(channel: Channel, response: Response, limits: Limits) -> O
         # Two leading edges may be unclear or differ in shape, while the phases still agree.
         golden = limits.golden.channels[0], limits.golden.response()
         agreement = phase_agreement((channel, response), golden) or agreement
-    message = {1: "", 0: "it cannot be told from this take", -1: "it is reversed"}[agreement]
+    wrong = "it is normal, and must be inverted" if limits.polarity == -1 else "it is reversed"
+    message = {1: "", 0: "it cannot be told from this take", -1: wrong}[agreement]
     return Outcome("polarity", channel.channel, agreement == 1, message=message)
 
 

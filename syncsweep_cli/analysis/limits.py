@@ -1,5 +1,6 @@
 """What a result can be checked against, and how a check comes out."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -8,7 +9,7 @@ import numpy as np
 from syncsweep_cli.dsp.numerics.arrays import Array, Band, runs
 from syncsweep_cli.dsp.numerics.curves import Curve
 from syncsweep_cli.dsp.numerics.fourier import POINTS_PER_OCTAVE
-from syncsweep_cli.dsp.records.result import Channel, Response, Result
+from syncsweep_cli.dsp.records.result import Channel, Response, Result, ThdReference
 from syncsweep_cli.units import hertz
 
 # Each table of a limits file, with the parameter that it bounds and that parameter's unit.
@@ -28,6 +29,16 @@ class ImpedanceLimits:
 
 
 @dataclass(frozen=True)
+class GoldenThd:
+    """A `ceiling` for THD over thirds of an octave, with the settings for which it holds."""
+
+    ceiling: Curve
+    n_orders: int
+    level_dbfs: float
+    reference: ThdReference
+
+
+@dataclass(frozen=True)
 class Limits:
     """Masks are straight between their points, on a logarithmic frequency axis.
 
@@ -36,8 +47,9 @@ class Limits:
     relative to the fundamental, and `thd_orders` are the orders that THD must hold. `golden`
     is one channel of a unit whose polarity must be matched. `buzz` is a ceiling for the buzz's
     peak, relative to the fundamental. `golden_buzz` is one relative to the sweep, with the multiple
-    it holds for. `golden_thd` is a ceiling for THD over thirds of an octave, with the highest order
-    that it holds. `aliasing` is a ceiling relative to the fundamental.
+    it holds for. `aliasing` and `thdn` are ceilings relative to the fundamental. Limits that
+    come from the scatter of good units `need_same_sweep`, since the sweep's noise is a part of
+    that.
     """
 
     channel: int | None = None
@@ -54,8 +66,10 @@ class Limits:
     buzz: Curve | None = None
     golden_buzz: tuple[Curve, float] | None = None
     impedance: ImpedanceLimits | None = None
-    golden_thd: tuple[Curve, int] | None = None
+    golden_thd: GoldenThd | None = None
     aliasing: Curve | None = None
+    thdn: Curve | None = None
+    need_same_sweep: bool = False
 
     def is_absolute_for(self, channel: Channel) -> bool:
         """A golden table holds the levels that `export` would write for this channel."""
@@ -81,6 +95,11 @@ class Outcome:
     outside_hz: tuple[Band, ...] = ()
 
     @property
+    def kind(self) -> str:
+        """The limit's table in a limits file, such as "response" or "thdn"."""
+        return self.name.split()[0].lower().replace("+", "").rstrip(",")
+
+    @property
     def title(self) -> str:
         summed = f" of orders {', '.join(map(str, self.orders))}" if self.orders else ""
         return f"{self.name}{summed}, channel {self.channel}"
@@ -91,16 +110,22 @@ class Outcome:
         return "" if self.margin is None else f"{self.margin:+.2f} {self.unit}{where}".rstrip()
 
     def __str__(self) -> str:
-        if self.margin is None:
-            return f"{self.title}: {self.message or 'as required'}"
-        return f"{self.title}: margin {self.margin_text}"
+        margin = "" if self.margin is None else f"margin {self.margin_text}"
+        return f"{self.title}: {', '.join(filter(None, (self.message, margin))) or 'as required'}"
 
 
 @dataclass(frozen=True)
 class Inspection:
-    """One folder's outcomes. `message` says why it is untrusted or unreadable.
+    """One unit against its limits.
 
-    The `notes` say what a comparison with a golden unit left out.
+    Attributes:
+        folder: The unit's name.
+        status: "pass", "fail", "untrusted" or "unreadable".
+        outcomes: Each limit's `name`, whether it `passed`, and its worst `margin` with its `unit`
+            and `frequency_hz`. A margin is negative outside the limit.
+        message: Why the take is untrusted or unreadable.
+        notes: What a comparison with a golden unit left out.
+        tags: The take's tags.
     """
 
     folder: str
@@ -108,6 +133,22 @@ class Inspection:
     outcomes: tuple[Outcome, ...] = ()
     message: str = ""
     notes: tuple[str, ...] = ()
+    tags: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def verdict(self) -> Literal["pass", "fail", "retest"]:
+        """It is "pass" or "fail", or "retest" if the take cannot judge the unit."""
+        return self.status if self.status in ("pass", "fail") else "retest"
+
+    @property
+    def margins(self) -> dict[str, float]:
+        """The worst margin of each kind of limit, by a name such as `response_margin_db`."""
+        worst: dict[str, float] = {}
+        for each in self.outcomes:
+            if each.margin is not None:
+                name = f"{each.kind}_margin_{each.unit.lower()}".rstrip("_")
+                worst[name] = min(worst.get(name, each.margin), each.margin)
+        return worst
 
     @property
     def worst(self) -> Outcome | None:
@@ -118,6 +159,31 @@ class Inspection:
             return outcome.passed, outcome.passed and outcome.unit != "dB", margin
 
         return min(self.outcomes, key=rank, default=None)
+
+
+def yield_percent(inspections: Sequence[Inspection]) -> float:
+    """The share of all units that pass. One that could not be judged is not among them."""
+    return round(100 * sum(each.verdict == "pass" for each in inspections) / len(inspections), 2)
+
+
+def margins_by_limit(inspections: Sequence[Inspection]) -> dict[tuple[str, str], list[Outcome]]:
+    """Every unit's outcome, for each limit's title and unit."""
+    groups: dict[tuple[str, str], list[Outcome]] = {}
+    for each in (outcome for unit in inspections for outcome in unit.outcomes):
+        groups.setdefault((f"{each.name}, channel {each.channel}", each.unit), []).append(each)
+    return groups
+
+
+def within_range(name: str, channel: int, value: float, limits: Band, unit: str) -> Outcome:
+    """One figure between its least and its most, either of which may be infinite."""
+    margin = round(min(value - limits[0], limits[1] - value), 4)
+    ends = [
+        f"at {word} {end:g}"
+        for word, end in zip(("least", "most"), limits, strict=True)
+        if np.isfinite(end)
+    ]
+    message = f"{f'{value:.4g} {unit}'.rstrip()} ({' and '.join(ends)})"
+    return Outcome(name, channel, margin >= 0, margin, unit, message=message)
 
 
 def against(

@@ -9,9 +9,9 @@ from syncsweep_cli.commands import settings
 from syncsweep_cli.commands.options import (
     EACH,
     REPORT_FLAG,
-    BuzzOptions,
     RecordingOptions,
     SeparationOptions,
+    TrackingOptions,
     WritingOptions,
 )
 from syncsweep_cli.commands.outcome import REPORT, finish_result, warn_of_leftovers
@@ -42,7 +42,7 @@ from syncsweep_cli.workflows.analyze import (
 from syncsweep_cli.workflows.sets import files_of_outputs, files_of_set, write_outputs
 
 
-class AnalyzeOptions(RecordingOptions, SeparationOptions, BuzzOptions, WritingOptions):
+class AnalyzeOptions(RecordingOptions, SeparationOptions, TrackingOptions, WritingOptions):
     inputs = argument("INPUT...", nargs=-1)
     output = option(
         "Output",

@@ -28,7 +28,7 @@ from syncsweep_cli.views.charts.directivity import CURVE_NAMES, PLANE_NAMES, dir
 from syncsweep_cli.views.report import Report, Verdict, verdict_of_takes
 from syncsweep_cli.views.terminal.screen import Line, table
 from syncsweep_cli.views.terminal.summary import count, simulated_note
-from syncsweep_cli.workflows.report import require_report_name, write_report
+from syncsweep_cli.workflows.report import require_report_name, save_report
 
 SPOTS_HZ = (500, 1000, 2000, 4000, 8000, 16000)
 
@@ -108,10 +108,10 @@ def directivity(options: DirectivityOptions, out: Output) -> int:
     verdict = Verdict(takes.status, takes.text, notes)
     with replacing_together(folder, DIRECTIVITY) as staged:
         report = Report(folder.resolve().name, verdict, _spots(found), directivity_charts(found))
-        write_report(staged / REPORT, report)
+        save_report(staged / REPORT, report)
         write_directivity(staged, found, content)
     if options.plot:
-        write_report(options.plot, report)
+        save_report(options.plot, report)
     for name, result in named.items():
         warn_of_findings(out, name, result)
     out.note(*notes)

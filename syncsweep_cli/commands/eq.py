@@ -1,7 +1,7 @@
 """`syncsweep eq` fits an equalizer to a curve."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from syncsweep_cli.analysis.curves import levels_of
 from syncsweep_cli.analysis.equalizer import Equalizer, Tuning, equalize, tune_system
@@ -14,7 +14,7 @@ from syncsweep_cli.commands.parameters import Choice, argument, command, option
 from syncsweep_cli.commands.stored import opened, stored_members
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.files.documents import Document, document, serialize, write_document
-from syncsweep_cli.files.equalizer import MINIDSP_BIQUADS, ONE_OUTPUT_ONLY, write_equalizer
+from syncsweep_cli.files.equalizer import MINIDSP_BIQUADS, ONE_OUTPUT_ONLY, Program, write_equalizer
 from syncsweep_cli.files.imports import open_curve
 from syncsweep_cli.files.sets import by_output
 from syncsweep_cli.findings import verdict_of
@@ -31,7 +31,7 @@ from syncsweep_cli.units import (
 from syncsweep_cli.views.report import equalizer_report
 from syncsweep_cli.views.terminal.screen import Line, counter
 from syncsweep_cli.views.terminal.summary import simulated_note
-from syncsweep_cli.workflows.report import require_report_name, write_report
+from syncsweep_cli.workflows.report import require_report_name, save_report
 
 
 class EqOptions(WritingOptions):
@@ -49,7 +49,7 @@ class EqOptions(WritingOptions):
         "Output",
         "--format",
         "NAME",
-        Choice("apo", "camilladsp", "pipewire", "minidsp", "sox", "ffmpeg"),
+        Choice[Program](*get_args(Program)),
         "The program that will run it; by default Equalizer APO",
         default="apo",
         general=False,
@@ -124,7 +124,7 @@ class EqOptions(WritingOptions):
     strict = STRICT
 
 
-@command(first="output format align band filters target plot")
+@command(first="output format align band target plot")
 def eq(options: EqOptions, out: Output) -> int:
     """Fit peaking and shelving filters that bring a curve to a target.
 
@@ -184,7 +184,7 @@ def eq(options: EqOptions, out: Output) -> int:
         Line("Wrote", f"{each}{simulated_note(simulated)}") for each in (*whole, *files.values())
     )
     if options.plot:
-        write_report(options.plot, report)
+        save_report(options.plot, report)
         out.say([Line("Wrote", str(options.plot))])
     write_document(record, content := document("equalizer", body))
     out.emit(content)

@@ -2,6 +2,7 @@
 
 import sys
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from syncsweep_cli.analysis.compression import require_volts
@@ -20,12 +21,12 @@ from syncsweep_cli.commands.live import (
 )
 from syncsweep_cli.commands.options import (
     AlignmentOptions,
-    BuzzOptions,
     InterfaceOptions,
     PlaybackOptions,
     SeparationOptions,
     SweepOptions,
     TakeOptions,
+    TrackingOptions,
 )
 from syncsweep_cli.commands.outcome import (
     REPORT,
@@ -84,7 +85,7 @@ class MeasureOptions(
     PlaybackOptions,
     AlignmentOptions,
     SeparationOptions,
-    BuzzOptions,
+    TrackingOptions,
     TakeOptions,
 ):
     angles = option(
@@ -142,7 +143,8 @@ class MeasureOptions(
         "--load",
         "OHMS",
         parse_ohms,
-        "With several levels and a --sensitivity in volts, give the power into this load.",
+        "With several levels and a --sensitivity in volts, give the power into this load. Further "
+        "steps between those levels find the power at 1% THD.",
         repeated=False,
         general=False,
     )
@@ -263,7 +265,14 @@ def measure_levels(
     check_overwrite(
         options, [*files_of_set(top, "levels"), top / PLOT, *[top / REPORT] * options.report]
     )
-    step_through(plans, top, options.thd_limit, take, options.load)
+    step_through(
+        options.level,
+        partial(_plan, options, interface),
+        top,
+        options.thd_limit,
+        take,
+        options.load,
+    )
     for folder in open_folder(top).results:
         if options.report:
             write_own_report(out, folder, {folder: read_result(folder)})

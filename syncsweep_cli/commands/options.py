@@ -6,6 +6,7 @@ from pathlib import Path
 from syncsweep_cli import bounds, units
 from syncsweep_cli.bounds import Bound
 from syncsweep_cli.commands.parameters import Choice, Options, apply_config, option
+from syncsweep_cli.dsp.records.result import THD_REFERENCES
 from syncsweep_cli.dsp.response.phase import KINDS
 from syncsweep_cli.dsp.separate import TAPERS
 from syncsweep_cli.errors import UsageError
@@ -243,7 +244,7 @@ class AlignmentOptions(CalibrationOptions):
     loopback = LOOPBACK
 
 
-class BuzzOptions(Options):
+class TrackingOptions(Options):
     buzz = option(
         "Separation",
         "--buzz/--no-buzz",
@@ -256,6 +257,11 @@ class BuzzOptions(Options):
         parse_number,
         "Buzz is what lies above this multiple of the excitation frequency. It implies --buzz.",
         default="10",
+    )
+    thdn = option(
+        "Separation",
+        "--thdn/--no-thdn",
+        help="Also measure THD+N at each frequency, and the idle noise.",
     )
     aliasing = option(
         "Separation",
@@ -304,7 +310,7 @@ class WindowOptions(Options):
         "Separation",
         "--thd-reference",
         "NAME",
-        Choice("fundamental", "harmonic"),
+        Choice(*THD_REFERENCES),
         "Distortion against H1 at f, or at the harmonic's own frequency",
         default="fundamental",
     )

@@ -55,9 +55,10 @@ _RENAMED = {
 }
 _SAME = """
     added_mass aliasing bins bits buzz buzz_above channel channels config cross_check device
-    divide_card each exclusive force harmonics host_api in_box input_device jobs latency length
-    loopback marker_output markers mirror normalize order output_device pick play plots reference
-    repeats resume retries taper thd_reference turn wake window
+    divide_card each exclusive force golden harmonics host_api in_box input_device jobs latency
+    length limits loopback marker_output markers mirror normalize order output_device pick play
+    plots reference repeats resume retries sigma taper thd_reference thdn turn wake window
+    write_limits
 """
 FLAGS = _RENAMED | {name: "--" + name.replace("_", "-") for name in _SAME.split()}
 

@@ -275,10 +275,9 @@ class Command(click.Command):
         super().__init__(name, params=parameters, help=function.__doc__, callback=call)
         self.first = first.split()
         self.is_long = len(parameters) > MAX_DESCRIBED
-        if self.is_long:
-            click.option(
-                "--help-all", is_flag=True, is_eager=True, expose_value=False, callback=_help_all
-            )(self)
+        click.option(
+            "--help-all", is_flag=True, is_eager=True, expose_value=False, callback=_help_all
+        )(self)
 
     @property
     def options(self) -> dict[str, Option]:

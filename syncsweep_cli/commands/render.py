@@ -15,8 +15,9 @@ from syncsweep_cli.commands.parameters import argument, command, option
 from syncsweep_cli.devices import sim_models
 from syncsweep_cli.devices.sim_models import LOUDSPEAKERS
 from syncsweep_cli.devices.simulator import model_named
-from syncsweep_cli.dsp.numerics.arrays import TINY, Array, Band, decibels, peak_of, power
+from syncsweep_cli.dsp.numerics.arrays import TINY, Array, Band, decibels, peak_of, phasor, power
 from syncsweep_cli.dsp.numerics.fourier import bins_hz, fast_size
+from syncsweep_cli.dsp.numerics.peaks import delay_between
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.files.audio import Reader, encoding_for, open_audio, write_blocks
 from syncsweep_cli.files.documents import document, serialize
@@ -31,6 +32,9 @@ from syncsweep_cli.workflows.plan import is_simulator
 SAME_LEVEL_DB = 0.05
 # Losing this much of the input lowers the output by half a decibel.
 MAX_OUTSIDE = 0.1
+# The file to compare with is aligned over this many frames. A shift of under one sample counts
+# only if it takes this share of the error away, since a model's own error can look like one.
+ALIGNED_FRAMES, MIN_GAIN = 2**21, 0.5
 
 
 class RenderOptions(WritingOptions):
@@ -51,20 +55,24 @@ class RenderOptions(WritingOptions):
         "--compare",
         "FILE",
         parse_path,
-        "The device's own output, aligned in time; gives the model's error.",
+        "The device's own output, which gives the model's error. It may be early or late.",
     )
     bits = BITS
 
 
 @dataclass(frozen=True)
 class Rendering:
-    """`error_db` is the difference from the file to compare with, relative to that file."""
+    """`error_db` is the difference from the file to compare with, relative to that file.
+
+    If that file had to be moved, it was `late_samples` late, and its start alone was compared.
+    """
 
     duration_s: float
     input_peak_dbfs: float
     output_peak_dbfs: float
     error_db: float | None
     findings: tuple[Finding, ...]
+    late_samples: float | None = None
 
 
 class _Meter:
@@ -73,6 +81,7 @@ class _Meter:
     def __init__(self, reference: Reader | None = None) -> None:
         self.n_frames, self.peak, self.miss, self.wanted = 0, 0.0, 0.0, 0.0
         self._reference = reference
+        self._starts: list[tuple[Array, Array]] = []
 
     def watch(self, blocks: Iterable[Array]) -> Iterator[Array]:
         for block in blocks:
@@ -81,7 +90,24 @@ class _Meter:
                 wanted = self._reference.read(len(block)).astype(float)
                 self.miss += float(((block[: len(wanted)] - wanted) ** 2).sum())
                 self.wanted += float((wanted**2).sum())
+                if (room := ALIGNED_FRAMES - self.n_frames + len(block)) > 0:
+                    self._starts.append((block[:room], wanted[:room]))
             yield block
+
+    def error(self) -> tuple[float, float | None]:
+        """The difference's share of the file's power, and by how much the file had to be moved."""
+        as_it_lies = self.miss / (self.wanted + TINY)
+        made, wanted = (np.concatenate(each) for each in zip(*self._starts, strict=True))
+        loudest = power(wanted).sum(axis=0).argmax()
+        lag = delay_between(made[:, loudest].astype(float), wanted[:, loudest])[0]
+        size = fast_size(len(made) + len(wanted))
+        moved = np.fft.irfft(np.fft.rfft(made.T, size) * phasor(-lag * bins_hz(size, 1)), size).T
+        both = slice(max(round(lag), 0), min(len(wanted), len(made) + round(lag)))
+        aligned = float(
+            power(moved[both] - wanted[both]).sum() / (power(wanted[both]).sum() + TINY)
+        )
+        is_better = aligned < as_it_lies * (1 if abs(lag) > 1 else MIN_GAIN)
+        return (aligned, round(lag, 2)) if is_better and round(lag, 2) else (as_it_lies, None)
 
 
 class _BandMeter:
@@ -172,9 +198,11 @@ def render_file(
         fate = "a player will clip it" if is_float else "it was clipped"
         message = f"The output peaks at {out_db:+.1f} dBFS, so {fate}. Lower the input."
         findings.append(finding("over_full_scale", message))
-    missed = coming_out.miss / (coming_out.wanted + TINY)
+    missed, late = coming_out.error() if compare else (0, None)
     error_db = round(10 * float(np.log10(missed + TINY)), 2) if compare else None
-    return Rendering(coming_out.n_frames / audio.rate_hz, in_db, out_db, error_db, tuple(findings))
+    return Rendering(
+        coming_out.n_frames / audio.rate_hz, in_db, out_db, error_db, tuple(findings), late
+    )
 
 
 @command(first="output keep-tail compare")
@@ -206,6 +234,10 @@ def render(options: RenderOptions, out: Output) -> None:
         Line("Peaks", f"{done.input_peak_dbfs:.1f} dBFS in, {done.output_peak_dbfs:.1f} dBFS out")
     ]
     if done.error_db is not None:
-        lines.append(Line("Error", f"{done.error_db:.1f} dB of {options.compare}"))
+        late = done.late_samples
+        moved = (
+            f", which is {abs(late):g} samples {'late' if late > 0 else 'early'}" if late else ""
+        )
+        lines.append(Line("Error", f"{done.error_db:.1f} dB of {options.compare}{moved}"))
     out.say([*lines, Line("Wrote", f"{path} ({done.duration_s:.2f} s)")])
     out.emit(document("render", {"file": path, **serialize(done)}))

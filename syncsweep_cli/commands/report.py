@@ -4,6 +4,7 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
+from syncsweep_cli.analysis.limits import Inspection
 from syncsweep_cli.commands.check import LimitsOptions, inspected, limits_of
 from syncsweep_cli.commands.options import AVERAGE, CHANNEL, PHASE, SUM, WritingOptions
 from syncsweep_cli.commands.output import Output
@@ -22,8 +23,8 @@ from syncsweep_cli.workflows.report import (
     is_page,
     report_of,
     require_report_name,
+    save_report,
     traces_of,
-    write_report,
 )
 
 PLOTS = tuple(KINDS)
@@ -115,8 +116,9 @@ def report(options: ReportOptions, out: Output) -> None:
             "Raise it."
         )
     lock_and_check(options, path)
-    results = stored_members(options, *opened(out, options.folders))
-    limits = limits_of(options)
+    folders = opened(out, options.folders, of_units=True)
+    results, limits = stored_members(options, *folders), limits_of(options, out)
+    members = {path: member for each in folders for path, member in each.results.items()}
 
     whole = bool({"windows", "spectrogram"} & set(plots)) or (
         not plots and len(results) <= MAX_LOADED_WHOLE
@@ -124,7 +126,9 @@ def report(options: ReportOptions, out: Output) -> None:
     traces = [
         t
         for folder, result in results.items()
-        for t in traces_of(folder, result, options.channel, whole=whole, limits=limits)
+        for t in traces_of(
+            folder, result, options.channel, whole=whole, limits=limits, member=members[folder]
+        )
     ]
     out.warn(
         problem_line("warning", f"{folder}: {verdict_text(result.findings, result.origin)}")
@@ -146,9 +150,11 @@ def report(options: ReportOptions, out: Output) -> None:
         options.y_range,
     )
     inspections = [inspected(*each, limits) for each in results.items()] if limits else []
+    gaps = (gap for each in folders if limits for gap in each.gaps.items())
+    inspections += [Inspection(str(at), "unreadable", message=gap.reason) for at, gap in gaps]
     content = report_of(_with_references(options, out, traces), drawing, inspections)
     if path:
-        write_report(path, content)
+        save_report(path, content)
         out.say([Line("Wrote", str(path))])
     out.emit(
         document(
@@ -175,7 +181,13 @@ def _with_references(options: ReportOptions, out: Output, traces: list[Trace]) -
         results[path].require_response("a curve less another")
         channel = trace.channel.channel if folder.manifest else options.channel
         has_channel = any(each.channel == channel for each in results[path].channels)
-        reference = traces_of(path, results[path], channel if has_channel else None, whole=False)[0]
+        reference = traces_of(
+            path,
+            results[path],
+            channel if has_channel else None,
+            whole=False,
+            member=folder.results[path],
+        )[0]
         # A member's own name would be the trace's too, so its set's name goes with it.
         name = Path(
             *Path(os.path.abspath(path)).parts[-1 - bool(reference.member or folder.manifest) :]

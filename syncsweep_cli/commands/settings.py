@@ -11,11 +11,11 @@ from syncsweep_cli.commands.options import (
     SWEEP_FILE,
     AlignmentOptions,
     BandOptions,
-    BuzzOptions,
     CalibrationOptions,
     RecordingOptions,
     SeparationOptions,
     SweepOptions,
+    TrackingOptions,
     WindowOptions,
 )
 from syncsweep_cli.commands.output import Output, with_flags
@@ -94,18 +94,20 @@ def alignment(options: AlignmentOptions, stored: Alignment) -> Alignment:
         drift_ppm=options.over(AlignmentOptions.drift, stored.drift_ppm),
         divide_card=divide_card,
         buzz_above=_buzz_above(options, stored.buzz_above)
-        if isinstance(options, BuzzOptions)
+        if isinstance(options, TrackingOptions)
         else None,
-        aliasing=isinstance(options, BuzzOptions)
-        and options.over(BuzzOptions.aliasing, stored.aliasing),
+        aliasing=isinstance(options, TrackingOptions)
+        and options.over(TrackingOptions.aliasing, stored.aliasing),
+        thdn=isinstance(options, TrackingOptions)
+        and options.over(TrackingOptions.thdn, stored.thdn),
     )
 
 
-def _buzz_above(options: BuzzOptions, stored: float | None) -> float | None:
-    if options.wins(BuzzOptions.buzz, BuzzOptions.buzz_above) and not options.buzz:
+def _buzz_above(options: TrackingOptions, stored: float | None) -> float | None:
+    if options.wins(TrackingOptions.buzz, TrackingOptions.buzz_above) and not options.buzz:
         return None
-    if options.given(BuzzOptions.buzz, BuzzOptions.buzz_above):
-        return options.over(BuzzOptions.buzz_above, stored or options.buzz_above)
+    if options.given(TrackingOptions.buzz, TrackingOptions.buzz_above):
+        return options.over(TrackingOptions.buzz_above, stored or options.buzz_above)
     return stored
 
 

@@ -33,7 +33,7 @@ from syncsweep_cli.files.sets import (
 from syncsweep_cli.findings import verdict_of
 from syncsweep_cli.units import hertz
 from syncsweep_cli.views.terminal import summary
-from syncsweep_cli.views.terminal.listings import loudspeaker_lines, step_lines
+from syncsweep_cli.views.terminal.listings import crosstalk_lines, loudspeaker_lines, step_lines
 from syncsweep_cli.views.terminal.screen import Line, problem_line, status_line
 from syncsweep_cli.views.terminal.summary import count
 from syncsweep_cli.workflows.batch import rows_of
@@ -119,7 +119,11 @@ def _outputs(out: Output, top: Path, results: dict[Member, Result]) -> _Table:
             "The drift was not measured. If the player and the recorder were two devices, each "
             "delay is off by it: use --markers."
         )
-    lines = [*summary.server_lines(origin), *loudspeaker_lines(speakers, is_relative)]
+    lines = [
+        *summary.server_lines(origin),
+        *loudspeaker_lines(speakers, is_relative),
+        *crosstalk_lines(by_output),
+    ]
     folders = [top / each.folder for each in results]
     return _Table(lines, "", "outputs", {"folders": folders, "outputs": speakers})
 

@@ -14,16 +14,19 @@ from syncsweep_cli.dsp.records.result import Result, Separation
 from syncsweep_cli.dsp.response.assemble import front_gate
 from syncsweep_cli.files.imports import is_curve_file, open_curve, read_impulse
 from syncsweep_cli.files.result import read_deconvolved, read_result
-from syncsweep_cli.files.sets import Folder, front_of, open_folder
+from syncsweep_cli.files.sets import Folder, front_of, open_folder, open_units
 from syncsweep_cli.views.terminal import summary
 from syncsweep_cli.views.terminal.screen import problem_line
 
 MAX_NAMED = 5
 
 
-def opened(out: Output, sources: Iterable[Path], *, may_be_empty: bool = False) -> list[Folder]:
-    """Open results and sets, and warn of each set that is not whole."""
-    folders = [open_folder(each, may_be_empty=may_be_empty) for each in sources]
+def opened(
+    out: Output, sources: Iterable[Path], *, may_be_empty: bool = False, of_units: bool = False
+) -> list[Folder]:
+    """Open results and sets, or folders `of_units` too, and warn of each set that is not whole."""
+    opener = open_units if of_units else open_folder
+    folders = [opener(each, may_be_empty=may_be_empty) for each in sources]
     for folder in (each for each in folders if each.gaps):
         states = {each.state for each in folder.gaps.values()}
         titles = [each.member.title for each in folder.gaps.values()]

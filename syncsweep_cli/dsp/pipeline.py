@@ -22,7 +22,7 @@ from syncsweep_cli.dsp.records.deconvolved import Alignment, Deconvolved
 from syncsweep_cli.dsp.records.result import Result, Separation
 from syncsweep_cli.dsp.records.take import Take
 from syncsweep_cli.dsp.response.assemble import separate_orders
-from syncsweep_cli.dsp.response.tracking import with_aliases, with_buzz
+from syncsweep_cli.dsp.response.tracking import with_tracked
 from syncsweep_cli.dsp.stimulus.layout import Stimulus, Sweep, stimulus_of
 from syncsweep_cli.dsp.timing.all_inputs import deconvolve_inputs, on_one_time_axis
 from syncsweep_cli.dsp.timing.clock import find_clock
@@ -76,10 +76,7 @@ def deconvolve(take: Take, stimulus: Stimulus, alignment: Alignment | None = Non
     inputs, checks = with_best_clock(deconvolve_inputs(take, stimulus, selection, clock), alignment)
     loopback = check_loopback(inputs, alignment)
     deconvolved = on_one_time_axis(inputs, selection.channels, alignment, loopback.cable)
-    if alignment.buzz_above:
-        deconvolved = with_buzz(inputs, deconvolved, alignment.buzz_above)
-    if alignment.aliasing:
-        deconvolved = with_aliases(inputs, deconvolved)
+    deconvolved = with_tracked(inputs, deconvolved, alignment)
     findings = [
         *stimulus.findings,
         *take.findings,

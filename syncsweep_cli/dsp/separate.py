@@ -32,6 +32,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
@@ -48,8 +49,9 @@ SPLICE_FRACTION = (FRACTION_BEFORE + 1 - FRACTION_AFTER) / 2
 RISE, FALL, FALL_OF_TAIL = 0.8, 0.4, 0.25
 KAISER_BETA = 8.0
 
+Taper = Literal["hann", "hamming", "bartlett", "kaiser", "none"]
 # Each maps 0 (the window's end) .. 1 (its flat part) to a weight.
-TAPERS: dict[str, Callable[[Array], Array]] = {
+TAPERS: dict[Taper, Callable[[Array], Array]] = {
     "hann": lambda u: np.sin(np.pi / 2 * u) ** 2,
     "hamming": lambda u: 0.54 - 0.46 * np.cos(np.pi * u),
     "bartlett": lambda u: u,
@@ -67,7 +69,7 @@ class Window:
     flat_to_s: float
     end_s: float
 
-    def weights(self, time_s: Array, taper: str) -> Array:
+    def weights(self, time_s: Array, taper: Taper) -> Array:
         """The weights at rising times, in the times' own precision."""
         edges_s = np.array(
             [self.start_s, self.flat_from_s, self.flat_to_s, self.end_s], time_s.dtype

@@ -185,6 +185,24 @@ def _timing_findings(
     return findings
 
 
+def _with_crosstalk_allowed(found: dict[int, Deconvolved]) -> dict[int, Deconvolved]:
+    """An input that has heard one output works, so it may miss another that reaches its own input.
+    """
+    working = {
+        source.channel for each in found.values() for source in each.inputs if source.band_hz
+    }
+
+    def excused(turn: Deconvolved) -> Deconvolved:
+        kept = (f for f in turn.findings if not (f.code == "no_sweep" and f.channel in working))
+        return (
+            replace(turn, findings=tuple(kept))
+            if any(each.band_hz for each in turn.inputs)
+            else turn
+        )
+
+    return {output: excused(turn) for output, turn in found.items()}
+
+
 def deconvolve_each(take: Take, stimulus: Stimulus, alignment: Alignment) -> dict[int, Deconvolved]:
     """Each output's deconvolved response. With no other time zero, it is the earliest arrival."""
     if not stimulus.turns:
@@ -196,6 +214,7 @@ def deconvolve_each(take: Take, stimulus: Stimulus, alignment: Alignment) -> dic
         output: deconvolve(take, turn, replace(alignment, drift_ppm=drift_ppm))
         for output, turn in turns.items()
     }
+    found = _with_crosstalk_allowed(found)
     trusted = [
         each.timing.latency_samples
         for each in found.values()

@@ -3,10 +3,11 @@
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Literal
 
 from syncsweep_cli.analysis.biquads import SHELF_Q, Filter, coefficients
 from syncsweep_cli.analysis.equalizer import Equalizer, Tuning
-from syncsweep_cli.errors import UsageError, unknown
+from syncsweep_cli.errors import UsageError
 from syncsweep_cli.files.atomic import write_text
 from syncsweep_cli.validation import validated
 
@@ -16,6 +17,9 @@ Channels = Mapping[int, Equalizer]
 ORDER_NOTE = (
     "# The channels are in the order of the card's outputs. A player may order them differently."
 )
+
+
+Program = Literal["apo", "camilladsp", "pipewire", "minidsp", "sox", "ffmpeg"]
 
 
 def _name(biquad: Filter, peak: str, low_shelf: str, high_shelf: str) -> str:
@@ -211,14 +215,14 @@ _FORMATS: dict[str, Callable[[Channels], list[str]]] = {
 
 
 @validated
-def write_equalizer(path: Path | str, equalizer: Equalizer | Tuning, kind: str = "apo") -> None:
+def write_equalizer(path: Path | str, equalizer: Equalizer | Tuning, kind: Program = "apo") -> None:
     """Write an equalizer for the program that is to run it.
 
     Args:
         path: The file, which is replaced if it is there.
         equalizer: The output of `equalize` or `tune_system`. One output of a system gives its
-        filters and its preamp alone, for any channel. kind: "apo", "camilladsp", "pipewire",
-        "minidsp", "sox" or "ffmpeg".
+            filters and its preamp alone, for any channel.
+        kind: "apo", "camilladsp", "pipewire", "minidsp", "sox" or "ffmpeg".
 
     Example:
         >>> import syncsweep_cli as ss
@@ -227,8 +231,6 @@ def write_equalizer(path: Path | str, equalizer: Equalizer | Tuning, kind: str =
         >>> open("eq.txt").read().split()[0]
         'Preamp:'
     """
-    if kind not in _FORMATS:
-        raise unknown("The format", kind, _FORMATS)
     if isinstance(equalizer, Equalizer):
         channels = {0: replace(equalizer, delay_ms=0.0, invert=False)}
     elif kind in ONE_OUTPUT_ONLY:

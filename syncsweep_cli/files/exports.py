@@ -18,7 +18,7 @@ from syncsweep_cli.dsp.numerics.arrays import Array, decibels, excerpt, fade_end
 from syncsweep_cli.dsp.numerics.fourier import PASSBAND, resampled_filters
 from syncsweep_cli.dsp.records.result import Imported, Result
 from syncsweep_cli.dsp.response.impedance import impedance_of
-from syncsweep_cli.dsp.response.phase import minimum_phase_impulse, phase_deg
+from syncsweep_cli.dsp.response.phase import PhaseKind, minimum_phase_impulse, phase_deg
 from syncsweep_cli.errors import UntrustedError, UsageError
 from syncsweep_cli.files import documents
 from syncsweep_cli.files.atomic import replacing_together, write_bytes, write_text
@@ -53,7 +53,7 @@ class ExportSettings:
 
     channel: int | None = None
     order: int = 1
-    phase: str = "wrapped"
+    phase: PhaseKind = "wrapped"
     length: Time | None = None
     rate_hz: int | None = None
     bits: str = "float"

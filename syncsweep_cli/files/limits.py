@@ -1,5 +1,6 @@
-"""The limits file that `check` reads, and the JUnit XML that it writes."""
+"""The files of `check`: the limits file, the table of units, and JUnit XML."""
 
+import json
 import math
 from collections.abc import Collection, Sequence
 from pathlib import Path
@@ -9,11 +10,13 @@ from xml.etree import ElementTree
 import numpy as np
 
 from syncsweep_cli import bounds
-from syncsweep_cli.analysis.limits import PARAMETERS, ImpedanceLimits, Inspection, Limits
+from syncsweep_cli.analysis.limits import PARAMETERS, GoldenThd, ImpedanceLimits, Inspection, Limits
 from syncsweep_cli.dsp.numerics.arrays import Band
 from syncsweep_cli.dsp.numerics.curves import Curve
+from syncsweep_cli.dsp.records.result import THD_REFERENCES, Result
 from syncsweep_cli.errors import UsageError, unknown
 from syncsweep_cli.files.documents import FORMAT
+from syncsweep_cli.files.tables import table_text
 from syncsweep_cli.files.text import read_toml
 from syncsweep_cli.units import (
     parse_channel,
@@ -25,19 +28,30 @@ from syncsweep_cli.units import (
 
 _ORDERS = {f"h{order}": order for order in range(2, int(bounds.ORDER.high) + 1)}
 _CEILINGS = ("max_db", "max_percent")
+# A written mask leaves out the points that move it by less than this, in decibels or ohms.
+MASK_ERROR = 0.002
 _POLARITIES = {"normal": 1, "1": 1, "inverted": -1, "-1": -1}
 
 
-def read_limits(path: Path) -> Limits:
-    """A misspelt key is refused: passed over, it would let a bad unit through."""
+def read_limits(path: Path) -> list[Limits]:
+    """The file's own limits, and those of each [[also]] table.
+
+    A misspelt key is refused: passed over, it would let a bad unit through.
+    """
     content = read_toml(path)
+    further = content.pop("also", [])
     try:
-        limits = _limits(content)
+        if not (isinstance(further, list) and all(isinstance(each, dict) for each in further)):
+            raise UsageError("Further limits each follow a line [[also]], in double brackets.")
+        found = [_limits(each) for each in (content, *further)]
     except UsageError as error:
         raise UsageError(f"{path}: {error}") from error
-    if not any(value for name, value in vars(limits).items() if name != "channel"):
+    found = [
+        each for each in found if any(v for name, v in vars(each).items() if name != "channel")
+    ]
+    if not found:
         raise UsageError(f"{path} sets no limit, so every unit would pass. Add one.")
-    return limits
+    return found
 
 
 def _table(content: Any, name: str, keys: Collection[str]) -> dict[str, Any]:
@@ -64,6 +78,9 @@ def _limits(content: dict[str, Any]) -> Limits:
             "polarity",
             "response",
             "thd",
+            "thdn",
+            "golden_thd",
+            "golden_buzz",
             "buzz",
             "aliasing",
             "delay",
@@ -106,15 +123,46 @@ def _limits(content: dict[str, Any]) -> Limits:
         harmonics={order: _ceiling(top[key], key) for key, order in _ORDERS.items() if key in top},
         buzz=_ceiling(top["buzz"], "buzz") if "buzz" in top else None,
         aliasing=_ceiling(top["aliasing"], "aliasing") if "aliasing" in top else None,
+        thdn=_ceiling(top["thdn"], "thdn") if "thdn" in top else None,
+        golden_thd=_golden_thd(top["golden_thd"]) if "golden_thd" in top else None,
+        golden_buzz=_golden_buzz(top["golden_buzz"]) if "golden_buzz" in top else None,
         polarity=_POLARITIES.get(polarity),
         delay_ms=_range(top["delay"], "delay", "ms") if top.get("delay") else None,
         impedance=_impedance(top),
     )
 
 
+def _whole_table(content: Any, name: str, keys: Sequence[str]) -> list[Any]:
+    table = _table(content, name, keys)
+    if len(table) < len(keys):
+        raise UsageError(f"[{name}] needs all of {', '.join(keys)}. `write_limits` writes them.")
+    return [table[key] for key in keys]
+
+
+def _golden_thd(content: Any) -> GoldenThd:
+    points, orders, level, reference = _whole_table(
+        content, "golden_thd", ("max_db", "orders", "level_dbfs", "reference")
+    )
+    if reference not in THD_REFERENCES:
+        raise unknown("The reference", str(reference), THD_REFERENCES)
+    n_orders = whole_number_in(bounds.Bound(2, bounds.ORDER.high))(str(orders))
+    return GoldenThd(
+        _mask(points, "golden_thd.max_db"), n_orders, parse_number(str(level), "dBFS"), reference
+    )
+
+
+def _golden_buzz(content: Any) -> tuple[Curve, float]:
+    points, above = _whole_table(content, "golden_buzz", ("max_db", "above"))
+    return _mask(points, "golden_buzz.max_db"), parse_number(str(above))
+
+
+def _range_keys(unit: str) -> list[str]:
+    """`min` and `max`, which end in the unit if there is one."""
+    return [f"{end}_{unit.lower()}".rstrip("_") for end in ("min", "max")]
+
+
 def _range(content: Any, name: str, unit: str) -> Band:
-    """From the keys `min` and `max`, which end in the unit if there is one."""
-    keys = [f"{end}_{unit.lower()}".rstrip("_") for end in ("min", "max")]
+    keys = _range_keys(unit)
     table = _table(content, name, keys)
     if not table:
         raise UsageError(f"[{name}] would check nothing. Add {' or '.join(keys)}.")
@@ -179,6 +227,109 @@ def _mask(points: Any, name: str) -> Curve:
     hz *= 1 + 1e-9 * np.cumsum(np.diff(hz, prepend=0) == 0)
     unit = {"percent": "%", "ohms": "ohm"}.get(name.rpartition("_")[2], "dB")
     return Curve(hz, np.array([parse_number(str(point[1]), unit) for point in points]))
+
+
+def limits_text(limits: Sequence[Limits], unit: Result | None = None) -> str:
+    """A limits file that judges as these limits do. `unit` is one that they were used on."""
+    lines = [
+        "# A mask is a list of [frequency, value] points, joined on a logarithmic axis.",
+        f"format = {FORMAT}",
+    ]
+    for index, each in enumerate(limits):
+        prefix = "also." * bool(index)
+        lines += ["", "[[also]]"] * bool(index)
+        for name, table in _tables(each, unit).items():
+            keys = [f"{key} = {_toml(value)}" for key, value in table.items() if value is not None]
+            lines += ["", f"[{prefix}{name}]", *keys] if name and keys else keys
+    return "\n".join(lines) + "\n"
+
+
+def _tables(limits: Limits, unit: Result | None) -> dict[str, dict[str, object]]:
+    polarity, golden = limits.polarity, limits.golden
+    if golden and golden.impulse_responses:
+        polarity = golden.channels[0].polarity
+    is_absolute = limits.is_absolute_for(unit.channels[0]) if unit else limits.absolute
+    impedance = limits.impedance or ImpedanceLimits()
+    tables: dict[str, dict[str, object]] = {
+        "": {
+            "channel": limits.channel,
+            "polarity": {1: "normal", -1: "inverted"}.get(polarity or 0),
+        },
+        "response": {
+            "normalize_hz": limits.normalize_hz,
+            "absolute": (is_absolute and bool(limits.lower or limits.upper)) or None,
+            "lower_db": limits.lower,
+            "upper_db": limits.upper,
+        },
+        "thd": {"orders": limits.thd_orders and list(limits.thd_orders), "max_db": limits.thd},
+        **{f"h{order}": {"max_db": mask} for order, mask in limits.harmonics.items()},
+        **{name: {"max_db": getattr(limits, name)} for name in ("thdn", "buzz", "aliasing")},
+        "impedance": {"lower_ohms": impedance.lower, "upper_ohms": impedance.upper},
+    }
+    if thd := limits.golden_thd:
+        tables["golden_thd"] = {
+            "orders": thd.n_orders,
+            "level_dbfs": thd.level_dbfs,
+            "reference": thd.reference,
+            "max_db": thd.ceiling,
+        }
+    if limits.golden_buzz:
+        tables["golden_buzz"] = {"above": limits.golden_buzz[1], "max_db": limits.golden_buzz[0]}
+    ranges = {name: (ends, PARAMETERS[name][1]) for name, ends in impedance.ranges.items()}
+    for name, (ends, of) in (
+        ranges | ({"delay": (limits.delay_ms, "ms")} if limits.delay_ms else {})
+    ).items():
+        tables[name] = {
+            key: end for key, end in zip(_range_keys(of), ends, strict=True) if math.isfinite(end)
+        }
+    return tables
+
+
+def _toml(value: object) -> str:
+    if not isinstance(value, Curve):
+        return json.dumps(value)
+    points = [
+        f"[{value.frequency_hz[n]:.7g}, {round(value.db[n], 4) + 0:g}]," for n in _corners(value)
+    ]
+    rows = (" ".join(points[n : n + 4]) for n in range(0, len(points), 4))
+    return "[\n" + "".join(f"    {row}\n" for row in rows) + "]"
+
+
+def _corners(mask: Curve) -> list[int]:
+    """The points that a mask needs, to stay within `MASK_ERROR` of all the others."""
+    x, y, kept = np.log(mask.frequency_hz), mask.db, [0]
+    for end in range(2, len(x)):
+        part, ends = slice(kept[-1], end + 1), [kept[-1], end]
+        if abs(np.interp(x[part], x[ends], y[ends]) - y[part]).max() > MASK_ERROR:
+            kept.append(end - 1)
+    return [*kept, len(x) - 1]
+
+
+def units_text(inspections: Sequence[Inspection]) -> str:
+    """A row for each unit, with a column for each tag and for each kind of margin."""
+    tags = list(dict.fromkeys(key for each in inspections for key in each.tags))
+    margins = list(dict.fromkeys(name for each in inspections for name in each.margins))
+    taken = {"unit", "verdict", "failed", *margins}
+    header = [
+        "unit",
+        "verdict",
+        *(f"tag_{key}" if key in taken else key for key in tags),
+        *margins,
+        "failed",
+    ]
+    rows = (
+        [
+            each.folder,
+            each.verdict,
+            *map(each.tags.get, tags),
+            *map(each.margins.get, margins),
+            " ".join(
+                dict.fromkeys(outcome.kind for outcome in each.outcomes if not outcome.passed)
+            ),
+        ]
+        for each in inspections
+    )
+    return table_text([header, *rows])
 
 
 def junit_xml(inspections: Sequence[Inspection]) -> str:

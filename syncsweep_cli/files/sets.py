@@ -86,6 +86,7 @@ class Row:
     """One input's line in `summary.csv`. The figures are those of its first channel.
 
     `verdict` is the result's; or "unreadable"; or "pending", if the run was interrupted.
+    `thd_percent` is at 1 kHz.
     """
 
     input: str
@@ -105,6 +106,7 @@ class Row:
     note: str = ""
     tags: str = ""
     message: str = ""
+    thd_percent: float | None = None
 
     def __post_init__(self) -> None:
         Member(self.folder)
@@ -192,6 +194,23 @@ def open_folder(path: Path, *, may_be_empty: bool = False) -> Folder:
     if not (manifest.members or may_be_empty):
         raise FileError(f"{path} holds a set with no finished result. Run its command again.")
     return Folder(path, {path / each.folder: each for each in manifest.members}, manifest)
+
+
+def open_units(path: Path, *, may_be_empty: bool = True) -> Folder:
+    """Open a result, a set, or a folder that holds one for each unit.
+
+    A unit's folder may hold its attempts, numbered from 1. The last one counts, even if it has no
+    result.
+    """
+    folder = open_folder(path, may_be_empty=may_be_empty)
+    if folder.manifest or os.path.isfile(path / RESULT) or not os.path.isdir(path):
+        return folder
+    units = []
+    for unit in sorted(each for each in path.iterdir() if each.is_dir() and each.name[0] != "."):
+        attempts = [each for each in unit.iterdir() if each.is_dir() and each.name.isdecimal()]
+        units.append(max(attempts, key=lambda each: int(each.name), default=unit))
+    has_results = any(os.path.isfile(each / RESULT) for each in units)
+    return Folder(path, dict.fromkeys(units)) if has_results else folder
 
 
 def read_manifest(folder: Path) -> Manifest | None:

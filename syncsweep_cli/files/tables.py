@@ -37,7 +37,8 @@ def _polar(h: Array) -> dict[str, Array]:
 
 def numbers_text(tables: Sequence[dict[str, Array]]) -> str:
     """CSV of tables that have the same columns, one below the other. NaN is an empty cell."""
-    formats = {"channel": "%d", "frequency_hz": f"%.{FREQUENCY_DECIMALS}f", "thd_percent": "%.8f"}
+    formats = {"channel": "%d", "frequency_hz": f"%.{FREQUENCY_DECIMALS}f"}
+    formats |= dict.fromkeys(("thd_percent", "thdn_percent"), "%.8f")
     line = ",".join(formats.get(name, "%.5f") for name in tables[0]) + "\n"
     text = [",".join(tables[0]) + "\n"]
     for table in tables:
@@ -74,6 +75,8 @@ def responses_text(result: Result) -> str:
             table |= dict(
                 zip(_ALIAS_COLUMNS, (response.alias_db, response.alias_noise_db), strict=True)
             )
+        if response.thdn_percent is not None:
+            table["thdn_percent"] = response.thdn_percent
         tables.append(table)
     return numbers_text(tables)
 
@@ -138,10 +141,14 @@ def read_responses(
             )
             repeat_db = columns["h1_repeat_db"][own] if head.timing.cross_checked else None
             reference = head.separation.thd_reference
-            aliases = (columns[name][own] for name in _ALIAS_COLUMNS if name in columns)
+            tracked = {
+                name: columns[name][own]
+                for name in (*_ALIAS_COLUMNS, "thdn_percent")
+                if name in columns
+            }
             further = reference, window_ms, buzz, repeat_db
             responses.append(
-                Response(channel, hz, h[own], noise[own], delay_ms, *further, *aliases)
+                Response(channel, hz, h[own], noise[own], delay_ms, *further, **tracked)
             )
     except KeyError as error:
         raise changed(path, remedy) from error

@@ -11,7 +11,7 @@ from syncsweep_cli.views.charts.catalogue import Panel
 from syncsweep_cli.views.charts.chart import Chart
 from syncsweep_cli.views.charts.frequency import crossover_chart, equalizer_charts
 from syncsweep_cli.views.charts.traces import PlotSettings
-from syncsweep_cli.views.terminal.listings import equalizer_lines, tuning_lines
+from syncsweep_cli.views.terminal.listings import equalizer_lines, tuning_lines, yield_text
 from syncsweep_cli.views.terminal.screen import Line, table
 from syncsweep_cli.views.terminal.summary import count, result_lines, simulated_note, verdict_text
 
@@ -80,7 +80,7 @@ def verdict_of_takes(results: dict[str, Result]) -> Verdict:
 
 def verdict_of_limits(inspections: Sequence[Inspection], simulated: bool) -> Verdict:
     good = [each for each in inspections if each.status == "pass"]
-    text = f"{len(good)} of {len(inspections)} units are within the limits"
+    text = yield_text(inspections)
     if len(inspections) == 1:
         text = {
             "pass": "The unit is within its limits",
@@ -98,7 +98,14 @@ def margin_table(inspections: Sequence[Inspection], names: Sequence[str]) -> lis
         outcomes = unit.outcomes if len(inspections) == 1 else filter(None, [unit.worst])
         for each in outcomes:
             status = "pass" if each.passed else "fail"
-            rows.append([name, status, each.title, each.margin_text or each.message])
+            rows.append(
+                [
+                    name,
+                    status,
+                    each.title,
+                    ", ".join(filter(None, (each.margin_text, each.message))),
+                ]
+            )
         if not unit.outcomes and len(inspections) > 1:
             rows.append([name, unit.status, "", unit.message])
     rows.sort(key=lambda row: row[1] == "pass")

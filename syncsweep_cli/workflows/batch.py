@@ -11,6 +11,7 @@ from dataclasses import dataclass, fields, replace
 from pathlib import Path
 
 from syncsweep_cli.dsp.records.result import Result
+from syncsweep_cli.dsp.response.metrics import SPOT_HZ
 from syncsweep_cli.errors import SyncsweepError, UsageError
 from syncsweep_cli.files import documents
 from syncsweep_cli.files.atomic import recovered, require_writable
@@ -144,6 +145,9 @@ def _filled(row: Row, result: Result) -> Row:
     shared = {each.name for each in fields(Row)}
     figures = documents.serialize(result.timing) | documents.serialize(channel)
     figures = {name: value for name, value in figures.items() if name in shared}
+    figures["thd_percent"] = next(
+        (each.percent for each in channel.thd if each.frequency_hz == SPOT_HZ), None
+    )
     return replace(row, passband_low_hz=low_hz, passband_high_hz=high_hz, **figures)
 
 

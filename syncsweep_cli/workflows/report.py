@@ -13,14 +13,14 @@ from syncsweep_cli.analysis.curves import complex_sum, only
 from syncsweep_cli.analysis.limits import Inspection, Limits
 from syncsweep_cli.dsp.records.result import Imported, Result
 from syncsweep_cli.dsp.records.take import Take
-from syncsweep_cli.errors import SyncsweepError, UsageError
+from syncsweep_cli.errors import SyncsweepError, UsageError, unknown
 from syncsweep_cli.files.atomic import write_bytes, write_text
 from syncsweep_cli.files.audio import read_take
 from syncsweep_cli.files.recording import RECORDING
 from syncsweep_cli.files.result import DECONVOLVED, read_deconvolved
-from syncsweep_cli.files.sets import open_folder, stored_rows
-from syncsweep_cli.views.charts.catalogue import panels_of
-from syncsweep_cli.views.charts.chart import Chart
+from syncsweep_cli.files.sets import Member, open_folder, stored_rows
+from syncsweep_cli.views.charts.catalogue import KINDS, panels_of
+from syncsweep_cli.views.charts.chart import Chart, margin_charts
 from syncsweep_cli.views.charts.distortion import step_charts
 from syncsweep_cli.views.charts.traces import PlotSettings, Trace
 from syncsweep_cli.views.figures import figures
@@ -33,7 +33,7 @@ from syncsweep_cli.views.report import (
     verdict_of_limits,
     verdict_of_takes,
 )
-from syncsweep_cli.views.terminal.listings import loudspeaker_lines, step_lines
+from syncsweep_cli.views.terminal.listings import loudspeaker_lines, spread_table, step_lines
 from syncsweep_cli.views.terminal.screen import Line
 
 MAX_IN_TITLE = 3
@@ -46,13 +46,13 @@ def traces_of(
     *,
     whole: bool = True,
     limits: Sequence[Limits] = (),
+    member: Member | None = None,
 ) -> list[Trace]:
     """A trace for each channel, or for one. With `whole`, the take and its deconvolution too."""
     columns = result.columns(channel)
     deconvolved = read_deconvolved(folder) if whole and (folder / DECONVOLVED).is_file() else None
     take = _take_of(folder, result) if whole and not isinstance(result, Imported) else None
     name = str(folder if folder.name not in ("", "..") else folder.resolve())
-    member = open_folder(folder).results.get(folder)
     numbers = [each.channel for each in result.channels]
     own = {n: tuple(each for each in limits if (each.channel or numbers[0]) == n) for n in numbers}
     return [
@@ -168,8 +168,11 @@ def report_of(
     results = {trace.name: trace.result for trace in traces}
     if inspections:
         simulated = any(each.origin.simulated for each in results.values())
-        verdict, charts = verdict_of_limits(inspections, simulated), list[Chart]()
-        summary = margin_table(inspections, [short[each.folder] for each in inspections])
+        verdict, charts = verdict_of_limits(inspections, simulated), margin_charts(inspections)
+        summary = spread_table(inspections) if len(inspections) > 1 else []
+        summary += [Line("", "")] * bool(summary) + margin_table(
+            inspections, [short[each.folder] for each in inspections]
+        )
     else:
         verdict, (charts, summary) = (
             verdict_of_takes(results),
@@ -190,7 +193,7 @@ def report_of(
     )
 
 
-def write_report(path: Path, report: Report) -> None:
+def save_report(path: Path, report: Report) -> None:
     """A .pdf, .png or .svg file, or else a page."""
     kind = path.suffix.lower().lstrip(".")
     if is_page(path):
@@ -205,5 +208,48 @@ def write_report(path: Path, report: Report) -> None:
 def write_own_report(path: Path, results: dict[Path, Result]) -> None:
     """The usual report of results that have just been made."""
     whole = len(results) == 1
-    traces = [t for folder, each in results.items() for t in traces_of(folder, each, whole=whole)]
-    write_report(path, report_of(traces, PlotSettings()))
+    members = open_folder(path.parent).results
+    traces = [
+        t
+        for at, each in results.items()
+        for t in traces_of(at, each, whole=whole, member=members.get(at))
+    ]
+    save_report(path, report_of(traces, PlotSettings()))
+
+
+def write_report(
+    path: Path | str,
+    *results: Result,
+    plots: Sequence[str] = (),
+    names: Sequence[str] = (),
+) -> None:
+    """Plot results, as `syncsweep report` does.
+
+    Args:
+        path: The .html, .png, .svg or .pdf file, which is replaced if it is there.
+        results: One result, or several to lay over one another.
+        plots: The charts, such as "magnitude". By default, those that suit the results.
+        names: A name for each result. By default they are numbered.
+
+    Example:
+        >>> import syncsweep_cli as ss
+        >>> sweep = ss.design_sweep(duration_s=1)
+        >>> ss.write_report("wire.html", ss.analyze(ss.stimulus_frames(sweep), sweep))
+    """
+    path = Path(path)
+    require_report_name(path)
+    if not results or not all(isinstance(each, Result) for each in results):
+        raise UsageError("A report needs results. Give one or more after the path, each by itself.")
+    for name in set(plots) - set(KINDS):
+        raise unknown("The plot", name, KINDS)
+    names = names or (
+        [f"result {n + 1}" for n in range(len(results))] if len(results) > 1 else [path.stem]
+    )
+    if len(set(names)) != len(results):
+        raise UsageError(f"`names` needs {len(results)} different names, one for each result.")
+    traces = [
+        Trace(name, each, column)
+        for name, each in zip(names, results, strict=True)
+        for column in each.columns()
+    ]
+    save_report(path, report_of(traces, PlotSettings(tuple(plots))))

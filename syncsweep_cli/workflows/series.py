@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from syncsweep_cli.analysis.compression import Step, steps_of
+from syncsweep_cli.analysis.compression import Step, rated_powers, steps_of
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.dsp.response.assemble import SharedGate, front_gate
 from syncsweep_cli.errors import SyncsweepError, UsageError
@@ -31,6 +31,8 @@ from syncsweep_cli.workflows.plan import Plan
 from syncsweep_cli.workflows.sets import SetRun, other_setting, place_for_take
 
 PLOT = "levels.png"
+# Each further step halves the range of a rated power. So many bring 6 dB down to under 3%.
+MAX_FURTHER_STEPS = 6
 
 
 def level_folder(top: Path, plan: Plan) -> Path:
@@ -38,35 +40,47 @@ def level_folder(top: Path, plan: Plan) -> Path:
 
 
 def step_through(
-    plans: Sequence[Plan],
+    levels_dbfs: Sequence[float],
+    plan_at: Callable[[float], Plan],
     top: Path,
     thd_limit_percent: float | None,
     take: Callable[[Plan, Path], Result],
     load_ohm: float | None = None,
 ) -> None:
-    """Make each `take`, until one fails or passes the THD limit, and write the set.
+    """Make a `take` at each level, until one fails or passes the THD limit, and write the set.
 
-    An earlier set in the folder stays as it is until this one is whole.
+    Further takes between those levels then close in on the rated power. An earlier set in the
+    folder stays as it is until this one is whole.
     """
-    members = [level_member(plan.sweep.level_dbfs) for plan in plans]
-    run = SetRun(top, "levels", members, place=place_for_take(top))
-    results: list[Result] = []
+    run = SetRun(top, "levels", map(level_member, levels_dbfs), place=place_for_take(top))
+    results: dict[float, Result] = {}
     steps: list[Step] = []
     obsolete = [top / PLOT]
-    for plan, member in zip(plans, members, strict=True):
+
+    def step_at(level_dbfs: float) -> Result:
+        plan, member = plan_at(level_dbfs), level_member(level_dbfs)
         folder = top / member.folder
         origin = replace(plan.request.origin, source=os.path.abspath(folder / RECORDING))
-        results.append(
-            take(replace(plan, request=replace(plan.request, origin=origin)), run.folder_of(member))
+        results[level_dbfs] = take(
+            replace(plan, request=replace(plan.request, origin=origin)), run.folder_of(member)
         )
-        obsolete += files_of(plan, folder) + take_files(folder)
-        steps += (own := steps_of(results[-1], results[0], load_ohm))
+        obsolete.extend(files_of(plan, folder) + take_files(folder))
+        steps.extend(own := steps_of(results[level_dbfs], results[levels_dbfs[0]], load_ohm))
         run.record(member, own)
         run.save()
-        if reason := _reason_to_stop(results[-1], steps, thd_limit_percent):
+        return results[level_dbfs]
+
+    for level_dbfs in levels_dbfs:
+        if reason := _reason_to_stop(step_at(level_dbfs), steps, thd_limit_percent):
             run.stop(reason)
             break
-    _draw_levels(run, results, steps)
+    for _ in range(MAX_FURTHER_STEPS * len(results[levels_dbfs[0]].channels)):
+        wanted = {each.next_level_dbfs for each in rated_powers(steps)}
+        further = sorted(each for each in wanted if each is not None and each not in results)
+        if not further or step_at(further[0]).verdict == "fail":
+            break
+    steps.sort(key=lambda each: each.level_dbfs)
+    _draw_levels(run, [results[each] for each in sorted(results)], steps)
     run.finish(obsolete)
 
 

@@ -93,12 +93,13 @@ class SetRun:
         if self.place == self.top and self._replaced:
             with replacing_together(self.top, MANIFEST, self._replaced):
                 self._replaced = []
-        members = self.whole
-        if self._kind == "angles":
-            members.sort(key=lambda each: (each.plane, each.angle_deg))
+        members, names = self.whole, list(self._members)
+        if self._kind in ("angles", "levels"):
+            members.sort(key=lambda each: (each.plane, each.angle_deg, each.level_dbfs))
+            names = [each.folder for each in members]
         missing = tuple(each for each in self._members.values() if isinstance(each, Missing))
         manifest = Manifest(self._kind, tuple(members), not self.pending, self._stopped, missing)
-        write_set(self.place, manifest, [row for name in self._members for row in self._rows[name]])
+        write_set(self.place, manifest, [row for name in names for row in self._rows[name]])
 
     def finish(self, obsolete: Sequence[Path] = ()) -> None:
         """Save the set. One that was made aside replaces the `obsolete` files, whole or not at all.
@@ -180,6 +181,7 @@ def other_setting(
         "channels": (channels, alignment.channels or channels),
         "buzz_above": (stored.buzz_above, alignment.buzz_above),
         "aliasing": (whole.has_aliasing, alignment.aliasing),
+        "thdn": (whole.has_thdn, alignment.thdn),
     }
     # A take that failed may have had no time zero at all.
     if stored.verdict != "fail":

@@ -1,9 +1,10 @@
+import json
 import os
 
 import numpy as np
 import pytest
 import soundfile
-from kit import save
+from kit import butter, late, save
 
 
 def test_the_simulated_amplifier_is_rendered_like_the_device(cli):
@@ -30,3 +31,12 @@ def test_the_simulated_amplifier_is_rendered_like_the_device(cli):
 
     cli("model amp --powers 2 --force -o amp.model")
     assert sorted(os.listdir("amp.model")) == ["model.json", "power_1.wav", "power_2.wav"]
+
+
+@pytest.mark.parametrize("lag", [37, -12.5])
+def test_a_recording_that_is_early_or_late_is_aligned_before_it_is_compared(cli, rng, lag):
+    save("clip.wav", np.pad(butter(0.05 * rng.standard_normal(20000), 4, 5000, "lowpass"), 2000))
+    cli("render sim:amp clip.wav -o right.wav")
+    save("recorded.wav", late(soundfile.read("right.wav")[0], lag))
+    found = json.loads(cli("render sim:amp clip.wav --compare recorded.wav --json -o out.wav").out)
+    assert found["error_db"] < -50 and found["late_samples"] == pytest.approx(lag, abs=0.01)

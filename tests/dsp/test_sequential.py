@@ -2,6 +2,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import soundfile
 from kit import RATE, butter, column, hiss, in_room, late, on_other_clock, result_json, save, table
 from scipy import signal
 
@@ -127,3 +128,20 @@ def test_outputs_at_a_wrong_speed_are_corrected_on_request(rng):
         ss.Take(y[:, None], RATE), ss.stimulus_of(sweep, routing), ss.Alignment(drift_ppm="auto")
     )
     assert [each.timing.drift_ppm for each in found.values()] == pytest.approx([4000] * 2, rel=0.01)
+
+
+@pytest.mark.parametrize(("leak", "words"), [(0, "under the floor"), (1e-3, ": -60 dB")])
+def test_crosstalk_under_the_noise_fails_no_amplifier_and_a_dead_input_still_does(
+    cli, rng, leak, words
+):
+    cli("generate --each 1,2 --duration 1 -o sweep.wav")
+    left, right = soundfile.read("sweep.wav")[0].T
+    save(
+        "take.wav",
+        hiss(rng, left + leak * right),
+        hiss(rng, right + leak * left),
+        hiss(rng, 0 * left),
+    )
+    said = cli("analyze take.wav --sweep sweep.wav --channels 1,2 --report -o amp").out
+    assert said.count(words) == 2
+    assert "no_sweep" in cli("analyze take.wav --sweep sweep.wav --channels 1-3 -o dead", 3).err

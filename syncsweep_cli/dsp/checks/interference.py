@@ -27,7 +27,7 @@ from syncsweep_cli.dsp.numerics.arrays import (
 from syncsweep_cli.dsp.numerics.fourier import bins_hz, fast_size
 from syncsweep_cli.dsp.numerics.peaks import find_direct_sound
 from syncsweep_cli.dsp.records.take import DECAY_S, Segment
-from syncsweep_cli.dsp.response.tracking import OVERSAMPLING, sound_above
+from syncsweep_cli.dsp.response.tracking import OVERSAMPLING, dechirp, sound_above
 from syncsweep_cli.dsp.timing.one_input import ChannelResponse
 from syncsweep_cli.dsp.timing.span import MIN_TAIL_S
 from syncsweep_cli.findings import Finding
@@ -76,8 +76,7 @@ class HighSound:
 
     @cached_property
     def _power(self) -> Array:
-        segment = self._segment
-        return power(sound_above(segment, round(segment.end - segment.start), ABOVE_ORDER))
+        return power(sound_above(dechirp(self._segment), ABOVE_ORDER))
 
     @cached_property
     def _usual(self) -> float:

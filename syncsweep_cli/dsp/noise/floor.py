@@ -1,13 +1,14 @@
 """An input's steady noise, from the silences around its sweep and from the take itself."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from syncsweep_cli.dsp.noise.spectrogram import Spectrogram
-from syncsweep_cli.dsp.numerics.arrays import TINY, Array, fade_ends, power, quantile
+from syncsweep_cli.dsp.numerics.arrays import TINY, Array, Band, fade_ends, power, quantile
 from syncsweep_cli.dsp.numerics.curves import Curve
-from syncsweep_cli.dsp.numerics.fourier import band_means, fast_size, log_grid
+from syncsweep_cli.dsp.numerics.fourier import band_means, bins_hz, fast_size, log_grid
 
 # Less silence than this says too little to be worth stating.
 MIN_SILENCE_S = 0.05
@@ -71,6 +72,45 @@ def _broad_and_lines(silence: Array, rate_hz: float, grid: Array) -> tuple[Array
 
     broad, narrow = averaged(BROAD_RATIO, BROAD_BINS), averaged(NARROW_RATIO, NARROW_BINS)
     return broad, np.where(narrow > TONE_OVER_BROAD * broad, narrow, np.nan)
+
+
+class IdleSpectrum(NamedTuple):
+    """The power in each bin of an input with no signal."""
+
+    hz: Array
+    power: Array
+
+    def power_under(self, hz: Array) -> Array:
+        return np.asarray(np.interp(hz, self.hz + self.hz[1] / 2, np.cumsum(self.power)))
+
+    def rms(self, band_hz: Band, *, a_weighted: bool) -> float:
+        """The A-weighting is that of IEC 61672."""
+        inside = (self.hz >= band_hz[0]) & (self.hz <= band_hz[1])
+        squared, gain = self.hz[inside] ** 2, np.ones(1)
+        if a_weighted:
+            gain = (
+                10 ** (2 / 20)
+                * 12194**2
+                * squared**2
+                / ((squared + 20.6**2) * (squared + 12194**2))
+            )
+            gain /= np.sqrt((squared + 107.7**2) * (squared + 737.9**2))
+        return float(np.sqrt((self.power[inside] * gain**2).sum()))
+
+
+def idle_spectrum(silences: Sequence[Array], rate_hz: float) -> IdleSpectrum | None:
+    """That of the quietest silence, since another may hold a decay. Zeros are no silence."""
+    parts = [np.trim_zeros(each).astype(float) for each in silences]
+    parts = [each - each.mean() for each in parts if len(each) >= MIN_SILENCE_S * rate_hz]
+    if not parts:
+        return None
+    part = min(parts, key=np.var)
+    window, size = (
+        fade_ends(np.ones_like(part), len(part) // 4, len(part) // 4),
+        fast_size(len(part)),
+    )
+    bins = 2 * power(np.fft.rfft(part * window, size)) / (size * (window @ window))
+    return IdleSpectrum(bins_hz(size, rate_hz), bins)
 
 
 def false_alarm_threshold(n_independent: Array) -> Array:

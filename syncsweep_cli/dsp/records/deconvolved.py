@@ -99,6 +99,20 @@ class Aliases:
 
 
 @dataclass(frozen=True, eq=False)
+class ThdnLevels:
+    """THD+N in decibels at the rows that show it, and the idle noise's rms in decibels re 1."""
+
+    frequency_hz: Array
+    db: Array
+    noise_db: float | None = None
+    noise_a_db: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.frequency_hz.shape != self.db.shape or self.db.ndim != 1:
+            raise UsageError("THD+N needs one value for each frequency.")
+
+
+@dataclass(frozen=True, eq=False)
 class Input:
     """One input's part in a take. Without the sweep it has no band, arrival or polarity.
 
@@ -118,6 +132,7 @@ class Input:
     buzz: BuzzLevels | None = None
     repeat: Curve | None = None
     aliases: Aliases | None = None
+    thdn: ThdnLevels | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,6 +158,7 @@ class Deconvolved:
         buzz_sound: The isolated buzz during the sweep, of shape (frames, inputs), to listen to.
         has_aliasing: Whether the aliasing was measured.
         usual_tail_s: The decay that most frequencies need, if a few need the longer `tail_s`.
+        has_thdn: Whether THD+N was measured.
     """
 
     samples: Array
@@ -163,6 +179,7 @@ class Deconvolved:
     buzz_sound: Array | None = None
     has_aliasing: bool = False
     usual_tail_s: float | None = None
+    has_thdn: bool = False
 
 
 @dataclass(frozen=True)
@@ -187,6 +204,7 @@ class Alignment:
         buzz_above: With it, rub and buzz is measured too: all that lies above this multiple of the
             excitation frequency. 10 is usual.
         aliasing: Whether to measure the harmonics that a digital device folds back too.
+        thdn: Whether to measure THD+N and the idle noise too, from 20 Hz to 20 kHz.
     """
 
     channels: tuple[int, ...] | None = None
@@ -198,6 +216,7 @@ class Alignment:
     pick: int | None = None
     buzz_above: float | None = None
     aliasing: bool = False
+    thdn: bool = False
 
     def __post_init__(self) -> None:
         validate(self)

@@ -1,7 +1,7 @@
 """The result of a measurement: each order's response on each input, and its verdict."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -11,14 +11,15 @@ from syncsweep_cli.dsp.numerics.curves import Curve
 from syncsweep_cli.dsp.records.calibration import Impedance, Jig
 from syncsweep_cli.dsp.records.deconvolved import Timing
 from syncsweep_cli.dsp.records.take import Origin
-from syncsweep_cli.dsp.separate import TAPERS, Window
+from syncsweep_cli.dsp.separate import Taper, Window
 from syncsweep_cli.dsp.stimulus.layout import Sweep
 from syncsweep_cli.errors import UntrustedError, UsageError
 from syncsweep_cli.findings import Finding, Verdict, verdict_of
 from syncsweep_cli.units import Cycles, Sensitivity, Time
 from syncsweep_cli.validation import validate, validated
 
-THD_REFERENCES = ("fundamental", "harmonic")
+ThdReference = Literal["fundamental", "harmonic"]
+THD_REFERENCES: tuple[ThdReference, ...] = get_args(ThdReference)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,9 +61,9 @@ class Separation:
 
     harmonics: int = 5
     window: float | Time | Cycles | Literal["full", "direct"] | None = None
-    taper: str = "hann"
+    taper: Taper = "hann"
     smooth_octaves: float | None = None
-    thd_reference: str = "fundamental"
+    thd_reference: ThdReference = "fundamental"
     microphones: tuple[Microphone, ...] = ()
     sensitivities: tuple[Sensitivity, ...] = ()
     jig: Jig | None = None
@@ -76,12 +77,6 @@ class Separation:
             bounds.SMOOTHING.check("`smooth_octaves`", self.smooth_octaves)
         if isinstance(self.window, Time) and not self.window.in_samples:
             bounds.WINDOW.check("`window`", self.window.value)
-        for name, value, known in (
-            ("`taper`", self.taper, tuple(TAPERS)),
-            ("`thd_reference`", self.thd_reference, THD_REFERENCES),
-        ):
-            if value not in known:
-                raise UsageError(f"{name} {value!r} is unknown. Choose from {', '.join(known)}.")
 
 
 @dataclass(frozen=True)
@@ -99,7 +94,8 @@ class Channel:
 
     `valid_from_hz` is the lowest frequency that a gate resolves. `level_offset_db` turns the
     responses' decibels into absolute rms levels, in `level_unit`. `reflection_ms` is the first
-    reflection's time after time zero, if a gate has found it.
+    reflection's time after time zero, if a gate has found it. `noise_db` and `noise_a_db` are the
+    idle noise from 20 Hz to 20 kHz, plain and A-weighted, in `level_unit` or else in dBFS.
     """
 
     channel: int
@@ -114,6 +110,8 @@ class Channel:
     level_offset_db: float | None = None
     level_unit: str | None = None
     reflection_ms: float | None = None
+    noise_db: float | None = None
+    noise_a_db: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,6 +152,8 @@ class Response:
         alias_db: The root sum of squares of all folded harmonics, relative to the sweep's
             amplitude, if the aliasing was measured.
         alias_noise_db: The `alias_db` that the steady noise alone would give.
+        thdn_percent: All but the fundamental, from 20 Hz to 20 kHz, over the fundamental, if THD+N
+            was measured.
     """
 
     channel: int
@@ -161,12 +161,13 @@ class Response:
     h: Array
     noise: Array
     group_delay_ms: Array
-    thd_reference: str = "fundamental"
+    thd_reference: ThdReference = "fundamental"
     window_ms: Array | None = None
     buzz: Buzz | None = None
     repeat_db: Array | None = None
     alias_db: Array | None = None
     alias_noise_db: Array | None = None
+    thdn_percent: Array | None = None
 
     @validated
     def db(self, order: int = 1) -> Array:
@@ -242,6 +243,15 @@ class Result:
     origin: Origin
     buzz_above: float | None = None
 
+    def __repr__(self) -> str:
+        sweep, codes = self.sweep, ", ".join(dict.fromkeys(each.code for each in self.findings))
+        return (
+            f"<{type(self).__name__}: {self.verdict}{f' ({codes})' * bool(codes)}, "
+            f"{sweep.f1_hz:g} to {sweep.f2_hz:g} Hz at {self.rate_hz} Hz, "
+            f"inputs {[each.channel for each in self.channels]}, "
+            f"orders 1 to {self.responses[0].h.shape[1]}>"
+        )
+
     @property
     def verdict(self) -> Verdict:
         """It is "fail" if any finding is an error, "warn" if there is any, and otherwise "pass"."""
@@ -293,7 +303,7 @@ def curve_of(response: Response) -> Curve | None:
     return Curve(response.frequency_hz[points], np.round(response.db()[points], 5), degrees)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Imported(Result):
     """A result with H1 alone, whose noise is unknown and which no check has seen.
 

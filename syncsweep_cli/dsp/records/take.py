@@ -140,9 +140,10 @@ class Take:
     """A recording, with what is known about how it was made.
 
     Attributes:
-        samples: Shape (frames, inputs), with full scale at 1. float32 halves the memory of a
-            long take. The deconvolution's transforms are in float64 either way; the search for
-            the sweep, the inverse filter and the stored response are in single precision.
+        samples: Shape (frames, inputs), or (frames,) for one input, with full scale at 1. float32
+            halves the memory of a long take. The deconvolution's transforms are in float64 either
+            way; the search for the sweep, the inverse filter and the stored response are in
+            single precision.
         rate_hz: The sample rate.
         resolution: The step between integer sample values, or 0 for floating-point samples.
         xruns: PortAudio's reports of underflows and overflows.
@@ -161,7 +162,8 @@ class Take:
 
     def __post_init__(self) -> None:
         validate(self)
-        object.__setattr__(self, "samples", real_array("samples", self.samples))
+        samples = real_array("samples", self.samples)
+        object.__setattr__(self, "samples", samples[:, None] if samples.ndim == 1 else samples)
         bounds.RATE.check("The recording's rate of", self.rate_hz)
         if self.samples.ndim != 2 or not self.samples.size:
             raise UsageError(

@@ -14,7 +14,7 @@ import numpy as np
 from syncsweep_cli.dsp.numerics.arrays import TINY, Array, power
 from syncsweep_cli.dsp.numerics.curves import running_mean, running_minimum
 from syncsweep_cli.dsp.numerics.fourier import POINTS_PER_OCTAVE
-from syncsweep_cli.dsp.separate import FALL, WindowedIR, frequency_response, window_around
+from syncsweep_cli.dsp.separate import FALL, Taper, WindowedIR, frequency_response, window_around
 
 STEP = math.sqrt(2)
 # A window holds at least this many periods after the onset, and this fraction of that before it.
@@ -74,7 +74,7 @@ def _judged_mean(ratios: Array) -> Array:
 
 
 def select_windows(
-    full: WindowedIR, onset_s: float, hz: Array, h: Array, floor: Array, taper: str
+    full: WindowedIR, onset_s: float, hz: Array, h: Array, floor: Array, taper: Taper
 ) -> WindowSelection:
     """Choose the windows, given the response `h` and its noise `floor` under the full one."""
     length_s = full.window.end_s - onset_s

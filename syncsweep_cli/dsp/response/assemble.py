@@ -14,7 +14,7 @@ from syncsweep_cli.dsp.deconvolve import bottom_edge_hz
 from syncsweep_cli.dsp.numerics.arrays import Array, Band, decibels, phasor, quantile, ramp
 from syncsweep_cli.dsp.numerics.curves import Curve
 from syncsweep_cli.dsp.numerics.fourier import bins_hz, fast_size, log_grid
-from syncsweep_cli.dsp.records.deconvolved import Deconvolved, Input
+from syncsweep_cli.dsp.records.deconvolved import Deconvolved, Input, ThdnLevels
 from syncsweep_cli.dsp.records.result import (
     Buzz,
     Channel,
@@ -39,6 +39,13 @@ from syncsweep_cli.units import Time
 LEVEL_UNITS = {"Pa": ("dB SPL", 20e-6), "V": ("dBV", 1.0), "A": ("dB re 1 A", 1.0)}
 
 
+def _on_rows(hz: Array, at_hz: Array, *values: Array) -> Array:
+    """Each of the `values`, which are known at some of the rows, with NaN at the others."""
+    columns = np.full((len(values), len(hz)), np.nan)
+    columns[:, np.searchsorted(hz, at_hz - 1e-3).clip(0, len(hz) - 1)] = values
+    return columns
+
+
 def buzz_at(deconvolved: Deconvolved, source: Input, hz: Array, settings: Separation) -> Buzz:
     """The buzz, less the card's and the microphone's gain at the middle of its own spectrum."""
     raw = source.buzz
@@ -46,10 +53,15 @@ def buzz_at(deconvolved: Deconvolved, source: Input, hz: Array, settings: Separa
     gain_db = sum(
         curve.db_at(raw.centre_hz) for curve in corrections(deconvolved, source, settings)
     )
-    rows = np.searchsorted(hz, raw.frequency_hz - 1e-3).clip(0, len(hz) - 1)
-    columns = np.full((3, len(hz)), np.nan)
-    columns[:, rows] = np.array([raw.peak_db, raw.rms_db, raw.noise_db]) - gain_db
-    return Buzz(*columns)
+    return Buzz(
+        *_on_rows(
+            hz,
+            raw.frequency_hz,
+            raw.peak_db - gain_db,
+            raw.rms_db - gain_db,
+            raw.noise_db - gain_db,
+        )
+    )
 
 
 class ChannelIR(NamedTuple):
@@ -133,6 +145,8 @@ def separate_orders(deconvolved: Deconvolved, settings: Separation) -> Result:
             response = replace(response, repeat_db=_at_rows(source.repeat, hz))
         if deconvolved.has_aliasing:
             response = _with_aliases(response, deconvolved, source, own)
+        if deconvolved.has_thdn:
+            channel, response = _with_thdn(channel, response, source.thdn, own)
         for row, ir in zip(irs, _impulse_responses(deconvolved, orders, own), strict=True):
             row.append(ir)
         responses.append(response)
@@ -159,9 +173,28 @@ def _with_aliases(
     if raw := source.aliases:
         curves = corrections(deconvolved, source, settings)
         gain_db = sum(quantile(curve.db_at(raw.frequency_hz)) for curve in curves)
-        rows = np.searchsorted(response.frequency_hz, raw.frequency_hz - 1e-3)
-        columns[:, rows.clip(0, columns.shape[1] - 1)] = np.array([raw.db, raw.noise_db]) - gain_db
+        columns = _on_rows(response.frequency_hz, raw.frequency_hz, raw.db, raw.noise_db) - gain_db
     return replace(response, alias_db=columns[0], alias_noise_db=columns[1])
+
+
+def _with_thdn(
+    channel: Channel, response: Response, raw: ThdnLevels | None, settings: Separation
+) -> tuple[Channel, Response]:
+    """Both are as an analyser on this input would read them, with no card or microphone divided
+    out.
+    """
+    hz = response.frequency_hz
+    db = _on_rows(hz, raw.frequency_hz, raw.db)[0] if raw else hz * np.nan
+    if raw and raw.noise_db is not None and raw.noise_a_db is not None:
+        # A full-scale sine is 0 dBFS.
+        scale = math.sqrt(2)
+        if sensitivity := for_input(settings.sensitivities, channel.channel):
+            scale = sensitivity.full_scale / LEVEL_UNITS[sensitivity.unit][1]
+        plain, weighted = (
+            round(each + float(decibels(scale)), 2) for each in (raw.noise_db, raw.noise_a_db)
+        )
+        channel = replace(channel, noise_db=plain, noise_a_db=weighted)
+    return channel, replace(response, thdn_percent=100 * 10 ** (db / 20))
 
 
 def _at_rows(bands: Curve, hz: Array) -> Array:

@@ -8,6 +8,8 @@ from syncsweep_cli.dsp.numerics.curves import running_mean
 from syncsweep_cli.dsp.records.result import Response, Thd
 
 THIRD_OCTAVE_POINTS = 17
+# A datasheet states its single figures at this frequency.
+SPOT_HZ = 1000.0
 # Noise alone stays within 6 dB of its floor in 98 points of 100.
 NOISE_MARGIN = 2.0
 # The device's working range, for the SNR and the reference level: down to 10 dB under its top.
@@ -103,3 +105,12 @@ def thd_spots(response: Response, from_hz: float) -> tuple[Thd, ...]:
             limited = bool(level[point] < NOISE_MARGIN * floor[point] or not clear[point])
             spots.append(Thd(float(spot_hz), float(f"{level[point]:.4g}"), limited))
     return tuple(sorted(spots, key=lambda spot: spot.frequency_hz))
+
+
+def rms_near(response: Response, values: Array | None, at_hz: float = SPOT_HZ) -> float | None:
+    """The rms of a response's values over a twelfth of an octave, if its middle row has one."""
+    hz = response.frequency_hz
+    row = int(abs(np.log(hz / at_hz)).argmin())
+    if values is None or not (hz[0] <= at_hz <= hz[-1] and np.isfinite(values[row])):
+        return None
+    return float(np.sqrt(running_mean(power(values), 5)[row]))

@@ -1,14 +1,16 @@
 """Further views of a result: H1's minimum and excess phase, and the paper's output axis."""
 
+from typing import Literal, get_args
+
 import numpy as np
 
 from syncsweep_cli.dsp.numerics.arrays import Array, Band, excerpt, power, signal
 from syncsweep_cli.dsp.numerics.fourier import band_means, bins_hz, fast_size, log_grid
 from syncsweep_cli.dsp.records.result import Result
-from syncsweep_cli.errors import UsageError
 from syncsweep_cli.validation import validated
 
-KINDS = ("wrapped", "unwrapped", "minimum", "excess")
+PhaseKind = Literal["wrapped", "unwrapped", "minimum", "excess"]
+KINDS: tuple[PhaseKind, ...] = get_args(PhaseKind)
 # Past the band's ends the magnitude goes on with the slope of its outermost points ...
 SLOPE_POINTS = 8
 # ... kept between flat and an eighth-order roll-off, in decibels per e-fold.
@@ -18,7 +20,7 @@ DEEPEST = 1e-14
 
 
 @validated
-def phase_deg(result: Result, channel: int | None = None, kind: str = "wrapped") -> Array:
+def phase_deg(result: Result, channel: int | None = None, kind: PhaseKind = "wrapped") -> Array:
     """Give H1's phase in one of its usual forms.
 
     Args:
@@ -38,8 +40,6 @@ def phase_deg(result: Result, channel: int | None = None, kind: str = "wrapped")
         >>> round(abs(float(ss.phase_deg(result, kind="excess")[200])))
         0
     """
-    if kind not in KINDS:
-        raise UsageError(f"`kind` {kind!r} is unknown. Choose from {', '.join(KINDS)}.")
     response = result.response(channel)
     points = np.isfinite(response.h[:, 0])
     hz, h = response.frequency_hz[points], response.h[points, 0]

@@ -19,6 +19,7 @@ from syncsweep_cli.dsp.response.edges import edge_error, without_edge_ringing
 from syncsweep_cli.dsp.response.orders import Order
 from syncsweep_cli.dsp.separate import (
     FALL_OF_TAIL,
+    Taper,
     WindowedIR,
     frequency_response,
     order_window,
@@ -108,7 +109,7 @@ def noise_floor(
 
 
 def excess_density(
-    windowed: WindowedIR, excess: ExcessNoise, advance_s: float, hz: Array, taper: str
+    windowed: WindowedIR, excess: ExcessNoise, advance_s: float, hz: Array, taper: Taper
 ) -> Array:
     """The mean excess noise under an order's window, which lies `advance_s` ahead of the first."""
     time_s = excess.delay_s + advance_s + windowed.arrival_s
@@ -121,7 +122,7 @@ def excess_density(
     return np.asarray(np.interp(np.log(hz), np.log(excess.frequency_hz), in_bands))
 
 
-def _by_cycles(windowed: WindowedIR, hz: Array, count: float, taper: str) -> tuple[Array, Array]:
+def _by_cycles(windowed: WindowedIR, hz: Array, count: float, taper: Taper) -> tuple[Array, Array]:
     """Transforms of h and t h under a window of `count` periods each side of the arrival."""
     time_s = windowed.time_s
     outer = windowed.window.weights(time_s, taper)
@@ -260,7 +261,7 @@ def _long_where_needed(
 
 
 def _noise_density(
-    deconvolved: Deconvolved, source: Input, order: Order, taper: str, hz: Array
+    deconvolved: Deconvolved, source: Input, order: Order, taper: Taper, hz: Array
 ) -> Array:
     """The noise that an input had under an order's window, after that order's inverse filter."""
     assert source.noise is not None

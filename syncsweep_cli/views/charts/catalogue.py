@@ -1,5 +1,7 @@
 """Which charts there are, and which of them a report gets."""
 
+import math
+import string
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
@@ -7,12 +9,14 @@ from syncsweep_cli.analysis.limits import Outcome
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.units import Time
 from syncsweep_cli.views.charts import distortion, frequency, impedance, time
-from syncsweep_cli.views.charts.chart import Chart, Mark, merged, within
+from syncsweep_cli.views.charts.chart import Chart, Mark, as_range, merged, within
 from syncsweep_cli.views.charts.traces import PlotSettings, Trace
 
 # Past this many traces, the charts that show one each are drawn only if they are asked for.
 MAX_SINGLES, MAX_PANELS = 3, 60
 ROOM_TAIL_S = 2
+# More units than this are drawn as the range that they cover, with so many of the worst by name.
+MAX_OVERLAID, MAX_NAMED = 12, 6
 
 
 def _is_measured(trace: Trace) -> bool:
@@ -36,7 +40,7 @@ class Kind:
     """How to make a chart, and which traces it `can_show`, and `suits` without being asked for.
 
     One that `is_single` shows one trace. One that `is_adjustable` follows a trace's smoothing.
-    One that is `about_method` is folded away. It shows the `limits` whose names begin so.
+    One that is `about_method` is folded away. It shows these kinds of `limits`.
     """
 
     make: Callable[[Sequence[Trace], PlotSettings], Chart]
@@ -85,9 +89,12 @@ KINDS = {
     ),
     "magnitude": Kind(frequency.magnitude, is_adjustable=True, limits=("response",)),
     "distortion": Kind(
-        distortion.distortion, _has_harmonics, is_adjustable=True, limits=("THD", "H")
+        distortion.distortion, _has_harmonics, is_adjustable=True, limits=("thd", "h")
     ),
     "harmonics": Kind(distortion.harmonics, _has_harmonics, is_single=True, is_adjustable=True),
+    "thdn": Kind(
+        distortion.thdn, lambda trace: trace.response.thdn_percent is not None, limits=("thdn",)
+    ),
     "buzz": Kind(
         distortion.buzz,
         lambda trace: trace.response.buzz is not None,
@@ -145,6 +152,12 @@ _OF_LEVEL = (KINDS["magnitude"], KINDS["harmonics"], KINDS["impedance"])
 _COMPARING = (KINDS["magnitude"], KINDS["phase"], KINDS["group-delay"])
 
 
+def is_crowd(traces: Sequence[Trace], settings: PlotSettings) -> bool:
+    """Whether the traces are many units of one kind, and no angles, levels, outputs or seats."""
+    is_series = any(each.member and each.member.input is None for each in traces)
+    return len(traces) > MAX_OVERLAID and not (is_series or settings.average or settings.with_sum)
+
+
 @dataclass(frozen=True)
 class Panel:
     """One chart's place in a report. `caption` names its trace when the report has others."""
@@ -157,7 +170,11 @@ class Panel:
     @property
     def failures(self) -> list[Outcome]:
         outcomes = (each for trace in self.traces for each in trace.outcomes if not each.passed)
-        return [each for each in outcomes if each.name.startswith(self.kind.limits)]
+        return [each for each in outcomes if each.kind.rstrip(string.digits) in self.kind.limits]
+
+    def _margin(self, trace: Trace) -> float:
+        failures = replace(self, traces=[trace]).failures
+        return min((each.margin or -math.inf for each in failures), default=0)
 
     def chart(self, settings: PlotSettings, mean_points: int | None = None) -> Chart:
         """The chart, with the frequencies that break a limit or that a finding spoils."""
@@ -165,6 +182,10 @@ class Panel:
             replace(each, mean_points=mean_points) if mean_points else each for each in self.traces
         ]
         chart = self.kind.make(traces, settings)
+        if is_crowd(traces, settings) and chart.is_by_frequency:
+            worst = sorted(traces, key=self._margin)[:MAX_NAMED]
+            named = [each.label for each in worst if self._margin(each) < 0]
+            chart = as_range(chart, [each.label for each in traces], named)
         spoiled = dict.fromkeys(
             Mark(*finding.band_hz, finding.code)
             for trace in traces
@@ -197,6 +218,7 @@ def panels_of(traces: Sequence[Trace], settings: PlotSettings) -> list[Panel]:
         kind
         for kind in KINDS.values()
         if not is_compared or kind in _COMPARING or Panel(kind, traces).failures
+        if kind.limits or not is_crowd(traces, settings)
     ]
     for kind in [KINDS[name] for name in settings.plots] or usual:
         able = [each for each in traces if kind.can_show(each) and (is_asked or kind.suits(each))]

@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 
+from syncsweep_cli.analysis.limits import Inspection, margins_by_limit
 from syncsweep_cli.dsp.numerics.arrays import Array, Band, quantile
 from syncsweep_cli.views.charts.traces import Trace
 
@@ -223,6 +224,58 @@ def within(axis: Axis, limits: Band) -> Axis:
         if axis.unit == "Hz"
         else log_axis(axis.label, limits, axis.unit)
     )
+
+
+def as_range(chart: Chart, labels: Sequence[str], named: Sequence[str]) -> Chart:
+    """The chart with the lowest, the median and the highest of many curves, and the `named` ones.
+    """
+    members = set(labels)
+    crowd = [each for each in chart.series if each.pen.label in members]
+    if not crowd:
+        return chart
+    x = max((each.x for each in crowd), key=len)
+    values = np.sort([np.interp(x, each.x, each.y, np.nan, np.nan) for each in crowd], axis=0)
+    n_known = np.isfinite(values).sum(axis=0)
+
+    def ranked(fraction: float, pen: Pen) -> Series:
+        rank = np.rint(fraction * np.maximum(n_known - 1, 0)).astype(int)
+        return Series(x, values[rank, np.arange(len(x))], pen)
+
+    series = [
+        ranked(1, Pen(FURTHER_ORDERS, f"Highest of {len(crowd)}")),
+        ranked(0.5, Pen(THD, "Median")),
+        ranked(0, Pen(FURTHER_ORDERS, f"Lowest of {len(crowd)}")),
+    ]
+    series += [
+        replace(each, pen=Pen(overlay_colour(named.index(each.pen.label)), each.pen.label, width=1))
+        for each in crowd
+        if each.pen.label in named
+    ]
+    return replace(
+        chart, series=(*series, *(each for each in chart.series if each.pen.label not in members))
+    )
+
+
+def margin_charts(inspections: Sequence[Inspection]) -> list[Chart]:
+    """For several units, the share of them that has less than each margin. A chart to a unit."""
+    series: dict[str, list[Series]] = {}
+    for (title, unit), outcomes in margins_by_limit(inspections).items():
+        margins = np.sort([each.margin for each in outcomes if each.margin is not None])
+        if len(margins) > 1:
+            own = series.setdefault(unit, [])
+            share = 100 * np.repeat(np.arange(len(margins) + 1), 2)[1:-1] / len(margins)
+            own.append(Series(np.repeat(margins, 2), share, Pen(overlay_colour(len(own)), title)))
+    charts = []
+    for unit, own in series.items():
+        low, high = around([each.x for each in own], (-1e-3, 1e-3))
+        x = Axis(f"Margin ({unit})" if unit else "Margin", (low, high), unit)
+        y = Axis(
+            "Units with less margin", (0, 104), "%", ticks={n: f"{n}%" for n in range(0, 101, 25)}
+        )
+        charts.append(
+            Chart("The spread of the margins", x, y, tuple(own), (Mark(low, 0, "Outside", True),))
+        )
+    return charts
 
 
 def merged(bands: Sequence[Band]) -> list[Band]:

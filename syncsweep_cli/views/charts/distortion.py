@@ -117,7 +117,7 @@ def distortion(traces: Sequence[Trace], settings: PlotSettings) -> Chart:
         # Noise sets the axis only where there is nothing else to see.
         shown.append(np.minimum(decibels(thd)[clear if clear.any() else audible], 0))
     for limits in traces[0].limits:
-        masks = {"THD": limits.golden_thd[0] if limits.golden_thd else limits.thd} | {
+        masks = {"THD": limits.golden_thd.ceiling if limits.golden_thd else limits.thd} | {
             f"H{n}": mask for n, mask in limits.harmonics.items() if len(traces) == 1
         }
         for index, (name, mask) in enumerate(masks.items()):
@@ -130,6 +130,27 @@ def distortion(traces: Sequence[Trace], settings: PlotSettings) -> Chart:
     chart = relative_chart(title, traces, series, shown, f"H1 at {at}", settings.percent)
     is_noise = not any(np.isfinite(each.solid).any() for each in series if each.valid is not None)
     return replace(chart, title=f"{title}: none is above the noise") if is_noise else chart
+
+
+def thdn(traces: Sequence[Trace], settings: PlotSettings) -> Chart:
+    series = []
+    for trace, pen in zip(traces, pens(traces), strict=True):
+        response = trace.response
+        assert response.thdn_percent is not None
+        if len(traces) == 1:
+            pen, thd = Pen(THD, "THD+N"), response.thd_percent
+            clear = clear_of_noise(thd, response.thd_noise_percent)
+            series.append(
+                Series(trace.hz, decibels(thd / 100), Pen(order_colour(2), "THD", width=1.1), clear)
+            )
+        series.append(Series(trace.hz, decibels(response.thdn_percent / 100), pen))
+    is_hidden = not np.isfinite(series[-1].y).any()
+    series += [limit_line(limits.thdn) for limits in traces[0].limits if limits.thdn]
+    shown = [each.solid for each in series]
+    chart = relative_chart(
+        "THD+N, 20 Hz to 20 kHz", traces, series, shown, "the fundamental", settings.percent
+    )
+    return replace(chart, note="The device's decay hides its THD+N" * is_hidden)
 
 
 def buzz(traces: Sequence[Trace], settings: PlotSettings) -> Chart:
@@ -202,16 +223,11 @@ def harmonic_phase(traces: Sequence[Trace], settings: PlotSettings) -> Chart:
 
 def step_charts(results: Sequence[Result], steps: Sequence[Step]) -> list[Chart]:
     """Each channel against level, and then the first channel against frequency."""
-    loss: list[Series] = []
-    thd: list[Series] = []
-    for index, channel in enumerate(dict.fromkeys(step.channel for step in steps)):
-        own = [step for step in steps if step.channel == channel]
-        levels = np.array([step.level_dbfs for step in own])
-        for series, name in ((loss, "compression_db"), (thd, "thd_percent")):
-            for dashes, (prefix, word) in enumerate((("", "median"), ("worst_", "worst"))):
-                values = np.array([getattr(step, prefix + name) for step in own], float)
-                pen = Pen(overlay_colour(index), f"Input {channel}, {word}", dashes)
-                series.append(Series(levels, values, pen, style="points"))
+    loss = _by_channel(steps, "level_dbfs", "compression_db", "median")
+    loss += _by_channel(steps, "level_dbfs", "worst_compression_db", "worst", 1)
+    thd = _by_channel(steps, "level_dbfs", "thd_percent", "median")
+    thd += _by_channel(steps, "level_dbfs", "worst_thd_percent", "worst", 1)
+    thd += _thdn_steps(steps, "level_dbfs")
     traces = [Trace("", result) for result in results if result.verdict != "fail"]
     loss_by_hz, thd_by_hz = [], []
     for index, trace in enumerate(traces):
@@ -244,12 +260,12 @@ def step_charts(results: Sequence[Result], steps: Sequence[Step]) -> list[Chart]
 
     level = Axis("Level (dBFS)", (steps[0].level_dbfs - 1, steps[-1].level_dbfs + 1), "dBFS")
     charts = [
-        lost("Compression", level, loss),
         distorted("THD", level, thd),
-        lost("Compression by frequency", frequency_axis(traces), loss_by_hz),
+        lost("Compression", level, loss),
         distorted("THD by frequency", frequency_axis(traces), thd_by_hz),
+        lost("Compression by frequency", frequency_axis(traces), loss_by_hz),
     ]
-    if powered := _by_power(steps):
+    if powered := _by_channel(steps, "watts", "thd_percent", "THD") + _thdn_steps(steps, "watts"):
         low, high = (pick(each.watts or 0 for each in steps if each.watts) for pick in (min, max))
         low, high = low / 1.3, high * 1.3
         ticks = {w: f"{w:g}" for w in np.array([*frequency_ticks(1e3 * low, 1e3 * high)]) / 1e3}
@@ -262,12 +278,27 @@ def step_charts(results: Sequence[Result], steps: Sequence[Step]) -> list[Chart]
     return [replace(chart, title=chart.title + note) for chart in charts]
 
 
-def _by_power(steps: Sequence[Step]) -> list[Series]:
+def _thdn_steps(steps: Sequence[Step], along: str) -> list[Series]:
+    return _by_channel(steps, along, "thdn_percent", "THD+N at 1 kHz", dashes=2)
+
+
+def _by_channel(
+    steps: Sequence[Step], along: str, name: str, label: str, dashes: int = 0
+) -> list[Series]:
+    """One field of the steps against another, for each channel that has both."""
     series = []
-    for index, channel in enumerate(dict.fromkeys(each.channel for each in steps if each.watts)):
-        own = [(each.watts, each.thd_percent) for each in steps if each.channel == channel]
-        watts, thd = np.array(own, float).T
-        series.append(
-            Series(watts, thd, Pen(overlay_colour(index), f"Input {channel}"), style="points")
-        )
+    for index, channel in enumerate(dict.fromkeys(each.channel for each in steps)):
+        own = [
+            (getattr(each, along), getattr(each, name)) for each in steps if each.channel == channel
+        ]
+        x, y = np.array(own, float).T
+        if np.isfinite(x + y).any():
+            series.append(
+                Series(
+                    x,
+                    y,
+                    Pen(overlay_colour(index), f"Input {channel}, {label}", dashes),
+                    style="points",
+                )
+            )
     return series

@@ -126,8 +126,22 @@ def magnitude(traces: Sequence[Trace], settings: PlotSettings) -> Chart:
     # Levels in different units share an axis only as gains.
     is_absolute = len(units) <= 1
 
+    # A mask that follows each unit's own level fits several only if they are drawn at one level.
+    level_hz = next((each.normalize_hz for each in first.limits if each.normalize_hz), None)
+    if level_hz and len(traces) > 1:
+        first = replace(
+            first, limits=tuple(each for each in first.limits if each.normalize_hz == level_hz)
+        )
+    else:
+        level_hz = None
+
     def shown_db(trace: Trace, n_points: int) -> Array:
         sizes = replace(trace, mean_points=n_points).steady(trace.response.h[:, 0])
+        if level_hz:
+            own_db, first_db = (
+                each.at(np.array(level_hz), each.response.db()) for each in (trace, first)
+            )
+            return level_db(first, sizes * 10 ** ((first_db - own_db) / 20))
         return level_db(trace, sizes) if is_absolute else np.asarray(decibels(sizes))
 
     own_pens = dict(zip(traces, pens(traces), strict=True))
@@ -152,6 +166,7 @@ def magnitude(traces: Sequence[Trace], settings: PlotSettings) -> Chart:
     masks = _response_limits(first, (first.channel.level_offset_db or 0) * is_absolute)
     series += [less_reference(each, first) for each in masks]
     title, unit = "Magnitude", units.pop() if len(units) == 1 else "dB"
+    title += f", levelled at {hertz(level_hz)}" if level_hz else ""
     if references:
         limits = span([each.solid for each in series], 5, 10, MAGNITUDE_SPAN_DB)
         title, unit = f"Magnitude, less that of {reference_name(traces)}", "dB"

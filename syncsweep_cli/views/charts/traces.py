@@ -14,6 +14,7 @@ from syncsweep_cli.dsp.records.result import Channel, Imported, Response, Result
 from syncsweep_cli.dsp.records.take import Take
 from syncsweep_cli.dsp.response.impedance import impedance_of
 from syncsweep_cli.dsp.response.metrics import order_is_clear, pass_range
+from syncsweep_cli.dsp.response.phase import PhaseKind
 from syncsweep_cli.files.sets import Member
 from syncsweep_cli.units import printable
 
@@ -31,7 +32,7 @@ class PlotSettings:
 
     plots: tuple[str, ...] = ()
     percent: bool = False
-    phase: str = "wrapped"
+    phase: PhaseKind = "wrapped"
     average: bool = False
     with_sum: bool = False
     x_range: Band | None = None

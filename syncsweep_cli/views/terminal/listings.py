@@ -1,15 +1,19 @@
 """Tables and lines for the commands other than the main measurement."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from syncsweep_cli.analysis.alignment import Loudspeaker
 from syncsweep_cli.analysis.compression import RatedPower, Step, rated_powers
+from syncsweep_cli.analysis.curves import hearing
 from syncsweep_cli.analysis.equalizer import Equalizer, Tuning
 from syncsweep_cli.analysis.hammerstein import Model
-from syncsweep_cli.analysis.limits import Inspection
+from syncsweep_cli.analysis.limits import Inspection, margins_by_limit, yield_percent
 from syncsweep_cli.analysis.room import FIGURES, Position
 from syncsweep_cli.analysis.thiele_small import Driver
 from syncsweep_cli.dsp.checks.overload import Headroom
+from syncsweep_cli.dsp.numerics.arrays import decibels
+from syncsweep_cli.dsp.records.result import Result
+from syncsweep_cli.dsp.response.metrics import NOISE_MARGIN, rms_near
 from syncsweep_cli.units import hertz
 from syncsweep_cli.views.terminal.screen import Line, status_line, table
 from syncsweep_cli.views.terminal.summary import percent
@@ -41,6 +45,8 @@ _HEADER = (
     "Range dB",
     "Bend %",
 )
+# Of more units than this, only those that do not pass get a line.
+MAX_LISTED = 20
 _YES_OR_NO = {True: "yes", False: "no", None: "-"}
 _DECIMALS = (2, 2, 2, 1, 1, 2, 0, 0, 0)
 
@@ -59,7 +65,10 @@ def headroom_lines(rows: Sequence[Headroom]) -> list[Line]:
 
 
 def step_lines(steps: Sequence[Step]) -> list[Line]:
-    has_power = any(step.watts for step in steps)
+    has_power, has_thdn = (
+        any(each.watts for each in steps),
+        any(each.thdn_percent for each in steps),
+    )
 
     def cells(step: Step) -> list[str]:
         row = [f"{step.level_dbfs:g} dBFS", str(step.channel), step.verdict, "", "", "", ""]
@@ -70,13 +79,15 @@ def step_lines(steps: Sequence[Step]) -> list[Line]:
             row[5] = percent(step.thd_percent, at_most=bool(step.thd_noise_limited))
         if step.worst_thd_percent and step.worst_thd_hz:
             row[6] = f"{percent(step.worst_thd_percent)} {hertz(step.worst_thd_hz)}"
+        row += has_thdn * [percent(step.thdn_percent) if step.thdn_percent else ""]
         return row + has_power * [
             f"{step.volts_rms:.4g} V" if step.volts_rms else "",
             f"{step.watts:.4g} W" if step.watts else "",
         ]
 
     header = ["Level", "In", "Take", "Compression", "worst", "THD", "worst"]
-    lines = table(header + ["Output", "Power"] * has_power, map(cells, steps))
+    header += ["THD+N"] * has_thdn + ["Output", "Power"] * has_power
+    lines = table(header, map(cells, steps))
     return lines + [Line("Power", _rating(each)) for each in rated_powers(steps)]
 
 
@@ -86,6 +97,11 @@ def _rating(power: RatedPower) -> str:
         return f"{of} stays under 1% THD up to the last step, {watts}."
     if power.bound == "below":
         return f"{of} is over 1% THD from the first step, {watts}."
+    if power.at_most_watts:
+        return (
+            f"{of} reaches 1% THD between {power.watts:.3g} and {power.at_most_watts:.3g} W. "
+            f"Finer steps tell where."
+        )
     return f"{of} reaches 1% THD at {watts}."
 
 
@@ -126,7 +142,7 @@ def model_lines(model: Model) -> list[Line]:
     return lines
 
 
-def inspection_lines(inspection: Inspection) -> list[Line]:
+def _inspection_lines(inspection: Inspection) -> list[Line]:
     worst = inspection.worst
     text = str(worst) if worst else f"{inspection.status}. {inspection.message}"
     lines = [
@@ -139,6 +155,60 @@ def inspection_lines(inspection: Inspection) -> list[Line]:
         for each in inspection.outcomes
         if (each.orders or not each.passed) and each is not worst
     ]
+
+
+def spread_table(inspections: Sequence[Inspection]) -> list[Line]:
+    """For each limit, how many units break it, and how their margins are spread."""
+    rows = []
+    for (title, unit), outcomes in margins_by_limit(inspections).items():
+        margins = sorted(each.margin for each in outcomes if each.margin is not None)
+        spread = [
+            f"{margins[n]:+.2f} {unit}".rstrip() if margins else ""
+            for n in (0, len(margins) // 2, -1)
+        ]
+        rows.append([title, str(sum(not each.passed for each in outcomes)), *spread])
+    return table(("Limit", "Outside", "Least margin", "Median", "Most"), rows) if rows else []
+
+
+def yield_text(inspections: Sequence[Inspection]) -> str:
+    verdicts = [each.verdict for each in inspections]
+    tally = ", ".join(f"{verdicts.count(each)} {each}" for each in ("pass", "fail", "retest"))
+    return f"{len(verdicts)} units: {tally}. The yield is {yield_percent(inspections):.1f}%"
+
+
+def check_lines(inspections: Sequence[Inspection]) -> list[Line]:
+    """The units, the notes, and for several units each limit's margins and the yield."""
+    listed = (
+        each for each in inspections if each.status != "pass" or len(inspections) <= MAX_LISTED
+    )
+    lines = [line for each in listed for line in _inspection_lines(each)]
+    lines += [
+        Line("Note:", note) for note in dict.fromkeys(n for each in inspections for n in each.notes)
+    ]
+    if len(inspections) > 1:
+        lines += [*spread_table(inspections), Line("Yield", f"{yield_text(inspections)}.")]
+    return lines
+
+
+def crosstalk_lines(results: Mapping[int, Result]) -> list[Line]:
+    """At 1 kHz, if each output has an input of its own. An input's floor shows in any turn."""
+    own = {output: hearing(each) for output, each in results.items() if each.verdict != "fail"}
+    lines = []
+    for output, columns in own.items():
+        responses = results[output].responses
+        wanted = rms_near(responses[columns[0]], responses[columns[0]].h[:, 0])
+        for other, (column, *_) in own.items():
+            leak, direct = responses[column], results[other].responses[column]
+            floor = rms_near(direct, direct.noise[:, 0]) or 0
+            size = max(rms_near(leak, leak.h[:, 0]) or 0, NOISE_MARGIN * floor)
+            if wanted and size and column not in columns:
+                under = "under the floor, " * (size == NOISE_MARGIN * floor)
+                text = (
+                    f"Output {output} on input {leak.channel}: "
+                    f"{under}{decibels(size / wanted):.0f} dB at 1 kHz"
+                )
+                lines.append(Line("Crosstalk", text))
+    return list(dict.fromkeys(lines))
 
 
 def equalizer_lines(eq: Equalizer) -> list[Line]:

@@ -5,12 +5,13 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from syncsweep_cli.dsp.numerics.arrays import decibels
 from syncsweep_cli.dsp.records.calibration import Jig, kind_of
 from syncsweep_cli.dsp.records.deconvolved import Timing
 from syncsweep_cli.dsp.records.result import Channel, Response, Result, Thd
 from syncsweep_cli.dsp.records.take import Origin, in_words
 from syncsweep_cli.dsp.response.impedance import box_tuning, impedance_of, minimum, resonances
-from syncsweep_cli.dsp.response.metrics import pass_range, worst_buzz
+from syncsweep_cli.dsp.response.metrics import pass_range, rms_near, worst_buzz
 from syncsweep_cli.dsp.stimulus.layout import Sweep
 from syncsweep_cli.findings import Finding, verdict_of
 from syncsweep_cli.units import hertz
@@ -161,6 +162,31 @@ def channel_lines(channel: Channel) -> list[Line]:
     return lines
 
 
+def _thdn_lines(channel: Channel, response: Response, level_dbfs: float) -> list[Line]:
+    if response.thdn_percent is None or channel.arrival_ms is None:
+        return []
+    text = "not measured at 1 kHz: a decay hides it, or the sweep does not pass it"
+    if thdn := rms_near(response, response.thdn_percent):
+        text = f"{percent(thdn)} at 1 kHz, SINAD {-decibels(thdn / 100):.1f} dB (20 Hz to 20 kHz)"
+    lines = [Line("  THD+N", text)]
+    if channel.noise_db is None or channel.noise_a_db is None:
+        return [
+            *lines,
+            Line("  Noise", "not measured: the take has no silence with any noise in it"),
+        ]
+    text = (
+        f"{channel.noise_db:.1f} {channel.level_unit or 'dBFS'}, A-weighted "
+        f"{channel.noise_a_db:.1f}"
+    )
+    if gain := rms_near(response, response.h[:, 0]):
+        signal_db = decibels(gain) + (channel.level_offset_db if channel.level_unit else level_dbfs)
+        text += (
+            f"; signal to noise {signal_db - channel.noise_db:.1f} dB, A-weighted "
+            f"{signal_db - channel.noise_a_db:.1f}"
+        )
+    return [*lines, Line("  Noise", text)]
+
+
 def _buzz_lines(response: Response) -> list[Line]:
     if response.buzz is None:
         return [Line("  Buzz", "not measured: the sweep has no frequency low enough for it")]
@@ -192,7 +218,10 @@ def result_lines(result: Result) -> list[Line]:
     elif result.verdict != "fail":
         lines += timing_lines(result.timing, result.sweep, result.rate_hz)
         for channel, response in zip(result.channels, result.responses, strict=True):
-            lines += channel_lines(channel) + (_buzz_lines(response) if result.buzz_above else [])
+            lines += channel_lines(channel) + _thdn_lines(
+                channel, response, result.sweep.level_dbfs
+            )
+            lines += _buzz_lines(response) if result.buzz_above else []
             lines += _alias_lines(response)
         lines.append(checked_line(result))
     return lines

@@ -3,7 +3,20 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
-from kit import RATE, analyse, column, hiss, late, played, result_json, rows_from
+from kit import (
+    RATE,
+    analyse,
+    butter,
+    column,
+    db,
+    hiss,
+    in_room,
+    late,
+    played,
+    result_json,
+    rows_from,
+)
+from scipy import signal
 
 import syncsweep_cli as ss
 
@@ -87,3 +100,67 @@ def test_of_several_repeats_the_median_counts_and_the_floor_is_one_repeat_s(rng)
     np.testing.assert_allclose(found.buzz.rms_db[rows], -60, atol=0.3)
     white_db = 20 * np.log10(2**0.5 * 1e-5 / sweep.amplitude)
     np.testing.assert_allclose(found.buzz.noise_db[rows], white_db, atol=0.5)
+
+
+def amplifier(rng, bend, noise, hum=0.0):
+    def device(x):
+        fine = signal.resample_poly(x, 8, 1, window=("kaiser", 12))
+        y = butter(signal.resample_poly(bend(fine), 1, 8, window=("kaiser", 12)), 1, 10, "highpass")
+        return hiss(rng, y + hum * np.sin(2 * np.pi * 60 * np.arange(len(y)) / RATE), noise)
+
+    return device
+
+
+@pytest.mark.parametrize(
+    ("bend", "noise", "hum"),
+    [
+        (lambda u: u, 1e-6, 0),
+        (lambda u: u, 1e-5, 5e-4),
+        (lambda u: u.clip(-0.48, 0.48), 1e-5, 0),
+        (lambda u: u - 0.002 * np.tanh(u / 0.005), 1e-5, 0),
+    ],
+    ids=["hiss", "hum", "clipping", "crossover"],
+)
+def test_thdn_is_what_a_steady_sine_gives(rng, bend, noise, hum):
+    device = amplifier(rng, bend, noise, hum)
+    found = analyse(SWEEP, device(X), thdn=True).response()
+    for hz in (70, 101, 997, 4801):
+        tone = device(SWEEP.amplitude * np.sin(2 * np.pi * hz * np.arange(2 * RATE) / RATE))
+        bins = abs(np.fft.rfft(tone[RATE // 2 :][:RATE])) ** 2
+        wanted = 10 * np.log10((bins[20:hz].sum() + bins[hz + 1 : 20001].sum()) / bins[hz])
+        row = abs(found.frequency_hz - hz).argmin()
+        assert db(found.thdn_percent[row] / 100) == pytest.approx(wanted, abs=0.7), hz
+
+
+def test_a_rooms_decay_is_not_given_as_thdn(rng):
+    found = analyse(SWEEP, hiss(rng, in_room(X, rng, 0.5)), thdn=True).response()
+    assert np.isnan(found.thdn_percent).all()
+
+
+def test_the_idle_noise_in_volts_and_in_dbfs(rng):
+    y = hiss(rng, X + 1e-3 * np.sin(2 * np.pi * 100 * np.arange(len(X)) / RATE), 1e-4)
+    volts = ss.Separation(sensitivities=(ss.Sensitivity(10, "V"),))
+    plain, in_volts = (
+        analyse(SWEEP, y, separation=s, thdn=True).channels[0] for s in (None, volts)
+    )
+    hum, white = 1e-6 / 2, 1e-8 * 19980 / 24000
+    assert plain.noise_db == pytest.approx(10 * np.log10(2 * (hum + white)), abs=0.2)
+    assert in_volts.noise_db == pytest.approx(20 + 10 * np.log10(hum + white), abs=0.2)
+    # The A-weighting is -19.1 dB at 100 Hz, and takes 2.05 dB off white noise up to 20 kHz.
+    weighted = hum * 10**-1.91 + white * 10**-0.205
+    assert in_volts.noise_a_db == pytest.approx(20 + 10 * np.log10(weighted), abs=0.2)
+
+
+def test_thdn_is_stored_shown_drawn_and_limited(cli):
+    said = cli("measure --device sim:amp --duration 2 --level -30 --thdn -o amp").out
+    assert "SINAD 45." in said and "signal to noise" in said
+    cli("separate amp --harmonics 3 -o again")
+    np.testing.assert_array_equal(column("again", "thdn_percent"), column("amp", "thdn_percent"))
+    for percent, code in ((1, 0), (0.3, 4)):
+        Path("limits.toml").write_text(
+            f"[thdn]\nmax_percent = [[200, {percent}], [5000, {percent}]]\n"
+        )
+        assert (
+            "THD+N" in cli("check amp --limits limits.toml --report-file a.html --force", code).out
+        )
+    assert "THD+N, 20 Hz to 20 kHz" in Path("a.html").read_text("utf-8")

@@ -28,11 +28,12 @@ def test_a_normalised_mask_is_drawn_where_it_was_applied(cli, woofer):
         "[response]\nnormalize_hz = 320\nupper_db = [[100, 2], [900, 2]]\n"
     )
     traces = traces_of(
-        Path("woofer"), ss.read_result("woofer"), limits=[read_limits(Path("limits.toml"))]
+        Path("woofer"), ss.read_result("woofer"), limits=read_limits(Path("limits.toml"))
     )
     (chart,) = charts_of(traces, PlotSettings(("magnitude",)))
     at_320 = np.interp(320, column("woofer", "frequency_hz"), column("woofer", "h1_db"))
-    assert chart.series[-1].y == pytest.approx([at_320 + 2] * 2, abs=1e-3)
+    (mask,) = (each for each in chart.series if each.pen.label == "Limit")
+    assert mask.y == pytest.approx([at_320 + 2] * 2, abs=1e-3)
     cli("check woofer --limits limits.toml --report-file checked.html")
     page = Path("checked.html").read_text("utf-8")
     assert '"name":"Limit"' in page and "<td>response upper, channel 1</td><td>+" in page
