@@ -37,7 +37,7 @@ def _printed(line: str, folder: Path) -> str:
 def rerun(text: str, folder: Path) -> str:
     """The guide, with what its commands print now. They run in `folder`."""
     for content, name in re.findall(r"```(?:text|toml)\n([*#] ([\w.]+).*?)```", text, re.DOTALL):
-        (folder / name).write_text(content)
+        (folder / name).write_text(content, "utf-8")
 
     def block(found: re.Match[str]) -> str:
         lines = (each for each in found[0].splitlines() if each.startswith("$ "))
@@ -48,7 +48,7 @@ def rerun(text: str, folder: Path) -> str:
 
 def pictures(text: str) -> list[str]:
     """The names of the pictures that the guide's own commands draw."""
-    return [name for name in re.findall(r"images/([\w-]+\.png)\)", text) if f" {name}" in text]
+    return [name for name in re.findall(r"images/([\w-]+\.png)\)", text) if text.count(name) > 1]
 
 
 if __name__ == "__main__":
@@ -56,4 +56,4 @@ if __name__ == "__main__":
         with tempfile.TemporaryDirectory() as place:
             guide.write_text(new := rerun(guide.read_text("utf-8"), Path(place)), "utf-8")
             for picture in pictures(new):
-                shutil.copy(Path(place, picture), DOCS / "images")
+                shutil.copy(next(Path(place).rglob(picture)), DOCS / "images")

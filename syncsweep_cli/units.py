@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from subprocess import list2cmdline
-from typing import Literal
+from typing import IO, Literal
 
 from syncsweep_cli import bounds
 from syncsweep_cli.errors import UsageError
@@ -38,6 +38,19 @@ def command_text(words: Iterable[object]) -> str:
         else list2cmdline([text])
         for text in texts
     )
+
+
+def is_terminal(stream: IO[str] | None) -> bool:
+    """Whether a person can be at its other end. Windows calls NUL a terminal too."""
+    if stream is None or not stream.isatty():
+        return False
+    if sys.platform == "win32":
+        import ctypes
+        import msvcrt
+
+        handle = ctypes.c_void_p(msvcrt.get_osfhandle(stream.fileno()))
+        return bool(ctypes.windll.kernel32.GetConsoleMode(handle, ctypes.byref(ctypes.c_ulong())))
+    return True
 
 
 def printable(text: str) -> str:

@@ -5,8 +5,6 @@ import shutil
 from contextlib import contextmanager
 from tempfile import TemporaryDirectory
 
-from selenium import webdriver
-
 DISABLED = ("gpu", "quic", "background-networking", "component-update", "sync", "dev-shm-usage")
 
 
@@ -18,12 +16,14 @@ def is_installed():
 def started(*flags):
     if not is_installed():
         raise SystemExit("This needs chromium and chromedriver, which `make test` installs.")
+    from selenium import webdriver
+
     options = webdriver.ChromeOptions()
     options.binary_location = shutil.which("chromium")
     options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
     flags += ("--headless", "--no-first-run", "--window-size=1280,1000")
     flags += tuple(f"--disable-{name}" for name in DISABLED)
-    flags += ("--no-sandbox",) * (os.geteuid() == 0)
+    flags += ("--no-sandbox",) * (os.name == "posix" and os.geteuid() == 0)
     service = webdriver.ChromeService(shutil.which("chromedriver"))
     with TemporaryDirectory(ignore_cleanup_errors=True) as profile:
         for flag in (*flags, f"--user-data-dir={profile}"):

@@ -2,6 +2,8 @@ import json
 import os
 import shlex
 import shutil
+import sys
+from ctypes.util import find_library
 from dataclasses import dataclass
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -9,6 +11,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
+from kit import unavailable
 
 from syncsweep_cli.commands.main import run
 
@@ -69,3 +72,11 @@ def stored_woofer(tmp_path_factory):
 def woofer(stored_woofer):
     """A measurement of the simulated woofer, in the folder `woofer`."""
     shutil.copytree(stored_woofer, "woofer")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("portaudio"):
+        if sys.platform != "linux":
+            pytest.skip("needs a Linux sound server")
+        if not find_library("portaudio"):
+            unavailable("needs PortAudio")

@@ -43,6 +43,7 @@ class Desktop:
         """A card whose outputs are wired to its inputs. The first is the default."""
         self.positions[name] = positions.split()
         command = ["pw-loopback", "--channels", str(len(self.positions[name]))]
+        command += ["--channel-map", json.dumps(self.positions[name])]
         for flag, kind, side in (("capture", "Sink", "output"), ("playback", "Source", "input")):
             props = {
                 "media.class": f"Audio/{kind}",
@@ -71,7 +72,7 @@ class Desktop:
         path.unlink(missing_ok=True)
         command = ["pw-record", "--target", f"alsa_output.{name}.profile", "--properties"]
         command += ["{ stream.capture.sink=true node.dont-reconnect=true }", "--channel-map"]
-        command += [",".join(positions), "--channels", str(len(positions)), str(path)]
+        command += [",".join([*positions, ""]), "--channels", str(len(positions)), str(path)]
         with ExitStack() as stack:
             start(stack, command, self.env)
             wait_for(lambda: path.exists() and path.stat().st_size > 1000, "pw-record")

@@ -21,8 +21,14 @@ AT_ZERO = ss.Alignment(latency=ss.Time(0))
 
 
 def unavailable(reason):
-    """Skip on a machine that lacks something, but never in CI."""
-    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+    """Skip on a machine that lacks something, but never in CI on Linux, which installs it all."""
+    is_required = os.environ.get("CI") and sys.platform == "linux"
+    (pytest.fail if is_required else pytest.skip)(reason)
+
+
+def native(path):
+    """A path as this system writes it in a message."""
+    return str(Path(path))
 
 
 def played(sweep, extra_s=0.0):
@@ -100,7 +106,7 @@ def result_json(folder):
     def refuse(word):
         raise AssertionError(f"{word} is not JSON")
 
-    return json.loads(Path(folder, "result.json").read_text(), parse_constant=refuse)
+    return json.loads(Path(folder, "result.json").read_text("utf-8"), parse_constant=refuse)
 
 
 def table(path):

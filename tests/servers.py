@@ -8,7 +8,6 @@ import sys
 import tempfile
 import time
 from contextlib import ExitStack, contextmanager
-from ctypes.util import find_library
 from pathlib import Path
 
 import numpy as np
@@ -16,11 +15,15 @@ import numpy as np
 BLOCK, SQUARE, CUBE = 1024, 0.3, 0.2
 # Where install-system-packages.sh unpacks the sound servers that the machine lacks.
 UNPACKED = Path(__file__).parent.parent / ".test-tools"
+# A folder of unpacked packages that go before the machine's own, such as a newer PipeWire.
+PREFERRED = [Path(each) for each in [os.environ.get("SOUND_SERVERS")] if each]
 
 
 def provided(pattern):
     """The first path that fits, on the machine or among the unpacked packages."""
-    return next((path for root in (Path("/"), UNPACKED) for path in root.glob(pattern)), None)
+    return next(
+        (path for root in (*PREFERRED, Path("/"), UNPACKED) for path in root.glob(pattern)), None
+    )
 
 
 def private_environment(home):
@@ -30,19 +33,26 @@ def private_environment(home):
     env |= dict.fromkeys(["HOME", "XDG_RUNTIME_DIR", "XDG_CONFIG_HOME", "XDG_STATE_HOME"], home)
     env |= {f"DBUS_{kind}_BUS_ADDRESS": f"unix:path={home}/bus" for kind in ("SESSION", "SYSTEM")}
     env |= {"PULSE_SERVER": f"unix:{home}/pulse/native", "PATH": search_path()}
+    for libraries in (each.parent for root in PREFERRED for each in root.glob("usr/lib/*/spa-0.2")):
+        env["LD_LIBRARY_PATH"] = f"{libraries}:{libraries}/pipewire-0.3"
+        env |= {
+            "SPA_PLUGIN_DIR": f"{libraries}/spa-0.2",
+            "PIPEWIRE_MODULE_DIR": f"{libraries}/pipewire-0.3",
+        }
+        env["WIREPLUMBER_MODULE_DIR"] = f"{libraries}/wireplumber-0.5"
     return env | {"JACK_DEFAULT_SERVER": Path(home).name, "JACK_NO_START_SERVER": "1"}
 
 
 def search_path():
-    return f"{os.environ['PATH']}{os.pathsep}{UNPACKED}/usr/bin"
+    first = [f"{each}/usr/bin" for each in PREFERRED]
+    return os.pathsep.join([*first, os.environ["PATH"], f"{UNPACKED}/usr/bin"])
 
 
 def require(*programs):
     from kit import unavailable
 
-    missing = [name for name in programs if not shutil.which(name, path=search_path())]
-    if missing or not find_library("portaudio"):
-        unavailable(f"needs PortAudio and {', '.join(programs)}")
+    if missing := [name for name in programs if not shutil.which(name, path=search_path())]:
+        unavailable(f"needs {', '.join(missing)}")
 
 
 def start(stack, command, env):

@@ -41,6 +41,7 @@ class StandIn:
     lost: tuple = ()
     is_denied: bool = False
     has_microphone: bool = False
+    has_asio: bool = True
     streams: list = field(default_factory=list)
 
     PortAudioError = PortAudioError
@@ -48,7 +49,16 @@ class StandIn:
 
     def __post_init__(self):
         old = [(name[:31], ins, outs, 44100) for name, ins, outs, _ in WINDOWS]
-        apis = {"MME": old, "Windows WASAPI": WINDOWS, "ASIO": [("Studio ASIO", 4, 4, 44100)]}
+        primary = [
+            ("Primary Sound Capture Driver", 2, 0, 44100),
+            ("Primary Sound Driver", 0, 2, 44100),
+        ]
+        apis = {
+            "MME": old,
+            "Windows WASAPI": WINDOWS,
+            "ASIO": [("Studio ASIO", 4, 4, 44100)] * self.has_asio,
+        }
+        apis["Windows DirectSound"] = primary
         self.apis = apis if self.system == "windows" else {"Core Audio": MAC}
         self.entries = [(api, *each) for api, ends in self.apis.items() for each in ends]
         self.hardware_hz = [each[4] for each in self.entries]
@@ -59,7 +69,9 @@ class StandIn:
 
     def query_hostapis(self):
         def first(api, column):
-            return next(n for n, each in enumerate(self.entries) if each[0] == api and each[column])
+            return next(
+                (n for n, each in enumerate(self.entries) if each[0] == api and each[column]), -1
+            )
 
         return [
             {

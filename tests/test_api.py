@@ -32,6 +32,7 @@ def test_the_reference_is_current():
 
 
 def test_a_users_type_checker_sees_the_signatures():
+    pytest.importorskip("mypy")
     Path("user.py").write_text(
         "import syncsweep_cli as ss\n"
         "length: float = ss.design_sweep().duration_s\n"

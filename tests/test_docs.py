@@ -41,7 +41,7 @@ def run_example(cli, line):
 @pytest.fixture
 def readers_files():
     for text in blocks(MANUAL, "(?:text|toml)"):
-        Path(re.match(r"[*#] ([\w.]+)", text)[1]).write_text(text)
+        Path(re.match(r"[*#] ([\w.]+)", text)[1]).write_text(text, "utf-8")
     shutil.copy(ROOT / "examples/limits.toml", ".")
     save("clip.wav", 0.2 * np.sin(np.arange(20000) / 20))
 
@@ -65,10 +65,12 @@ def test_a_pages_examples_run(cli, readers_files, name):
 
 @pytest.mark.parametrize("name", sorted(each.name for each in (ROOT / "docs/guides").glob("*.md")))
 def test_a_guide_runs_with_the_verdicts_and_the_pictures_that_it_shows(name):
-    require("sox")
     text, verdicts = PAGES[name].read_text("utf-8"), r"(?m)^(?:PASS|WARN|FAIL)|\[\w+\]$"
+    require(*set(re.findall(r"(?m)^\$ .*\b(sox|ffmpeg)\b[ ']", text)))
     assert re.findall(verdicts, rerun(text, Path())) == re.findall(verdicts, text)
-    assert pictures(text) and all(Path(each).stat().st_size > 10000 for each in pictures(text))
+    assert pictures(text) and all(
+        next(Path().rglob(each)).stat().st_size > 10000 for each in pictures(text)
+    )
 
 
 def test_every_help_page_has_an_example_that_runs(cli, readers_files, woofer):

@@ -18,3 +18,19 @@ jobs:
     steps:
       - uses: actions/checkout@v4
       - run: make test
+
+  # The tests that need a Linux sound server, Chromium, SoX or FFmpeg skip here.
+  desktop:
+    runs-on: ${{ matrix.system }}
+    strategy:
+      fail-fast: false
+      matrix:
+        system: [windows-latest, macos-latest]
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.13"
+      - run: python -m pip install ".[test]"
+      - run: syncsweep measure --device sim --report -o demo
+      - run: python -m pytest -n auto

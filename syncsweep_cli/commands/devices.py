@@ -3,7 +3,7 @@
 from syncsweep_cli.commands.options import HOST_API, GeneralOptions
 from syncsweep_cli.commands.output import Output
 from syncsweep_cli.commands.parameters import command, option
-from syncsweep_cli.devices.catalog import DeviceInfo, list_devices
+from syncsweep_cli.devices.catalog import DeviceInfo, list_devices, no_device_remedy
 from syncsweep_cli.devices.endpoints import CardInfo, list_cards
 from syncsweep_cli.devices.sim_models import MODELS
 from syncsweep_cli.dsp.records.take import in_words
@@ -29,7 +29,7 @@ def devices(options: DevicesOptions, out: Output) -> None:
     found, simulated = list_devices(options.host_api), [f"sim:{name}" for name in MODELS]
     cards, columns = list_cards(found), ("In", "Out", "Rate", "Default")
     if not found:
-        out.note("PortAudio finds no sound device. Connect one, or start its sound server.")
+        out.note(f"PortAudio finds no sound device. {no_device_remedy(options.host_api)}.")
     elif options.all:
         rows = [[str(each.number), *_cells(each), str(each)] for each in found]
         out.say(table(("No.", *columns, "Name (host API)"), rows))

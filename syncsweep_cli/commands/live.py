@@ -22,7 +22,7 @@ from syncsweep_cli.dsp.records.take import Origin
 from syncsweep_cli.dsp.stimulus.layout import Routing, Sweep
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.files.atomic import Busy, free_name
-from syncsweep_cli.units import Loopback, Time
+from syncsweep_cli.units import Loopback, Time, is_terminal
 from syncsweep_cli.views.terminal.screen import Line, meters, problem_line
 from syncsweep_cli.workflows.analyze import Contents
 from syncsweep_cli.workflows.measure import files_of, run_plan
@@ -102,13 +102,7 @@ def confirm_sweep(
             f"The sweep lasts {sweep.duration_s:.0f} s and not {asked_s:g} s, because it must "
             f"start with whole periods of {sweep.f1_hz:g} Hz. Raise --f1, or add --exact-duration."
         )
-    asks = (
-        plays
-        and warnings
-        and sys.stdin is not None
-        and sys.stdin.isatty()
-        and out.stderr.is_terminal
-    )
+    asks = plays and warnings and is_terminal(sys.stdin) and out.stderr.is_terminal
     (out.stderr.show if asks else out.warn)([problem_line("warning", each) for each in warnings])
     if asks and not click.confirm("Play it?", default=False, err=True):
         raise UsageError("Nothing was played.")

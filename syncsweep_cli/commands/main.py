@@ -6,6 +6,7 @@ import signal
 import sys
 from glob import glob
 from importlib import import_module
+from itertools import pairwise
 
 import click
 
@@ -49,6 +50,9 @@ COMMANDS = {
 }
 
 
+TAKING_TEXT = ("--note", "--tag", "--command", "--turn")
+
+
 class _Root(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return [name for group in COMMANDS.values() for name in group]
@@ -90,13 +94,12 @@ def root() -> None:
 
 
 def expand_wildcards(arguments: list[str]) -> list[str]:
-    """Expand * and ?, which cmd.exe leaves to the program. Brackets are a part of a name."""
+    """Expand * and ?, which cmd.exe leaves to the program. All else stays as it was typed."""
     expanded = []
-    for argument in map(os.path.expandvars, arguments):
+    for before, argument in pairwise(["", *arguments]):
+        is_pattern = {"*", "?"} & set(argument) and before not in TAKING_TEXT
         pattern = os.path.expanduser(argument).replace("[", "[[]")
-        expanded += (
-            sorted(glob(pattern, recursive=True)) if {"*", "?"} & set(argument) else []
-        ) or [argument]
+        expanded += (sorted(glob(pattern, recursive=True)) if is_pattern else []) or [argument]
     return expanded
 
 

@@ -48,7 +48,14 @@ from syncsweep_cli.errors import UsageError
 from syncsweep_cli.files.atomic import require_writable
 from syncsweep_cli.files.result import read_result
 from syncsweep_cli.files.sets import Member, angle_member, open_folder
-from syncsweep_cli.units import Plane, parse_number, parse_ohms, parse_time, stepped_values
+from syncsweep_cli.units import (
+    Plane,
+    is_terminal,
+    parse_number,
+    parse_ohms,
+    parse_time,
+    stepped_values,
+)
 from syncsweep_cli.views.terminal.screen import Line, status_line
 from syncsweep_cli.workflows.measure import files_of
 from syncsweep_cli.workflows.plan import Plan, plan_take
@@ -309,7 +316,7 @@ def measure_angles(
 
     # A simulated loudspeaker turns itself.
     is_by_hand, at, is_doubtful = turn is None and not interface.simulated, 0, False
-    while at < len(members) or (is_by_hand and is_doubtful and sys.stdin.isatty()):
+    while at < len(members) or (is_by_hand and is_doubtful and is_terminal(sys.stdin)):
         if is_by_hand and _wants_repeat(out, members, at):
             at -= 1
         elif at == len(members):

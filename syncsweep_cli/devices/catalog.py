@@ -51,6 +51,12 @@ PLUGINS = ("pulse", "pipewire", "default")
 ANY_COUNT = 32
 
 
+def no_device_remedy(host_api: str | None) -> str:
+    if "asio" in (host_api or "").lower():
+        return "Install the card's ASIO driver and connect it, or leave `host_api` out"
+    return "Connect one" + ", or start its sound server" * (sys.platform == "linux")
+
+
 class NoAnswer(Exception):
     """The call has not returned in time, and its thread was given up."""
 
@@ -214,6 +220,11 @@ class DeviceInfo:
         return (is_last and self.name[start + 1 : end].strip()) or self.name
 
     @property
+    def is_aggregate(self) -> bool:
+        """Whether macOS has joined it of several cards, as far as its name tells."""
+        return self.uses("Core Audio") and "aggregate" in self.name.casefold()
+
+    @property
     def is_monitor(self) -> bool:
         return (self.node or "").endswith(".monitor")
 
@@ -254,6 +265,12 @@ class Catalog:
                 f"{', '.join(names) or 'none'}."
             )
         self.chosen = [each for each in self.devices if wanted in each.host_api.lower()]
+
+    def default_of(self, host_api: str, direction: Direction) -> DeviceInfo | None:
+        """The end that one host API calls its default."""
+        apis = (each for each in self.sounddevice.query_hostapis() if host_api in each["name"])
+        numbers = [each[f"default_{direction}_device"] for each in apis]
+        return next((each for each in self.devices if each.number in numbers), None)
 
     def behind(self, plugin: DeviceInfo) -> ServerEndpoints | None:
         if plugin.name not in self._surveys:

@@ -1,12 +1,11 @@
-"""Finds a stream's input and output, their true channels and rate, and what the system does to
-them.
-"""
+"""Finds a stream's two ends, their true channels and rate, and what the system does to them."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from syncsweep_cli.devices.catalog import TRY_SIMULATOR, Catalog, DeviceInfo
-from syncsweep_cli.devices.servers import PIPEWIRE, PULSEAUDIO, stream_order
+from syncsweep_cli.devices.catalog import TRY_SIMULATOR, Catalog, DeviceInfo, no_device_remedy
+from syncsweep_cli.devices.servers import KINDS, NODE_VARIABLE, PIPEWIRE, PULSEAUDIO, stream_order
 from syncsweep_cli.devices.stream import StreamConfig
 from syncsweep_cli.dsp.records.take import Direction, ServerEnd
 from syncsweep_cli.errors import DeviceError, UsageError
@@ -40,11 +39,18 @@ def find_pair(
     output_query: str | None,
     *,
     plays: bool = True,
+    asked_api: str | None = None,
 ) -> tuple[DeviceInfo, DeviceInfo | None]:
     """The input and the output, from the best host API that has both.
 
     One query for both that fits only an input, or only an output, stands for that end's card.
     """
+    for direction in list(KINDS)[: 1 + plays]:
+        if not any(each.channels(direction) for each in devices):
+            raise DeviceError(
+                f"There is no sound device with an {direction}. {no_device_remedy(asked_api)}. "
+                f"`syncsweep devices` lists them. {TRY_SIMULATOR}"
+            )
     is_one = plays and input_query == output_query
     sources = _matches(devices, input_query, "input", is_one or not plays)
     if not plays:
@@ -85,11 +91,6 @@ def _matches(
 ) -> list[DeviceInfo]:
     """The entries of every host API that a query fits. Raises if there are none."""
     able = [device for device in devices if device.channels(direction)]
-    if not able:
-        raise DeviceError(
-            f"There is no sound device with an {direction}. Connect one or start its sound "
-            f"server, and look for it with `syncsweep devices`. {TRY_SIMULATOR}"
-        )
     if query is None:
         defaults = [device for device in able if device.is_default(direction)]
         found = [
@@ -228,10 +229,14 @@ class Endpoint:
 
 
 def through_best_plugin(ends: tuple[Endpoint, ...], catalog: Catalog) -> tuple[Endpoint, ...]:
-    """PipeWire's own ALSA plug-in reaches every channel of more cards than the others do."""
+    """PipeWire's own ALSA plug-in reaches every channel of more cards than the others do.
+
+    It is also the only one through which each direction can be sent to a node of its own.
+    """
     own = next((each for each in catalog.devices if each.is_door and each.name == "pipewire"), None)
     can_pass = all(end.server == PIPEWIRE and end.node and not end.node.is_monitor for end in ends)
-    if own and can_pass and any(None in end.order for end in ends):
+    is_redirected = NODE_VARIABLE in os.environ and ends[0].info.name != "pulse"
+    if own and can_pass and (is_redirected or any(None in end.order for end in ends)):
         return tuple(replace(end, info=own) for end in ends)
     return ends
 
@@ -250,13 +255,17 @@ def endpoint_of(
         rate_hz = USUAL_RATE_HZ if plugin else info.rate_hz
         return Endpoint(info, direction, str(info), None, channels, rate_hz)
     # MME and DirectSound claim 44.1 kHz, and WASAPI knows the mixer's rate.
-    mixer = twin_in(catalog.devices, info, "WASAPI") if info.uses("MME", "DirectSound") else None
+    mixer = None
+    if info.uses("MME", "DirectSound"):
+        # Their Sound Mapper and Primary Sound Driver have no twin, and stand for the default.
+        mixer = twin_in(catalog.devices, info, "WASAPI") or catalog.default_of("WASAPI", direction)
     if info.uses("WASAPI", "Core Audio", "PulseAudio"):
         mixer = info
     rate_hz = _asio_rate(info, catalog.devices) if info.uses("ASIO") else (mixer or info).rate_hz
     count = channels or info.channels(direction)
+    card = None if info.is_aggregate else info.card
     return Endpoint(
-        info, direction, str(info), info.card, count, rate_hz, mixer.rate_hz if mixer else None
+        info, direction, str(info), card, count, rate_hz, mixer.rate_hz if mixer else None
     )
 
 

@@ -1,6 +1,7 @@
 """A real sound card, through one duplex PortAudio stream."""
 
 import atexit
+import os
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -28,7 +29,13 @@ from syncsweep_cli.devices.endpoints import (
     through_best_plugin,
     unknown_layout,
 )
-from syncsweep_cli.devices.servers import PULSEAUDIO, list_endpoints, routed, watching
+from syncsweep_cli.devices.servers import (
+    NODE_VARIABLE,
+    PULSEAUDIO,
+    list_endpoints,
+    routed,
+    watching,
+)
 from syncsweep_cli.devices.stream import (
     Capture,
     Progress,
@@ -85,7 +92,9 @@ class PortAudioInterface:
         plays: bool = True,
     ) -> None:
         catalog = Catalog(host.host_api)
-        input_info, output_info = find_pair(catalog.chosen, input_query, output_query, plays=plays)
+        input_info, output_info = find_pair(
+            catalog.chosen, input_query, output_query, plays=plays, asked_api=host.host_api
+        )
         self._sounddevice, self._host = catalog.sounddevice, host
         source = endpoint_of(input_info, "input", catalog)
         sink = (
@@ -96,7 +105,9 @@ class PortAudioInterface:
         self._ends = through_best_plugin((source, sink) if output_info else (source,), catalog)
         self.name = source.name if sink.name == source.name else f"{sink.name} to {source.name}"
         self.has_one_clock = source.card is not None and source.card == sink.card
-        self.has_two_clocks = not self.has_one_clock and source.name != sink.name
+        self.has_two_clocks = not self.has_one_clock and (
+            source.name != sink.name or source.info.is_aggregate
+        )
         self.default_rate_hz = source.default_rate_hz
         self.stream_latency = (
             None if host.stream_latency == "high" else host.stream_latency or SAFE_LATENCY
@@ -127,9 +138,9 @@ class PortAudioInterface:
                 stack.enter_context(routed(self._ends[0].info.name, self.server_ends))
             yield
 
-    def _ask_the_server(self) -> bool:
+    def _ask_the_server(self, rate_hz: int) -> bool:
         """Learn the nodes' volumes and rates. Returns whether they are still there."""
-        now = list_endpoints(self._ends[-1].info.name) if self.server_ends else None
+        now = list_endpoints(self._ends[-1].info.name, rate_hz) if self.server_ends else None
         if now is None:
             return True
         ends = []
@@ -176,6 +187,11 @@ class PortAudioInterface:
             remedy = (
                 "Windows may be blocking the microphone: under Settings > Privacy & security > "
                 f"Microphone, let desktop apps use it. Or else: {remedy}"
+            )
+        if NODE_VARIABLE in os.environ and self._ends[0].info.uses("ALSA"):
+            remedy = (
+                f"Unset {NODE_VARIABLE}, which sends both directions to one node, and choose "
+                f"the card with `device`. Or else: {remedy}"
             )
         return DeviceError(f"Cannot open {self.name} ({reason}). {remedy}")
 
@@ -242,7 +258,7 @@ class PortAudioInterface:
     def record(
         self, frames: Array, config: StreamConfig, stop: threading.Event, progress: Progress
     ) -> Iterator[Capture]:
-        if not self._ask_the_server():
+        if not self._ask_the_server(config.rate_hz):
             raise DeviceError(f"{self.name} has gone. Connect it, and measure again.")
         counts = config.n_inputs, frames.shape[1]
         columns = [end.columns(count) for end, count in zip(self._ends, counts, strict=False)]
@@ -264,7 +280,7 @@ class PortAudioInterface:
             ending = buffer.wait(n_usual, config.frames_needed, progress)
             samples = buffer.samples[: buffer.position]
             # Only while the stream runs does a server show the rate that it has given it.
-            if ending == "complete" and not self._ask_the_server():
+            if ending == "complete" and not self._ask_the_server(config.rate_hz):
                 ending = "stalled"
             yield Capture(
                 samples, tuple(buffer.xruns), ending, self._findings(config), self.server_ends

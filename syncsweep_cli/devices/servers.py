@@ -13,7 +13,7 @@ import os
 import re
 import subprocess
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
@@ -38,6 +38,8 @@ _LAYOUTS = (2, 4, 5, 6, 8)
 PIPEWIRE, PULSEAUDIO = "PipeWire", "PulseAudio"
 KINDS: dict[Direction, str] = {"input": "source", "output": "sink"}
 TIMEOUT_S = 3
+# PipeWire's ALSA plug-in sends both directions to the node that this names, whatever else is set.
+NODE_VARIABLE = "PIPEWIRE_NODE"
 PULSE_FULL_VOLUME = 65536
 
 # PipeWire must not mix the channels, move the stream to another card, or give it a volume or a card
@@ -97,10 +99,39 @@ class ServerEndpoints:
         return next((each for each in self.ends if (each.direction, each.node) == wanted), None)
 
 
-def list_endpoints(plugin: str) -> ServerEndpoints | None:
-    """The server behind an ALSA device, or None if there is none, or no tool to ask it with."""
+def list_endpoints(plugin: str, stream_hz: int = 0) -> ServerEndpoints | None:
+    """The server behind an ALSA device, or None if there is none, or no tool to ask it with.
+
+    A node that runs at one rate in a graph at another is given the one that is not `stream_hz`.
+    """
     tools = (_from_pw_dump, _from_pactl) if plugin == "pipewire" else (_from_pactl, _from_pw_dump)
-    return next(filter(None, (tool() for tool in tools)), None)
+    found = next(filter(None, (tool() for tool in tools)), None)
+    if found is None or found.server != PIPEWIRE:
+        return found
+    defaults, running, ends = dict(found.defaults), _running_rates(), []
+    if plugin != "pulse" and (named := os.environ.get(NODE_VARIABLE)):
+        defaults["input" if found.find("input", named) else "output"] = named
+    for end in found.ends:
+        rates = running.get(end.node.removesuffix(".monitor")) or [end.rate_hz]
+        ends.append(replace(end, rate_hz=next((hz for hz in rates if hz != stream_hz), stream_hz)))
+    return ServerEndpoints(PIPEWIRE, tuple(ends), defaults)
+
+
+def _running_rates() -> dict[str, list[int]]:
+    """Each running node's own rate if it has one, and then its driver's.
+
+    Since PipeWire 1, a loopback node and a part of a card have none, and only pw-top tells the
+    driver's. Its first table is empty, and each driver stands above its followers.
+    """
+    rates, driver_hz = {}, 0
+    for words in map(str.split, _printed("pw-top", "-b", "-n", "2").splitlines()):
+        if len(words) > 9 and words[0] == "R" and words[3].isdecimal():
+            *described, name = words[9:]
+            if not {"+", "="} & set(described):
+                driver_hz = int(words[3])
+            own = [int(each) for each in described[2:3] if each.isdecimal()]
+            rates[name] = list(filter(None, (*own, driver_hz)))
+    return rates
 
 
 def in_english() -> dict[str, str]:
@@ -130,7 +161,10 @@ def _from_pactl() -> ServerEndpoints | None:
     info = _fields(_printed("pactl", "info"))
     if "Server Name" not in info:
         return None
-    ends, defaults = [], {}
+    is_pipewire = PIPEWIRE in info["Server Name"]
+    settings = _printed("pw-metadata", "-n", "settings") if is_pipewire else ""
+    clock = dict(re.findall(r"'clock.([\w-]*rate)' value:'(\d+)'", settings))
+    ends, defaults, graph_hz = [], {}, int(clock.get("rate", 0))
     for direction, kind in KINDS.items():
         wanted = os.environ.get(f"PULSE_{kind.upper()}") or info.get(f"Default {kind.title()}", "")
         defaults[direction] = wanted
@@ -138,14 +172,17 @@ def _from_pactl() -> ServerEndpoints | None:
         for block in re.split(rf"^{kind.title()} #", listing, flags=re.MULTILINE)[1:]:
             fields = _fields(block)
             if rate := re.search(r"(\d+)Hz", fields.get("Sample Specification", "")):
-                ends.append(_pulse_endpoint(direction, fields, int(rate[1])))
+                # An idle loopback node will take the graph's rate, and pactl makes one up for it.
+                is_open = "node.link-group" in block and fields.get("State") != "RUNNING"
+                ends.append(
+                    _pulse_endpoint(direction, fields, (is_open and graph_hz) or int(rate[1]))
+                )
                 if wanted == block.partition("\n")[0]:
                     defaults[direction] = ends[-1].node
-    if PIPEWIRE not in info["Server Name"]:
-        return ServerEndpoints(PULSEAUDIO, tuple(ends), defaults)
-    settings = _printed("pw-metadata", "-n", "settings")
-    forced = re.search(r"'clock.force-rate' value:'(\d+)'", settings)
-    return ServerEndpoints(PIPEWIRE, _in_graph(ends, int(forced[1]) if forced else 0), defaults)
+    forced_hz = int(clock.get("force-rate", 0))
+    return ServerEndpoints(
+        PIPEWIRE if is_pipewire else PULSEAUDIO, _in_graph(ends, forced_hz), defaults
+    )
 
 
 def _in_graph(ends: list[ServerEnd], forced_hz: int) -> tuple[ServerEnd, ...]:
@@ -182,7 +219,6 @@ def _from_pw_dump() -> ServerEndpoints | None:
         }
     except (ValueError, KeyError, TypeError, AttributeError):
         return None
-    defaults["output"] = os.environ.get("PIPEWIRE_NODE") or defaults["output"]
     # PipeWire names the sink itself where its monitor is the default source.
     if sink := ServerEndpoints(PIPEWIRE, tuple(ends), {}).find("output", defaults["input"]):
         node, description = f"{sink.node}.monitor", f"Monitor of {sink.description}"
@@ -216,17 +252,21 @@ def _pipewire_endpoint(info: dict[str, Any], graph_rate_hz: int) -> ServerEnd | 
 
 
 @contextmanager
-def _environment(settings: dict[str, str]) -> Iterator[None]:
+def _environment(settings: Mapping[str, str | None]) -> Iterator[None]:
+    """Set some variables for a while. None unsets one."""
+
+    def apply(values: Mapping[str, str | None]) -> None:
+        for name, value in values.items():
+            os.environ.pop(name, None)
+            if value is not None:
+                os.environ[name] = value
+
     before = {name: os.environ.get(name) for name in settings}
-    os.environ.update(settings)
+    apply(settings)
     try:
         yield
     finally:
-        for name, value in before.items():
-            if value is None:
-                del os.environ[name]
-            else:
-                os.environ[name] = value
+        apply(before)
 
 
 @contextmanager
@@ -247,12 +287,18 @@ def _alsa_configuration(text: str) -> Iterator[None]:
 def routed(plugin: str, chosen: Sequence[ServerEnd]) -> Iterator[None]:
     """A stream that is opened inside keeps to the `chosen` nodes, or else to the defaults."""
     own = os.environ.get("PIPEWIRE_PROPS", "").strip().removeprefix("{").removesuffix("}")
-    settings = {
+    settings: dict[str, str | None] = {
         "PIPEWIRE_PROPS": f"{{ {own} {_PROPERTIES} }}",
         "PULSE_PROP": f"{os.environ.get('PULSE_PROP', '')} {_PROPERTIES}".strip(),
-    } | {f"PULSE_{KINDS[each.direction].upper()}": each.node for each in chosen}
+    }
+    settings.update((f"PULSE_{KINDS[each.direction].upper()}", each.node) for each in chosen)
+    for sink in (
+        each for each in chosen if each.direction == "output" and NODE_VARIABLE in os.environ
+    ):
+        # Where the plug-in cannot be given its nodes, the variable at least names the right one.
+        settings[NODE_VARIABLE] = None if plugin == "pipewire" else sink.node
     with ExitStack() as stack:
-        # PIPEWIRE_NODE would move only the playback. A monitor is reached only as the default.
+        # A monitor is reached only as the default.
         nodes = [each for each in chosen if not each.is_monitor]
         if plugin == "pipewire" and nodes:
             stack.enter_context(_alsa_configuration("\n".join(map(_node_setting, nodes))))

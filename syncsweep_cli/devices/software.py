@@ -1,7 +1,10 @@
 """A program or a Python function as the device under test, in place of a sound card."""
 
+import ctypes
 import os
+import re
 import shlex
+import shutil
 import signal
 import subprocess
 import sys
@@ -9,10 +12,10 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from threading import Event
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
@@ -37,9 +40,14 @@ DEFAULT_TIMEOUT_S = 60.0
 def split_line(line: str) -> list[str]:
     """The words of a command line, as a shell would split them. Nothing in them is expanded."""
     lexer = shlex.shlex(line, posix=True)
+    if sys.platform == "win32":
+        # There a backslash parts folders, and an apostrophe within a word is no quote.
+        guarded = re.sub(
+            r"""("[^"]*"|(?<!\w)'[^']*')|(?<=\w)'""", lambda found: found[1] or '"\'"', line
+        )
+        lexer = shlex.shlex(guarded, posix=True)
+        lexer.escape = ""
     lexer.whitespace_split, lexer.commenters = True, ""
-    # On Windows a backslash parts folders.
-    lexer.escape = "" if sys.platform == "win32" else lexer.escape
     try:
         words = list(lexer)
     except ValueError as error:
@@ -71,20 +79,18 @@ def run_program(
     name = command_text(words[:1])
     with tempfile.TemporaryFile() as log:
         most = SPARE_BYTES + MAX_GROWTH * _n_bytes(log, folder)
-        try:
-            child = subprocess.Popen(
-                words,
-                stdin=stdin or subprocess.DEVNULL,
-                stdout=stdout or log,
-                stderr=log,
-                start_new_session=True,
-            )
-        except OSError as error:
-            raise DeviceError(
-                f"{name} cannot be started: {error.strerror}. Check its name, and that it is "
-                "installed."
-            ) from error
-        try:
+        with ExitStack() as stack:
+            try:
+                child = stack.enter_context(
+                    _started(
+                        words, stdin=stdin or subprocess.DEVNULL, stdout=stdout or log, stderr=log
+                    )
+                )
+            except OSError as error:
+                raise DeviceError(
+                    f"{name} cannot be started: {error.strerror}. Check its name, and that it is "
+                    "installed."
+                ) from error
             deadline, stop = time.monotonic() + timeout_s, stop or threading.Event()
             while (code := child.poll()) is None and time.monotonic() < deadline:
                 if stop.wait(POLL_S):
@@ -94,8 +100,6 @@ def run_program(
                         f"{name} has written over {most >> 20} MiB, which is more than any answer "
                         "needs, and was stopped. Check its arguments."
                     )
-        finally:
-            _end_with_its_children(child)
         said = _quoted(log)
     if code is None:
         raise DeviceError(
@@ -117,13 +121,52 @@ def _n_bytes(log: IO[bytes], folder: Path | None) -> int:
     return n_bytes
 
 
-def _end_with_its_children(child: "subprocess.Popen[bytes]") -> None:
-    with suppress(OSError):
-        if sys.platform == "win32":
+if sys.platform == "win32":
+    CREATE_SUSPENDED, PROCESS_ALL_ACCESS, JOB_ACCOUNTING = 0x4, 0x1FFFFF, 1
+
+    @contextmanager
+    def _started(words: Sequence[str], **streams: Any) -> Iterator["subprocess.Popen[bytes]"]:
+        """A program that is ended with all its children, since it starts within a job of its own.
+        """
+        kernel = ctypes.WinDLL("kernel32")
+        kernel.CreateJobObjectW.restype = kernel.OpenProcess.restype = ctypes.c_void_p
+        # Windows itself looks only for an .exe, and not for a script.
+        program = shutil.which(words[0]) or words[0]
+        child = subprocess.Popen([program, *words[1:]], creationflags=CREATE_SUSPENDED, **streams)
+        job = ctypes.c_void_p(kernel.CreateJobObjectW(None, None))
+        process = ctypes.c_void_p(kernel.OpenProcess(PROCESS_ALL_ACCESS, False, child.pid))
+        try:
+            kernel.AssignProcessToJobObject(job, process)
+            ctypes.WinDLL("ntdll").NtResumeProcess(process)
+            yield child
+        finally:
+            kernel.TerminateJobObject(job, 1)
             child.kill()
-        else:
-            os.killpg(child.pid, signal.SIGKILL)
-    child.wait()
+            child.wait()
+            # They hold their files until they have gone. The eleventh word counts those left.
+            counts = (ctypes.c_uint32 * 12)()
+            for _ in range(round(1 / POLL_S)):
+                kernel.QueryInformationJobObject(
+                    job, JOB_ACCOUNTING, counts, ctypes.sizeof(counts), None
+                )
+                if not counts[10]:
+                    break
+                time.sleep(POLL_S)
+            kernel.CloseHandle(process)
+            kernel.CloseHandle(job)
+
+else:
+
+    @contextmanager
+    def _started(words: Sequence[str], **streams: Any) -> Iterator["subprocess.Popen[bytes]"]:
+        """A program that is ended with all its children, since it leads a session of its own."""
+        child = subprocess.Popen(words, start_new_session=True, **streams)
+        try:
+            yield child
+        finally:
+            with suppress(OSError):
+                os.killpg(child.pid, signal.SIGKILL)
+            child.wait()
 
 
 def _quoted(log: IO[bytes]) -> str:
@@ -163,8 +206,7 @@ def function_device(function: Function) -> Software:
     def answer(frames: Array, rate_hz: int, stop: Event) -> Take:
         given = function(frames.astype(float), rate_hz)
         try:
-            samples = real_array("its answer", given)
-            return Take(samples[:, None] if samples.ndim == 1 else samples, rate_hz)
+            return Take(real_array("its answer", given), rate_hz)
         except UsageError as error:
             raise DeviceError(
                 f"The {name} must return finite samples of shape (frames, channels). {error}"
@@ -179,7 +221,7 @@ def program_device(line: str, timeout_s: float = DEFAULT_TIMEOUT_S) -> Software:
     is_named = {side: any(f"{{{side}}}" in word for word in words) for side in ("in", "out")}
 
     def answer(frames: Array, rate_hz: int, stop: Event) -> Take:
-        with tempfile.TemporaryDirectory(prefix="syncsweep-") as folder:
+        with tempfile.TemporaryDirectory(prefix="syncsweep-", ignore_cleanup_errors=True) as folder:
             source, target, printed = (Path(folder, f"{n}.wav") for n in ("in", "out", "stdout"))
             write_audio(source, frames, rate_hz)
             with source.open("rb") as stdin, printed.open("wb") as stdout:

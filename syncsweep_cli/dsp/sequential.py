@@ -141,9 +141,18 @@ def _drift(
         return alignment.drift_ppm, "given"
     sweep, markers = next(iter(turns.values())).sweep, offset.markers
     own: tuple[float | None, DriftSource | None] = None, None
-    if markers and take.has_one_clock:
-        own = 0.0, "one_clock"
-    elif (sweep.cross_check and not take.has_one_clock) or (
+    if take.has_one_clock and (markers or sweep.cross_check):
+        # What a system lists as one card may be two, as the first turn's cross-check would show.
+        first = (
+            deconvolve(take, next(iter(turns.values())), alignment).timing
+            if sweep.cross_check
+            else None
+        )
+        if first and first.drift_ppm:
+            own = first.drift_ppm, first.drift_source
+        elif markers:
+            own = 0.0, "one_clock"
+    elif sweep.cross_check or (
         not markers and (sweep.repeats > 1 or (alignment.drift_ppm and not take.has_one_clock))
     ):
         timings = (deconvolve(take, turn, alignment).timing for turn in turns.values())

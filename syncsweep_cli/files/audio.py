@@ -22,7 +22,7 @@ from syncsweep_cli.errors import FileError, FileWarning, UsageError
 from syncsweep_cli.files.atomic import replacing, write_bytes
 from syncsweep_cli.files.text import unreadable, what_it_is
 from syncsweep_cli.findings import finding
-from syncsweep_cli.units import command_text
+from syncsweep_cli.units import command_text, is_terminal
 from syncsweep_cli.validation import validated
 
 # What recorders put in a header that they cannot go back to: near 2**31 or 2**32, or SoX's own.
@@ -219,7 +219,7 @@ def open_audio(path: Path) -> Iterator[Reader]:
     head = b""
     try:
         if path == STANDARD_INPUT:
-            if sys.stdin is None or sys.stdin.isatty():
+            if sys.stdin is None or is_terminal(sys.stdin):
                 raise UsageError("- reads standard input, which is a terminal. Pipe audio into it.")
             data = _slurp(sys.stdin.buffer, limit)
         else:

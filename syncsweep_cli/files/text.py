@@ -55,6 +55,8 @@ class Text(NamedTuple):
 
 
 def unreadable(path: Path, error: OSError) -> FileError:
+    if {"*", "?"} & set(str(path)) and not os.path.lexists(path):
+        return FileError(f"No file matches {path}. Check the name and the folder.")
     return FileError(f"Cannot read {path}: {error.strerror or error}. Check the name.")
 
 

@@ -1,12 +1,14 @@
 """Many takes, on several processes."""
 
+import ctypes
 import hashlib
 import os
 import re
 import signal
+import sys
 import threading
-from collections.abc import Callable, Generator, Sequence
-from contextlib import closing
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 
@@ -181,6 +183,19 @@ def _become_worker() -> None:
         threading.Thread(target=end_with_batch, daemon=True).start()
 
 
+@contextmanager
+def _without_interrupts() -> Iterator[None]:
+    """A worker that starts inside is deaf to Ctrl-C, also while it is still importing."""
+    with ExitStack() as stack:
+        if sys.platform == "win32":
+            ctypes.windll.kernel32.SetConsoleCtrlHandler(None, True)
+            stack.callback(ctypes.windll.kernel32.SetConsoleCtrlHandler, None, False)
+        else:
+            before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+            stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, before)
+        yield
+
+
 def _run_all(tasks: Sequence[Task], n_jobs: int) -> Generator[tuple[int, Row], None, None]:
     """Each task's index and row, as they finish."""
     yield from ((index, task.row) for index, task in enumerate(tasks) if task.job is None)
@@ -194,7 +209,8 @@ def _run_all(tasks: Sequence[Task], n_jobs: int) -> Generator[tuple[int, Row], N
 
     pool = ProcessPoolExecutor(min(n_jobs, len(waiting), 60), initializer=_become_worker)
     try:
-        futures = {pool.submit(_run, task): index for index, task in waiting.items()}
+        with _without_interrupts():
+            futures = {pool.submit(_run, task): index for index, task in waiting.items()}
         for future in as_completed(futures):
             try:
                 yield futures[future], future.result()

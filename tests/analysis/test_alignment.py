@@ -100,7 +100,7 @@ def through_ffmpeg(path, n_channels):
     if not shutil.which("ffmpeg"):
         unavailable("FFmpeg is not installed")
     save("in.wav", *[np.eye(1, RATE // 2)[0] / 2] * n_channels)
-    words = ["ffmpeg", "-nostdin", "-y", "-i", "in.wav", *Path(path).read_text().split()]
+    words = ["ffmpeg", "-nostdin", "-y", "-i", "in.wav", *Path(path).read_text("utf-8").split()]
     subprocess.run([*words, "-c:a", "pcm_f32le", "out.wav"], check=True, capture_output=True)
     answers = 2 * ss.read_take("out.wav").samples.T
     assert -0.3 < db(np.fft.rfft(answers)).max() < 0.05
@@ -171,4 +171,4 @@ def test_sets_are_summed_compared_and_exported(cli):
     said = cli("eq before after --align --filters 1 --format minidsp -o dsp.txt").err
     assert "By hand, delay output 1" in said and "48000 Hz" in said and not Path("dsp.txt").exists()
     cli("eq before --align --filters 1 -o apo.txt")
-    assert re.findall("Channel: (.*)", Path("apo.txt").read_text()) == ["1", "2", "3", "all"]
+    assert re.findall("Channel: (.*)", Path("apo.txt").read_text("utf-8")) == ["1", "2", "3", "all"]

@@ -97,7 +97,7 @@ def test_a_turn_that_breaks_off_is_resumed_and_gets_a_second_plane(cli):
     Path("oiled").touch()
     cli(f"{line} --angles 0..30:10 --resume")
     cli(f"{line} --angles -7.5 --plane ver")
-    assert Path("turned").read_text().split() == ["0", "10", "20", "20", "30", "-7.5"]
+    assert Path("turned").read_text("utf-8").split() == ["0", "10", "20", "20", "30", "-7.5"]
     assert "another --level" in cli(f"{line} --angles 40 --level -30", 2).err
     cli("export polar --format frd -o frd")
     names = {f"polar hor {each}.frd" for each in (0, 10, 20, 30)} | {"polar ver -7.5.frd"}

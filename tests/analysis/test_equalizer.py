@@ -59,7 +59,9 @@ def test_known_filters_are_found_and_written_for_apo(cli, known):
     assert found["error_after_db"] < 0.02 and -0.11 < promised(found).max() <= 0
     assert np.std(promised(found) - gain_db(KNOWN)) < 0.02
     kinds = {"PK": "peak", "LSC": "low_shelf", "HSC": "high_shelf"}
-    rows = re.findall(r"ON (\w+) Fc (\S+) Hz Gain (\S+) dB Q (\S+)", Path("eq.txt").read_text())
+    rows = re.findall(
+        r"ON (\w+) Fc (\S+) Hz Gain (\S+) dB Q (\S+)", Path("eq.txt").read_text("utf-8")
+    )
     written = gain_db([(kinds[kind], *map(float, rest)) for kind, *rest in rows])
     assert written + found["preamp_db"] == pytest.approx(promised(found))
 
@@ -86,7 +88,9 @@ def test_by_default_a_mode_is_cut_and_a_null_and_the_roll_off_are_left_alone():
 
 def test_minidsp_gets_its_own_signs(cli, known):
     found = cli(f"{LINE} --format minidsp").json
-    rows = np.array(re.findall(r"=(-?[\d.]+)", Path("eq.txt").read_text()), float).reshape(-1, 5)
+    rows = np.array(re.findall(r"=(-?[\d.]+)", Path("eq.txt").read_text("utf-8")), float).reshape(
+        -1, 5
+    )
     sections = np.insert(rows * [1, 1, 1, -1, -1], 3, 1, axis=1)
     written = 20 * np.log10(abs(signal.sosfreqz(sections, HZ, fs=RATE)[1]))
     assert abs(written - promised(found)).max() < 1e-4
@@ -94,7 +98,7 @@ def test_minidsp_gets_its_own_signs(cli, known):
 
 def test_camilladsp_runs_every_filter_that_it_defines(cli, known):
     found = cli(f"{LINE} --format camilladsp").json
-    text = Path("eq.txt").read_text()
+    text = Path("eq.txt").read_text("utf-8")
     assert re.findall(r"(?m)^  (\w+):", text) == re.search(r"names: \[(.*)\]", text)[1].split(", ")
     assert f"gain: {found['preamp_db']:g}" in text and text.count("type: Peaking") == 2
 
@@ -109,7 +113,7 @@ def test_the_real_program_does_what_was_promised(cli, known, line):
         ss.design_sweep(10, 22000, 2, level_dbfs=-0.5),
     )
     soundfile.write("in.wav", ss.stimulus_frames(sweep), RATE, "FLOAT")
-    subprocess.run(shlex.split(line.format(Path("eq.txt").read_text())), check=True)
+    subprocess.run(shlex.split(line.format(Path("eq.txt").read_text("utf-8"))), check=True)
     hz, h = between(ss.analyze(ss.read_take("out.wav"), sweep).response(), 25, 18000)
     assert abs(20 * np.log10(abs(h[:, 0])) - promised(found, hz)).max() < 0.01
 
@@ -120,7 +124,7 @@ def test_a_measurement_through_pipewires_filter_chain_is_the_prediction(cli, kno
     from kit import PROGRAM
 
     found = cli(f"{LINE} --format pipewire").json
-    with pipewire_desktop(Path("eq.txt").read_text()) as desktop:
+    with pipewire_desktop(Path("eq.txt").read_text("utf-8")) as desktop:
         line = "measure --output-device equalizer --input-device laptop --retries 3 -o out"
         subprocess.run([*PROGRAM, *line.split()], env=desktop.env, check=True, capture_output=True)
     hz, h = between(ss.read_result("out").response(), 30, 16000)
@@ -131,7 +135,7 @@ def test_each_output_of_a_set_gets_its_own_file(cli):
     cli("measure --device sim:room --each 1,4 --duration 1 -o seat")
     main, sub = cli("eq seat --filters 2 --plot eq.html --json -o eq.txt").json["outputs"]
     assert main["band_hz"][1] > 10000 and sub["band_hz"][1] < 200
-    assert Path("eq_output_4.txt").read_text().count("Fc") == 2
+    assert Path("eq_output_4.txt").read_text("utf-8").count("Fc") == 2
     assert "--band" in cli("eq seat --band 5:100 -o other.txt", 2).err
 
 
@@ -141,7 +145,7 @@ def test_pipewire_gives_each_output_its_own_gain_delay_and_polarity(cli):
 
     cli("measure --device sim:active --each 1,2 --duration 1 -o box")
     said = cli("eq box --align --filters 1 --format pipewire --json -o dsp.conf").json["outputs"]
-    with pipewire_desktop(Path("dsp.conf").read_text()) as desktop:
+    with pipewire_desktop(Path("dsp.conf").read_text("utf-8")) as desktop:
         line = "measure --output-device equalizer --input-device laptop --play 1,2 --channels 1,2 "
         words = [*PROGRAM, *line.split(), "--duration", "2", "--retries", "3", "-o", "out"]
         subprocess.run(words, env=desktop.env, check=True, capture_output=True)

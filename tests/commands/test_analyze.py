@@ -3,6 +3,7 @@
 import os
 import signal
 import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ from kit import PROGRAM, result_json, save, table
 from servers import wait_for
 
 from syncsweep_cli.dsp.stimulus.layout import inverse_of
-from syncsweep_cli.workflows.batch import folder_names
+from syncsweep_cli.workflows.batch import _without_interrupts, folder_names
 
 
 @pytest.fixture
@@ -76,7 +77,9 @@ def test_an_interrupted_batch_resumes_where_it_stopped(cli, x):
         wait_for(Path("out/t1/result.json").exists, "a result")
         program.send_signal(signal.SIGTERM)
         assert b"Traceback" not in program.communicate(timeout=60)[1]
-    assert program.returncode == 130 and table("out/summary.csv")[-1]["verdict"] == "pending"
+    # On Windows that signal kills at once.
+    assert program.returncode == (1 if sys.platform == "win32" else 130)
+    assert table("out/summary.csv")[-1]["verdict"] == "pending"
     finished = Path("out/t1/result.json").stat().st_mtime_ns
     cli(line, 2)
     cli(f"{line} --resume --jobs 1")
@@ -104,7 +107,7 @@ def test_a_recorders_own_json_is_passed_over_and_a_damaged_one_of_ours_is_not(cl
     cli("measure --device sim:wire --duration 1 -o live")
     notes = Path("live/recording.json")
     for kept in (200, 20, 0):
-        notes.write_text(notes.read_text()[:kept])
+        notes.write_text(notes.read_text("utf-8")[:kept])
         assert "recording.json is not valid JSON" in cli("analyze live -o again", 1).err
 
 
@@ -114,3 +117,19 @@ def test_the_old_result_of_an_input_that_has_become_unreadable_is_named(cli, x):
     assert "earlier run" not in cli(line).err
     Path("t.wav").write_text("broken")
     assert "out/t/result.json is from an earlier run" in cli(line, 1).err
+
+
+def test_a_worker_that_is_still_starting_ignores_ctrl_c():
+    if sys.platform == "win32":
+        # A child inherits the lowest of its parameters' console flags, which makes it deaf.
+        code = (
+            "import ctypes as c; peb = c.windll.ntdll.RtlGetCurrentPeb; peb.restype = c.c_void_p; "
+            "parameters = c.c_void_p.from_address(peb() + 0x20).value; "
+            "assert c.c_ulong.from_address(parameters + 0x18).value & 1"
+        )
+    else:
+        code = "import signal; signal.raise_signal(signal.SIGINT)"
+    with _without_interrupts():
+        worker = subprocess.Popen([sys.executable, "-c", code], stderr=subprocess.PIPE)
+    assert worker.communicate()[1] == b"" and worker.returncode == 0
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True).returncode != 0

@@ -13,6 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from kit import ROOT, WIRE, save
 from scipy import signal
+from servers import require
 
 from syncsweep_cli.errors import SyncsweepError
 from syncsweep_cli.files.limits import read_limits
@@ -127,8 +128,13 @@ def test_any_values_give_limits_or_an_error(entries):
 
 
 def test_the_production_line_script():
+    require("sh")
+
     def line(serials, **variables):
-        env = {**os.environ, "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+        env = {
+            **os.environ,
+            "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+        }
         env |= {"SYNCSWEEP_DEVICE": "sim", "SYNCSWEEP_DURATION": "2"}
         env |= {f"SYNCSWEEP_{name}": value for name, value in variables.items()}
         command = [

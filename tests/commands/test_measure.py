@@ -24,7 +24,9 @@ def test_every_route_gives_the_same_result(cli):
     cli("analyze moved -o again")
     cli("separate moved -o recut")
     for folder in ("halves", "options", "again", "recut"):
-        assert Path(folder, "response.csv").read_text() == Path("moved/response.csv").read_text()
+        assert Path(folder, "response.csv").read_text("utf-8") == Path(
+            "moved/response.csv"
+        ).read_text("utf-8")
     assert np.isnan(column("moved", "h1_db_amp", 1)).all()
     assert column("moved", "h1_db_amp", 3)[100] == pytest.approx(
         column("moved", "h1_db", 3)[100] - 3.0103, abs=1e-4
@@ -43,7 +45,9 @@ def test_the_stored_command_repeats_the_measurement(cli, monkeypatch):
     cli(shlex.join(shlex.split(origin["command"])[1:]))
     (folder,) = set(os.listdir()) - {"one"}
     assert re.fullmatch(r"\d{4}-\d\d-\d\d_\d\d-\d\d-\d\d", folder)
-    assert Path(folder, "response.csv").read_text() == Path("one/response.csv").read_text()
+    assert Path(folder, "response.csv").read_text("utf-8") == Path("one/response.csv").read_text(
+        "utf-8"
+    )
 
 
 def test_retries_keep_the_spoilt_take(cli):

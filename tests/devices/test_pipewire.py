@@ -37,9 +37,10 @@ def run(line, env, exits=(0,)):
 
 
 def with_only(program, env):
-    """The environment in which the server has just one of its tools."""
+    """The environment in which the server has just one of its two listing tools."""
     Path("bin").mkdir()
-    Path("bin", program).symlink_to(shutil.which(program, path=search_path()))
+    for each in (program, "pw-top"):
+        Path("bin", each).symlink_to(shutil.which(each, path=search_path()))
     return env | {"PATH": os.path.abspath("bin")}
 
 
@@ -163,3 +164,23 @@ def test_python_sees_a_card_that_is_plugged_in_later(desktop):
             file.write("pcm.later { type pipewire }")
         said = python.communicate("\n\n", timeout=30)[0]
     assert "Studio Card" in said and "later" in said
+
+
+def test_a_graph_s_own_rate_is_the_default_and_any_other_is_resampled():
+    with pipewire_desktop("context.properties = { default.clock.rate = 44100 }") as desktop:
+        run(f"{TAKE} --device Laptop", desktop.env)
+        result = ss.read_result("out")
+        assert result.rate_hz == 44100 and "resampled" not in codes(result)
+        assert "to 44100" in run(f"{TAKE} --device Laptop --rate 48000", desktop.env).stderr
+
+
+@pytest.mark.parametrize(("device", "sounds"), [("Studio", "Studio"), ("pipewire", "Spare")])
+def test_pipewire_node_chooses_the_default_output_and_never_overrules_a_name(
+    desktop, device, sounds
+):
+    desktop.plug_in("Studio", " ".join(f"AUX{n}" for n in range(10)))
+    desktop.plug_in("Spare", "FL FR")
+    env = desktop.env | {"PIPEWIRE_NODE": "alsa_output.Spare.profile"}
+    with desktop.listening("Studio") as studio, desktop.listening("Spare") as spare:
+        run(f"{TAKE} --device {device}", env, (0, 3))
+    assert (bool(studio()), bool(spare())) == (sounds == "Studio", sounds == "Spare")

@@ -83,16 +83,16 @@ def test_a_refusal_comes_before_any_sound_and_says_what_would_work():
 
 
 @pytest.mark.parametrize(
-    ("victim", "number", "code"),
+    ("victim", "name", "code"),
     [
-        ("program", signal.SIGINT, 130),
-        ("program", signal.SIGTERM, 130),
-        ("program", signal.SIGHUP, 130),
-        ("server", signal.SIGSTOP, 1),
-        ("server", signal.SIGTERM, 1),
+        ("program", "SIGINT", 130),
+        ("program", "SIGTERM", 130),
+        ("program", "SIGHUP", 130),
+        ("server", "SIGSTOP", 1),
+        ("server", "SIGTERM", 1),
     ],
 )
-def test_the_take_survives_an_interruption_or_a_failing_device(victim, number, code):
+def test_the_take_survives_an_interruption_or_a_failing_device(victim, name, code):
     with jack_server() as (env, server, sounding):
         command = [*PROGRAM, "measure", "--device", "bench", "--duration", "120", "-o", "out"]
         # Under nohup the program would inherit an ignored SIGHUP, and rightly go on.
@@ -103,7 +103,7 @@ def test_the_take_survives_an_interruption_or_a_failing_device(victim, number, c
             try:
                 wait_for(sounding.exists, "the sweep")
                 time.sleep(0.5)
-                (program if victim == "program" else server).send_signal(number)
+                (program if victim == "program" else server).send_signal(getattr(signal, name))
                 said = program.communicate(timeout=40)[1]
             finally:
                 program.kill()

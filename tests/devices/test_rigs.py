@@ -1,6 +1,7 @@
 """Windows and macOS, against the stand-in."""
 
 import json
+import os
 import shlex
 import sys
 from pathlib import Path
@@ -8,12 +9,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
-from kit import between, codes
+from kit import between, codes, hiss, late, on_other_clock, played
 from stand_in import StandIn
 
 import syncsweep_cli as ss
 from syncsweep_cli.commands.main import expand_wildcards
-from syncsweep_cli.units import command_text
+from syncsweep_cli.units import command_text, is_terminal
 
 MEASURE = "measure --duration 2 --tail 0.3 --no-cross-check --force -o out"
 
@@ -140,7 +141,7 @@ def test_a_calibrated_microphone_serves_with_any_output(cli, rig):
 def test_a_released_calibration_keeps_its_host_api_and_stream_latency(cli, rig):
     windows = rig()
     cli("calibrate loopback --device bench --host-api mme --duration 1 --streams 2 -o card.json")
-    content = json.loads(Path("card.json").read_text())
+    content = json.loads(Path("card.json").read_text("utf-8"))
     del content["card"]["stream_latency"]
     Path("card.json").write_text(json.dumps(content))
     assert (
@@ -177,3 +178,36 @@ def test_outputs_in_turn_on_wasapi_show_lost_samples_without_a_flag(cli, rig, lo
     result = ss.read_result("out/output_2")
     assert codes(result) == ["uncertain_timing"] * bool(lost)
     assert result.timing.drift_source == ("one_clock" if lost else "markers")
+
+
+def test_the_primary_sound_driver_runs_at_the_default_card_s_rate(cli, rig):
+    windows = rig()
+    assert "resampled" not in cli(f"{MEASURE} --host-api directsound").err
+    assert windows.streams[0].asked.samplerate == 48000
+    assert "resampled" in cli(f"{MEASURE} --host-api directsound --rate 44100").err
+
+
+def test_asio_with_no_device_asks_for_its_driver(cli, rig):
+    rig(has_asio=False)
+    assert "ASIO driver" in cli("devices --host-api asio").err
+    assert "ASIO driver" in cli(f"{MEASURE} --host-api asio", 1).err
+
+
+def test_only_wildcards_are_expanded_and_one_that_fits_nothing_is_said(cli):
+    Path("a.wav").touch()
+    words = ["$$5", "5%%", "$PATH", "%PATH%", "--note", "*"]
+    assert expand_wildcards([*words, "*.wav"]) == [*words, "a.wav"]
+    assert "No file matches" in cli("analyze b*.wav --duration 1 -o out", 1).err
+
+
+def test_the_null_device_is_no_terminal():
+    with open(os.devnull) as nothing:
+        assert not is_terminal(nothing)
+
+
+@pytest.mark.parametrize("ppm", [0, 60])
+def test_a_measured_drift_overrules_a_device_that_seems_to_have_one_clock(rng, ppm):
+    sweep = ss.design_sweep(20, 8000, 3).with_extras(markers=False, cross_check=True)
+    y = hiss(rng, on_other_clock(late(played(sweep, 0.1), 500), ppm))
+    result = ss.analyze(ss.Take(y, 48000, has_one_clock=True), sweep)
+    assert (result.timing.drift_ppm or 0) == pytest.approx(ppm, abs=1) and codes(result) == []

@@ -6,14 +6,16 @@ import shlex
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
 import pytest
 from kit import ROOT, between, butter_response, codes
-from servers import require, wait_for
+from servers import require
 
 import syncsweep_cli as ss
+from syncsweep_cli.devices.software import split_line
 from syncsweep_cli.units import stepped_values
 
 COPY = (
@@ -43,7 +45,7 @@ def test_sox_s_low_pass_and_delay_are_read_with_their_phase(cli, files):
 
 def test_no_shell_runs_and_other_braces_pass_through(cli):
     cli(measuring(python(COPY) + " 'a b' $HOME * {gain} ; # >x"))
-    assert Path("words").read_text() == repr(["a b", "$HOME", "*", "{gain}", ";", "#", ">x"])
+    assert Path("words").read_text("utf-8") == repr(["a b", "$HOME", "*", "{gain}", ";", "#", ">x"])
 
 
 def test_nothing_stored_or_configured_starts_a_program(cli, monkeypatch):
@@ -70,10 +72,32 @@ def test_a_program_that_fails_is_quoted_and_leaves_nothing(cli, monkeypatch, cod
 
 
 def test_a_program_that_hangs_is_ended_with_its_children(cli):
-    line = "sh -c 'sleep 600 & echo $! > pid; wait'"
-    assert "--timeout" in cli(measuring(line, "--timeout 0.5"), 1).err
-    status = Path("/proc", Path("pid").read_text().strip(), "stat")
-    wait_for(lambda: not status.exists() or ") Z" in status.read_text(), "the child's end")
+    Path("beat.py").write_text(
+        "import sys, time\nheld = open(sys.argv[1])\n"
+        "for _ in range(1200):\n    print(file=open('beat', 'a'))\n    time.sleep(0.05)\n"
+    )
+    parent = "import subprocess, sys; subprocess.run([sys.executable, 'beat.py', sys.argv[1]])"
+    assert "--timeout" in cli(measuring(python(parent), "--timeout 5"), 1).err
+    size = Path("beat").stat().st_size
+    time.sleep(0.5)
+    assert Path("beat").stat().st_size == size
+
+
+def test_a_script_is_found_on_the_path_in_a_folder_with_an_apostrophe(cli, monkeypatch):
+    Path("it's").mkdir()
+    Path("it's/effect.cmd").write_text("@copy /b %1 %2 >NUL\n")
+    Path("it's/effect").write_text('#!/bin/sh\ncp "$1" "$2"\n')
+    Path("it's/effect").chmod(0o755)
+    if sys.platform == "win32":
+        Path("it's/effect").unlink()
+    monkeypatch.setenv("PATH", os.path.abspath("it's"), prepend=os.pathsep)
+    assert "PASS" in cli(measuring("effect {in} {out}")).out
+
+
+def test_on_windows_an_apostrophe_within_a_word_is_no_quote(monkeypatch):
+    monkeypatch.setattr(sys, "platform", "win32")
+    line = r"""it's\fx.bat 'a b' "c's d" Ann's\x --gain='1 2' 'it'"'"'s' """
+    assert split_line(line) == [r"it's\fx.bat", "a b", "c's d", r"Ann's\x", "--gain=1 2", "it's"]
 
 
 def test_a_function_is_measured_and_may_clip_at_full_scale():
@@ -90,7 +114,7 @@ def test_a_function_is_measured_and_may_clip_at_full_scale():
 
 
 def test_the_example_checks_an_effect():
-    require("sox")
+    require("sox", "sh")
     env = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     script = ["sh", ROOT / "examples/check_effect.sh"]
     assert subprocess.run(script, env=env, capture_output=True).returncode == 0
@@ -111,9 +135,9 @@ def test_the_power_at_one_percent_of_a_cubic_amplifier(cli):
     # H3 is a**2 / 12 of the drive, and H1 is 1 - a**2 / 4.
     a = (0.01 / (1 / 12 + 0.01 / 4)) ** 0.5
     watts = (40 * a * (1 - a**2 / 4)) ** 2 / 2 / 8
-    assert said["rated_powers"] == [
-        {"channel": 1, "watts": pytest.approx(watts, rel=0.01), "bound": None}
-    ]
+    (rated,) = said["rated_powers"]
+    assert (rated["channel"], rated["bound"]) == (1, None)
+    assert rated["watts"] == pytest.approx(watts, rel=0.01)
     assert "reaches 1% THD at 10.9 W" in cli("show out").out
     assert "--sensitivity" in cli("measure --device sim --level -9,-6 --load 8 -o other", 2).err
 

@@ -65,7 +65,7 @@ def test_a_second_run_stays_out_of_a_folder(cli):
 @pytest.mark.parametrize("row", [1, 200, -2])
 def test_one_edited_digit_of_a_table_is_noticed(woofer, row):
     path = Path("woofer/response.csv")
-    lines = path.read_text().split("\n")
+    lines = path.read_text("utf-8").split("\n")
     lines[row] = lines[row].replace("1", "2", 2).replace("2", "1", 1) + "1"
     path.write_text("\n".join(lines))
     with pytest.raises(ss.SyncsweepError, match="has been edited"):

@@ -48,7 +48,7 @@ def test_every_container_is_read_whatever_its_name(container, subtype):
 @pytest.mark.parametrize(("container", "subtype"), KINDS)
 def test_a_cut_off_file_is_refused(container, subtype):
     data = encoded(container, subtype)
-    with pytest.raises(ss.SyncsweepError, match="ffmpeg -i 'Prise"):
+    with pytest.raises(ss.SyncsweepError, match=r"ffmpeg -i .Prise"):
         read(data[: len(data) * 3 // 4])
 
 

@@ -103,7 +103,7 @@ def test_foreign_curves_lie_beside_ours_in_the_charts_that_they_can_fill(cli, wo
     np.savetxt("load.zma", np.c_[HZ, 0 * HZ + 8, 0 * HZ])
     Path("a.pir").write_bytes(PIR)
     cli("report woofer level.frd a.pir load.zma -o all.html")
-    page = Path("all.html").read_text()
+    page = Path("all.html").read_text("utf-8")
     assert "3 curves from other programs" in page and ">Impedance<" in page
     assert "needs an impulse response" in cli("room level.frd", 2).err
     cli("check woofer --golden level.frd --tolerance 1", 4)

@@ -32,7 +32,7 @@ def test_our_sweep_works_renamed_converted_or_as_options(cli, x):
 @pytest.mark.parametrize("change", ["5% quieter", "trimmed", "damaged"])
 def test_a_description_that_no_longer_matches_is_noticed(cli, x, change):
     if change == "damaged":
-        Path("sweep.json").write_text(Path("sweep.json").read_text()[:200])
+        Path("sweep.json").write_text(Path("sweep.json").read_text("utf-8")[:200])
     else:
         save("sweep.wav", 0.95 * x if change == "5% quieter" else x[1000:])
     assert "stale_description" in cli("analyze sweep.wav --sweep sweep.wav -o out").err

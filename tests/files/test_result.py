@@ -19,7 +19,7 @@ SAMPLES = ROOT / "tests/fixtures/format-1"
 
 
 def test_the_files_keys_and_columns_that_scripts_rely_on(woofer):
-    header, *rows = Path("woofer/response.csv").read_text().splitlines()
+    header, *rows = Path("woofer/response.csv").read_text("utf-8").splitlines()
     orders = "".join(f"h{n}_db,h{n}_deg," for n in range(1, 6))
     noise = ",".join(f"h{n}_noise_db" for n in range(1, 6))
     windows = ",".join(f"h{n}_window_ms" for n in range(1, 6))
@@ -87,7 +87,7 @@ def test_a_later_format_is_refused(cli, woofer):
 
 def test_a_response_table_that_a_spreadsheet_saved_is_refused(cli, woofer):
     path = Path("woofer/response.csv")
-    path.write_text(path.read_text().replace(",", ";").replace(".", ","))
+    path.write_text(path.read_text("utf-8").replace(",", ";").replace(".", ","))
     assert "syncsweep separate" in cli("export woofer -o a.frd", 1).err
     cli("separate woofer -o mended")
     assert len(table("mended/response.csv")) == 479
@@ -108,7 +108,7 @@ READERS = {
 def test_a_damaged_document_gives_a_value_or_an_error(name, data):
     if not Path("s").exists():
         shutil.copytree(SAMPLES, "s")
-    content = holder = json.loads((SAMPLES / name).read_text())
+    content = holder = json.loads((SAMPLES / name).read_text("utf-8"))
     while True:
         key = data.draw(
             st.sampled_from(list(holder) if isinstance(holder, dict) else range(len(holder)))

@@ -3,7 +3,6 @@
 import json
 import os
 import shutil
-import signal
 import subprocess
 import time
 from pathlib import Path
@@ -78,7 +77,7 @@ def test_a_set_from_before_the_manifest_opens_whole(name, coordinate, values):
 
 def test_a_manifest_cannot_point_out_of_its_folder(cli):
     cli(f"{EACH} 1,2")
-    manifest = json.loads(Path("out/set.json").read_text())
+    manifest = json.loads(Path("out/set.json").read_text("utf-8"))
     manifest["members"][0]["folder"] = "../elsewhere"
     Path("out/set.json").write_text(json.dumps(manifest))
     assert "is damaged" in cli("room out", 1).err
@@ -91,7 +90,7 @@ def test_no_worker_outlives_a_batch_that_is_killed(cli):
     batch, deadline = subprocess.Popen(PROGRAM + line.split()), time.monotonic() + 60
     while not any(Path("out").glob("*/result.json")) and time.monotonic() < deadline:
         time.sleep(0.01)
-    batch.send_signal(signal.SIGKILL)
+    batch.kill()
     batch.wait()
     while time.monotonic() < deadline:
         try:

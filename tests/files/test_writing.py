@@ -70,7 +70,7 @@ def test_a_write_that_fails_halfway_leaves_the_old_file():
         text=True,
     )
     assert done.returncode == 1 and done.stderr.startswith("Error: Cannot write s.wav")
-    assert os.listdir() == ["s.wav"] and Path("s.wav").read_text() == "old"
+    assert os.listdir() == ["s.wav"] and Path("s.wav").read_text("utf-8") == "old"
 
 
 def test_the_take_is_saved_before_the_analysis_can_fail(cli):

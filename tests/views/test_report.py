@@ -23,7 +23,7 @@ def text_of(path):
     if path.endswith(".pdf"):
         require("pdftotext")
         return subprocess.check_output(["pdftotext", "-layout", path, "-"], text=True)
-    body = Path(path).read_text().partition("<body>" if path.endswith("html") else "<svg")[2]
+    body = Path(path).read_text("utf-8").partition("<body>" if path.endswith("html") else "<svg")[2]
     return body.partition("<script")[0]
 
 

@@ -59,7 +59,7 @@ def test_ctrl_c_is_a_keyboard_interrupt_once_the_take_is_saved(mac, monkeypatch)
 
     def start_and_interrupt(stream):
         start(stream)
-        threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT)).start()
+        threading.Timer(0.2, signal.raise_signal, [signal.SIGINT]).start()
 
     monkeypatch.setattr(stand_in._Stream, "start", start_and_interrupt)
     with pytest.raises(KeyboardInterrupt, match=r"recording\.wav"):

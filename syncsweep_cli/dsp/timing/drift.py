@@ -197,7 +197,10 @@ def _best_clock(
         return clock
     measured: tuple[float, DriftSource] | None
     if inputs.take.has_one_clock:
-        measured = (0.0, "one_clock") if clock.source else None
+        # What a system lists as one card may be two. Only a program surely has no clock.
+        measured = None if inputs.take.origin.is_software else _from_two_speeds(inputs, checks)
+        if not (measured and measured[0]):
+            measured = (0.0, "one_clock") if clock.source else None
     else:
         measured = _from_two_speeds(inputs, checks) or _from_loopback(inputs, alignment.loopback)
     if measured and clock.drift_ppm is None:

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple, TextIO
 
-from syncsweep_cli.units import printable
+from syncsweep_cli.units import is_terminal, printable
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -57,7 +57,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> list[Line]:
 class Screen:
     def __init__(self, stream: TextIO) -> None:
         self.stream = stream
-        self.is_terminal = stream.isatty()
+        self.is_terminal = is_terminal(stream)
 
     @cached_property
     def console(self) -> "Console":

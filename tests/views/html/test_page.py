@@ -10,8 +10,10 @@ import chromium
 import numpy as np
 import pytest
 from kit import column, unavailable
-from selenium.webdriver import ActionChains
-from selenium.webdriver.support.ui import Select, WebDriverWait
+
+ActionChains = pytest.importorskip("selenium.webdriver").ActionChains
+_ui = pytest.importorskip("selenium.webdriver.support.ui")
+Select, WebDriverWait = _ui.Select, _ui.WebDriverWait
 
 NOTE = '<script>document.title = "run"</script><img src="elsewhere.png"> & ' + "long" * 40
 
