@@ -122,4 +122,4 @@ def column(folder, name, channel=1):
 def charts_of(traces, settings):
     from syncsweep_cli.workflows.report import report_of
 
-    return report_of(traces, settings).drawn(folded=True)
+    return report_of(traces, settings).drawn(whole=True)

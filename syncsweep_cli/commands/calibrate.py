@@ -95,9 +95,9 @@ def _spl(text: str) -> float:
 
 class SplOptions(StoringOptions):
     recording = argument("[RECORDING]", required=False)
-    spl = option("Inputs", "--spl", "DB", _spl, "The calibrator's level in dB SPL.", default="94")
+    spl = option("Channels", "--spl", "DB", _spl, "The calibrator's level in dB SPL.", default="94")
     channels = option(
-        "Inputs", "--channels", "IN", parse_channels, "The input that hears it.", default="1"
+        "Channels", "--channels", "IN", parse_channels, "The input that hears it.", default="1"
     )
     rate = RATE
 

@@ -25,7 +25,7 @@ from syncsweep_cli.files.limits import junit_xml, limits_text, units_text
 from syncsweep_cli.files.sets import open_units
 from syncsweep_cli.units import parse_band, parse_file_name, parse_level, parse_number, parse_path
 from syncsweep_cli.views.charts.traces import PlotSettings
-from syncsweep_cli.views.terminal.listings import check_lines
+from syncsweep_cli.views.terminal.listings import summary_of_check
 from syncsweep_cli.workflows.check import gather_limits
 from syncsweep_cli.workflows.report import report_of, save_report, traces_of
 
@@ -178,7 +178,7 @@ def check(options: CheckOptions, out: Output) -> int:
             Inspection(str(path), "unreadable", message=gap.reason)
             for path, gap in folder.gaps.items()
         ]
-    out.say(check_lines(inspections))
+    out.tell(summary_of_check(inspections))
     if options.junit:
         write_text(options.junit, junit_xml(inspections))
     if options.csv:

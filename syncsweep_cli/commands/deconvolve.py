@@ -9,8 +9,10 @@ from syncsweep_cli.commands.parameters import argument, command, option
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.files.recording import sidecar
 from syncsweep_cli.files.result import write_deconvolved
+from syncsweep_cli.findings import verdict_of
 from syncsweep_cli.units import parse_file_name
 from syncsweep_cli.views.terminal import summary
+from syncsweep_cli.views.terminal.summary import Summary, finding_lines, verdict_text
 from syncsweep_cli.workflows.analyze import deconvolve_job
 
 
@@ -53,6 +55,10 @@ def deconvolve(options: DeconvolveOptions, out: Output) -> int:
             *summary.timing_lines(whole.timing, whole.sweep, whole.rate_hz),
         ]
     )
-    out.warn(summary.finding_lines(whole.findings, options.strict))
-    out.say([summary.verdict_line(whole.findings, whole.origin, f"{path} and {sidecar(path)}")])
+    said = Summary(
+        verdict_of(whole.findings),
+        verdict_text(whole.findings, whole.origin),
+        findings=finding_lines(whole.findings),
+    )
+    out.tell(said, f"Saved in {path} and {sidecar(path)}")
     return exit_code(whole.findings, options.strict)

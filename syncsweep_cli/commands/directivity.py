@@ -9,7 +9,7 @@ import numpy as np
 from syncsweep_cli.analysis import directivity as analysis
 from syncsweep_cli.analysis.directivity import PLANES, Directivity, Place
 from syncsweep_cli.commands.options import CHANNEL, STRICT, WindowOptions, WritingOptions
-from syncsweep_cli.commands.outcome import REPORT, exit_code, warn_of_findings
+from syncsweep_cli.commands.outcome import REPORT, exit_code
 from syncsweep_cli.commands.output import Output, with_flags
 from syncsweep_cli.commands.overwrite import check_overwrite, lock
 from syncsweep_cli.commands.parameters import argument, command, option
@@ -25,9 +25,9 @@ from syncsweep_cli.files.sets import read_manifest
 from syncsweep_cli.findings import verdict_of
 from syncsweep_cli.units import hertz, parse_file_name, parse_path
 from syncsweep_cli.views.charts.directivity import CURVE_NAMES, PLANE_NAMES, directivity_charts
-from syncsweep_cli.views.report import Report, Verdict, verdict_of_takes
+from syncsweep_cli.views.report import Report, stamp_of
 from syncsweep_cli.views.terminal.screen import Line, table
-from syncsweep_cli.views.terminal.summary import count, simulated_note
+from syncsweep_cli.views.terminal.summary import count, simulated_note, summary_of_takes
 from syncsweep_cli.workflows.report import require_report_name, save_report
 
 SPOTS_HZ = (500, 1000, 2000, 4000, 8000, 16000)
@@ -92,7 +92,7 @@ def directivity(options: DirectivityOptions, out: Output) -> int:
     found = analysis.directivity(results, mirror, options.channel)
     named = {f"{plane} {degrees:g}": each for (plane, degrees), each in results.items()}
     findings = [finding for each in results.values() for finding in each.findings]
-    notes, takes = _left_empty(found, results, options.channel), verdict_of_takes(named)
+    notes = _left_empty(found, results, options.channel)
     simulated = any(each.origin.simulated for each in results.values())
     body = {"verdict": verdict_of(findings), "simulated": simulated, "angles": list(results)}
     content = document(
@@ -105,18 +105,18 @@ def directivity(options: DirectivityOptions, out: Output) -> int:
             "notes": notes,
         },
     )
-    verdict = Verdict(takes.status, takes.text, notes)
+    summary = summary_of_takes(named)._replace(answer=_spots(found), notes=notes)
     with replacing_together(folder, DIRECTIVITY) as staged:
-        report = Report(folder.resolve().name, verdict, _spots(found), directivity_charts(found))
+        report = Report(
+            folder.resolve().name, summary, directivity_charts(found), stamp_of(results.values())
+        )
         save_report(staged / REPORT, report)
         write_directivity(staged, found, content)
     if options.plot:
         save_report(options.plot, report)
-    for name, result in named.items():
-        warn_of_findings(out, name, result)
-    out.note(*notes)
+    out.tell(summary)
     text = f"{folder}, from {count(len(results), 'curve')}{simulated_note(simulated)}"
-    out.say([*_spots(found), Line("Wrote", text)])
+    out.say([Line("Wrote", text)])
     out.emit(content)
     return exit_code(findings, options.strict)
 

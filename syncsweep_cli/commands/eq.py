@@ -7,7 +7,7 @@ from syncsweep_cli.analysis.curves import levels_of
 from syncsweep_cli.analysis.equalizer import Equalizer, Tuning, equalize, tune_system
 from syncsweep_cli.bounds import Bound
 from syncsweep_cli.commands.options import CHANNEL, STRICT, WritingOptions
-from syncsweep_cli.commands.outcome import exit_code, warn_of_findings
+from syncsweep_cli.commands.outcome import exit_code
 from syncsweep_cli.commands.output import Output, with_flags
 from syncsweep_cli.commands.overwrite import lock_and_check
 from syncsweep_cli.commands.parameters import Choice, argument, command, option
@@ -28,9 +28,11 @@ from syncsweep_cli.units import (
     parse_window,
     whole_number_in,
 )
-from syncsweep_cli.views.report import equalizer_report
+from syncsweep_cli.views.charts.frequency import equalizer_charts, tuning_charts
+from syncsweep_cli.views.report import Report, stamp_of
+from syncsweep_cli.views.terminal.listings import equalizer_lines, tuning_lines
 from syncsweep_cli.views.terminal.screen import Line, counter
-from syncsweep_cli.views.terminal.summary import simulated_note
+from syncsweep_cli.views.terminal.summary import simulated_note, summary_of_takes
 from syncsweep_cli.workflows.report import require_report_name, save_report
 
 
@@ -174,17 +176,19 @@ def eq(options: EqOptions, out: Output) -> int:
         body |= _described(fitted, None, path)
     for each_path in whole:
         write_equalizer(each_path, fitted, options.format)
-    named = {str(source): each for source, each in results.items()}
-    report = equalizer_report(path.name, fitted, named, _left_to_do(options, fitted))
-    for name, result in named.items():
-        warn_of_findings(out, name, result)
-    out.say(report.summary)
-    out.note(*report.verdict.remarks)
+    takes = summary_of_takes({str(source): each for source, each in results.items()})
+    summary = takes._replace(
+        text=f"This is a prediction, so measure again to see it. {takes.text}",
+        answer=tuning_lines(fitted) if isinstance(fitted, Tuning) else equalizer_lines(fitted),
+        notes=_left_to_do(options, fitted),
+    )
+    out.tell(summary)
     out.say(
         Line("Wrote", f"{each}{simulated_note(simulated)}") for each in (*whole, *files.values())
     )
     if options.plot:
-        save_report(options.plot, report)
+        charts = tuning_charts(fitted) if isinstance(fitted, Tuning) else equalizer_charts(fitted)
+        save_report(options.plot, Report(path.name, summary, charts, stamp_of(results.values())))
         out.say([Line("Wrote", str(options.plot))])
     write_document(record, content := document("equalizer", body))
     out.emit(content)

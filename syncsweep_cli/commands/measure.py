@@ -31,7 +31,6 @@ from syncsweep_cli.commands.options import (
 from syncsweep_cli.commands.outcome import (
     REPORT,
     finish_result,
-    warn_of_findings,
     warn_of_leftovers,
     write_own_report,
 )
@@ -57,6 +56,7 @@ from syncsweep_cli.units import (
     stepped_values,
 )
 from syncsweep_cli.views.terminal.screen import Line, status_line
+from syncsweep_cli.views.terminal.summary import finding_lines
 from syncsweep_cli.workflows.measure import files_of
 from syncsweep_cli.workflows.plan import Plan, plan_take
 from syncsweep_cli.workflows.series import PLOT, AngleSeries, level_folder, step_through
@@ -96,7 +96,7 @@ class MeasureOptions(
     TakeOptions,
 ):
     angles = option(
-        "Directivity",
+        "Angles",
         "--angles",
         "DEGREES",
         _angles,
@@ -104,7 +104,7 @@ class MeasureOptions(
         repeated=False,
     )
     plane = option(
-        "Directivity",
+        "Angles",
         "--plane",
         "NAME",
         Choice("hor", "ver"),
@@ -113,7 +113,7 @@ class MeasureOptions(
         repeated=False,
     )
     turn = option(
-        "Directivity",
+        "Angles",
         "--turn",
         "LINE",
         str,
@@ -122,7 +122,7 @@ class MeasureOptions(
         repeated=False,
     )
     resume = option(
-        "Directivity",
+        "Angles",
         "--resume",
         help="Measure only the angles that are missing or that failed.",
         repeated=False,
@@ -146,7 +146,7 @@ class MeasureOptions(
         repeated=False,
     )
     load = option(
-        "Run",
+        "Levels",
         "--load",
         "OHMS",
         parse_ohms,
@@ -156,7 +156,7 @@ class MeasureOptions(
         general=False,
     )
     thd_limit = option(
-        "Run",
+        "Levels",
         "--thd-limit",
         "PERCENT",
         _percent,
@@ -263,7 +263,7 @@ def measure_levels(
 
     def take(plan: Plan, folder: Path) -> Result:
         result = measure_one(options, out, interface, plan, folder)
-        warn_of_findings(out, folder.name, result)
+        out.warn(finding_lines(result.findings, folder.name))
         return result
 
     folders = [level_folder(top, plan) for plan in plans]
@@ -330,7 +330,7 @@ def measure_angles(
             interface.turn_to(member.angle_deg or 0)
         result, at = series.take(member, measure), at + 1
         is_doubtful = result.verdict != "pass"
-        warn_of_findings(out, member.title, result)
+        out.warn(finding_lines(result.findings, member.title))
         if out.progress:
             out.progress.show(
                 [status_line(result.verdict, f"{member.title}, {at} of {len(members)}")]

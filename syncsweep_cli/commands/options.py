@@ -56,10 +56,10 @@ RATE = option(
     "Sample rate. [default: the device's or the recording's; else 48000]",
 )
 PLAY = option(
-    "Device", "--play", "LIST", parse_channels, "Outputs that get the sweep.", default="1"
+    "Channels", "--play", "LIST", parse_channels, "Outputs that get the sweep.", default="1"
 )
 EACH = option(
-    "Device",
+    "Channels",
     "--each",
     "LIST",
     parse_channels,
@@ -74,13 +74,13 @@ SUM = option(
     help="Add the inputs, or a set's outputs, with their phase. They need one time zero.",
 )
 LOOPBACK = option(
-    "Inputs",
+    "Channels",
     "--loopback",
     "[OUT:]IN",
     parse_loopback,
     "A cable from an output to an input, which gives time zero. 2 means 2:2; or none.",
 )
-CHANNEL = option("Inputs", "--channel", "IN", parse_channel, "The one input to use.")
+CHANNEL = option("Channels", "--channel", "IN", parse_channel, "The one input to use.")
 PHASE = option(
     "Output", "--phase", "NAME", Choice(*KINDS), "The fundamental's phase", default="wrapped"
 )
@@ -95,14 +95,14 @@ SWEEP_FILE = option(
     "The file that was played: any sweep. Or give the sweep's options.",
 )
 HOST_API = option(
-    "Host",
+    "Device",
     "--host-api",
     "NAME",
     str,
     "Use only this host API: alsa, jack, wasapi, asio, core audio ...",
 )
 CHANNELS = option(
-    "Inputs",
+    "Channels",
     "--channels",
     "LIST",
     parse_channels,
@@ -158,7 +158,7 @@ class SweepOptions(BandOptions):
         help="Leave L unrounded, at the cost of starting off a zero crossing.",
     )
     repeats = option(
-        "Sweep",
+        "Layout",
         "--repeats",
         "N",
         whole_number_in(bounds.REPEATS),
@@ -166,19 +166,19 @@ class SweepOptions(BandOptions):
         default="1",
     )
     markers = option(
-        "Sweep",
+        "Layout",
         "--markers/--no-markers",
         help="Chirps before and after, to measure clock drift. [default: on when measuring with "
         "two devices]",
     )
     cross_check = option(
-        "Sweep",
+        "Layout",
         "--cross-check/--no-cross-check",
         help="Play a short, fast sweep first. It shows whether anything changed during the take, "
         "and measures the drift. [default: on in measure, for sweeps of 2 s and more]",
     )
     marker_output = option(
-        "Sweep",
+        "Layout",
         "--marker-output",
         "OUT",
         parse_channel,
@@ -187,9 +187,11 @@ class SweepOptions(BandOptions):
     duration = option(
         "Sweep", "--duration", "TIME", parse_time, "Length of the sweep.", default="5"
     )
-    lead = option("Sweep", "--lead", "TIME", parse_time, "Silence before the sweep.", default="0.5")
+    lead = option(
+        "Layout", "--lead", "TIME", parse_time, "Silence before the sweep.", default="0.5"
+    )
     tail = option(
-        "Sweep",
+        "Layout",
         "--tail",
         "TIME",
         parse_time,
@@ -202,7 +204,7 @@ class PlaybackOptions(Options):
     play = PLAY
     each = EACH
     wake = option(
-        "Device",
+        "Layout",
         "--wake",
         "TIME",
         parse_time,
@@ -213,7 +215,7 @@ class PlaybackOptions(Options):
 
 class CalibrationOptions(Options):
     calibration = option(
-        "Timing", "--calibration", "FILE", parse_path, "A file from `syncsweep calibrate`."
+        "Calibration", "--calibration", "FILE", parse_path, "A file from `syncsweep calibrate`."
     )
 
 
@@ -234,7 +236,7 @@ class AlignmentOptions(CalibrationOptions):
         "where nothing measures it.",
     )
     divide_card = option(
-        "Timing",
+        "Calibration",
         "--divide-card/--keep-card",
         help=(
             "Divide the card's response out. [default: a stored one's, but not the live loopback's]"
@@ -246,12 +248,12 @@ class AlignmentOptions(CalibrationOptions):
 
 class TrackingOptions(Options):
     buzz = option(
-        "Separation",
+        "Distortion",
         "--buzz/--no-buzz",
         help="Also measure rub and buzz, and write it as buzz.wav.",
     )
     buzz_above = option(
-        "Separation",
+        "Distortion",
         "--buzz-above",
         "N",
         parse_number,
@@ -259,12 +261,12 @@ class TrackingOptions(Options):
         default="10",
     )
     thdn = option(
-        "Separation",
+        "Distortion",
         "--thdn/--no-thdn",
         help="Also measure THD+N at each frequency, and the idle noise.",
     )
     aliasing = option(
-        "Separation",
+        "Distortion",
         "--aliasing/--no-aliasing",
         help="Also measure the harmonics that a digital device folds back.",
     )
@@ -272,7 +274,7 @@ class TrackingOptions(Options):
 
 class RecordingOptions(SweepOptions, AlignmentOptions):
     pick = option(
-        "Inputs",
+        "Channels",
         "--pick",
         "N",
         whole_number_in(Bound(1, 64)),
@@ -284,7 +286,7 @@ class RecordingOptions(SweepOptions, AlignmentOptions):
 
 class WindowOptions(Options):
     window = option(
-        "Separation",
+        "Windows",
         "--window",
         "LENGTH",
         parse_window,
@@ -292,7 +294,7 @@ class WindowOptions(Options):
         "periods (15cycles); or full, for harmonics' windows that do not adapt. [default: auto]",
     )
     taper = option(
-        "Separation",
+        "Windows",
         "--taper",
         "NAME",
         Choice(*TAPERS),
@@ -300,14 +302,14 @@ class WindowOptions(Options):
         default="hann",
     )
     smooth = option(
-        "Separation",
+        "Windows",
         "--smooth",
         "OCTAVES",
         parse_smoothing,
         "Smoothing, such as 1/12. [default: none]",
     )
     thd_reference = option(
-        "Separation",
+        "Distortion",
         "--thd-reference",
         "NAME",
         Choice(*THD_REFERENCES),
@@ -318,7 +320,7 @@ class WindowOptions(Options):
 
 class SeparationOptions(WindowOptions, CalibrationOptions):
     harmonics = option(
-        "Separation",
+        "Distortion",
         "--harmonics",
         "N",
         whole_number_in(bounds.ORDER),
@@ -326,7 +328,7 @@ class SeparationOptions(WindowOptions, CalibrationOptions):
         default="5",
     )
     mic_cal = option(
-        "Separation",
+        "Calibration",
         "--mic-cal",
         "[IN=]FILE",
         _microphone,
@@ -334,7 +336,7 @@ class SeparationOptions(WindowOptions, CalibrationOptions):
         multiple=True,
     )
     sensitivity = option(
-        "Separation",
+        "Calibration",
         "--sensitivity",
         "[IN=]PEAK",
         parse_sensitivity,
@@ -343,7 +345,7 @@ class SeparationOptions(WindowOptions, CalibrationOptions):
         multiple=True,
     )
     bins = option(
-        "Separation",
+        "Output",
         "--bins",
         help="Also write response_bins.csv: the paper's output axis, on the FFT's own bins.",
     )
@@ -365,24 +367,24 @@ class InterfaceOptions(Options):
         "Device", "--output-device", "DEVICE", str, "The device that plays, if it is another."
     )
     buffer = option(
-        "Host",
+        "Device",
         "--buffer",
         "FRAMES",
         whole_number_in(Bound(16, 65536)),
         "Block size. Raise it against dropouts. [default: the host's]",
     )
     stream_latency = option(
-        "Host",
+        "Device",
         "--stream-latency",
         "TIME",
         parse_time,
         "Latency to ask of PortAudio. [default: 200ms]",
     )
     exclusive = option(
-        "Host", "--exclusive", help="No mixing or resampling by the system (WASAPI, Core Audio)."
+        "Device", "--exclusive", help="No mixing or resampling by the system (WASAPI, Core Audio)."
     )
     outputs = option(
-        "Host",
+        "Device",
         "--outputs",
         "N",
         whole_number_in(bounds.CHANNEL),
@@ -423,9 +425,9 @@ class TakeOptions(WritingOptions):
         "The result folder. [default: the date and time]",
         repeated=False,
     )
-    note = option("Run", "--note", "TEXT", str, "A note to keep with the result.")
+    note = option("Take", "--note", "TEXT", str, "A note to keep with the result.")
     tag = option(
-        "Run",
+        "Take",
         "--tag",
         "KEY=VALUE",
         _tag,
@@ -433,7 +435,7 @@ class TakeOptions(WritingOptions):
         multiple=True,
     )
     retries = option(
-        "Run",
+        "Take",
         "--retries",
         "N",
         whole_number_in(bounds.RETRIES),

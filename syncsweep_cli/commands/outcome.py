@@ -11,8 +11,8 @@ from syncsweep_cli.files.documents import read_document
 from syncsweep_cli.files.result import RESULT
 from syncsweep_cli.files.sets import SUMMARY, strays
 from syncsweep_cli.findings import Finding, untrusted_by
-from syncsweep_cli.views.terminal import summary
 from syncsweep_cli.views.terminal.screen import Line, problem_line
+from syncsweep_cli.views.terminal.summary import summary_of_take
 
 REPORT = "report.html"
 
@@ -50,18 +50,10 @@ def show_result(out: Output, result: Result, folder: Path) -> int:
         from syncsweep_cli.views.terminal.plot import show_charts
 
         show_charts(out.stdout, result)
-    out.say(summary.result_lines(result))
-    out.warn(summary.finding_lines(result.findings, out.strict))
-    out.say([summary.verdict_line(result.findings, result.origin, folder)])
+    out.tell(summary_of_take(result), f"Saved in {folder}")
     if out.json:
         out.emit(read_document(folder / RESULT, "result"))
     return exit_code(result.findings, out.strict)
-
-
-def warn_of_findings(out: Output, name: str, result: Result) -> None:
-    """The findings of one member of a set."""
-    lines = summary.finding_lines(result.findings, out.strict)
-    out.warn(line._replace(text=f"{name}: {line.text}") for line in lines)
 
 
 def write_own_report(out: Output, folder: Path, results: dict[Path, Result]) -> None:

@@ -9,11 +9,14 @@ import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from syncsweep_cli.errors import FileWarning
 from syncsweep_cli.findings import Finding, reworded
-from syncsweep_cli.views.terminal.screen import Line, Screen, problem_line
+from syncsweep_cli.views.terminal.screen import Line, Screen, problem_line, status_line
+
+if TYPE_CHECKING:
+    from syncsweep_cli.views.terminal.summary import Summary
 
 # The parameters whose flags have other names. Any other flag is its parameter's name.
 _RENAMED = {
@@ -87,9 +90,21 @@ class Output:
             self.stdout.show(lines)
 
     def warn(self, lines: Iterable[Line]) -> None:
-        """Show warnings and errors. --quiet keeps only the errors."""
-        shown = (line for line in lines if line.is_error or not self.quiet)
+        """Show warnings and errors. --quiet keeps only those that decide the exit code."""
+        shown = (
+            line
+            for line in lines
+            if line.is_error or not self.quiet or (self.strict and line.label == "Warning:")
+        )
         self.stderr.show(line._replace(text=with_flags(line.text)) for line in shown)
+
+    def tell(self, summary: "Summary", last: str = "") -> None:
+        """Show a summary. With a `last` sentence, such as where it is saved, the verdict ends it.
+        """
+        self.say([*summary.details, *summary.answer])
+        self.warn(summary.findings)
+        self.note(*summary.notes)
+        self.say([status_line(summary.status, f"{summary.text} {last}")] if last else [])
 
     def note(self, *texts: str) -> None:
         """Show what the user should know, and what is no finding."""

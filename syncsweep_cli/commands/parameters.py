@@ -28,7 +28,8 @@ _Described: TypeAlias = tuple[str, str, str, Callable[[str], Value], str]
 
 # The shared sections of a help page, in order. A command's own sections come before them.
 SECTIONS = (
-    "Output", "Sweep", "Device", "Inputs", "Timing", "Separation", "Host", "Simulator", "General"
+    "Output", "Sweep", "Layout", "Channels", "Device", "Timing", "Calibration", "Windows",
+    "Distortion", "Take", "Levels", "Angles", "Software", "Simulator", "General",
 )  # fmt: skip
 # A command with more options than this describes only its main ones, and names the rest.
 MAX_DESCRIBED = 30

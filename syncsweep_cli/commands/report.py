@@ -153,6 +153,7 @@ def report(options: ReportOptions, out: Output) -> None:
     gaps = (gap for each in folders if limits for gap in each.gaps.items())
     inspections += [Inspection(str(at), "unreadable", message=gap.reason) for at, gap in gaps]
     content = report_of(_with_references(options, out, traces), drawing, inspections)
+    out.note(*content.summary.notes)
     if path:
         save_report(path, content)
         out.say([Line("Wrote", str(path))])
@@ -162,7 +163,7 @@ def report(options: ReportOptions, out: Output) -> None:
         )
     )
     if options.show:
-        figures().show(content.drawn(folded=False), figures().heading_of(content))
+        figures().show(content.drawn(whole=False), figures().heading_of(content))
 
 
 def _with_references(options: ReportOptions, out: Output, traces: list[Trace]) -> list[Trace]:

@@ -10,7 +10,6 @@ from syncsweep_cli.commands.output import Output
 from syncsweep_cli.commands.overwrite import lock_and_check
 from syncsweep_cli.commands.parameters import argument, command, option
 from syncsweep_cli.errors import UsageError
-from syncsweep_cli.files.atomic import write_bytes
 from syncsweep_cli.files.documents import document
 from syncsweep_cli.files.imports import read_impedance
 from syncsweep_cli.files.result import read_result
@@ -25,10 +24,11 @@ from syncsweep_cli.units import (
     parse_volume,
 )
 from syncsweep_cli.views.charts.impedance import fit_charts
-from syncsweep_cli.views.figures import figures
+from syncsweep_cli.views.report import Report, stamp_of
 from syncsweep_cli.views.terminal.listings import driver_lines
 from syncsweep_cli.views.terminal.screen import Line
-from syncsweep_cli.views.terminal.summary import finding_lines
+from syncsweep_cli.views.terminal.summary import Summary, count, finding_lines, simulated_note
+from syncsweep_cli.workflows.report import require_report_name, save_report
 
 _SECOND = "Second curve"
 
@@ -58,7 +58,7 @@ class ThieleSmallOptions(WritingOptions):
         "--plot",
         "FILE",
         parse_file_name,
-        "Draw the fit over the curve: .png, .svg or .pdf.",
+        "Also write the parameters and the fit as .html, .png, .svg or .pdf.",
     )
     strict = STRICT
 
@@ -77,8 +77,7 @@ def thiele_small(options: ThieleSmallOptions, out: Output) -> int:
     """
 
     plot, area_m2 = options.plot, options.area
-    if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise UsageError(f"There is no plot as {plot.name}. End the name in .png, .svg or .pdf.")
+    require_report_name(plot)
     if options.diameter:
         if area_m2 is not None:
             raise UsageError("--area and --diameter say the same thing. Give one.")
@@ -105,13 +104,23 @@ def thiele_small(options: ThieleSmallOptions, out: Output) -> int:
                 ThieleSmallOptions.diameter,
             )
         )
-    takes = (read_result(each) for each in sources if each and os.path.isdir(each))
-    findings = [*(finding for take in takes for finding in take.findings), *driver.findings]
-    out.say(driver_lines(driver))
-    out.warn(finding_lines(findings, options.strict))
+    takes = {str(each): read_result(each) for each in sources if each and os.path.isdir(each)}
+    findings = [
+        *(finding for take in takes.values() for finding in take.findings),
+        *driver.findings,
+    ]
+    simulated = simulated_note(any(each.origin.simulated for each in takes.values()))
+    text = (
+        f"The Thiele-Small parameters, from {count(sum(map(bool, sources)), 'curve')}{simulated}."
+    )
+    summary = Summary(
+        verdict_of(findings), text, driver_lines(driver), findings=finding_lines(findings)
+    )
+    out.tell(summary)
     if plot:
-        write_bytes(
-            plot, figures().sheet(fit_charts(driver, free, heavy, boxed), plot.suffix.lower()[1:])
+        charts = fit_charts(driver, free, heavy, boxed)
+        save_report(
+            plot, Report(options.free_air.resolve().name, summary, charts, stamp_of(takes.values()))
         )
         out.say([Line("Wrote", str(plot))])
     body = {"fit_error_percent": driver.fit_error_percent, "uncertainties": driver.uncertainties}

@@ -71,7 +71,8 @@ class Missing:
 class Manifest:
     """A set whose run was cut short is not `finished`. Its `members` are the whole results.
 
-    `stopped` says why a level series went no louder, if it ended early on purpose.
+    `stopped` says why a level series went no louder, if it ended early on purpose, and left
+    `n_unreached` levels out.
     """
 
     set_of: SetKind
@@ -79,6 +80,7 @@ class Manifest:
     finished: bool = True
     stopped: str | None = None
     missing: tuple[Missing, ...] = ()
+    n_unreached: int = 0
 
 
 @dataclass(frozen=True)

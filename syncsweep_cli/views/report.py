@@ -1,31 +1,23 @@
-"""What a report says, whether it becomes a page, a PDF or a picture."""
+"""What a report holds, and in which order, whether it becomes a page, a PDF or a picture."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
-from syncsweep_cli.analysis.equalizer import Equalizer, Tuning
 from syncsweep_cli.analysis.limits import Inspection
 from syncsweep_cli.dsp.records.result import Imported, Result
-from syncsweep_cli.findings import verdict_of
 from syncsweep_cli.views.charts.catalogue import Panel
 from syncsweep_cli.views.charts.chart import Chart
-from syncsweep_cli.views.charts.frequency import crossover_chart, equalizer_charts
 from syncsweep_cli.views.charts.traces import PlotSettings
-from syncsweep_cli.views.terminal.listings import equalizer_lines, tuning_lines, yield_text
 from syncsweep_cli.views.terminal.screen import Line, table
-from syncsweep_cli.views.terminal.summary import count, result_lines, simulated_note, verdict_text
+from syncsweep_cli.views.terminal.summary import (
+    Summary,
+    summary_of_take,
+)
 
 # Past this many results, a report leaves out each one's own figures and settings.
 MAX_DESCRIBED = 12
-
-
-@dataclass(frozen=True)
-class Verdict:
-    """The one answer. `status` is "pass", "warn" or "fail", or empty if nothing was checked."""
-
-    status: str
-    text: str
-    remarks: Sequence[str] = ()
+# So many findings stand with the verdict, and so many rows of a table before the charts.
+MAX_REMARKS, MAX_ROWS_FIRST = 4, 24
 
 
 @dataclass(frozen=True)
@@ -40,55 +32,68 @@ class Section:
 
 @dataclass(frozen=True)
 class Report:
-    """In order: the verdict, the `summary`, the `charts` and `panels`, and the `sections`."""
+    """The `summary` that the terminal shows too, with charts and further `sections`.
+
+    The `stamp` tells a print from others: the date, the device, the tags and the note.
+    """
 
     title: str
-    verdict: Verdict
-    summary: Sequence[Line] = ()
+    summary: Summary
     charts: Sequence[Chart] = ()
+    stamp: Sequence[Line] = ()
     panels: Sequence[Panel] = ()
     sections: Sequence[Section] = ()
     settings: PlotSettings = field(default_factory=PlotSettings)
 
-    def drawn(self, *, folded: bool) -> list[Chart]:
-        """Every chart. Those about the method come last, and only if `folded` asks for them."""
-        panels = (each for each in self.panels if folded or not each.is_folded)
-        return [*self.charts, *(each.chart(self.settings) for each in panels)]
+    @property
+    def remarks(self) -> list[str]:
+        """What stands with the verdict: the notes, and the findings if they are few."""
+        findings = [f"{each.label} {each.text}" for each in self.summary.findings]
+        if len(findings) > MAX_REMARKS:
+            findings = [f"There are {len(findings)} findings, which are listed below."]
+        return [*findings, *self.summary.notes]
+
+    @property
+    def _has_short_table(self) -> bool:
+        details = self.summary.details
+        return len(details) <= MAX_ROWS_FIRST and all(each.cells for each in details)
+
+    @property
+    def opening(self) -> list[Line]:
+        """What comes before the charts."""
+        return [*self.summary.answer, *(self.summary.details if self._has_short_table else ())]
+
+    @property
+    def closing(self) -> list[Section]:
+        """What comes after the charts: the rest of the summary, and the further sections."""
+        findings = self.summary.findings
+        own = [Section("Findings", findings)] * (len(findings) > MAX_REMARKS)
+        own += [Section("Key figures", self.summary.details)] * (not self._has_short_table)
+        return [*own, *self.sections]
+
+    def drawn(self, *, whole: bool) -> list[Chart]:
+        """Every chart, or for one picture only the main ones that have something to show."""
+        is_asked = whole or bool(self.settings.plots)
+        panels = (each for each in self.panels if is_asked or not (each.is_folded or each.caption))
+        charts = [*self.charts, *(each.chart(self.settings) for each in panels)]
+        return [each for each in charts if is_asked or not each.note]
 
 
-def _tally(words: Iterable[str]) -> str:
-    words = list(words)
-    return ", ".join(f"{words.count(each)} {each}" for each in dict.fromkeys(words))
-
-
-def verdict_of_takes(results: dict[str, Result]) -> Verdict:
-    own = {name: each for name, each in results.items() if not isinstance(each, Imported)}
-    if not own:
-        return Verdict("", "These curves come from other programs, and were not checked.")
-    status = verdict_of(finding for each in own.values() for finding in each.findings)
-    if len(results) == 1:
-        (result,) = own.values()
-        findings = (f"{each.code} ({each.severity}): {each.message}" for each in result.findings)
-        remarks = [*filter(None, [result.origin.note]), *findings]
-        return Verdict(status, verdict_text(result.findings, result.origin), remarks)
-    simulated = simulated_note(any(each.origin.simulated for each in own.values()))
-    text = f"{count(len(own), 'take')}{simulated}: {_tally(each.verdict for each in own.values())}."
-    if len(own) < len(results):
-        text += f" {count(len(results) - len(own), 'curve')} from other programs, not checked."
-    return Verdict(status, text)
-
-
-def verdict_of_limits(inspections: Sequence[Inspection], simulated: bool) -> Verdict:
-    good = [each for each in inspections if each.status == "pass"]
-    text = yield_text(inspections)
-    if len(inspections) == 1:
-        text = {
-            "pass": "The unit is within its limits",
-            "fail": "The unit is outside its limits",
-        }.get(inspections[0].status, f"The unit cannot be judged. {inspections[0].message[:-1]}")
-    remarks = dict.fromkeys(note for each in inspections for note in each.notes)
-    status = "pass" if len(good) == len(inspections) else "fail"
-    return Verdict(status, f"{text}{simulated_note(simulated)}.", list(remarks))
+def stamp_of(results: Collection[Result]) -> list[Line]:
+    """The first take's date, and whatever all the takes have in common."""
+    origins = [each.origin for each in results if not isinstance(each, Imported)]
+    if not origins:
+        return []
+    first, *others = (
+        [("Device", each.device), *each.tags.items(), ("Note", each.note)] for each in origins
+    )
+    pairs = [("Date", min(each.created for each in origins).replace("T", " "))]
+    pairs += [
+        (name, value or "")
+        for name, value in first
+        if all((name, value) in each for each in others)
+    ]
+    return [Line(name, value) for name, value in pairs if value]
 
 
 def margin_table(inspections: Sequence[Inspection], names: Sequence[str]) -> list[Line]:
@@ -133,6 +138,7 @@ def _settings(result: Result) -> list[Line]:
         ("Device", origin.device),
         ("Recording", origin.source),
         *origin.tags.items(),
+        ("Note", origin.note),
         (
             "Sweep",
             f"{sweep.f1_hz:.6g} to {sweep.f2_hz:.6g} Hz, {sweep.duration_s:.4f} s, "
@@ -150,45 +156,14 @@ def _settings(result: Result) -> list[Line]:
     return [Line(name, str(value)) for name, value in pairs if value]
 
 
-def findings_section(results: dict[str, Result]) -> list[Section]:
-    findings = [
-        Line(each.code, each.message if len(results) == 1 else f"{name}: {each.message}")
-        for name, result in results.items()
-        for each in result.findings
-    ]
-    return [Section("Findings", findings)] if findings else []
-
-
-def sections_of(results: dict[str, Result], has_findings: bool) -> list[Section]:
-    """The findings, unless the verdict `has_findings` already; then figures and settings."""
+def sections_of(results: dict[str, Result], has_figures: bool) -> list[Section]:
+    """Each take's settings; and its key figures, unless the summary `has_figures` already."""
     own = {name: each for name, each in results.items() if not isinstance(each, Imported)}
-    is_one = len(results) == 1
-    sections = [] if has_findings else findings_section(results)
+    sections = []
     for name, result in own.items() if len(own) <= MAX_DESCRIBED else ():
-        of = "" if is_one else f": {name}"
-        note = [Line("Note", result.origin.note)] if result.origin.note and not has_findings else []
-        sections += [
-            Section(f"Key figures{of}", [*note, *result_lines(result)], not is_one),
-            Section(f"Settings{of}", _settings(result), True, result.origin.command),
-        ]
+        of, take = "" if len(results) == 1 else f": {name}", summary_of_take(result)
+        sections += [Section(f"Key figures{of}", [*take.details, *take.answer], True)] * (
+            not has_figures
+        )
+        sections.append(Section(f"Settings{of}", _settings(result), True, result.origin.command))
     return sections
-
-
-def equalizer_report(
-    title: str, fitted: Equalizer | Tuning, results: dict[str, Result], notes: Sequence[str]
-) -> Report:
-    """The settings first, then the predicted sums, and then each output's curves."""
-    if isinstance(fitted, Tuning):
-        summary, charts = tuning_lines(fitted), list(map(crossover_chart, fitted.crossovers))
-        charts += [
-            chart
-            for n, each in fitted.outputs.items()
-            for chart in equalizer_charts(each, f"Output {n}")
-        ]
-    else:
-        summary, charts = equalizer_lines(fitted), equalizer_charts(fitted)
-    takes = verdict_of_takes(results)
-    verdict = Verdict(
-        takes.status, f"This is a prediction, so measure again to see it. {takes.text}", notes
-    )
-    return Report(title, verdict, summary, charts, sections=findings_section(results))

@@ -7,8 +7,6 @@ from dataclasses import replace
 from itertools import takewhile
 from pathlib import Path
 
-from syncsweep_cli.analysis.alignment import align_loudspeakers
-from syncsweep_cli.analysis.compression import Step, steps_of
 from syncsweep_cli.analysis.curves import complex_sum, only
 from syncsweep_cli.analysis.limits import Inspection, Limits
 from syncsweep_cli.dsp.records.result import Imported, Result
@@ -18,7 +16,7 @@ from syncsweep_cli.files.atomic import write_bytes, write_text
 from syncsweep_cli.files.audio import read_take
 from syncsweep_cli.files.recording import RECORDING
 from syncsweep_cli.files.result import DECONVOLVED, read_deconvolved
-from syncsweep_cli.files.sets import Member, open_folder, stored_rows
+from syncsweep_cli.files.sets import Manifest, Member, open_folder, read_manifest
 from syncsweep_cli.views.charts.catalogue import KINDS, panels_of
 from syncsweep_cli.views.charts.chart import Chart, margin_charts
 from syncsweep_cli.views.charts.distortion import step_charts
@@ -26,15 +24,18 @@ from syncsweep_cli.views.charts.traces import PlotSettings, Trace
 from syncsweep_cli.views.figures import figures
 from syncsweep_cli.views.html.page import page
 from syncsweep_cli.views.report import (
+    MAX_ROWS_FIRST,
     Report,
+    Section,
     margin_table,
     sections_of,
+    stamp_of,
     takes_table,
-    verdict_of_limits,
-    verdict_of_takes,
 )
-from syncsweep_cli.views.terminal.listings import loudspeaker_lines, spread_table, step_lines
-from syncsweep_cli.views.terminal.screen import Line
+from syncsweep_cli.views.terminal.listings import summary_of_check
+from syncsweep_cli.views.terminal.summary import Summary, summary_of_take, summary_of_takes
+from syncsweep_cli.workflows.batch import rows_of
+from syncsweep_cli.workflows.summarize import steps_in, summary_of_batch, summary_of_set
 
 MAX_IN_TITLE = 3
 
@@ -100,28 +101,27 @@ def short_names(names: Sequence[str]) -> tuple[str, list[str]]:
     return (shared[-1] if shared else ""), ["/".join(each) for each in parts]
 
 
-def _together(
-    traces: Sequence[Trace], settings: PlotSettings, top: Path
-) -> tuple[list[Chart], list[Line]]:
-    """The charts and the table of results that are one take's outputs, or one series' levels."""
-    names = {trace.result: trace.member for trace in traces if trace.member}
-    places = set(names.values())
-    if not 1 < len(places) == len({trace.result for trace in traces}):
-        return [], []
-    if all(each.output for each in places):
-        results = {each.output: result for result, each in names.items() if each.output}
-        is_relative = any(
-            each.timing.reference in ("peak", "marker") for each in names if each.verdict != "fail"
+def _of_set(traces: Sequence[Trace], top: Path) -> tuple[Summary, list[Chart]] | None:
+    """The summary and the own charts of results that are one set, or a part of one."""
+    results = {trace.member: trace.result for trace in traces if trace.member}
+    is_one_set = all(trace.member and Path(trace.name).parent == top for trace in traces)
+    manifest = read_manifest(top) if is_one_set else None
+    if manifest is None or (len(results) == 1 and not (manifest.stopped or manifest.missing)):
+        return None
+    is_whole = set(results) == set(manifest.members)
+    if manifest.set_of == "batch":
+        return (
+            (summary_of_batch(rows_of(top, manifest)), [])
+            if is_whole and manifest.missing
+            else None
         )
-        return [], loudspeaker_lines(align_loudspeakers(results), is_relative)
-    levels = sorted(names, key=lambda each: each.sweep.level_dbfs)
-    is_series = all(each.level_dbfs is not None for each in places)
-    if not is_series or levels[0].verdict == "fail" or settings.plots:
-        return [], []
-    steps = stored_rows(top, Step)
-    if {each.level_dbfs for each in steps} != {each.sweep.level_dbfs for each in levels}:
-        steps = [step for each in levels for step in steps_of(each, levels[0])]
-    return step_charts(levels, steps), step_lines(steps)
+    results = {each: results[each] for each in manifest.members if each in results}
+    summary, _ = summary_of_set(
+        top, manifest if is_whole else Manifest(manifest.set_of, ()), results
+    )
+    series = list(results.values())
+    has_steps = manifest.set_of == "levels" and series[0].verdict != "fail"
+    return summary, step_charts(series, steps_in(top, series)) if has_steps else []
 
 
 def _sums(traces: Sequence[Trace]) -> list[Trace]:
@@ -164,31 +164,41 @@ def report_of(
         own = tuple(each for each in outcomes if each.channel == trace.channel.channel)
         return replace(trace, name=short[trace.name], outcomes=own)
 
+    of_set = _of_set(traces, Path(paths[0]).parent) if not inspections else None
     traces = list(map(named, traces))
     results = {trace.name: trace.result for trace in traces}
+    summary, charts, first = (
+        summary_of_takes(results),
+        list[Chart](),
+        next(iter(results.values()), None),
+    )
+    tables = [Section("Takes", takes_table(results))] if len(results) > 1 else []
+    is_one_take = len(results) == 1 and not (inspections or of_set or isinstance(first, Imported))
     if inspections:
         simulated = any(each.origin.simulated for each in results.values())
-        verdict, charts = verdict_of_limits(inspections, simulated), margin_charts(inspections)
-        summary = spread_table(inspections) if len(inspections) > 1 else []
-        summary += [Line("", "")] * bool(summary) + margin_table(
-            inspections, [short[each.folder] for each in inspections]
+        summary = summary_of_check(inspections, simulated)._replace(findings=summary.findings)
+        margins = margin_table(inspections, [short[each.folder] for each in inspections])
+        charts, tables = (
+            margin_charts(inspections),
+            [Section("Margins", margins, len(margins) > MAX_ROWS_FIRST)] * bool(margins),
         )
-    else:
-        verdict, (charts, summary) = (
-            verdict_of_takes(results),
-            _together(traces, settings, Path(paths[0]).parent),
-        )
-        summary = summary or (takes_table(results) if len(results) > 1 else [])
+    elif of_set:
+        summary, charts = of_set[0], [] if settings.plots else of_set[1]
+    elif first and is_one_take:
+        summary = summary_of_take(first)
+    if settings.average and (
+        failed := [name for name, each in results.items() if each.verdict == "fail"]
+    ):
+        note = f"The mean leaves out what cannot be trusted: {', '.join(failed)}."
+        summary = summary._replace(notes=[*summary.notes, note])
     title = ", ".join(names) if len(names) <= MAX_IN_TITLE else f"{len(names)} results"
-    title = shared if shared and len(names) > 1 else title
-    sections = sections_of(results, len(results) == 1 and not inspections)
     return Report(
-        title,
-        verdict,
+        shared if shared and len(names) > 1 else title,
         summary,
         charts,
+        stamp_of(results.values()),
         panels_of([*traces, *(_sums(traces) if settings.with_sum else ())], settings),
-        sections,
+        [*tables, *sections_of(results, is_one_take)],
         settings,
     )
 
@@ -202,7 +212,7 @@ def save_report(path: Path, report: Report) -> None:
         write_bytes(path, figures().pdf(report))
     else:
         heading = figures().heading_of(report)
-        write_bytes(path, figures().sheet(report.drawn(folded=False), kind, heading))
+        write_bytes(path, figures().sheet(report.drawn(whole=False), kind, heading))
 
 
 def write_own_report(path: Path, results: dict[Path, Result]) -> None:

@@ -20,7 +20,6 @@ from syncsweep_cli.files.sets import (
     level_member,
     other_contents,
     read_manifest,
-    stored_rows,
 )
 from syncsweep_cli.units import Time
 from syncsweep_cli.views.charts.distortion import step_charts
@@ -29,6 +28,7 @@ from syncsweep_cli.workflows.analyze import Job, deconvolve_job, separate_and_wr
 from syncsweep_cli.workflows.measure import files_of
 from syncsweep_cli.workflows.plan import Plan
 from syncsweep_cli.workflows.sets import SetRun, other_setting, place_for_take
+from syncsweep_cli.workflows.summarize import steps_in
 
 PLOT = "levels.png"
 # Each further step halves the range of a rated power. So many bring 6 dB down to under 3%.
@@ -201,17 +201,10 @@ def analyze_series(source: Path, manifest: Manifest, jobs: dict[Member, Job], to
         whole, separation = gate.applied(whole) if gate else (whole, job.separation)
         results.append(separate_and_write(whole, separation, run.folder_of(member), job.contents))
     if manifest.set_of == "levels":
-        # The load is stored only in the powers that it gave.
-        loads = (
-            each.volts_rms**2 / each.watts
-            for each in stored_rows(source, Step)
-            if each.volts_rms and each.watts
-        )
-        load_ohm, steps = next(loads, None), []
+        steps = steps_in(source, results)
         for member, result in zip(jobs, results, strict=True):
-            run.record(member, own := steps_of(result, results[0], load_ohm))
-            steps += own
+            run.record(
+                member, [each for each in steps if each.level_dbfs == result.sweep.level_dbfs]
+            )
         _draw_levels(run, results, steps)
-    if manifest.stopped:
-        run.stop(manifest.stopped)
     run.finish(obsolete)

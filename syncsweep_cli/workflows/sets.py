@@ -54,7 +54,7 @@ class SetRun:
         self.top, self.place, self._kind = top, place or top, kind
         self._members: dict[str, Member | Missing] = {}
         self._rows: dict[str, Sequence[object]] = {}
-        self._stopped: str | None = None
+        self._stopped = (earlier.stopped, earlier.n_unreached) if earlier else (None, 0)
         self._replaced = other_contents(top, kind)
         for member in earlier.members if earlier else ():
             self.record(member)
@@ -84,7 +84,7 @@ class SetRun:
 
     def stop(self, reason: str) -> None:
         """End the set here on purpose, so that the pending members are no part of it."""
-        self._stopped = reason
+        self._stopped = reason, len(self.pending)
         for member in self.pending:
             del self._members[member.folder]
 
@@ -98,7 +98,10 @@ class SetRun:
             members.sort(key=lambda each: (each.plane, each.angle_deg, each.level_dbfs))
             names = [each.folder for each in members]
         missing = tuple(each for each in self._members.values() if isinstance(each, Missing))
-        manifest = Manifest(self._kind, tuple(members), not self.pending, self._stopped, missing)
+        reason, n_unreached = self._stopped
+        manifest = Manifest(
+            self._kind, tuple(members), not self.pending, reason, missing, n_unreached
+        )
         write_set(self.place, manifest, [row for name in names for row in self._rows[name]])
 
     def finish(self, obsolete: Sequence[Path] = ()) -> None:

@@ -10,7 +10,7 @@ from scipy import optimize
 import syncsweep_cli as ss
 from syncsweep_cli.analysis.compression import Step, rated_powers
 from syncsweep_cli.devices import simulator
-from syncsweep_cli.views.terminal.listings import step_lines
+from syncsweep_cli.views.terminal.listings import power_line
 
 BENDS = {
     "rails": lambda u: u.clip(-0.5, 0.5),
@@ -56,7 +56,7 @@ def test_the_rating_is_right_or_its_range_holds_it_on_any_grid(rng, name):
 
 def test_steps_that_are_too_coarse_give_a_range():
     steps = [step(BENDS["rails"], each) for each in (-15, -12.5, -9)]
-    assert re.search(r"between 22.5 and 33.\d W", step_lines(steps)[-1].text)
+    assert re.search(r"between 22.5 and 33.\d W", power_line(*rated_powers(steps)).text)
 
 
 def test_a_series_closes_in_on_the_rails_and_never_plays_louder(cli, monkeypatch):

@@ -1,5 +1,6 @@
 """What a report says first, and what it compares."""
 
+import html
 import re
 import subprocess
 from dataclasses import replace
@@ -11,12 +12,23 @@ from kit import WIRE, charts_of
 from servers import require
 
 import syncsweep_cli as ss
+from syncsweep_cli.files.limits import read_limits
+from syncsweep_cli.files.sets import open_folder
 from syncsweep_cli.views.charts.traces import PlotSettings
-from syncsweep_cli.workflows.report import short_names, traces_of
+from syncsweep_cli.workflows.report import report_of, short_names, traces_of
 
 
 def traces(*folders):
-    return [t for name in folders for t in traces_of(Path(name), ss.read_result(name), whole=False)]
+    return [
+        t
+        for name in folders
+        for t in traces_of(
+            Path(name),
+            ss.read_result(name),
+            whole=False,
+            member=open_folder(Path(name)).results[Path(name)],
+        )
+    ]
 
 
 def text_of(path):
@@ -79,3 +91,115 @@ def test_legends_have_short_names():
     assert short_names(["/data/day/left", "/data/day/right"]) == ("day", ["left", "right"])
     assert short_names(["a/x/one", "b/x/one", "b/x/two"])[1] == ["a/x/one", "b/x/one", "b/x/two"]
     assert short_names(["deep/down/one", "two"])[1] == ["one", "two"]
+
+
+@pytest.mark.parametrize(
+    ("before", "line", "code", "answer"),
+    [
+        (
+            "",
+            "measure --device sim --duration 2 --sim-fault voice --tag serial=SN7 --report -o out",
+            0,
+            "Warning",
+        ),
+        ("", "impedance --device sim --resistor 100 --duration 1 --report -o out", 0, "Peak"),
+        (
+            "",
+            "measure --device sim:amp --duration 1 --f2 4k --level -27..0:9 --sensitivity 20V "
+            "--load 8 --thd-limit 2 --report -o out",
+            0,
+            "reaches 1% THD",
+        ),
+        ("", "measure --device sim:system --duration 1 --each 1-3 --report -o out", 0, "Trim dB"),
+        (
+            "impedance --device sim --resistor 100 --duration 1 -o a",
+            "thiele-small a --plot out/report.html",
+            0,
+            "Qts",
+        ),
+        (
+            "measure --device sim:room --duration 2 --sim-fault voice -o a",
+            "eq a --filters 2 -o eq.txt --plot out/report.html",
+            0,
+            "Preamp",
+        ),
+        (
+            "measure --device sim:piston --duration 0.5 --f1 200 --angles 0..90:30 -o a",
+            "directivity a --mirror hor --force -o out",
+            0,
+            "beamwidth",
+        ),
+        (
+            f"{WIRE} -o a",
+            "check a gone --golden a --tolerance 1 --report-file out/report.html",
+            1,
+            "Yield",
+        ),
+    ],
+    ids=["take", "impedance", "levels", "outputs", "driver", "equalizer", "directivity", "line"],
+)
+def test_a_page_says_all_that_the_terminal_did_and_opens_with_its_answer(
+    cli, before, line, code, answer
+):
+    if before:
+        cli(before)
+    said = cli(line, code)
+    page = "".join(html.unescape(re.sub("<[^>]*>", "", text_of("out/report.html"))).split())
+    rest = (
+        text_of("out/report.html")
+        + Path("out/report.html")
+        .read_text("utf-8")
+        .partition("</script>")[2]
+        .partition("<footer")[0]
+    )
+    whole = "".join(html.unescape(re.sub("<[^>]*>", "", rest)).split())
+    for each in (said.out + said.err).splitlines():
+        if not each.startswith(("Wrote", "Report", "Device")):
+            words = re.sub(r"^(PASS|WARN|FAIL|Note:) +| Saved in .*", "", each)
+            assert "".join(words.split()) in whole, each
+    assert "".join(answer.split()) in page.partition("Resetzoom")[0] and "simulated" in page
+
+
+def test_a_stopped_series_says_so_and_shows_thd_first(cli):
+    cli("measure --device sim:amp --duration 1 --f2 4k --level -20..0:10 --thd-limit 3 -o steps")
+    cli("report steps -o steps.pdf")
+    assert "2 of 3 levels" in cli("show steps").out
+    text = text_of("steps.pdf")
+    assert "2 of 3 levels" in text and text.index("THD (simulated)") < text.index("Compression (")
+
+
+def test_a_mean_leaves_a_failed_take_out_and_says_so(cli):
+    cli(f"{WIRE} -o good")
+    cli(f"{WIRE} --sim-fault clipping -o bad", 3)
+    assert "leaves out" in cli("report good bad --average --plots magnitude -o mean.html").err
+    (chart,) = charts_of(traces("good", "bad"), PlotSettings(("magnitude",), average=True))
+    assert np.nanmedian(chart.series[-1].y) == pytest.approx(0, abs=0.01)
+    assert "leaves out" in text_of("mean.html")
+
+
+def test_units_at_other_levels_lie_inside_a_normalised_mask_and_two_have_their_difference(cli):
+    cli(f"{WIRE} -o wire")
+    cli("measure --device sim:amp --level -40 --duration 1 -o amp")
+    Path("limits.toml").write_text(
+        "[response]\nnormalize_hz = 1000\nupper_db = [[200, 1], [2000, 1]]\n"
+    )
+    limits = tuple(read_limits(Path("limits.toml")))
+    limited = [replace(each, limits=limits) for each in traces("wire", "amp")]
+    *units, mask = charts_of(limited, PlotSettings(("magnitude",)))[0].series
+    assert [mask.y[0] - np.interp(1000, each.x, each.y) for each in units] == pytest.approx(
+        [1, 1], abs=0.01
+    )
+    charts = report_of(traces("wire", "amp"), PlotSettings()).drawn(whole=False)
+    assert charts[1].title == "Magnitude, less that of wire" and len(charts) <= 8
+    assert np.interp(1000, charts[1].series[0].x, charts[1].series[0].y) == pytest.approx(
+        6, abs=0.1
+    )
+
+
+def test_a_failed_range_gives_its_value_and_its_limit_and_a_wrong_polarity_its_sign(cli, woofer):
+    Path("limits.toml").write_text('polarity = "inverted"\n[delay]\nmax_ms = 2\n')
+    said = cli("check woofer --limits limits.toml", 4).out
+    assert (
+        re.search(r"2\.9\d* ms \(at most 2\)", said)
+        and "it is normal, and must be inverted" in said
+    )

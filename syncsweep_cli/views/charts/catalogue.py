@@ -205,6 +205,17 @@ class Panel:
         return replace(chart, marks=marks, caption=self.caption, is_failed=is_failed)
 
 
+def _difference(traces: Sequence[Trace]) -> Panel | None:
+    """Two takes that are no part of a set are most often one before a change and one after it."""
+    is_pair = len(traces) == len({each.result for each in traces}) == 2
+    if not is_pair or any(
+        each.member or each.limits or each.result.is_impedance or not _is_measured(each)
+        for each in traces
+    ):
+        return None
+    return Panel(KINDS["magnitude"], [replace(traces[1], reference=traces[0])])
+
+
 def panels_of(traces: Sequence[Trace], settings: PlotSettings) -> list[Panel]:
     """The panels that are asked for and that the traces have something to show in.
 
@@ -231,6 +242,8 @@ def panels_of(traces: Sequence[Trace], settings: PlotSettings) -> list[Panel]:
             panels += [
                 Panel(kind, [each], each.label if n_shown > 1 else "", is_folded) for each in able
             ]
+    if len(panels) > 1 and not (is_asked or is_compared) and (difference := _difference(traces)):
+        panels.insert(1, difference)
     panels.sort(key=lambda panel: (not panel.failures, panel.is_folded, bool(panel.caption)))
     if len(panels) > MAX_PANELS:
         raise UsageError(

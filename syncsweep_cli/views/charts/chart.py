@@ -80,12 +80,13 @@ class Mark:
 
 @dataclass(frozen=True, eq=False)
 class Image:
-    """Decibels of shape (y, x), and the range that the colours cover."""
+    """Decibels of shape (y, x), and the range that the colours cover, in `n_steps` if any."""
 
     x: Array
     y: Array
     db: Array
     limits: tuple[float, float]
+    n_steps: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,11 +117,16 @@ def overlay_colour(index: int) -> str:
     return _OVERLAYS[index % len(_OVERLAYS)]
 
 
+def between(colours: Sequence[str], fraction: float) -> str:
+    """The colour that lies this far along a row of them."""
+    stops = np.array([list(bytes.fromhex(each[1:])) for each in colours])
+    mixed = (round(np.interp(fraction, np.linspace(0, 1, len(stops)), each)) for each in stops.T)
+    return f"#{bytes(mixed).hex().upper()}"
+
+
 def progress_colour(fraction: float) -> str:
     """From dark violet at 0, through teal, to yellow-green at 1."""
-    stops = np.array([(68, 1, 84), (49, 104, 142), (33, 165, 133), (154, 216, 60)])
-    red, green, blue = (round(np.interp(fraction, np.linspace(0, 1, 4), each)) for each in stops.T)
-    return f"#{red:02X}{green:02X}{blue:02X}"
+    return between(("#440154", "#31688E", "#21A585", "#9AD83C"), fraction)
 
 
 def frequency_ticks(low_hz: float, high_hz: float) -> dict[float, str]:

@@ -1,7 +1,5 @@
 """A loudspeaker's directivity: the curves of CTA-2034, contour maps and polar plots."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from syncsweep_cli.analysis.directivity import PLANES, Directivity
@@ -49,19 +47,10 @@ def directivity_charts(found: Directivity) -> list[Chart]:
         if np.isfinite(db).any()
     ]
     levels = [each for each in series if not each.pen.dashes]
-    low_db, high_db = level_limits(levels)
-    # As is usual, the indices stand at the foot of the same chart.
-    zero_db = low_db + 5
-    indices = [
-        replace(
-            each,
-            y=each.y + zero_db,
-            pen=replace(each.pen, label=f"{each.pen.label} {zero_db:+g} dB"),
-        )
-        for each in series
-        if each.pen.dashes
-    ]
-    charts = [Chart("CTA-2034", x, Axis("dB", (low_db, high_db), "dB"), (*levels, *indices))]
+    charts = [Chart("CTA-2034", x, Axis("dB", level_limits(levels), "dB"), tuple(levels))]
+    if indices := tuple(each for each in series if each.pen.dashes):
+        axis = Axis("dB", around([each.y for each in indices], (0, 10)), "dB")
+        charts.append(Chart("Directivity index", x, axis, indices))
     widths = [
         Series(hz, found.beamwidth_deg[plane], Pen(overlay_colour(n), PLANE_NAMES[plane]))
         for n, plane in enumerate(PLANES)
@@ -109,7 +98,7 @@ def _contours(
         title,
         x,
         y,
-        image=Image(columns, rows, 3 * np.ceil(fine / 3 - 0.02), (top_db - RANGE_DB, top_db)),
+        image=Image(columns, rows, fine, (top_db - RANGE_DB, top_db), RANGE_DB // 3),
     )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from syncsweep_cli.analysis.biquads import gain_db
 from syncsweep_cli.analysis.curves import hearing, only, power_mean
-from syncsweep_cli.analysis.equalizer import Crossover, Equalizer
+from syncsweep_cli.analysis.equalizer import Crossover, Equalizer, Tuning
 from syncsweep_cli.dsp.numerics.arrays import Array, decibels, power, quantile
 from syncsweep_cli.dsp.numerics.curves import Curve, running_mean
 from syncsweep_cli.dsp.numerics.fourier import POINTS_PER_OCTAVE
@@ -337,3 +337,9 @@ def crossover_chart(crossover: Crossover) -> Chart:
     )
     levels = Axis("dB", span([each.y for each in series], 5, 20, 50), "dB")
     return Chart(f"The sum of {crossover.title}", hertz_axis(*hz[near][[0, -1]]), levels, series)
+
+
+def tuning_charts(tuning: Tuning) -> list[Chart]:
+    """The predicted sums, and then each output's curves."""
+    own = (equalizer_charts(each, f"Output {n}") for n, each in tuning.outputs.items())
+    return [*map(crossover_chart, tuning.crossovers), *(chart for each in own for chart in each)]

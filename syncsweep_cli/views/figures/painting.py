@@ -5,7 +5,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from matplotlib import font_manager
+from matplotlib import colormaps, font_manager
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter, NullLocator
 
@@ -73,8 +73,9 @@ def paint(axes: Axes, chart: Chart, legend_letters: int = 62) -> None:
             axes.axvspan(mark.low, mark.high, color=colour, lw=0, label=mark.label)
     if image := chart.image:
         low, high = image.limits
+        colours = colormaps["magma"].resampled(image.n_steps or 256)
         mesh = axes.pcolormesh(
-            image.x, image.y, image.db, vmin=low, vmax=high, cmap="magma", rasterized=True
+            image.x, image.y, image.db, vmin=low, vmax=high, cmap=colours, rasterized=True
         )
         axes.figure.colorbar(mesh, ax=axes, aspect=30, fraction=0.04, pad=0.015)
     _scale(axes, chart)

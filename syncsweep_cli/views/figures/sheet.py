@@ -89,13 +89,19 @@ def draw_sheet(
 
 
 def heading_of(report: Report) -> str:
-    """The verdict, and the first rows of the summary."""
-    verdict, title = report.verdict, report.title
+    """The verdict, and as much of the answer as a few lines hold."""
+    summary, title = report.summary, report.title
     title = title if len(title) < 60 else f"...{title[-57:]}"
-    lines = [f"{verdict.status.upper()} {title}".strip(), verdict.text, *verdict.remarks[:2]]
-    if report.summary and report.summary[0].cells[-1:] == ("Margin",):
-        lines += [", ".join(filter(None, each.cells)) for each in report.summary[1:4]]
-    return "\n".join(textwrap.shorten(printable(each), 105, placeholder=" ...") for each in lines)
+    lines = [f"{summary.status.upper()} {title}".strip(), summary.text, *report.remarks[:2]]
+    lines = [textwrap.shorten(printable(each), 100, placeholder=" ...") for each in lines]
+    said = (
+        " ".join(f"{each.label} {each.text}".split()).rstrip(".")
+        for each in summary.answer
+        if each.label.strip()
+    )
+    return "\n".join(
+        lines + textwrap.wrap(printable(";  ".join(said)), 100, max_lines=4, placeholder=" ...")
+    )
 
 
 def sheet(charts: Sequence[Chart], kind: str, heading: str = "") -> bytes:
@@ -190,21 +196,22 @@ class _Pages:
 
 
 def pdf(report: Report) -> bytes:
-    pages, verdict, memory = _Pages(), report.verdict, io.BytesIO()
-    charts = report.drawn(folded=True)
-    lines = [*report.summary, *(line for each in report.sections for line in each.lines)]
-    text = "".join([report.title, *verdict.remarks, *(each.label + each.text for each in lines)])
+    pages, summary, memory = _Pages(), report.summary, io.BytesIO()
+    charts, sections = report.drawn(whole=True), report.closing
+    lines = [*report.stamp, *report.opening, *(line for each in sections for line in each.lines)]
+    text = "".join([report.title, *report.remarks, *(each.label + each.text for each in lines)])
     with styled(charts, text), PdfPages(memory) as file:
-        title = f"{verdict.status.upper()} {report.title}"
-        pages.heading(title, 15, _TONES.get(verdict.status, "black"))
-        for each in (verdict.text, *verdict.remarks):
+        pages.heading(
+            f"{summary.status.upper()} {report.title}", 15, _TONES.get(summary.status, "black")
+        )
+        for each in (summary.text, *report.remarks):
             pages.paragraph(each)
-        pages.lines(report.summary)
+        pages.lines([*report.stamp, *report.opening])
         # The key figures follow the first page's charts.
         for is_folded, own in ((False, charts[:2]), (True, charts[2:])):
             for chart in own:
                 pages.chart(chart)
-            for section in (each for each in report.sections if each.is_folded == is_folded):
+            for section in (each for each in sections if each.is_folded == is_folded):
                 pages.heading(section.title)
                 pages.lines([*section.lines, Line("To repeat it", section.command)])
         for page, figure in enumerate(pages.figures):

@@ -2,12 +2,23 @@
 
 import html
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from syncsweep_cli.dsp.numerics.arrays import Array
-from syncsweep_cli.views.charts.chart import FINDING, LIMIT, THD, Axis, Chart, Image, Mark, Series
+from syncsweep_cli.views.charts.chart import (
+    FINDING,
+    LIMIT,
+    THD,
+    Axis,
+    Chart,
+    Image,
+    Mark,
+    Series,
+    between,
+)
 
 Json = dict[str, Any]
 _DASHES = ("solid", "dash", "dot", "dashdot")
@@ -31,9 +42,22 @@ def _see_through(colour: str, opacity: float) -> str:
     return f"rgba({red},{green},{blue},{opacity})"
 
 
+def _at_every_row(mask: Series, chart: Chart) -> Series:
+    """A mask with a point at each of the curves' frequencies, since the cursor reads only points.
+    """
+    rows = max((each.x for each in chart.series), key=len)
+    x = np.union1d(mask.x, rows[(rows > mask.x[0]) & (rows < mask.x[-1])])
+    y = np.interp(np.log(x), np.log(mask.x), np.log(mask.y) if chart.y.is_log else mask.y)
+    return replace(mask, x=x, y=np.exp(y) if chart.y.is_log else y)
+
+
 def _traces(series: Series, chart: Chart, group: str) -> list[Json]:
     """A curve that has a faded part is two traces. The cursor reads the one that is whole."""
     pen, name = series.pen, _text(series.pen.label or "")
+    if pen.colour == LIMIT and chart.is_by_frequency:
+        series = _at_every_row(series, chart)
+    if "dB" in chart.y.unit:
+        series = replace(series, y=series.y.round(3))
     unit = chart.y.unit if chart.y.unit in ("%", "\N{DEGREE SIGN}") else f" {chart.y.unit}"
     line = {"color": pen.colour, "width": 1.3 * pen.width, "dash": _DASHES[pen.dashes]}
     reading = f"%{{y:{'.2f' if 'dB' in unit else '.4~g'}}}{unit}{'' if name else '<extra></extra>'}"
@@ -67,22 +91,29 @@ def _traces(series: Series, chart: Chart, group: str) -> list[Json]:
     return [whole | {"mode": "lines+markers"} if series.style == "points" else whole]
 
 
-def _heat_map(image: Image) -> Json:
+def _heat_map(image: Image, chart: Chart) -> Json:
     rows, columns = (slice(None, None, max(round(n / IMAGE_POINTS), 1)) for n in image.db.shape)
     low, high = image.limits
+    scale = [[n / (len(_COLOURS) - 1), each] for n, each in enumerate(_COLOURS)]
+    if n_steps := image.n_steps:
+        colours = (between(_COLOURS, n / (n_steps - 1)) for n in range(n_steps))
+        scale = [[(n + end) / n_steps, each] for n, each in enumerate(colours) for end in (0, 1)]
+    # Contours are read to a tenth of a decibel, and noise to a whole one.
+    db, digits = (image.db, 1) if n_steps else (image.db.clip(low, None), None)
+    place = f"%{{x:.4~r}} {chart.x.unit}, %{{y:.4~r}} {chart.y.unit}"
     return {
         "type": "heatmap",
         "x": _numbers(image.x[columns]),
         "y": _numbers(image.y[rows]),
         "z": [
-            [None if math.isnan(each) else round(each) for each in row]
-            for row in image.db[rows, columns].clip(low, None).tolist()
+            [None if math.isnan(each) else round(each, digits) for each in row]
+            for row in db[rows, columns].tolist()
         ],
         "zmin": low,
         "zmax": high,
-        "colorscale": [[n / (len(_COLOURS) - 1), each] for n, each in enumerate(_COLOURS)],
-        "colorbar": {"thickness": 10},
-        "hovertemplate": "%{x:.4~g}, %{y:.4~g}: %{z} dB<extra></extra>",
+        "colorscale": scale,
+        "colorbar": {"thickness": 10, "ticksuffix": " dB"},
+        "hovertemplate": f"{place}: %{{z}} dB<extra></extra>",
     }
 
 
@@ -148,7 +179,7 @@ def _as_polar(chart: Chart, data: list[Json], layout: Json) -> tuple[list[Json],
 
 def figure_of(chart: Chart) -> Json:
     """The chart's title, and plotly's `data` and `layout`."""
-    data, named = [_heat_map(chart.image)] if chart.image else [], set()
+    data, named = [_heat_map(chart.image, chart)] if chart.image else [], set()
     for series in (each for each in chart.series if np.isfinite(each.y).any()):
         # All that one pen draws is hidden together, and has one entry in the legend.
         group = f"{series.pen.colour} {'' if series.style == 'floor' else series.pen.label}"

@@ -26,6 +26,14 @@ SMOOTHINGS = {1: "None", 5: "1/12 octave", 9: "1/6 octave", 17: "1/3 octave", 49
 MAX_DATA_BYTES = 3 * 2**20
 
 _POLICY = "default-src 'none'; img-src data: blob:; style-src 'unsafe-inline'"
+_HINT = (
+    '<span class="pointing">Point at a curve to read it, drag to zoom, and click a name to hide '
+    "its "
+    'curve. </span><span class="touching">Tap a curve to read it, or a name to hide it. To zoom, '
+    "press "
+    "a chart's magnifier first. </span>A faded curve lies in the noise, or below what the gate "
+    "resolves."
+)
 _TONES = {"pass": "pass", "warn": "warn", "fail": "fail", "untrusted": "fail", "unreadable": "fail"}
 
 
@@ -113,9 +121,7 @@ def plots_section(report: Report) -> tuple[str, str]:
     shown = (
         "<div><noscript>The plots need JavaScript.</noscript>"
         f'<nav>{menus * bool(panels)}<button id="reset">Reset zoom</button></nav>'
-        f'{_boxes(titles, wide)}</div><p class="hint"><span class="pointing">Point at a curve to '
-        "read it. Drag to zoom, and click a name in a legend to hide its curve. </span>A faded "
-        "curve lies in the noise, or below what the gate resolves.</p>"
+        f'<p class="hint">{_HINT}</p>{_boxes(titles, wide)}</div>'
         f'<script type="application/json" id="charts">{data}</script>'
     )
     rest = _boxes(titles[n_shown:], [False] * len(titles))
@@ -155,12 +161,16 @@ def _lines(lines: Sequence[Line]) -> str:
 
 
 def _verdict(report: Report) -> str:
-    verdict = report.verdict
-    badge = f'<span class="badge">{verdict.status.upper()}</span> ' if verdict.status else ""
-    remarks = "".join(f"<li>{_text(each)}</li>" for each in verdict.remarks)
+    status = report.summary.status
+    badge = f'<span class="badge">{status.upper()}</span> ' if status else ""
+    remarks = "".join(f"<li>{_text(each)}</li>" for each in report.remarks)
+    stamp = "".join(
+        f"<span>{_text(each.label)}: {_text(each.text)}</span> " for each in report.stamp
+    )
     return (
-        f'<section class="verdict {verdict.status}"><h1>{badge}{_text(report.title)}</h1>'
-        f"<p>{_text(verdict.text)}</p>{f'<ul>{remarks}</ul>' if remarks else ''}</section>"
+        f'<section class="verdict {status}"><h1>{badge}{_text(report.title)}</h1>'
+        f'<p>{_text(report.summary.text)}</p><p class="stamp">{stamp}</p>'
+        f"{f'<ul>{remarks}</ul>' if remarks else ''}</section>"
     )
 
 
@@ -181,9 +191,9 @@ def _allowed(script: str) -> str:
 def page(report: Report) -> str:
     scripts = [library(), own_script()] if report.panels or report.charts else []
     plots, folded = plots_section(report) if scripts else ("", "")
-    body = [_verdict(report), _lines(report.summary), plots]
-    body += [_section(each) for each in report.sections if not each.is_folded]
-    body += [folded, *(_section(each) for each in report.sections if each.is_folded)]
+    body = [_verdict(report), _lines(report.opening), plots]
+    body += [_section(each) for each in report.closing if not each.is_folded]
+    body += [folded, *(_section(each) for each in report.closing if each.is_folded)]
     policy = f"{_POLICY}; script-src {' '.join(map(_allowed, scripts))}" if scripts else _POLICY
     style = Path(__file__).with_name("report.css").read_text("utf-8")
     head = (

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from syncsweep_cli.analysis.alignment import Loudspeaker
-from syncsweep_cli.analysis.compression import RatedPower, Step, rated_powers
+from syncsweep_cli.analysis.compression import RatedPower, Step
 from syncsweep_cli.analysis.curves import hearing
 from syncsweep_cli.analysis.equalizer import Equalizer, Tuning
 from syncsweep_cli.analysis.hammerstein import Model
@@ -16,7 +16,7 @@ from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.dsp.response.metrics import NOISE_MARGIN, rms_near
 from syncsweep_cli.units import hertz
 from syncsweep_cli.views.terminal.screen import Line, status_line, table
-from syncsweep_cli.views.terminal.summary import percent
+from syncsweep_cli.views.terminal.summary import Summary, percent, simulated_note
 
 _PARAMETERS = {
     "re_ohm": ("Re", "ohm"),
@@ -65,30 +65,44 @@ def headroom_lines(rows: Sequence[Headroom]) -> list[Line]:
 
 
 def step_lines(steps: Sequence[Step]) -> list[Line]:
-    has_power, has_thdn = (
-        any(each.watts for each in steps),
-        any(each.thdn_percent for each in steps),
-    )
+    """A table without the columns that no step has, and with the power where a phone shows it."""
 
     def cells(step: Step) -> list[str]:
-        row = [f"{step.level_dbfs:g} dBFS", str(step.channel), step.verdict, "", "", "", ""]
-        if step.compression_db is not None and step.worst_compression_hz:
-            row[3] = f"{round(step.compression_db, 2) + 0:.2f} dB"
-            row[4] = f"{step.worst_compression_db:.2f} dB {hertz(step.worst_compression_hz)}"
-        if step.thd_percent is not None:
-            row[5] = percent(step.thd_percent, at_most=bool(step.thd_noise_limited))
-        if step.worst_thd_percent and step.worst_thd_hz:
-            row[6] = f"{percent(step.worst_thd_percent)} {hertz(step.worst_thd_hz)}"
-        row += has_thdn * [percent(step.thdn_percent) if step.thdn_percent else ""]
-        return row + has_power * [
-            f"{step.volts_rms:.4g} V" if step.volts_rms else "",
+        thd, lost_db, worst_hz = step.thd_percent, step.compression_db, step.worst_compression_hz
+        return [
+            f"{step.level_dbfs:g} dBFS",
+            str(step.channel),
+            step.verdict,
             f"{step.watts:.4g} W" if step.watts else "",
+            "" if thd is None else percent(thd, at_most=bool(step.thd_noise_limited)),
+            f"{percent(step.worst_thd_percent)} {hertz(step.worst_thd_hz or 0)}"
+            if step.worst_thd_percent
+            else "",
+            percent(step.thdn_percent) if step.thdn_percent else "",
+            "" if lost_db is None else f"{_cell(lost_db, 2)} dB",
+            f"{step.worst_compression_db:.2f} dB {hertz(worst_hz)}" if worst_hz else "",
+            f"{step.volts_rms:.4g} V" if step.volts_rms else "",
         ]
 
-    header = ["Level", "In", "Take", "Compression", "worst", "THD", "worst"]
-    header += ["THD+N"] * has_thdn + ["Output", "Power"] * has_power
-    lines = table(header, map(cells, steps))
-    return lines + [Line("Power", _rating(each)) for each in rated_powers(steps)]
+    header = [
+        "Level",
+        "In",
+        "Take",
+        "Power",
+        "THD",
+        "worst",
+        "THD+N",
+        "Compression",
+        "worst",
+        "Output",
+    ]
+    columns = (each for each in zip(header, *map(cells, steps), strict=True) if any(each[1:]))
+    titles, *rows = zip(*columns, strict=True)
+    return table(titles, rows)
+
+
+def power_line(power: RatedPower) -> Line:
+    return Line("Power", _rating(power))
 
 
 def _rating(power: RatedPower) -> str:
@@ -157,7 +171,7 @@ def _inspection_lines(inspection: Inspection) -> list[Line]:
     ]
 
 
-def spread_table(inspections: Sequence[Inspection]) -> list[Line]:
+def _spread_table(inspections: Sequence[Inspection]) -> list[Line]:
     """For each limit, how many units break it, and how their margins are spread."""
     rows = []
     for (title, unit), outcomes in margins_by_limit(inspections).items():
@@ -170,24 +184,34 @@ def spread_table(inspections: Sequence[Inspection]) -> list[Line]:
     return table(("Limit", "Outside", "Least margin", "Median", "Most"), rows) if rows else []
 
 
-def yield_text(inspections: Sequence[Inspection]) -> str:
-    verdicts = [each.verdict for each in inspections]
-    tally = ", ".join(f"{verdicts.count(each)} {each}" for each in ("pass", "fail", "retest"))
-    return f"{len(verdicts)} units: {tally}. The yield is {yield_percent(inspections):.1f}%"
-
-
-def check_lines(inspections: Sequence[Inspection]) -> list[Line]:
-    """The units, the notes, and for several units each limit's margins and the yield."""
+def summary_of_check(inspections: Sequence[Inspection], simulated: bool = False) -> Summary:
+    """One unit's worst margin; or for several, each limit's margins and the yield."""
     listed = (
         each for each in inspections if each.status != "pass" or len(inspections) <= MAX_LISTED
     )
-    lines = [line for each in listed for line in _inspection_lines(each)]
-    lines += [
+    units = [line for each in listed for line in _inspection_lines(each)]
+    notes = [
         Line("Note:", note) for note in dict.fromkeys(n for each in inspections for n in each.notes)
     ]
-    if len(inspections) > 1:
-        lines += [*spread_table(inspections), Line("Yield", f"{yield_text(inspections)}.")]
-    return lines
+    verdicts = [each.verdict for each in inspections]
+    status = "pass" if set(verdicts) == {"pass"} else "fail"
+    if len(inspections) == 1:
+        words = {
+            "pass": "is within its limits",
+            "fail": "is outside its limits",
+            "retest": "cannot be judged",
+        }
+        return Summary(
+            status, f"The unit {words[verdicts[0]]}{simulated_note(simulated)}.", units + notes
+        )
+    counts = ", ".join(f"{verdicts.count(each)} {each}" for each in ("pass", "fail", "retest"))
+    text = f"{len(verdicts)} units{simulated_note(simulated)}: {counts}."
+    answer = [
+        *_spread_table(inspections),
+        *notes,
+        Line("Yield", f"{yield_percent(inspections):.1f}% of {len(verdicts)} units: {counts}."),
+    ]
+    return Summary(status, text, answer, units)
 
 
 def crosstalk_lines(results: Mapping[int, Result]) -> list[Line]:

@@ -1,21 +1,23 @@
-"""Results in words. The text is ASCII, so that any code page can show it."""
+"""An outcome in words, and that of one take. The text is ASCII, so that any code page can show it.
+"""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from syncsweep_cli.dsp.numerics.arrays import decibels
 from syncsweep_cli.dsp.records.calibration import Jig, kind_of
 from syncsweep_cli.dsp.records.deconvolved import Timing
-from syncsweep_cli.dsp.records.result import Channel, Response, Result, Thd
+from syncsweep_cli.dsp.records.result import Channel, Imported, Response, Result, Thd
 from syncsweep_cli.dsp.records.take import Origin, in_words
 from syncsweep_cli.dsp.response.impedance import box_tuning, impedance_of, minimum, resonances
 from syncsweep_cli.dsp.response.metrics import pass_range, rms_near, worst_buzz
 from syncsweep_cli.dsp.stimulus.layout import Sweep
 from syncsweep_cli.findings import Finding, verdict_of
 from syncsweep_cli.units import hertz
-from syncsweep_cli.views.terminal.screen import Line, problem_line, status_line
+from syncsweep_cli.views.terminal.screen import Line, problem_line
 
 MAX_PEAKS = 4
 
@@ -35,6 +37,21 @@ _DRIFT_SOURCES = {
     "one_clock": "since the card has one clock",
     "sharpness": "guessed from the sharpest response",
 }
+
+
+class Summary(NamedTuple):
+    """All that is said of an outcome. The terminal, the page and the PDF each show the whole of it.
+
+    `status` is "pass", "warn" or "fail", or empty if nothing was checked, and `text` says that in
+    a sentence. The `answer` is what the reader came for, and the `details` bear it out.
+    """
+
+    status: str
+    text: str
+    answer: Sequence[Line] = ()
+    details: Sequence[Line] = ()
+    findings: Sequence[Line] = ()
+    notes: Sequence[str] = ()
 
 
 def impedance_lines(result: Result, jig: Jig) -> list[Line]:
@@ -105,9 +122,12 @@ def timing_lines(timing: Timing, sweep: Sweep, rate_hz: int) -> list[Line]:
         f"{timing.latency_samples:.3f} samples ({1000 * timing.latency_samples / rate_hz:.2f} ms)"
     )
     lines = [Line("Latency", f"{latency}, {_REFERENCES[timing.reference]}")]
-    if timing.drift_ppm is not None:
+    if timing.drift_ppm and round(timing.drift_ppm, 2):
+        pace = f"the recorder's clock ran {'fast' if timing.drift_ppm > 0 else 'slow'}"
         source = f" {_DRIFT_SOURCES[timing.drift_source]}" if timing.drift_source else ""
-        lines.append(Line("Drift", f"{round(timing.drift_ppm, 2) + 0:+.2f} ppm{source}, corrected"))
+        lines.append(
+            Line("Drift", f"{timing.drift_ppm:+.2f} ppm{source}: {pace}, and that is corrected")
+        )
     if sweep.repeats > 1:
         lines.append(Line("Repeats", f"{timing.repeats_used} of {sweep.repeats} averaged"))
     return lines
@@ -210,11 +230,11 @@ def _alias_lines(response: Response) -> list[Line]:
     return [Line("  Alias", f"at most {np.nanmax(db):.0f} dB re the fundamental, at {where}")]
 
 
-def result_lines(result: Result) -> list[Line]:
-    """The key figures. A take that cannot be trusted shows none that could be believed."""
-    lines = [sweep_line(result.sweep), *server_lines(result.origin)]
+def summary_of_take(result: Result) -> Summary:
+    """A take that cannot be trusted shows no figure that could be believed."""
+    answer, lines = [], [sweep_line(result.sweep), *server_lines(result.origin)]
     if result.verdict != "fail" and result.separation.jig:
-        lines += impedance_lines(result, result.separation.jig)
+        answer = impedance_lines(result, result.separation.jig)
     elif result.verdict != "fail":
         lines += timing_lines(result.timing, result.sweep, result.rate_hz)
         for channel, response in zip(result.channels, result.responses, strict=True):
@@ -224,13 +244,37 @@ def result_lines(result: Result) -> list[Line]:
             lines += _buzz_lines(response) if result.buzz_above else []
             lines += _alias_lines(response)
         lines.append(checked_line(result))
-    return lines
+    text = verdict_text(result.findings, result.origin)
+    return Summary(result.verdict, text, answer, lines, finding_lines(result.findings))
 
 
-def finding_lines(findings: Iterable[Finding], strict: bool = False) -> list[Line]:
-    """Under `strict` a warning decides the exit code, so it is shown even by a quiet run."""
-    lines = (problem_line(each.severity, f"{each.message} [{each.code}]") for each in findings)
-    return [line._replace(is_error=line.is_error or strict) for line in lines]
+def summary_of_takes(results: Mapping[str, Result]) -> Summary:
+    """The count of each verdict, and every finding with the name of its take."""
+    own = {name: each for name, each in results.items() if not isinstance(each, Imported)}
+    if not own:
+        return Summary("", "These curves come from other programs, and were not checked.")
+    simulated = simulated_note(any(each.origin.simulated for each in own.values()))
+    text = (
+        f"{count(len(own), 'take')}{simulated}: {tally([each.verdict for each in own.values()])}."
+    )
+    if len(own) < len(results):
+        text += f" {count(len(results) - len(own), 'curve')} from other programs, not checked."
+    status = verdict_of(finding for each in own.values() for finding in each.findings)
+    findings = [
+        line for name, each in own.items() for line in finding_lines(each.findings, of=name)
+    ]
+    return Summary(status, text, findings=findings)
+
+
+def tally(verdicts: Sequence[str]) -> str:
+    known = ("pass", "warn", "fail", "pending", "unreadable")
+    return ", ".join(f"{verdicts.count(each)} {each}" for each in known if each in verdicts)
+
+
+def finding_lines(findings: Iterable[Finding], of: str = "") -> list[Line]:
+    """`of` names their take, where there are several."""
+    name = f"{of}: " if of else ""
+    return [problem_line(each.severity, f"{name}{each.message} [{each.code}]") for each in findings]
 
 
 def verdict_text(findings: Sequence[Finding], origin: Origin) -> str:
@@ -243,7 +287,3 @@ def verdict_text(findings: Sequence[Finding], origin: Origin) -> str:
         f"{take} {'is usable, with warnings' if verdict == 'warn' else 'cannot be trusted'}: "
         f"{', '.join(codes)}."
     )
-
-
-def verdict_line(findings: Sequence[Finding], origin: Origin, place: object) -> Line:
-    return status_line(verdict_of(findings), f"{verdict_text(findings, origin)} Saved in {place}")

@@ -4,14 +4,17 @@ import base64
 import re
 import shlex
 import shutil
+import subprocess
 from pathlib import Path
 
 import chromium
 import numpy as np
 import pytest
 from kit import column, unavailable
+from servers import require
 
 ActionChains = pytest.importorskip("selenium.webdriver").ActionChains
+Keys = pytest.importorskip("selenium.webdriver").Keys
 _ui = pytest.importorskip("selenium.webdriver.support.ui")
 Select, WebDriverWait = _ui.Select, _ui.WebDriverWait
 
@@ -61,7 +64,7 @@ def reading(browser, chart, offset):
         each.text.replace("\u2212", "-")
         for each in chart.find_elements("css selector", ".hoverlayer text")
     )
-    pairs = (re.fullmatch(r"(.*) : (-?[\d.e-]+).*", row).groups() for row in rows)
+    pairs = (re.fullmatch(r"(?:(.*) : )?(-?[\d.e-]+).*", row).groups() for row in rows)
     assert hz.endswith(" Hz")
     return float(hz.removesuffix(" Hz")), {name: float(value) for name, value in pairs}
 
@@ -154,3 +157,56 @@ def test_a_name_stays_text_in_a_legend(cli, woofer, browser):
     cli(f"report woofer {shlex.quote(name)} --plots magnitude -o report.html")
     (chart,) = visit(browser, "report.html").values()
     assert name in chart.text and not chart.find_elements("css selector", ".legend a")
+
+
+def test_the_keyboard_reaches_each_legend_in_one_stop_and_hides_a_curve(cli, woofer, browser):
+    cli("report woofer --plots harmonics,distortion -o report.html")
+    visit(browser, "report.html")
+    stops = []
+    while not stops or stops[-1] != "summary":
+        ActionChains(browser).send_keys(Keys.TAB).perform()
+        stops.append(browser.switch_to.active_element.tag_name)
+        if stops[-1] == "g" and stops.count("g") == 1:
+            ActionChains(browser).send_keys(Keys.RIGHT, Keys.ENTER).pause(0.5).perform()
+        assert len(stops) < 8
+    assert stops == ["select", "select", "button", "g", "g", "summary"]
+    hidden = (
+        "document.querySelector('.chart').data.filter(t => t.visible !== true).map(t => t.name)"
+    )
+    assert set(browser.execute_script(f"return {hidden}")) == {"H2"}
+
+
+def test_a_dark_page_prints_light_with_its_date_and_tags(cli, browser):
+    require("pdftotext")
+    cli("measure --device sim --duration 1 --tag serial=SN4711 --report -o unit")
+    dark = {"features": [{"name": "prefers-color-scheme", "value": "dark"}]}
+    browser.execute_cdp_cmd("Emulation.setEmulatedMedia", dark)
+    visit(browser, "unit/report.html")
+    colours = (
+        "[getComputedStyle(document.body).backgroundColor, "
+        "document.querySelector('.chart').layout.plot_bgcolor]"
+    )
+    assert [each.replace(" ", "") for each in browser.execute_script(f"return {colours}")] == [
+        "rgb(30,30,30)"
+    ] * 2
+    Path("page.pdf").write_bytes(base64.b64decode(browser.print_page()))
+    text = subprocess.check_output(["pdftotext", "page.pdf", "-"], text=True)
+    assert "SN4711" in text and re.search(r"Date: \d{4}-", text)
+    browser.execute_script("dispatchEvent(new Event('beforeprint'))")
+    until(browser, f"{colours}[1] == '#ffffff'")
+
+
+def test_a_limit_is_read_between_its_corners_and_smoothing_keeps_the_zoom(cli, woofer, browser):
+    Path("limits.toml").write_text("[response]\nupper_db = [[20, 0], [20000, -6]]\n")
+    cli("report woofer --limits limits.toml --plots magnitude -o report.html")
+    (chart,) = visit(browser, "report.html").values()
+    hz, values = reading(browser, chart, 30)
+    assert values["Limit"] == pytest.approx(-2 * np.log10(hz / 20), abs=0.02)
+    ActionChains(browser).click_and_hold().move_by_offset(0, 40).move_by_offset(
+        0, 40
+    ).release().pause(0.5).perform()
+    zoomed = browser.execute_script("return arguments[0].layout.yaxis.range", chart)
+    Select(browser.find_element("id", "smoothing")).select_by_visible_text("1 octave")
+    until(browser, "document.querySelector('figcaption').textContent.includes('octave')")
+    assert browser.execute_script("return arguments[0].layout.yaxis.range", chart) == zoomed
+    assert np.ptp(zoomed) < 25

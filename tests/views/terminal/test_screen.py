@@ -58,5 +58,5 @@ def test_a_take_shows_a_bar_and_meters_and_a_failed_one_no_curve(encoding):
 def test_a_pipe_gets_no_chart_and_no_escape_codes_even_from_a_name(cli, woofer):
     said = cli("analyze woofer -o 'a\x1b[31m[bold]b'")
     assert "\x1b" not in said.out and "\\x1b[31m[bold]b" in said.out
-    assert len(said.out.splitlines()) == 8 and said.err == ""
+    assert len(said.out.splitlines()) == 7 and said.err == ""
     assert cli("analyze woofer --quiet -o quiet").out == ""
