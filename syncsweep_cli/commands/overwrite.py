@@ -1,4 +1,4 @@
-"""The one rule for what a command may write, and the questions to ask before a sound."""
+"""The one rule for what a command may write."""
 
 import os
 from collections.abc import Iterable, Iterator
@@ -22,7 +22,7 @@ MADE_PATTERNS = (
 )
 # These options name what is written. A calibration may be extended in place, since it loses
 # nothing.
-NOT_INPUTS = ("output", "junit", "report_file", "extend", "plot")
+NOT_INPUTS = ("output", "junit", "report_file", "extend", "plot", "csv", "write_limits")
 
 
 def _paths(value: object) -> Iterator[Path]:

@@ -68,7 +68,9 @@ class Report:
         """What comes after the charts: the rest of the summary, and the further sections."""
         findings = self.summary.findings
         own = [Section("Findings", findings)] * (len(findings) > MAX_REMARKS)
-        own += [Section("Key figures", self.summary.details)] * (not self._has_short_table)
+        own += [
+            Section("Details" if self.summary.answer else "Key figures", self.summary.details)
+        ] * (not self._has_short_table)
         return [*own, *self.sections]
 
     def drawn(self, *, whole: bool) -> list[Chart]:

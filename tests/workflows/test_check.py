@@ -107,6 +107,7 @@ def test_a_tree_of_attempts_gives_the_yield_and_a_row_for_each_unit(cli, rng, go
     shutil.copytree("units/A/10", "golden")
     said = cli("check units --golden golden --tolerance 1 --csv units.csv", 1).out
     assert said.splitlines()[-1].endswith("33.3% of 3 units: 1 pass, 1 fail, 1 retest.")
+    cli("check units --golden golden --tolerance 1 --csv units.csv --force", 1)
     rows = list(csv.DictReader(Path("units.csv").read_text("utf-8").splitlines()))
     assert [each["verdict"] for each in rows] == ["pass", "fail", "retest"]
     assert (rows[0]["serial"], rows[0]["tag_unit"], rows[1]["failed"]) == ("'=1+1", "x", "response")

@@ -16,7 +16,7 @@ from syncsweep_cli.dsp.numerics.arrays import TINY, Array, Band, decibels, power
 from syncsweep_cli.dsp.numerics.curves import Curve, running_minimum
 from syncsweep_cli.dsp.numerics.fourier import POINTS_PER_OCTAVE
 from syncsweep_cli.dsp.records.deconvolved import Deconvolved
-from syncsweep_cli.dsp.response.orders import Order
+from syncsweep_cli.dsp.response.orders import Order, steady_band_hz
 from syncsweep_cli.dsp.separate import frequency_response
 from syncsweep_cli.dsp.stimulus.layout import Sweep
 
@@ -64,6 +64,12 @@ def edge_error(
     for end in (_start(sweep, clear), _stop(sweep, clear)):
         for order in filter(None, orders):
             variance[:, order.number - 1] += _in_window(end, sweep, order, order.number * hz, gain)
+    # The orders' sizes were read at the first steady row. Under that, a device that passes less
+    # also passes less of its distortion.
+    steady_hz = np.array(steady_band_hz(sweep)[0])
+    variance[:, 0] *= np.where(
+        hz < steady_hz, np.minimum(gain.power_at(hz) / gain.power_at(steady_hz), 1), 1
+    )
     # Within the fade-out H1 is divided by a weaker drive, and so is the linear part's click. That
     # of the fade-in is distortion alone, which fades faster than the drive does.
     weaker = (

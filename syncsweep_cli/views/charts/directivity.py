@@ -90,6 +90,8 @@ def _contours(
     by_hz = np.array([np.interp(columns, hz, each) for each in db])
     fine = np.array([np.interp(rows, angles, each) for each in by_hz.T]).T
     top_db = 3 * np.ceil(np.nanmax(db) / 3) if top_db is None else top_db
+    # The axis's own 0 dB belongs to the step under it.
+    top_db += 0.05
     ticks = {
         float(n): f"{n}{_DEGREES}" for n in range(-180, 181, 30) if angles[0] <= n <= angles[-1]
     }

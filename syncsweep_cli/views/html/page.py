@@ -13,7 +13,7 @@ from pathlib import Path
 from syncsweep_cli import __version__
 from syncsweep_cli.errors import FileError
 from syncsweep_cli.units import printable
-from syncsweep_cli.views.charts.catalogue import Panel
+from syncsweep_cli.views.charts.catalogue import Panel, is_crowd
 from syncsweep_cli.views.charts.chart import Chart
 from syncsweep_cli.views.charts.traces import MEAN_POINTS, PlotSettings
 from syncsweep_cli.views.html.figures import Json, figure_of
@@ -109,13 +109,17 @@ def plots_section(report: Report) -> tuple[str, str]:
     """
     panels, settings = report.panels, report.settings
     first = max((trace.n_averaged for panel in panels for trace in panel.traces), default=1)
-    for offered in (tuple(SMOOTHINGS), (1, MEAN_POINTS), (first,)):
+    offers = (tuple(SMOOTHINGS), (1, MEAN_POINTS), (first,))
+    for offered in (
+        offers[-1:] if any(is_crowd(each.traces, settings) for each in panels) else offers
+    ):
         titles, data = _described(panels, settings, report.charts, offered)
         if len(data) < MAX_DATA_BYTES:
             break
     n_shown = len(titles) - sum(each.is_folded for each in panels)
-    # The first chart has the whole width, and so has the second if that evens the rows out.
-    wide = [n == 0 or (n == 1 and n_shown % 2 == 0) for n in range(n_shown)]
+    # The first chart has the whole width, and so has the second if that evens the rows out, or all
+    # if they are few.
+    wide = [n == 0 or (n == 1 and n_shown % 2 == 0) or n_shown <= 3 for n in range(n_shown)]
     menus = _menu("smoothing", "Smoothing", {n: SMOOTHINGS[n] for n in offered}, first)
     menus += _menu("unit", "Distortion", {0: "Decibels", 1: "Percent"}, int(settings.percent))
     shown = (

@@ -156,7 +156,7 @@ def model_lines(model: Model) -> list[Line]:
     return lines
 
 
-def _inspection_lines(inspection: Inspection) -> list[Line]:
+def _inspection_lines(inspection: Inspection, is_brief: bool) -> list[Line]:
     worst = inspection.worst
     text = str(worst) if worst else f"{inspection.status}. {inspection.message}"
     lines = [
@@ -167,7 +167,7 @@ def _inspection_lines(inspection: Inspection) -> list[Line]:
     return lines + [
         Line(" ", str(each))
         for each in inspection.outcomes
-        if (each.orders or not each.passed) and each is not worst
+        if ((each.orders and not is_brief) or not each.passed) and each is not worst
     ]
 
 
@@ -189,7 +189,9 @@ def summary_of_check(inspections: Sequence[Inspection], simulated: bool = False)
     listed = (
         each for each in inspections if each.status != "pass" or len(inspections) <= MAX_LISTED
     )
-    units = [line for each in listed for line in _inspection_lines(each)]
+    units = [
+        line for each in listed for line in _inspection_lines(each, len(inspections) > MAX_LISTED)
+    ]
     notes = [
         Line("Note:", note) for note in dict.fromkeys(n for each in inspections for n in each.notes)
     ]
@@ -205,13 +207,15 @@ def summary_of_check(inspections: Sequence[Inspection], simulated: bool = False)
             status, f"The unit {words[verdicts[0]]}{simulated_note(simulated)}.", units + notes
         )
     counts = ", ".join(f"{verdicts.count(each)} {each}" for each in ("pass", "fail", "retest"))
-    text = f"{len(verdicts)} units{simulated_note(simulated)}: {counts}."
+    share = f"{yield_percent(inspections):.1f}% of {len(verdicts)} units"
     answer = [
         *_spread_table(inspections),
         *notes,
-        Line("Yield", f"{yield_percent(inspections):.1f}% of {len(verdicts)} units: {counts}."),
+        Line("Yield", f"{share}: {counts}."),
     ]
-    return Summary(status, text, answer, units)
+    return Summary(
+        status, f"{share}{simulated_note(simulated)} are within the limits.", answer, units
+    )
 
 
 def crosstalk_lines(results: Mapping[int, Result]) -> list[Line]:
@@ -263,7 +267,7 @@ def driver_lines(driver: "Driver") -> list[Line]:
     for key, (label, unit) in _PARAMETERS.items():
         if key in driver.values:
             spread = f"{driver.uncertainties[key]:.6f}".rstrip("0").rstrip(".")
-            lines.append(Line(label, f"{driver.values[key]:<#8.4g} +- {spread:<9} {unit}".rstrip()))
+            lines.append(Line(label, f"{driver.values[key]:#.4g} +- {spread} {unit}".rstrip()))
     lines.append(Line("Fit", f"within {driver.fit_error_percent:.2f}% rms"))
     if "mms_g" not in driver.values or "vas_l" not in driver.values:
         lines.append(Line(" ", "The full set needs --area, and --added-mass, --in-box or --mms."))
