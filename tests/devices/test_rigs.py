@@ -53,8 +53,8 @@ def test_devices_shows_each_card_once_with_options_that_work(cli, rig):
     ] == [1, 1, 0]
     (suggested,) = (line for line in lines if line.startswith("Try"))
     assert "Good" in cli(suggested.partition("syncsweep")[2]).out
-    assert len(cli("devices --all").out.splitlines()) == 15
-    assert len(cli("devices --json").json["devices"]) == 13
+    assert len(cli("devices --all").out.splitlines()) == 17
+    assert len(cli("devices --json").json["devices"]) == 15
 
 
 def test_every_channel_is_opened_and_only_one_sounds(cli, rig):
@@ -160,6 +160,7 @@ def test_windows_wildcards_and_quotes(monkeypatch):
         "why?",
     ]
     words = ["a b.wav", "R&D", "it's"]
+    monkeypatch.setattr(sys, "platform", "linux")
     assert shlex.split(command_text(words)) == words
     monkeypatch.setattr(sys, "platform", "win32")
     assert command_text(words) == '"a b.wav" "R&D" it\'s'
