@@ -13,8 +13,8 @@ from subprocess import list2cmdline
 from typing import IO, Literal
 
 from syncsweep_cli import bounds
+from syncsweep_cli.bounds import validate
 from syncsweep_cli.errors import UsageError
-from syncsweep_cli.validation import validate
 
 _QUANTITY = re.compile(
     r"([-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)\s*([A-Za-z%]*[23]?)"

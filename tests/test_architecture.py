@@ -20,7 +20,7 @@ def imports(path):
 # A part may import only those before it, in its own list.
 LAYERS = {
     "": (
-        "errors bounds validation units findings dsp analysis files devices views workflows api "
+        "errors bounds units findings dsp analysis files devices views workflows api "
         "commands __init__ __main__"
     ),
     "dsp": (

@@ -21,6 +21,7 @@ from syncsweep_cli.analysis.curves import (
     response_at,
     why_no_time_zero,
 )
+from syncsweep_cli.bounds import validated
 from syncsweep_cli.dsp.numerics.arrays import TINY, Array, Band, power
 from syncsweep_cli.dsp.numerics.curves import running_mean
 from syncsweep_cli.dsp.records.result import Channel, Result
@@ -28,7 +29,6 @@ from syncsweep_cli.dsp.response.metrics import THIRD_OCTAVE_POINTS
 from syncsweep_cli.dsp.separate import shift
 from syncsweep_cli.findings import Verdict
 from syncsweep_cli.units import hertz
-from syncsweep_cli.validation import validated
 
 SOUND_M_PER_MS = 0.343
 # Levels are set in this band, as receivers do. An output that does not cover it has its own.

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from syncsweep_cli.bounds import validated
 from syncsweep_cli.dsp.numerics.arrays import TINY, Array, Band, decibels, excerpt, power, quantile
 from syncsweep_cli.dsp.numerics.curves import Curve, power_smoothed, running_mean, smoothed
 from syncsweep_cli.dsp.numerics.fourier import (
@@ -33,7 +34,6 @@ from syncsweep_cli.dsp.separate import FALL_OF_TAIL, Window, shift, window_aroun
 from syncsweep_cli.dsp.stimulus.layout import Sweep
 from syncsweep_cli.errors import FileWarning, UsageError
 from syncsweep_cli.units import Cycles, Time
-from syncsweep_cli.validation import validated
 
 # An impulse response does not say which band was measured, and is read in this one.
 AUDIBLE_HZ, TOP_OF_RATE = (20.0, 20000.0), 0.46

@@ -6,6 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
+from syncsweep_cli.bounds import validated
 from syncsweep_cli.dsp.numerics.arrays import (
     TINY,
     Array,
@@ -18,7 +19,6 @@ from syncsweep_cli.dsp.numerics.arrays import (
 from syncsweep_cli.dsp.numerics.fourier import band_means, log_grid, transform_at
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import UsageError
-from syncsweep_cli.validation import validated
 
 # The response begins where it first comes within 20 dB of its peak, and this far above whatever
 # lay before it. A block of this length holds a whole period of hum.

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from syncsweep_cli.analysis.curves import levels_of, only
+from syncsweep_cli.bounds import validated
 from syncsweep_cli.dsp.numerics.arrays import Array
 from syncsweep_cli.dsp.numerics.fourier import log_grid
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.units import Plane
-from syncsweep_cli.validation import validated
 
 Place = tuple[Plane, float]
 PLANES: tuple[Plane, ...] = ("hor", "ver")

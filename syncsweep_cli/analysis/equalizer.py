@@ -18,13 +18,13 @@ from syncsweep_cli.analysis.biquads import (
     gain_db,
 )
 from syncsweep_cli.analysis.curves import above_noise, hearing, levels_of, only, playing_band
+from syncsweep_cli.bounds import validated
 from syncsweep_cli.dsp.numerics.arrays import TINY, Array, Band, decibels, power, runs
 from syncsweep_cli.dsp.numerics.curves import Curve, power_smoothed, running_minimum
 from syncsweep_cli.dsp.numerics.fourier import POINTS_PER_OCTAVE
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.units import hertz
-from syncsweep_cli.validation import validated
 
 TOP_OF_RATE = 0.45
 CAREFUL_BOOST_DB = 3.0

@@ -14,6 +14,7 @@ from syncsweep_cli.analysis.hammerstein import (
     render,
     sine_powers,
 )
+from syncsweep_cli.bounds import validated
 from syncsweep_cli.dsp.deconvolve import analytic_inverse
 from syncsweep_cli.dsp.numerics.arrays import TINY, Array, excerpt, power, ramp
 from syncsweep_cli.dsp.numerics.curves import running_mean
@@ -26,7 +27,6 @@ from syncsweep_cli.dsp.response.orders import corrections
 from syncsweep_cli.dsp.separate import SPLICE_FRACTION, gap_s
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.findings import finding
-from syncsweep_cli.validation import validated
 
 # An error under -50 dB is not heard beside the signal, and one within 6 dB of the noise is noise.
 GOOD_DB, OVER_NOISE_DB = -50.0, 6.0

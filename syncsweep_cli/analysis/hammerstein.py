@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from syncsweep_cli import bounds
+from syncsweep_cli.bounds import validated
 from syncsweep_cli.dsp.numerics.arrays import (
     TINY,
     Array,
@@ -24,7 +25,6 @@ from syncsweep_cli.dsp.records.take import Origin
 from syncsweep_cli.dsp.response.metrics import clear_of_noise
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.findings import Finding
-from syncsweep_cli.validation import validated
 
 # Powers cancel ever more with the order: past this, float32 filters keep too few digits.
 MAX_POWERS = 15

@@ -14,6 +14,7 @@ from syncsweep_cli.analysis.decay import (
     require_impulse_response,
     response_in,
 )
+from syncsweep_cli.bounds import validated
 from syncsweep_cli.dsp.numerics.arrays import (
     TINY,
     Array,
@@ -27,7 +28,6 @@ from syncsweep_cli.dsp.numerics.fourier import bins_hz, fast_size
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.units import Time
-from syncsweep_cli.validation import validated
 
 NOMINAL_HZ = (100, 125, 160, 200, 250, 315, 400, 500, 630, 800)
 # Each decay time's stretch of the curve, in dB. The noise must lie this far under its end.

@@ -8,11 +8,11 @@ import numpy as np
 
 from syncsweep_cli import bounds
 from syncsweep_cli.analysis.circuit import MAX_RE_SPREAD, Change, Circuit, fit_circuit, least_ohms
+from syncsweep_cli.bounds import validated
 from syncsweep_cli.dsp.numerics.arrays import Array
 from syncsweep_cli.dsp.records.calibration import Impedance
 from syncsweep_cli.errors import UntrustedError, UsageError
 from syncsweep_cli.findings import Finding, finding
-from syncsweep_cli.validation import validated
 
 # The best compression drivers reach this efficiency, and cones a tenth of it.
 MAX_EFFICIENCY_PERCENT = 25.0

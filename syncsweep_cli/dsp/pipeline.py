@@ -5,6 +5,7 @@ No stage calls a later one, or a check. What a check decides is handed on from h
 
 from dataclasses import replace
 
+from syncsweep_cli.bounds import validated
 from syncsweep_cli.dsp.checks.jig import check_gated, check_jig
 from syncsweep_cli.dsp.checks.loopback import check_loopback
 from syncsweep_cli.dsp.checks.recording import check_selection
@@ -33,7 +34,6 @@ from syncsweep_cli.dsp.timing.repeats import align_repeats
 from syncsweep_cli.dsp.timing.select import select_sweep
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.findings import Finding, resolve
-from syncsweep_cli.validation import validated
 
 
 @validated

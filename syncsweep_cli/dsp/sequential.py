@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 
+from syncsweep_cli.bounds import validated
 from syncsweep_cli.dsp.checks.timing import estimated_drift
 from syncsweep_cli.dsp.pipeline import deconvolve, separate
 from syncsweep_cli.dsp.records.deconvolved import Alignment, Deconvolved, DriftSource, Reference
@@ -13,7 +14,6 @@ from syncsweep_cli.dsp.timing.clock import MarkerTimes, disagree, time_markers
 from syncsweep_cli.dsp.timing.select import select_sweep
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.findings import Finding, finding, verdict_of
-from syncsweep_cli.validation import validated
 
 # Two loudspeakers' arrivals, as the search finds them, differ by less than this.
 APART_S = 0.3

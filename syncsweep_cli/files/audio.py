@@ -16,6 +16,7 @@ import numpy as np
 import soundfile
 
 from syncsweep_cli import bounds
+from syncsweep_cli.bounds import validated
 from syncsweep_cli.dsp.numerics.arrays import Array, peak_of, scipy_io
 from syncsweep_cli.dsp.records.take import Origin, Take
 from syncsweep_cli.errors import FileError, FileWarning, UsageError
@@ -23,7 +24,6 @@ from syncsweep_cli.files.atomic import replacing, write_bytes
 from syncsweep_cli.files.text import unreadable, what_it_is
 from syncsweep_cli.findings import finding
 from syncsweep_cli.units import command_text, is_terminal
-from syncsweep_cli.validation import validated
 
 # What recorders put in a header that they cannot go back to: near 2**31 or 2**32, or SoX's own.
 _PLACEHOLDERS = ((0x7F000000, 0x7F001000), (0x7FFF0000, 0x80010000), (0xFFFF0000, 0x100010000))

@@ -9,11 +9,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from syncsweep_cli.bounds import converted, type_hints, validated
 from syncsweep_cli.dsp.records.calibration import Calibration
 from syncsweep_cli.errors import FileError, SyncsweepError
 from syncsweep_cli.files.atomic import write_text
 from syncsweep_cli.files.text import read_text, unreadable
-from syncsweep_cli.validation import converted, type_hints, validated
 
 # One number for every stored format. Raise it with any change that older code would misread,
 # and convert older documents in `read_document`.

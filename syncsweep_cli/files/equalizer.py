@@ -7,9 +7,9 @@ from typing import Literal
 
 from syncsweep_cli.analysis.biquads import SHELF_Q, Filter, coefficients
 from syncsweep_cli.analysis.equalizer import Equalizer, Tuning
+from syncsweep_cli.bounds import validated
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.files.atomic import write_text
-from syncsweep_cli.validation import validated
 
 MINIDSP_BIQUADS = 10
 # The equalizer of each channel, counted from 1. That of channel 0 is for every channel.

@@ -14,6 +14,7 @@ from syncsweep_cli import bounds
 from syncsweep_cli.analysis.curves import power_mean
 from syncsweep_cli.analysis.directivity import Directivity
 from syncsweep_cli.analysis.room import FIGURES, STRAIGHTNESS, Position
+from syncsweep_cli.bounds import validated
 from syncsweep_cli.dsp.numerics.arrays import Array, decibels, excerpt, fade_ends, peak_of, scipy_io
 from syncsweep_cli.dsp.numerics.fourier import PASSBAND, resampled_filters
 from syncsweep_cli.dsp.records.result import Imported, Result
@@ -28,7 +29,6 @@ from syncsweep_cli.files.result import result_document
 from syncsweep_cli.files.tables import numbers_text, write_table
 from syncsweep_cli.findings import verdict_of
 from syncsweep_cli.units import Time, printable
-from syncsweep_cli.validation import validated
 
 # A convolver's response starts this long before it first comes within 30 dB of its peak,
 # which keeps the ringing that a band-limited pulse has ahead of it.

@@ -17,6 +17,7 @@ import numpy as np
 from syncsweep_cli import bounds
 from syncsweep_cli.analysis.curves import from_impedance, from_impulse, from_table
 from syncsweep_cli.analysis.directivity import Place
+from syncsweep_cli.bounds import validated
 from syncsweep_cli.dsp.numerics.arrays import Array, peak_of
 from syncsweep_cli.dsp.numerics.curves import Curve
 from syncsweep_cli.dsp.records.calibration import Impedance
@@ -31,7 +32,6 @@ from syncsweep_cli.files.tables import MAX_OHMS, read_numbers
 from syncsweep_cli.files.text import read_text, unreadable, what_it_is
 from syncsweep_cli.findings import Finding
 from syncsweep_cli.units import with_plain_minus
-from syncsweep_cli.validation import validated
 
 OHMS = Quantity("impedance curve", "ohms", ("ohm",), 1e-4, MAX_OHMS)
 # A resonance of this height swings the phase by ten degrees or more.

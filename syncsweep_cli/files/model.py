@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from syncsweep_cli.analysis.hammerstein import MAX_POWERS, Model
+from syncsweep_cli.bounds import validated
 from syncsweep_cli.errors import FileError
 from syncsweep_cli.files import documents
 from syncsweep_cli.files.atomic import recovered, replacing_together
 from syncsweep_cli.files.audio import read_take, write_audio
-from syncsweep_cli.validation import validated
 
 MODEL = "model.json"
 

@@ -5,6 +5,7 @@ import os
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from syncsweep_cli.bounds import validated
 from syncsweep_cli.dsp.numerics.arrays import Array, peak_of
 from syncsweep_cli.dsp.records.deconvolved import Alignment
 from syncsweep_cli.dsp.records.result import Result, Separation
@@ -22,7 +23,6 @@ from syncsweep_cli.files import documents
 from syncsweep_cli.files.atomic import link_or_copy, recovered
 from syncsweep_cli.files.audio import STANDARD_INPUT, read_take, write_audio
 from syncsweep_cli.findings import Finding, finding
-from syncsweep_cli.validation import validated
 
 # A stimulus this far from an exact sweep might be a recording of one.
 SUSPECT_MISFIT_DB = -70.0

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from syncsweep_cli import __version__, bounds
+from syncsweep_cli.bounds import validated
 from syncsweep_cli.dsp.numerics.arrays import peak_of
 from syncsweep_cli.dsp.records.deconvolved import Deconvolved
 from syncsweep_cli.dsp.records.result import ImpulseResponse, Result, Separation
@@ -31,7 +32,6 @@ from syncsweep_cli.files.tables import (
 )
 from syncsweep_cli.files.text import text_checksum, what_it_is
 from syncsweep_cli.findings import verdict_of
-from syncsweep_cli.validation import validated
 
 DECONVOLVED, BUZZ = "deconvolved.wav", "buzz.wav"
 

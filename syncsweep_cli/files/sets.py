@@ -14,6 +14,7 @@ from dataclasses import astuple, dataclass, fields, replace
 from pathlib import Path
 from typing import Any, Literal, get_args
 
+from syncsweep_cli.bounds import converted, type_hints
 from syncsweep_cli.errors import FileError, UsageError
 from syncsweep_cli.files import documents
 from syncsweep_cli.files.atomic import recovered
@@ -22,7 +23,6 @@ from syncsweep_cli.files.tables import table_text, write_table
 from syncsweep_cli.files.text import read_text
 from syncsweep_cli.findings import Verdict
 from syncsweep_cli.units import Plane
-from syncsweep_cli.validation import converted, type_hints
 
 SetKind = Literal["batch", "levels", "outputs", "angles"]
 SUMMARY = "summary.csv"

@@ -6,11 +6,11 @@ from pathlib import Path
 from syncsweep_cli.analysis.golden import Tolerances, golden_limits
 from syncsweep_cli.analysis.inspection import inspect
 from syncsweep_cli.analysis.limits import Inspection, Limits
+from syncsweep_cli.bounds import validated
 from syncsweep_cli.dsp.numerics.arrays import Band
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.files.limits import read_limits
-from syncsweep_cli.validation import validated
 
 
 def gather_limits(

@@ -10,6 +10,7 @@ from typing import Literal
 
 import numpy as np
 
+from syncsweep_cli.bounds import validated
 from syncsweep_cli.devices.portaudio import HostSettings
 from syncsweep_cli.devices.software import Function, function_device
 from syncsweep_cli.devices.stream import AudioInterface, Capture, Progress
@@ -34,7 +35,6 @@ from syncsweep_cli.files.recording import (
 )
 from syncsweep_cli.findings import KINDS, Finding
 from syncsweep_cli.units import Loopback
-from syncsweep_cli.validation import validated
 from syncsweep_cli.workflows.analyze import Contents, now, separate_and_write
 from syncsweep_cli.workflows.capture import Playback, capture
 from syncsweep_cli.workflows.plan import InterfaceChoice, Plan, Request, open_interface, plan_take

@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from syncsweep_cli.dsp.checks.aliasing import with_aliasing_named
 from syncsweep_cli.dsp.checks.gain import check_gain
-from syncsweep_cli.dsp.checks.interference import check_interference
+from syncsweep_cli.dsp.checks.interference import check_interference, with_aliasing_named
 from syncsweep_cli.dsp.checks.loopback import check_breaks
 from syncsweep_cli.dsp.checks.overload import check_clipping, check_overload
 from syncsweep_cli.dsp.checks.recording import (

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from syncsweep_cli import bounds
+from syncsweep_cli.bounds import validate
 from syncsweep_cli.dsp.numerics.arrays import TINY, Array, decibels, peak_of, power
 from syncsweep_cli.dsp.numerics.curves import Curve
 from syncsweep_cli.dsp.records.take import FULL_SCALE, ServerEnd, volume_changes
 from syncsweep_cli.errors import UntrustedError, UsageError
 from syncsweep_cli.findings import Finding, finding
 from syncsweep_cli.units import Sensitivity, Time, hertz
-from syncsweep_cli.validation import validate
 
 # A calibrator's tone is pure and steady: IEC 60942 allows 3% distortion and 0.15 dB of wander.
 MIN_PURITY, MAX_WANDER_DB = 0.98, 0.5

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from syncsweep_cli import bounds
+from syncsweep_cli.bounds import validate
 from syncsweep_cli.dsp.numerics.arrays import Array, Band
 from syncsweep_cli.dsp.numerics.curves import Curve
 from syncsweep_cli.dsp.records.calibration import Card, Jig
@@ -15,7 +16,6 @@ from syncsweep_cli.dsp.stimulus.layout import Sweep
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.findings import Finding
 from syncsweep_cli.units import Time
-from syncsweep_cli.validation import validate
 
 Reference = Literal["given", "loopback", "calibration", "marker", "peak"]
 DriftSource = Literal[

@@ -6,6 +6,7 @@ from typing import Literal, get_args
 import numpy as np
 
 from syncsweep_cli import bounds
+from syncsweep_cli.bounds import validate, validated
 from syncsweep_cli.dsp.numerics.arrays import Array, Band, decibels, power
 from syncsweep_cli.dsp.numerics.curves import Curve
 from syncsweep_cli.dsp.records.calibration import Impedance, Jig
@@ -16,7 +17,6 @@ from syncsweep_cli.dsp.stimulus.layout import Sweep
 from syncsweep_cli.errors import UntrustedError, UsageError
 from syncsweep_cli.findings import Finding, Verdict, verdict_of
 from syncsweep_cli.units import Cycles, Sensitivity, Time
-from syncsweep_cli.validation import validate, validated
 
 ThdReference = Literal["fundamental", "harmonic"]
 THD_REFERENCES: tuple[ThdReference, ...] = get_args(ThdReference)

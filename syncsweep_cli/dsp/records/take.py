@@ -8,13 +8,13 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from syncsweep_cli import bounds
+from syncsweep_cli.bounds import validate
 from syncsweep_cli.dsp.numerics.arrays import Array, Band, peak_of, power, real_array, runs
 from syncsweep_cli.dsp.numerics.fourier import band_means, fast_size, log_grid
 from syncsweep_cli.dsp.stimulus.layout import Stimulus, Sweep
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.findings import Finding, finding
 from syncsweep_cli.units import hertz
-from syncsweep_cli.validation import validate
 
 Direction = Literal["input", "output"]
 # A volume that has moved by less than this changes no level that is printed.

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from syncsweep_cli.bounds import validated
 from syncsweep_cli.dsp.numerics.arrays import TINY, Array, power, runs
 from syncsweep_cli.dsp.numerics.curves import running_mean
 from syncsweep_cli.dsp.records.calibration import Impedance, Jig
 from syncsweep_cli.dsp.records.result import Result
 from syncsweep_cli.errors import UsageError
-from syncsweep_cli.validation import validated
 
 # A vented box's upper peak lies under this. A higher one is a crossover's.
 MAX_VENTED_HZ = 250.0

@@ -4,10 +4,10 @@ from typing import Literal, get_args
 
 import numpy as np
 
+from syncsweep_cli.bounds import validated
 from syncsweep_cli.dsp.numerics.arrays import Array, Band, excerpt, power, signal
 from syncsweep_cli.dsp.numerics.fourier import band_means, bins_hz, fast_size, log_grid
 from syncsweep_cli.dsp.records.result import Result
-from syncsweep_cli.validation import validated
 
 PhaseKind = Literal["wrapped", "unwrapped", "minimum", "excess"]
 KINDS: tuple[PhaseKind, ...] = get_args(PhaseKind)

@@ -9,13 +9,13 @@ from typing import Any, Literal
 import numpy as np
 
 from syncsweep_cli import bounds
+from syncsweep_cli.bounds import validate, validated
 from syncsweep_cli.dsp.deconvolve import Inverse, design_division, design_inverse
 from syncsweep_cli.dsp.generate import SweptSine, swept_sine, synchronized_l_s
 from syncsweep_cli.dsp.numerics.arrays import Array
 from syncsweep_cli.dsp.separate import advance_s
 from syncsweep_cli.errors import UsageError
 from syncsweep_cli.findings import Finding
-from syncsweep_cli.validation import validate, validated
 
 # Under a third of an octave, the orders lie many sweep lengths apart and nothing is gained.
 MIN_SPAN = 1.25
