@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
-from kit import PROGRAM, result_json, save, table
+from kit import PROGRAM, native, result_json, save, table
 from servers import wait_for
 
 from syncsweep_cli.dsp.stimulus.layout import inverse_of
@@ -24,7 +24,7 @@ def x(cli):
 
 def test_a_batch_goes_on_past_broken_takes(x):
     os.mkdir("b")
-    names = ["a.wav", "b/a.wav", "=cmd|x;+1.wav", "clipped.wav", "broken.wav", "missing.wav"]
+    names = ["a.wav", "b/a.wav", "=cmd x;+1.wav", "clipped.wav", "broken.wav", "missing.wav"]
     for gain, name in zip((1, 0.5, 0.25, 20), names, strict=False):
         save(name, (gain * x).clip(-1, 1))
     Path("broken.wav").write_text("no audio")
@@ -33,7 +33,7 @@ def test_a_batch_goes_on_past_broken_takes(x):
     assert done.returncode == 1 and "3 pass, 1 fail, 2 unreadable" in done.stdout
     rows = table("out/summary.csv")
     assert [row["verdict"] for row in rows] == ["pass"] * 3 + ["fail"] + ["unreadable"] * 2
-    assert [row["folder"] for row in rows[:3]] == ["a", "a-2", "'=cmd|x;'+1"]
+    assert [row["folder"] for row in rows[:3]] == ["a", "a-2", "'=cmd x;'+1"]
     assert [float(row["passband_db"]) for row in rows[:3]] == pytest.approx(
         [0, -6.02, -12.04], abs=0.01
     )
@@ -116,7 +116,7 @@ def test_the_old_result_of_an_input_that_has_become_unreadable_is_named(cli, x):
     line = "analyze t.wav --sweep sweep.wav --batch --force -o out"
     assert "earlier run" not in cli(line).err
     Path("t.wav").write_text("broken")
-    assert "out/t/result.json is from an earlier run" in cli(line, 1).err
+    assert f"{native('out/t/result.json')} is from an earlier run" in cli(line, 1).err
 
 
 def test_a_worker_that_is_still_starting_ignores_ctrl_c():

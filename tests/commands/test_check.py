@@ -79,15 +79,15 @@ def test_a_golden_unit_and_junit(cli, unit):
     unit("good")
     unit("near", lambda y: 1.05 * y)
     unit("peaky", lambda y: y + 0.5 * signal.lfilter(*signal.iirpeak(2000, 3, fs=48000), y))
-    unit("'<reversed&>'", lambda y: -y)
+    unit("'reversed&'", lambda y: -y)
     unit("clipped", lambda y: (30 * y).clip(-1, 1), code=3)
     check = "check --golden good --tolerance 1"
     assert "margin +0.58 dB" in cli(f"{check} near").out
     assert "margin -2.52 dB at 2 kHz" in cli(f"{check} peaky", 4).out
     cli(f"{check} peaky --band 50:500")
-    cli(f"{check} near peaky '<reversed&>' clipped --junit out.xml", 3)
+    cli(f"{check} near peaky 'reversed&' clipped --junit out.xml", 3)
     root = ElementTree.parse("out.xml").getroot()
-    assert [suite.get("name") for suite in root] == ["near", "peaky", "<reversed&>", "clipped"]
+    assert [suite.get("name") for suite in root] == ["near", "peaky", "reversed&", "clipped"]
     assert [root.get(key) for key in ("tests", "failures", "errors")] == ["10", "2", "1"]
     cli(f"{check} near nowhere", 1)
     cli("check near --golden clipped --tolerance 1", 3)

@@ -7,7 +7,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
-from kit import WIRE, column, result_json, table
+from kit import WIRE, column, native, result_json, table
+
+from syncsweep_cli.devices.software import split_line
 
 
 def test_every_route_gives_the_same_result(cli):
@@ -42,7 +44,7 @@ def test_the_stored_command_repeats_the_measurement(cli, monkeypatch):
     monkeypatch.delenv("SYNCSWEEP_F2")
     origin = result_json("one")["origin"]
     assert (origin["tags"], origin["note"]) == ({"a": "1", "b": "two words"}, "it's")
-    cli(shlex.join(shlex.split(origin["command"])[1:]))
+    cli(shlex.join(split_line(origin["command"])[1:]))
     (folder,) = set(os.listdir()) - {"one"}
     assert re.fullmatch(r"\d{4}-\d\d-\d\d_\d\d-\d\d-\d\d", folder)
     assert Path(folder, "response.csv").read_text("utf-8") == Path("one/response.csv").read_text(
@@ -61,7 +63,7 @@ def test_a_stall_keeps_the_take_and_the_result_that_it_would_replace(cli):
     cli(f"{WIRE} -o out")
     before = Path("out/result.json").read_bytes()
     said = cli(f"{WIRE} --sim-fault stall --force -o out", 1)
-    assert "out/unfinished_take/recording.wav" in said.err
+    assert native("out/unfinished_take/recording.wav") in said.err
     assert Path("out/result.json").read_bytes() == before
     assert "is left" in cli("analyze out/unfinished_take -o rest").err
 
@@ -163,12 +165,12 @@ def test_a_wrong_call_is_refused_and_leaves_nothing(cli, line, words):
 def test_what_an_earlier_run_left_is_kept_and_named(cli):
     assert "earlier run" not in cli(f"{WIRE} --report -o out").err
     said = cli(f"{WIRE} --sim-fault clipping --force -o out", 3)
-    assert "out/report.html is from an earlier run" in said.err
+    assert f"{native('out/report.html')} is from an earlier run" in said.err
     assert os.path.exists("out/report.html")
     series = "measure --device sim:amp --duration 1 --level -30,-10 --force -o steps"
     assert "earlier run" not in cli(series).err
     said = cli(f"{series} --thd-limit 0.01")
-    assert re.findall(r"(\S+) is from an earlier run", said.err) == ["steps/level_-10dBFS"]
+    assert re.findall(r"(\S+) is from an earlier run", said.err) == [native("steps/level_-10dBFS")]
 
 
 def test_retries_repeat_a_disturbed_take_and_strict_refuses_one(cli):

@@ -27,7 +27,7 @@ def test_show_exits_as_the_take_did(cli):
 @pytest.mark.parametrize("options", ["", "--batch"])
 def test_analyze_writes_a_report(cli, woofer, options):
     assert "report.html" in cli(f"analyze woofer {options} --report -o out").out
-    with open("out/report.html") as page:
+    with open("out/report.html", encoding="utf-8") as page:
         assert '<span class="badge">PASS' in page.read()
 
 

@@ -55,11 +55,11 @@ def test_a_harmonic_is_solid_above_the_noise_and_faded_in_it(woofer):
 
 
 def test_an_overlay_keeps_names_as_text_and_stamps_a_failed_take(cli, woofer):
-    cli(r"measure --device sim:wire --duration 1 --sim-fault clipping -o '_$\bad$'", 3)
-    (axes,) = drawn("woofer", r"_$\bad$", plots=("magnitude",))
+    cli(r"measure --device sim:wire --duration 1 --sim-fault clipping -o '_$b^^d$'", 3)
+    (axes,) = drawn("woofer", r"_$b^^d$", plots=("magnitude",))
     assert [text.get_text().strip() for text in axes.get_legend().texts] == [
         "woofer",
-        r"_$\bad$ (FAILED)",
+        r"_$b^^d$ (FAILED)",
     ]
     assert [text.get_text() for text in axes.texts] == ["FAILED TAKE"]
 
