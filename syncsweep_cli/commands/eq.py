@@ -52,7 +52,7 @@ class EqOptions(WritingOptions):
         "--format",
         "NAME",
         Choice[Program](*get_args(Program)),
-        "The program that will run it; by default Equalizer APO",
+        "The program that will run it, where apo is Equalizer APO",
         default="apo",
         general=False,
     )
