@@ -89,7 +89,7 @@ def test_every_help_page_has_an_example_that_runs(cli, readers_files, woofer):
     for command in sorted(commands(), key=lambda each: each.name not in order):
         examples = re.findall(r"^ *(syncsweep .*)", command.help, re.MULTILINE)
         assert examples and "json" in command.options and len(command.first) <= 6
-        for line in examples:
+        for line in (each for each in examples if "sox " not in each or shutil.which("sox")):
             line = line.replace("takes/*.wav", "take.wav sweep.wav --jobs 1")
             run_example(cli, line + " --force" * ("force" in command.options))
     assert Path("through-amp.wav").exists()

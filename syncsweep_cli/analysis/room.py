@@ -47,11 +47,13 @@ MAX_CURVATURE, MAX_NONLINEARITY, CHANCE_CURVATURE, CHANCE_NONLINEARITY = 10, 10,
 EDGE_SLACK = 1.15
 # An early decay that is quicker than this, against the later one, is the direct sound alone.
 MIN_EARLY_FRACTION = 0.1
-# A band is empty if less than this share of what its filter passes lies within its edges.
-MIN_OWN_SHARE = 0.5
-# Another program's response does not say what was swept. The ends of a sweep leave this much, as
-# power density against the strongest band, where nothing was.
-UNSWEPT = 1e-4
+# A band on a steep slope has much of its sound just outside its edge. One with under this share
+# inside holds only its filter's leakage.
+MIN_OWN_SHARE = 0.1
+# Another program's response does not say what was swept. Where nothing was, the ends of the sweep
+# and of its inverse each leak about -40 dB, and so leave under this share of the strongest band's
+# density. A loudspeaker's own roll-off can be real down to there.
+UNSWEPT = 1e-7
 # Splitting the response spreads strong neighbours into the band. Past this factor of its energy,
 # which is a just noticeable difference in clarity, the parts are no longer the band's own.
 MAX_SPLATTER = 10 ** (1 / 10)

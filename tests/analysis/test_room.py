@@ -234,3 +234,10 @@ def test_no_clarity_is_impossible(seed):
     given = [each for each in bands if each.c80_db is not None]
     assert {each.band_hz for each in given} >= {125, 1000, 2000, 4000}
     assert all(each.c80_db >= each.c50_db and each.ts_ms >= 50 * (1 - each.d50) for each in given)
+
+
+def test_a_band_on_a_loudspeaker_s_slope_keeps_its_figures(rng):
+    dull = butter(butter(plain_room(rng), 4, 1000, "highpass"), 6, 3500, "lowpass")
+    bands = {each.band_hz: each for each in ss.room_parameters(hiss(rng, dull, 1e-10), RATE)}
+    for hz in (500, 8000):
+        assert bands[hz].t20_s == pytest.approx(bands[2000].t20_s, rel=0.15)

@@ -80,7 +80,7 @@ def simulated_note(simulated: bool) -> str:
 def percent(value: float, *, at_most: bool = False) -> str:
     """Two or three digits, never with an exponent."""
     if at_most:
-        return f"<{percent(value)}"
+        return f"<{percent(max(value, 1e-8))}"
     if value >= 99.5:
         return f"{value:.0f}%"
     return f"{float(f'{value:.2g}'):.8f}".rstrip("0").rstrip(".") + "%"
