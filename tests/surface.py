@@ -22,8 +22,7 @@ def of_command(path, command):
 
 
 def parameters(function):
-    """Each by its name; with its place, if it can be given by that; and with =, if it is optional.
-    """
+    """Each by its name, with its place if it can be given by that, and with = if it is optional."""
     for place, each in enumerate(inspect.signature(function).parameters.values()):
         yield each.name + "=" * (each.default is not each.empty)
         if each.kind is not each.KEYWORD_ONLY:

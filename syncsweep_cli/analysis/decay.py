@@ -174,8 +174,7 @@ def _n_before_fade(energy: Array, rate_hz: float, width_hz: float) -> int:
 
 
 def _n_before_other_sound(energy: Array, rate_hz: float, width_hz: float) -> int:
-    """How many samples come before a late sound, such as a thud that was deconvolved with the rest.
-    """
+    """How many samples come before a late sound, such as a thud deconvolved with the rest."""
     block = round(rate_hz * max(0.1, 8 / width_hz))
     means = energy[: len(energy) // block * block].reshape(-1, block).mean(axis=1)
     quietest = np.minimum.accumulate(np.maximum(means, MAX_RANGE * means.max(initial=0)))

@@ -1,5 +1,4 @@
-"""Decides what an equalizer is to correct, for one curve or a whole system, and what it achieves.
-"""
+"""Decides what an equalizer is to correct, for a curve or a system, and what it achieves."""
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence

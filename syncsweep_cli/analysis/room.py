@@ -223,8 +223,7 @@ class _Filter:
 
 
 def _empty_bands(samples: Array, filters: dict[float, _Filter], least: float) -> set[float]:
-    """The bands that hold only their filter's leakage, or under `least` of the strongest's density.
-    """
+    """The bands that hold only their filter's leakage, or under `least` of the highest density."""
     spectrum = power(np.fft.rfft(samples, size := fast_size(2 * len(samples))))
     densities, empty = {}, set()
     for band_hz, each in filters.items():

@@ -99,8 +99,7 @@ class Output:
         self.stderr.show(line._replace(text=with_flags(line.text)) for line in shown)
 
     def tell(self, summary: "Summary", last: str = "") -> None:
-        """Show a summary. With a `last` sentence, such as where it is saved, the verdict ends it.
-        """
+        """Show a summary. Given a `last` sentence, such as where it is, the verdict ends it."""
         self.say([*summary.details, *summary.answer])
         self.warn(summary.findings)
         self.note(*summary.notes)

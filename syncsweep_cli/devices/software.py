@@ -126,8 +126,7 @@ if sys.platform == "win32":
 
     @contextmanager
     def _started(words: Sequence[str], **streams: Any) -> Iterator["subprocess.Popen[bytes]"]:
-        """A program that is ended with all its children, since it starts within a job of its own.
-        """
+        """A program that is ended with all its children, since it starts in a job of its own."""
         kernel = ctypes.WinDLL("kernel32")
         kernel.CreateJobObjectW.restype = kernel.OpenProcess.restype = ctypes.c_void_p
         # Windows itself looks only for an .exe, and not for a script.

@@ -195,8 +195,7 @@ def _timing_findings(
 
 
 def _with_crosstalk_allowed(found: dict[int, Deconvolved]) -> dict[int, Deconvolved]:
-    """An input that has heard one output works, so it may miss another that reaches its own input.
-    """
+    """An input that has heard one output works, so it may miss one that reaches another input."""
     working = {
         source.channel for each in found.values() for source in each.inputs if source.band_hz
     }

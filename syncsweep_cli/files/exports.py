@@ -1,5 +1,4 @@
-"""What is written for other tools: a result in their formats, and tables of rooms and directivity.
-"""
+"""Files for other tools: a result in their formats, and tables of rooms and directivity."""
 
 import io
 import math

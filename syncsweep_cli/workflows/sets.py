@@ -105,8 +105,7 @@ class SetRun:
         write_set(self.place, manifest, [row for name in names for row in self._rows[name]])
 
     def finish(self, obsolete: Sequence[Path] = ()) -> None:
-        """Save the set. One that was made aside replaces the `obsolete` files, whole or not at all.
-        """
+        """Save the set. One made aside replaces the `obsolete` files, whole or not at all."""
         self.save()
         if self.place != self.top:
             with replacing_together(self.top, MANIFEST, [*obsolete, *self._replaced]) as staged:

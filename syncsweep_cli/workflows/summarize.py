@@ -68,8 +68,7 @@ def _outputs(
 
 
 def steps_in(top: Path, results: Sequence[Result]) -> list[Step]:
-    """The steps of a series' results, from the quietest up. Its load is stored only in the powers.
-    """
+    """The steps of a series' results, from the quietest up. Only the powers store its load."""
     stored = (each for each in stored_rows(top, Step) if each.volts_rms and each.watts)
     load_ohm = next(((each.volts_rms or 0) ** 2 / (each.watts or 1) for each in stored), None)
     load_ohm = load_ohm and float(f"{load_ohm:.5g}")

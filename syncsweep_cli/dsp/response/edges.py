@@ -141,8 +141,7 @@ def _click(end: _End, sweep: Sweep, hz: Array, gain: Curve) -> Array:
 
 
 def _in_window(end: _End, sweep: Sweep, order: Order, hz: Array, gain: Curve) -> Array:
-    """The power that one end's clicks put into an order's response at the output frequencies `hz`.
-    """
+    """The power that one end's clicks put into an order's response at output frequencies `hz`."""
     window, arrival_s = order.windowed.window, order.windowed.arrival_s
     corners_s = np.array(astuple(window)) - arrival_s
     # At the output frequency f, a click lies where the sweep would have had to pass f.

@@ -250,8 +250,7 @@ def _read_thdn(
     *,
     may_decay: bool = True,
 ) -> Array:
-    """The power of all but the fundamental over the fundamental's, or NaN where a decay hides it.
-    """
+    """The power of all but the fundamental, relative to it, or NaN where a decay hides it."""
     samples, octaves, (low_hz, high_hz) = dechirped.samples(), dechirped.octaves, AUDIO_BAND_HZ
     band = _slope(dechirped.hz, low_hz - AUDIO_EDGE_HZ, low_hz + AUDIO_EDGE_HZ)
     band *= _slope(dechirped.hz, high_hz + AUDIO_EDGE_HZ, high_hz - AUDIO_EDGE_HZ)

@@ -1,5 +1,4 @@
-"""What is played: the sweep among its silences, markers and cross-check, and the outputs for each.
-"""
+"""What is played: the sweep among its silences, markers and cross-check, and on which outputs."""
 
 import math
 from dataclasses import asdict, dataclass, field, replace

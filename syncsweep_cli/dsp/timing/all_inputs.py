@@ -116,8 +116,7 @@ class DeconvolvedInputs(NamedTuple):
 
 
 def _decay_s(response: ChannelResponse, rank: int) -> float:
-    """The window that holds H1 until it meets the noise, in the band that is the `rank`-th slowest.
-    """
+    """The window that holds H1 until it meets the noise, in the `rank`-th slowest band."""
     if response.residual is None:
         return 0.0
     levels, envelope = response.residual.levels, response.residual.linear

@@ -233,8 +233,7 @@ def within(axis: Axis, limits: Band) -> Axis:
 
 
 def as_range(chart: Chart, labels: Sequence[str], named: Sequence[str]) -> Chart:
-    """The chart with the lowest, the median and the highest of many curves, and the `named` ones.
-    """
+    """The chart with the lowest, median and highest of many curves, and the `named` ones."""
     members = set(labels)
     crowd = [each for each in chart.series if each.pen.label in members]
     if not crowd:

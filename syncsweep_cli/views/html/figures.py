@@ -43,8 +43,7 @@ def _see_through(colour: str, opacity: float) -> str:
 
 
 def _at_every_row(mask: Series, chart: Chart) -> Series:
-    """A mask with a point at each of the curves' frequencies, since the cursor reads only points.
-    """
+    """A mask with a point at each of the curves' frequencies, as the cursor reads only points."""
     rows = max((each.x for each in chart.series), key=len)
     x = np.union1d(mask.x, rows[(rows > mask.x[0]) & (rows < mask.x[-1])])
     y = np.interp(np.log(x), np.log(mask.x), np.log(mask.y) if chart.y.is_log else mask.y)

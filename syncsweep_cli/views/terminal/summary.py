@@ -1,5 +1,4 @@
-"""An outcome in words, and that of one take. The text is ASCII, so that any code page can show it.
-"""
+"""An outcome in words, and that of one take. The text is ASCII, which any code page can show."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
