@@ -43,7 +43,8 @@ class Desktop:
         """A card whose outputs are wired to its inputs. The first is the default."""
         self.positions[name] = positions.split()
         command = ["pw-loopback", "--channels", str(len(self.positions[name]))]
-        command += ["--channel-map", json.dumps(self.positions[name])]
+        # PipeWire 0.3.65 lists --channel-map in its help, but takes only the short form.
+        command += ["-m", json.dumps(self.positions[name])]
         for flag, kind, side in (("capture", "Sink", "output"), ("playback", "Source", "input")):
             props = {
                 "media.class": f"Audio/{kind}",
