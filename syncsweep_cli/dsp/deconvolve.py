@@ -45,8 +45,8 @@ class Inverse(NamedTuple):
     played: Array
 
     def gain(self, sweep: SweptSine) -> Curve:
-        """The magnitude of `linear` over the sweep's band."""
-        hz = log_grid(sweep.f1_hz, min(sweep.f2_hz, self.rate_hz / 2))
+        """The magnitude of `linear` over the sweep's band, and the four octaves below it."""
+        hz = log_grid(sweep.f1_hz / 16, min(sweep.f2_hz, self.rate_hz / 2))
         gain = band_means(power(self.linear), self.rate_hz / self.size, hz / 1.002, hz * 1.002)
         return Curve(hz, np.round(10 * np.log10(gain.astype(float) + TINY), 2))
 

@@ -25,6 +25,8 @@ SILENCE_PARTS = 4
 BLOCK_SAMPLES = 24
 # A silence that is this much louder than the take's quiet level was no silence.
 MAX_SILENCE_OVER_TAKE = 3.0
+# Below f1, the linear response is kept where it stands this far (as power) above the noise.
+MIN_SNR_BELOW_BAND = 100.0
 
 
 def noise_density(
@@ -72,6 +74,11 @@ def _broad_and_lines(silence: Array, rate_hz: float, grid: Array) -> tuple[Array
 
     broad, narrow = averaged(BROAD_RATIO, BROAD_BINS), averaged(NARROW_RATIO, NARROW_BINS)
     return broad, np.where(narrow > TONE_OVER_BROAD * broad, narrow, np.nan)
+
+
+def trust_below_band(level: float, density: Array, rate_hz: float) -> Array:
+    """Wiener's weights for a response of the power `level`, in a second of deconvolved noise."""
+    return np.asarray(level / (level + MIN_SNR_BELOW_BAND * density * rate_hz + TINY))
 
 
 class IdleSpectrum(NamedTuple):

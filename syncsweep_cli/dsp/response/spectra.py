@@ -8,14 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from syncsweep_cli.dsp.deconvolve import EDGE_WIDTH, analytic_gain, top_edge
-from syncsweep_cli.dsp.numerics.arrays import TINY, Array, Band, power
+from syncsweep_cli.dsp.deconvolve import EDGE_WIDTH, analytic_gain, bottom_edge_hz, top_edge
+from syncsweep_cli.dsp.noise.floor import trust_below_band
+from syncsweep_cli.dsp.numerics.arrays import TINY, Array, Band, power, ramp
 from syncsweep_cli.dsp.numerics.curves import running_mean, running_minimum, smoothed
 from syncsweep_cli.dsp.numerics.fourier import bins_hz, fast_size
 from syncsweep_cli.dsp.records.deconvolved import Deconvolved, ExcessNoise, Input
 from syncsweep_cli.dsp.records.result import Response, Separation
 from syncsweep_cli.dsp.response.adaptive import BLENDED_POINTS, NARROW, select_windows
-from syncsweep_cli.dsp.response.edges import edge_error, without_edge_ringing
+from syncsweep_cli.dsp.response.edges import EDGE_POINTS, edge_error, without_edge_ringing
 from syncsweep_cli.dsp.response.orders import Order
 from syncsweep_cli.dsp.separate import (
     FALL_OF_TAIL,
@@ -183,6 +184,8 @@ def response_of(
             length_s = np.minimum(length_s, settings.window.count / out_hz)
         if source.noise is not None:
             density = partial(_noise_density, deconvolved, source, order, settings.taper)
+            if order.number == 1 and isinstance(settings.window, Time):
+                density = partial(_density_under_gate, deconvolved, source, density, found)
             floor = noise_floor(order.windowed, density, out_hz, spectrum, settings)
             if order.number == 1 and deconvolved.usual_tail_s and settings.window in (None, "full"):
                 spectrum, floor, share = _long_where_needed(
@@ -270,10 +273,32 @@ def _noise_density(
         advance_s = deconvolved.sweep.advance_s(order.number)
         density += excess_density(order.windowed, source.excess, advance_s, hz + TINY, taper)
     if order.number == 1:
-        density *= deconvolved.linear_gain.power_at(hz)
+        density *= deconvolved.linear_gain.power_at(np.maximum(hz, deconvolved.sweep.f1_hz))
     else:
         density *= analytic_gain(deconvolved.sweep, hz, deconvolved.clock_hz) ** 2
     return density
+
+
+def _density_under_gate(
+    deconvolved: Deconvolved,
+    source: Input,
+    in_band: Callable[[Array], Array],
+    h: Array,
+    hz: Array,
+) -> Array:
+    """H1's noise, and the error below the sweep's band, which a short gate spreads into the band.
+
+    That error is the rumble that was let through, and the response that was held back with the
+    rest of it. The response there is taken to be as strong as at the foot of `h`.
+    """
+    assert source.noise is not None
+    f1_hz, clock_hz = deconvolved.sweep.f1_hz, deconvolved.clock_hz
+    rumble = source.noise.power_at(hz) * deconvolved.linear_gain.power_at(hz)
+    trust = trust_below_band(power(h).max(), rumble, clock_hz)
+    doubt = (1 - trust) * ramp(hz, f1_hz, bottom_edge_hz(deconvolved.sweep, f1_hz))
+    # Unlike noise, what is held back adds up in phase over its 2 f1 of bandwidth.
+    held_back = power(h[:EDGE_POINTS]).max() * 2 * f1_hz / clock_hz
+    return np.where(hz < f1_hz, rumble * (1 - doubt) ** 2 + held_back * doubt**2, in_band(hz))
 
 
 def _adapted(

@@ -22,7 +22,7 @@ from syncsweep_cli.dsp.numerics.arrays import (
 from syncsweep_cli.dsp.numerics.curves import Curve
 from syncsweep_cli.dsp.numerics.fourier import band_means, bins_hz, fast_size
 from syncsweep_cli.dsp.separate import FRACTION_BEFORE
-from syncsweep_cli.dsp.stimulus.layout import Stimulus
+from syncsweep_cli.dsp.stimulus.layout import Stimulus, Sweep
 from syncsweep_cli.dsp.timing.one_input import ChannelResponse
 
 # A curve that is 1 dB off misleads. Bands do not line up with a fault, which costs a quarter.
@@ -126,16 +126,15 @@ def window_for(stimulus: Stimulus, clock_hz: float, band_hz: Band) -> Window:
 
 
 def estimate_of(
-    response: ChannelResponse, onset: float, window: Window, gain: Curve, l_s: float
+    response: ChannelResponse, onset: float, window: Window, gain: Curve, sweep: Sweep
 ) -> Estimate:
     """A deconvolved input's estimate, from the recording's frame `onset`.
 
-    `gain` is the inverse filter's magnitude, and `l_s` the sweep's L.
+    `gain` is the inverse filter's magnitude. Its rise below f1 lets no rumble through.
     """
     length = len(window.weights)
-    margin = max(
-        min(round(FRACTION_BEFORE * l_s * math.log(2) * window.clock_hz) - window.before, length), 0
-    )
+    free = round(FRACTION_BEFORE * sweep.advance_s(2) * window.clock_hz)
+    margin = max(min(free - window.before, length), 0)
     at = onset - response.first - window.before - margin
     part = fade_ends(excerpt(response.samples, math.floor(at), margin + 2 * length), margin, length)
     size = fast_size(len(part))
@@ -144,7 +143,8 @@ def estimate_of(
         np.fft.rfft(part, size) * window.passband(hz) * phasor(hz / window.clock_hz * (at % 1))
     )
     samples = np.fft.irfft(spectrum, size)[margin : margin + length] * window.weights
-    return Estimate(samples, noise_of(response.noise, gain.power_at(window.hz), window))
+    in_band = gain.power_at(np.maximum(window.hz, sweep.f1_hz))
+    return Estimate(samples, noise_of(response.noise, in_band, window))
 
 
 def noise_of(noise: Curve | None, gain: Array, window: Window) -> Array:

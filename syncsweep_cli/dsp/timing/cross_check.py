@@ -87,7 +87,7 @@ def _read(inputs: DeconvolvedInputs, channel: int, sweep: Sweep) -> CrossCheck |
         return None
     window = window_for(stimulus, clock_hz, band_hz)
     main = estimate_of(
-        response, response.peak.onset, window, inverse.gain(stimulus.sweep), stimulus.sweep.l_s
+        response, response.peak.onset, window, inverse.gain(stimulus.sweep), stimulus.sweep
     )
     short = _deconvolved(inputs.take.input(channel), start, sweep, window)
     # The steady noise is stated after the repeats' averaging, and the short sweep has none.

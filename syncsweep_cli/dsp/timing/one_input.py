@@ -7,7 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from syncsweep_cli.dsp.deconvolve import Inverse, bottom_edge_hz, impulse_response, less_linear
-from syncsweep_cli.dsp.noise.floor import noise_density, steady_noise, with_hum_lines
+from syncsweep_cli.dsp.noise.floor import (
+    noise_density,
+    steady_noise,
+    trust_below_band,
+    with_hum_lines,
+)
 from syncsweep_cli.dsp.noise.residual import Residual, measure_residual
 from syncsweep_cli.dsp.noise.spectrogram import (
     CircularBands,
@@ -32,9 +37,7 @@ from syncsweep_cli.dsp.stimulus.layout import Stimulus, Sweep, inverse_of
 from syncsweep_cli.dsp.timing.locate import Detection
 from syncsweep_cli.dsp.timing.span import MARGIN_S, AnalysisSpan, dc_offset, silences, spectrum_of
 
-# Below f1, the linear response is kept where it stands this far (as power) above the noise.
-MIN_SNR_BELOW_BAND = 100.0
-# ... and where it is not this much stronger than within the band.
+# Below f1, the linear response is kept where it is not this much stronger than within the band.
 MAX_OVER_LEVEL = 2.0
 # The direct sound is sought this far around the detection, or this many periods of the band's top.
 REACH_S, REACH_PERIODS = 0.15, 12
@@ -143,8 +146,8 @@ def _without_rumble(
     hz = np.arange(int(low_hz / step_hz) + 1) * step_hz
     below, trust = spectrum[: len(hz)] * inverse.linear[: len(hz)], np.ones(len(hz))
     if noise is not None:
-        in_one_second = noise.power_at(hz) * power(inverse.linear[: len(hz)]) * inverse.rate_hz
-        trust = level / (level + MIN_SNR_BELOW_BAND * in_one_second + TINY)
+        density = noise.power_at(hz) * power(inverse.linear[: len(hz)])
+        trust = trust_below_band(level, density, inverse.rate_hz)
     highest = np.maximum.accumulate(power(below)[::-1])[::-1]
     trust *= np.minimum(MAX_OVER_LEVEL * level / (highest + TINY), 1)
     kept = spectrum.copy()

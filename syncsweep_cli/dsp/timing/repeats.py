@@ -101,7 +101,7 @@ class RepeatEstimates:
         """Add an input's next repeat, whose peak is at the segment's start."""
         rise = self._rises.setdefault(segment.channel, response.peak.position - response.peak.onset)
         estimate = estimate_of(
-            response, segment.start - rise, self._window, self._gain, segment.sweep.l_s
+            response, segment.start - rise, self._window, self._gain, segment.sweep
         )
         self._estimates.setdefault(segment.channel, []).append(estimate)
 

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from kit import AT_ZERO, RATE, played, rumble
+from kit import AT_ZERO, RATE, butter, played, rumble
 
 import syncsweep_cli as ss
 from syncsweep_cli.dsp.response.metrics import order_is_clear
@@ -20,6 +20,24 @@ def noise_only(rng, repeats=1, **settings):
 def test_every_orders_floor_is_within_2_db_of_its_noise(rng, window):
     found, stated = noise_only(rng, window=window)
     assert abs(10 * np.log10((found / stated).mean(axis=0))).max() < 2
+
+
+@pytest.mark.parametrize("gate_s", [0.005, 0.03])
+@pytest.mark.parametrize("corner_hz", [None, 40, 200])
+def test_the_floor_under_a_gate_covers_rumble_from_below_the_sweep(rng, corner_hz, gate_s):
+    sweep = ss.design_sweep(duration_s=2)
+    y = played(sweep)
+    if corner_hz:
+        y = butter(y, 2, corner_hz, "high")
+    y = y + 1e-6 * rng.standard_normal(len(y))
+    low = butter(rng.standard_normal(len(y)), 2, 10, "low")
+    quiet, noisy = (
+        ss.analyze(each, sweep, AT_ZERO, ss.Separation(2, window=gate_s)).response()
+        for each in (y, y + 1e-4 * low / low.std())
+    )
+    rows = (noisy.frequency_hz > 1 / gate_s) & (noisy.frequency_hz < 10 / gate_s)
+    assert (abs(noisy.h - quiet.h) / noisy.noise)[rows, 0].max() < 5
+    assert np.interp(50 / gate_s, noisy.frequency_hz, noisy.noise[:, 0]) < 1e-4
 
 
 def test_eight_repeats_gain_9_db(rng):
