@@ -125,7 +125,7 @@ def main() -> None:
         print(f"{name:12} {error_db:6.1f} dB over {n_orders} order(s)")
     for name, error_db in other_conditions_db().items():
         print(f"{'syncsweep':12} {error_db:6.1f} dB with a 5 s sweep, {name}")
-    over_db = np.array([over_floor_db(seed) for seed in range(1000, 1000 + N_RANDOM)])
+    over_db = np.array([over_floor_db(seed) for seed in range(5000, 5000 + N_RANDOM)])
     print(
         f"{'syncsweep':12} {(over_db > 0).sum()} of {N_RANDOM} random sweeps and devices have a "
         f"value beyond five times its floor; the worst is {over_db.max():+.1f} dB"

@@ -61,7 +61,7 @@ def edge_error(
     gain = Curve(hz[known], decibels(h[known, 0]))
     # Noise makes no click, so an order counts only as far as it stands above that.
     clear = np.maximum(abs(h) - OVER_NOISE * noise, 0)
-    for end in (_start(sweep, clear), _stop(sweep, clear)):
+    for end in (_start(sweep, clear), _stop(sweep, hz, clear)):
         for order in filter(None, orders):
             variance[:, order.number - 1] += _in_window(end, sweep, order, order.number * hz, gain)
     # The orders' sizes were read at the first steady row. Under that, a device that passes less
@@ -92,11 +92,11 @@ class _End(NamedTuple):
     linear: float = 0.0
 
 
-def _sizes(h: Array) -> Array:
-    """DC and each order, from the first rows that were measured."""
-    sizes = np.array(
-        [0, *(abs(each[np.isfinite(each)][:EDGE_POINTS]).max(initial=0) for each in h.T)]
-    )
+def _sizes(h: Array, also: Array | bool = False) -> Array:
+    """DC and each order, from the first rows that were measured, and `also` from some others."""
+    measured = np.isfinite(h)
+    rows = measured & ((np.cumsum(measured, axis=0) <= EDGE_POINTS) | also)
+    sizes = np.array([0, *np.max(h, axis=0, where=rows, initial=0)])
     sizes[0] = sizes[2::2].sum()
     sizes[1] = sizes[3::2] @ np.arange(3, len(sizes), 2)
     return sizes
@@ -107,11 +107,16 @@ def _start(sweep: Sweep, h: Array) -> _End:
     return _End((sweep.f1_hz, sweep.frequency_at(fade_s)), fade_s, _sizes(h))
 
 
-def _stop(sweep: Sweep, h: Array) -> _End:
-    """The linear part's click reaches beyond f2, where H1 is not known and cannot take it out."""
+def _stop(sweep: Sweep, hz: Array, h: Array) -> _End:
+    """The linear part's click reaches beyond f2, where H1 is not known and cannot take it out.
+
+    A device may cut its harmonics off beyond f2 and still pass their clicks, so each order counts
+    with its size from where it leaves the band.
+    """
     fade_s, last = sweep.fade_out_samples / sweep.rate_hz, h[np.isfinite(h[:, 0]), 0][-1]
     band_hz = sweep.frequency_at(sweep.duration_s - fade_s), sweep.f2_hz
-    return _End(band_hz, fade_s, _sizes(h[::-1]), abs(last))
+    is_beyond = np.outer(hz, 1 + np.arange(h.shape[1])) >= sweep.f2_hz
+    return _End(band_hz, fade_s, _sizes(h[::-1], is_beyond[::-1]), abs(last))
 
 
 def _spread(away_hz: Array, slope_s: Array, hz: Array, l_s: float) -> Array:

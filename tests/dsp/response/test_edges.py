@@ -14,6 +14,14 @@ def test_no_value_lies_beyond_its_floor(seed):
     assert over_floor_db(seed) < 0
 
 
+def test_the_floor_holds_the_click_of_harmonics_that_a_low_pass_hides(rng):
+    sweep = ss.design_sweep(20, 4000, 1.6, level_dbfs=-6)
+    device = Sandwich(RATE, 16000, (1, 0.1, 0.1, 0.1, 0.1), (70, 2000))
+    found = analyse(sweep, hiss(rng, device(played(sweep)), 3e-6), latency=0).response()
+    error = abs(found.h[:, 0] - device.harmonic(1, found.frequency_hz, sweep.amplitude))
+    assert np.nanmax(error / found.noise[:, 0]) < 5
+
+
 def test_the_default_duration_is_right_to_90_db_from_an_octave_above_its_start():
     sweep, device = ss.design_sweep(20, 4000, 5, level_dbfs=-6), Sandwich.random(0, RATE)
     hz, h = between(analyse(sweep, device(played(sweep)), latency=0).response(), 40, 3200)
