@@ -10,6 +10,8 @@ from syncsweep_cli.files.documents import Document, document
 from syncsweep_cli.files.sets import Manifest, Member, Row, stored_rows
 from syncsweep_cli.units import hertz
 from syncsweep_cli.views.terminal.listings import (
+    RESUME_FAILED,
+    UNMEASURED_DRIFT,
     crosstalk_lines,
     loudspeaker_lines,
     power_line,
@@ -56,12 +58,8 @@ def _outputs(
     speakers, origin = align_loudspeakers(by_output), next(iter(results.values())).origin
     timings = [each.timing for each in results.values() if each.verdict != "fail"]
     is_relative = any(each.reference in ("peak", "marker") for each in timings)
-    notes = []
-    if is_relative and timings[0].drift_ppm is None and not origin.device:
-        notes.append(
-            "The drift was not measured. If the player and the recorder were two devices, each "
-            "delay is off by it: use --markers."
-        )
+    may_drift = is_relative and timings[0].drift_ppm is None and not origin.device
+    notes = [UNMEASURED_DRIFT] if may_drift else []
     answer = [*loudspeaker_lines(speakers, is_relative), *crosstalk_lines(by_output)]
     body = {"folders": [top / each.folder for each in results], "outputs": speakers}
     return takes._replace(answer=answer, details=server_lines(origin), notes=notes), body
@@ -88,9 +86,7 @@ def _angles(
     takes: Summary, top: Path, results: Mapping[Member, Result]
 ) -> tuple[Summary, Document]:
     if failed := ", ".join(at.title for at, each in results.items() if each.verdict == "fail"):
-        takes = takes._replace(
-            text=f"{takes.text} --resume measures again those that failed: {failed}."
-        )
+        takes = takes._replace(text=f"{takes.text} {RESUME_FAILED}: {failed}.")
     gate_hz = next(iter(results.values())).channels[0].valid_from_hz
     angles = [
         {

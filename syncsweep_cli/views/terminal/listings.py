@@ -18,6 +18,12 @@ from syncsweep_cli.units import hertz
 from syncsweep_cli.views.terminal.screen import Line, status_line, table
 from syncsweep_cli.views.terminal.summary import Summary, percent, simulated_note
 
+UNMEASURED_DRIFT = (
+    "The drift was not measured. If the player and the recorder were two devices, each delay is "
+    "off by it: use --markers."
+)
+RESUME_FAILED = "--resume measures again those that failed"
+
 _PARAMETERS = {
     "re_ohm": ("Re", "ohm"),
     "fs_hz": ("fs", "Hz"),
