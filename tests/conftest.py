@@ -2,6 +2,7 @@ import json
 import os
 import shlex
 import shutil
+import signal
 import sys
 from ctypes.util import find_library
 from dataclasses import dataclass
@@ -23,6 +24,12 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+# Under nohup, or in a script's background, the programs that a test starts would inherit ignored
+# signals, and rightly go on. A handler is not inherited.
+signal.signal(signal.SIGINT, signal.default_int_handler)
+if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:
+    signal.signal(signal.SIGHUP, lambda *_: None)
 
 
 @dataclass

@@ -95,11 +95,7 @@ def test_a_refusal_comes_before_any_sound_and_says_what_would_work():
 def test_the_take_survives_an_interruption_or_a_failing_device(victim, name, code):
     with jack_server() as (env, server, sounding):
         command = [*PROGRAM, "measure", "--device", "bench", "--duration", "120", "-o", "out"]
-        # Under nohup the program would inherit an ignored SIGHUP, and rightly go on.
-        before = signal.signal(signal.SIGHUP, signal.SIG_DFL)
-        program = subprocess.Popen(command, env=env, stderr=subprocess.PIPE, text=True)
-        signal.signal(signal.SIGHUP, before)
-        with program:
+        with subprocess.Popen(command, env=env, stderr=subprocess.PIPE, text=True) as program:
             try:
                 wait_for(sounding.exists, "the sweep")
                 time.sleep(0.5)
