@@ -57,8 +57,11 @@ def test_each_part_keeps_to_its_own_libraries():
         ("--help", "numpy"),
         ("measure --help", ""),
         ("generate -o s.wav", ""),
-        ("analyze woofer -o out", ""),
-        ("measure --device sim:wire --duration 1 --config electronics -o out", ""),
+        ("analyze woofer -o out", "syncsweep_cli.analysis"),
+        (
+            "measure --device sim:wire --duration 1 --config electronics -o out",
+            "syncsweep_cli.analysis",
+        ),
         ("export woofer -o out.frd", ""),
         ("check woofer --golden woofer --tolerance 1", ""),
         ("model woofer -o m", ""),

@@ -32,7 +32,6 @@ from syncsweep_cli.files.sets import (
 )
 from syncsweep_cli.units import parse_path, whole_number_in
 from syncsweep_cli.views.terminal.screen import counter
-from syncsweep_cli.workflows import batch
 from syncsweep_cli.workflows.analyze import (
     Job,
     deconvolve_job,
@@ -134,6 +133,7 @@ def analyze_stored_series(options: AnalyzeOptions, out: Output, manifest: Manife
 
 
 def analyze_many(options: AnalyzeOptions, out: Output) -> int:
+    from syncsweep_cli.workflows import batch
 
     top, inputs = options.output, options.inputs
     force, resume = options.force, options.resume

@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from syncsweep_cli.analysis.compression import require_volts
 from syncsweep_cli.bounds import MIN_THD_ORDER, Bound
 from syncsweep_cli.commands import settings
 from syncsweep_cli.commands.live import (
@@ -37,7 +36,6 @@ from syncsweep_cli.commands.outcome import (
 from syncsweep_cli.commands.output import Output
 from syncsweep_cli.commands.overwrite import check_overwrite, inputs_of
 from syncsweep_cli.commands.parameters import Choice, command, option
-from syncsweep_cli.commands.show import finish_set
 from syncsweep_cli.devices.simulator import Simulator
 from syncsweep_cli.devices.software import filled, program_device, run_program, split_line
 from syncsweep_cli.devices.stream import AudioInterface
@@ -59,7 +57,6 @@ from syncsweep_cli.views.terminal.screen import Line, status_line
 from syncsweep_cli.views.terminal.summary import finding_lines
 from syncsweep_cli.workflows.measure import files_of
 from syncsweep_cli.workflows.plan import Plan, plan_take
-from syncsweep_cli.workflows.series import PLOT, AngleSeries, level_folder, step_through
 from syncsweep_cli.workflows.sets import files_of_set
 
 
@@ -190,8 +187,6 @@ def measure(options: MeasureOptions, out: Output) -> int:
         raise UsageError(f"--each takes one --level, not {len(plans)}. Run it once for each level.")
     if options.load and len(plans) == 1:
         raise UsageError("--load is for a series of levels. Give one, as in --level -30..-6:3.")
-    if options.load:
-        require_volts(plans[0].separation)
     if options.angles and (len(plans) > 1 or plans[0].routing.each):
         raise UsageError("--angles takes one --level, and no --each. Run it once for each.")
     if not options.angles:
@@ -213,7 +208,7 @@ def measure(options: MeasureOptions, out: Output) -> int:
     check_take_files(options, plans[0], folder)
     results = measure_each(options, out, interface, plans[0], folder)
     if plans[0].routing.each:
-        return finish_set(out, folder, options.report)
+        return _finish_set(out, folder, options.report)
     (result,) = results.values()
     return finish_result(out, result, folder, options.report)
 
@@ -260,6 +255,12 @@ def measure_levels(
     plans: list[Plan],
     top: Path,
 ) -> int:
+    # A series draws a chart, for which a single take need not wait.
+    from syncsweep_cli.analysis.compression import require_volts
+    from syncsweep_cli.workflows.series import PLOT, level_folder, step_through
+
+    if options.load:
+        require_volts(plans[0].separation)
 
     def take(plan: Plan, folder: Path) -> Result:
         result = measure_one(options, out, interface, plan, folder)
@@ -285,12 +286,14 @@ def measure_levels(
             write_own_report(out, folder, {folder: read_result(folder)})
         else:
             warn_of_leftovers(out, [folder / REPORT])
-    return finish_set(out, top, options.report, has_warned=True)
+    return _finish_set(out, top, options.report, has_warned=True)
 
 
 def measure_angles(
     options: MeasureOptions, out: Output, interface: AudioInterface, plan: Plan, top: Path
 ) -> int:
+    from syncsweep_cli.workflows.series import AngleSeries
+
     plane: Plane = "ver" if options.plane == "ver" else "hor"
     asked = [angle_member(plane, each) for each in options.angles or ()]
     turn = None if options.turn is None else split_line(options.turn)
@@ -335,7 +338,14 @@ def measure_angles(
             out.progress.show(
                 [status_line(result.verdict, f"{member.title}, {at} of {len(members)}")]
             )
-    return finish_set(out, top, options.report, has_warned=True)
+    return _finish_set(out, top, options.report, has_warned=True)
+
+
+def _finish_set(out: Output, top: Path, with_report: bool, has_warned: bool = False) -> int:
+    # A set's tables load much of `analysis`, for which a single take need not wait.
+    from syncsweep_cli.commands.show import finish_set
+
+    return finish_set(out, top, with_report, has_warned=has_warned)
 
 
 def _wants_repeat(out: Output, members: list[Member], at: int) -> bool:

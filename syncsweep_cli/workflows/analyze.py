@@ -11,7 +11,6 @@ from syncsweep_cli.dsp.records.calibration import Calibration
 from syncsweep_cli.dsp.records.deconvolved import Alignment, Deconvolved
 from syncsweep_cli.dsp.records.result import Result, Separation
 from syncsweep_cli.dsp.records.take import Take
-from syncsweep_cli.dsp.sequential import deconvolve_each
 from syncsweep_cli.dsp.stimulus.layout import Routing, Stimulus, Sweep, design_sweep, stimulus_of
 from syncsweep_cli.dsp.timing.select import MAX_STRETCH, find_sweeps_in_blocks, overlap_frames
 from syncsweep_cli.dsp.timing.span import MAX_TAIL_S, SILENCE_S
@@ -225,6 +224,8 @@ def separate_and_write(
 
 def deconvolve_outputs(job: Job, each: tuple[int, ...]) -> dict[int, Deconvolved]:
     """The responses of the outputs `each`, from a recording on disk."""
+    from syncsweep_cli.dsp.sequential import deconvolve_each
+
     take = described(job, read_take(job.recording))
     if isinstance(job.stimulus, Path):
         stimulus = read_stimulus(job.stimulus, job.recording, each)

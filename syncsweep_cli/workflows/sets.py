@@ -8,7 +8,6 @@ from dataclasses import fields
 from itertools import chain
 from pathlib import Path
 
-from syncsweep_cli.analysis.alignment import align_loudspeakers
 from syncsweep_cli.dsp.records.deconvolved import Alignment, Deconvolved
 from syncsweep_cli.dsp.records.result import Result, Separation
 from syncsweep_cli.dsp.stimulus.layout import Sweep
@@ -143,6 +142,8 @@ def write_outputs(
     take_in: Path | None = None,
 ) -> dict[int, Result]:
     """Separate each output, and write the set. A live take in `take_in` moves in with it."""
+    from syncsweep_cli.analysis.alignment import align_loudspeakers
+
     members = {output: output_member(output) for output in responses}
     run = SetRun(top, "outputs", members.values(), place=take_in or place_for_take(top))
     results = {
