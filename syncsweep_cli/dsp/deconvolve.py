@@ -85,18 +85,20 @@ def design_inverse(sweep: SweptSine, played: Array, rate_hz: float, size: int) -
     """Both filters, for the samples that were `played`, and a recording at `rate_hz`."""
     spectrum, hz = _on_bins(played, sweep.rate_hz, rate_hz, size)
     drive = np.exp(sweep.drive_db(hz) * (math.log(10) / 20), dtype=np.float32)
-    unfaded = (drive / analytic_gain(sweep, hz, rate_hz)) ** 2
-    share, step_hz = power(spectrum) / unfaded, rate_hz / size
+    unfaded = (drive / analytic_gain(sweep, hz.astype(np.float32), rate_hz)) ** 2
+    rounded = spectrum.astype(np.complex64)
+    share, step_hz = power(rounded) / unfaded, rate_hz / size
     swept_hz = sweep.f1_hz, min(sweep.f2_hz, rate_hz / 2)
     band_hz = _driven_band(share > MIN_DRIVE, step_hz, swept_hz)
     flat_hz = _driven_band(share > 0.5, step_hz, band_hz)[1]
     # Under f1 the sweep's start still tells the response, and a notch there would ring into H1.
     under = hz < sweep.f1_hz
     unfaded[under] *= (hz[under] / sweep.f1_hz) ** 4
-    divided = _divided_by(spectrum, unfaded)
+    divided = _divided_by(rounded, unfaded)
     # A harmonic's drive is that of its excitation frequency, so it is not divided out here.
     harmonic = _blended(sweep, divided * drive, hz, rate_hz)
-    divided *= top_edge(sweep, band_hz[1], hz)
+    top = hz > band_hz[1]
+    divided[top] *= top_edge(sweep, band_hz[1], hz[top])
     return Inverse(size, rate_hz, divided, harmonic, band_hz, flat_hz, spectrum)
 
 
@@ -115,9 +117,11 @@ def impulse_response(spectrum: Array, inverse_filter: Array, n_ahead: int) -> Ar
     """h(t) = F^-1[Y(f) X~(f)], equation (50), with time zero at the sample `n_ahead`.
 
     `spectrum` is the `rfft` of the recording. The transform is circular, so the harmonics come out
-    at its end, and are rolled round to their place ahead of time zero.
+    at its end, and are rolled round to their place ahead of time zero. Single precision is enough,
+    since `less_linear` keeps the strong H1 out of the harmonics' transform.
     """
-    return np.roll(np.fft.irfft(spectrum * inverse_filter), n_ahead)
+    product = np.multiply(spectrum, inverse_filter, dtype=np.complex64)
+    return np.roll(np.fft.irfft(product), n_ahead)
 
 
 def less_linear(spectrum: Array, inverse: Inverse, windowed: Array, n_ahead: int) -> Array:
@@ -127,7 +131,7 @@ def less_linear(spectrum: Array, inverse: Inverse, windowed: Array, n_ahead: int
     harmonics' windows. Time zero is at the sample `n_ahead`.
     """
     linear = np.roll(excerpt(windowed, 0, inverse.size), -n_ahead)
-    return np.asarray(spectrum - inverse.played * np.fft.rfft(linear))
+    return np.asarray(spectrum - np.fft.rfft(linear) * inverse.played)
 
 
 def _on_bins(played: Array, from_hz: float, rate_hz: float, size: int) -> tuple[Array, Array]:
@@ -139,8 +143,8 @@ def _on_bins(played: Array, from_hz: float, rate_hz: float, size: int) -> tuple[
 
 def _divided_by(spectrum: Array, usual_power: Array) -> Array:
     """1 / X(f), held finite wherever X is far under its usual power, and exact where it is not."""
-    regularised = np.hypot(power(spectrum), 2 * REGULARISATION * usual_power) + TINY
-    return np.asarray(spectrum.conj() / regularised, np.complex64)
+    regularised = abs(power(spectrum) + 2j * REGULARISATION * usual_power)
+    return np.asarray(spectrum * (1 / (regularised + TINY)), np.complex64).conj()
 
 
 def _driven_band(driven: Array, step_hz: float, within: Band) -> Band:

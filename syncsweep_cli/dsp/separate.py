@@ -164,6 +164,9 @@ def shift(hz: Array, delay_s: float) -> Array:
 
 
 def frequency_response(windowed: WindowedIR, weights: Array, hz: Array) -> Array:
-    """Hn(f) at the output frequencies `hz`, with its phase counted from the order's time zero."""
-    spectrum = transform_at((windowed.samples * weights)[:, None], hz / windowed.clock_hz)[:, 0]
-    return np.asarray(spectrum * shift(hz, windowed.first_s))
+    """Hn(f) at the output frequencies `hz`, with its phase counted from the order's time zero.
+
+    Several rows of `weights` give a row each.
+    """
+    spectra = transform_at(np.atleast_2d(windowed.samples * weights).T, hz / windowed.clock_hz).T
+    return np.reshape(spectra * shift(hz, windowed.first_s), (*weights.shape[:-1], len(hz)))

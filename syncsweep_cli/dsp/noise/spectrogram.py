@@ -123,8 +123,8 @@ class CircularBands(NamedTuple):
     ringing_s: Array
 
 
-def split_into_bands(deconvolved: Array, inverse: Inverse, sweep: Sweep) -> CircularBands:
-    """Split a spectrum that `inverse.harmonic` has been applied to into bands."""
+def split_into_bands(spectrum: Array, inverse: Inverse, sweep: Sweep) -> CircularBands:
+    """Deconvolve a recording's spectrum with `inverse.harmonic`, band by band."""
     assert inverse.harmonic is not None
     size, clock_hz = inverse.size, inverse.rate_hz
     n_bins = fast_size(size / clock_hz / max(sweep.l_s / BINS_PER_L, MIN_BIN_S))
@@ -136,16 +136,17 @@ def split_into_bands(deconvolved: Array, inverse: Inverse, sweep: Sweep) -> Circ
         low_hz, high_hz = edges_hz[band : band + 2]
         reach_hz = EDGE_REACH * deviation_hz
         first = max(int((low_hz - reach_hz) / step_hz), 1)
-        stop = min(int((high_hz + reach_hz) / step_hz), len(deconvolved))
+        stop = min(int((high_hz + reach_hz) / step_hz), len(spectrum))
         hz = np.arange(first, stop) * step_hz
         weights, n_sloped = np.ones(len(hz), np.float32), int(2 * reach_hz / step_hz) + 2
         weights[:n_sloped] = _edge(hz[:n_sloped] - low_hz, deviation_hz)
         weights[-n_sloped:] *= _edge(high_hz - hz[-n_sloped:], deviation_hz)
         weights /= np.float32(analytic_gain(sweep, np.array(high_hz), clock_hz))
         per_bin = fast_size(len(hz) / n_bins)
-        part = deconvolved[first:stop].astype(np.complex64) * weights
+        passing = inverse.harmonic[first:stop] * weights
+        part = spectrum[first:stop].astype(np.complex64) * passing
         envelope = power(np.fft.ifft(part, n_bins * per_bin)).reshape(n_bins, per_bin)
-        noise_gain = size * float(power(inverse.harmonic[first:stop] * weights).sum()) + TINY
+        noise_gain = size * float(power(passing).sum()) + TINY
         circular[band] = envelope.sum(axis=1, dtype=float) * (n_bins**2 * per_bin / noise_gain)
     return CircularBands(edges_hz, circular, bin_s, 1 / (2 * np.pi * deviations_hz))
 

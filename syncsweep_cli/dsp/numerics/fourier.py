@@ -1,11 +1,13 @@
 """Fourier transforms at any frequencies, and resampling."""
 
 import math
+from bisect import bisect_left
 
 import numpy as np
 
 from syncsweep_cli.dsp.numerics.arrays import Array, phasor, ramp
 
+FAST_SIZES = sorted(odd << n for odd in (1, 3, 5, 9, 15, 25, 27, 45, 75) for n in range(1, 64))
 POINTS_PER_OCTAVE = 48
 FREQUENCY_DECIMALS = 4
 # A transform at any frequency reads this many bins to each side, for ten digits or more.
@@ -19,10 +21,7 @@ RING = 1024
 
 def fast_size(at_least: float) -> int:
     """The next even size that the FFT is quick at. Few enough that similar takes share one."""
-    return min(
-        factor << max(1, math.ceil(math.log2(max(at_least, 1) / factor)))
-        for factor in (1, 3, 5, 9, 15, 25, 27, 45, 75)
-    )
+    return FAST_SIZES[bisect_left(FAST_SIZES, at_least)]
 
 
 def bins_hz(size: int, rate_hz: float) -> Array:
@@ -54,10 +53,12 @@ def transform_at(samples: Array, cycles_per_sample: Array) -> Array:
     bins = np.floor(place).astype(int) + np.arange(1 - GRID_REACH, 1 + GRID_REACH)
     weights = np.exp(-((bins - place) ** 2) / (2 * variance)) / math.sqrt(2 * np.pi * variance)
     bins %= size
-    values = np.fft.rfft(centred)[:, np.minimum(bins, size - bins)]
-    np.conjugate(values, out=values, where=bins > size // 2)
+    values = np.fft.rfft(centred).T[np.minimum(bins, size - bins)]
+    # Beyond half the rate, a bin is the conjugate of its mirror image.
+    real = weights[:, None] @ values.real
+    imaginary = np.where(bins > size // 2, -weights, weights)[:, None] @ values.imag
     turn = np.exp(-2j * np.pi * cycles_per_sample * middle)
-    return np.asarray(((values * weights).sum(axis=-1) * turn).T)
+    return np.asarray((real + 1j * imaginary)[:, 0] * turn[:, None])
 
 
 def resampled_spectrum(samples: Array, from_hz: float, to_hz: float, size: int) -> Array:
@@ -67,8 +68,9 @@ def resampled_spectrum(samples: Array, from_hz: float, to_hz: float, size: int) 
     be rational and no interpolation filter colours the result.
     """
     if from_hz == to_hz:
-        # numpy keeps to single precision, which is three times faster, only if it normalises.
-        return np.fft.rfft(samples, size, norm="forward") * size
+        # numpy keeps to single precision, which is quicker, only if it normalises.
+        spectrum: Array = np.fft.rfft(samples, size, norm="forward")
+        return np.asarray(np.multiply(spectrum, size, out=spectrum))
     step = to_hz / size / from_hz
     n_in, n_out = len(samples), min(size // 2, int(0.5 / step)) + 1
     chirp = phasor(-0.5 * step * np.arange(max(n_in, n_out), dtype=float) ** 2)

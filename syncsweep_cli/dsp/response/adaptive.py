@@ -27,6 +27,8 @@ CHANCE_ROOT, CHANCE_LINEAR = 5.0, 1.0
 NARROW = 15.0
 # The choice is spread over this many points, so that it leaves no step in a curve.
 BLENDED_POINTS = 13
+# This many candidates share one transform, which costs little more than that of the longest.
+TOGETHER = 4
 
 
 class WindowSelection(NamedTuple):
@@ -80,12 +82,8 @@ def select_windows(
     length_s = full.window.end_s - onset_s
     n_candidates = 1 + max(int(math.log(length_s * hz[-1] / MIN_PERIODS, STEP)), 0)
     candidates = [full, *(_candidate(full, onset_s, index) for index in range(1, n_candidates))]
-    firsts = [round((candidate.first_s - full.first_s) * full.clock_hz) for candidate in candidates]
     time_s = full.time_s.astype(np.float32)
-    weights = [
-        candidate.window.weights(time_s[first : first + len(candidate.samples)], taper)
-        for candidate, first in zip(candidates, firsts, strict=True)
-    ]
+    weights = np.array([candidate.window.weights(time_s, taper) for candidate in candidates])
     energies = np.array([each @ each for each in weights], float)
     found = np.tile(h, (n_candidates, 1))
     density, place = power(floor) / (energies[0] + TINY), np.zeros(len(hz))
@@ -97,10 +95,12 @@ def select_windows(
             break
         # Only the points that still descend, and those that they are judged with, are needed.
         near = slice(max(int(agrees.argmax()) - JUDGED_POINTS // 2, 0), None)
-        own, first = weights[index], firsts[index]
-        found[index, near] = frequency_response(candidates[index], own, hz[near])
-        shared = np.array([own @ weights[n][first - firsts[n] :][: len(own)] for n in range(index)])
-        apart = energies[:index] + energies[index] - 2 * shared
+        first = round((candidates[index].first_s - full.first_s) * full.clock_hz)
+        under = weights[:, first : first + len(candidates[index].samples)]
+        if index % TOGETHER == 1:
+            rows = slice(index, index + TOGETHER)
+            found[rows, near] = frequency_response(candidates[index], under[rows], hz[near])
+        apart = energies[:index] + energies[index] - 2 * (under[:index] @ under[index])
         ratios = power(found[:index, near] - found[index, near])
         ratios /= apart[:, None] * density[near] + TINY
         count = (energies[:index, None] - energies[index]) * judged[near]

@@ -49,7 +49,7 @@ def spectrum_at(
 ) -> Spectrum:
     """The response at the output frequencies `hz`, windowed and smoothed as asked.
 
-    Without `with_delay` it takes half the time, and its group delay means nothing.
+    Without `with_delay` it is quicker, and its group delay means nothing.
     """
     octaves, taper, at_hz = settings.smooth_octaves, settings.taper, hz
     if isinstance(settings.window, Cycles):
@@ -65,11 +65,12 @@ def spectrum_at(
             at_hz, weighted = bins_hz(size, windowed.clock_hz)[1:], windowed.samples * weights
             pair = np.fft.rfft([weighted, weighted * windowed.time_s], size)[:, 1:]
             h, timed = pair * shift(at_hz, windowed.first_s)
+        elif with_delay:
+            h, timed = frequency_response(
+                windowed, np.array([weights, weights * windowed.time_s]), hz
+            )
         else:
             h = timed = frequency_response(windowed, weights, hz)
-            if with_delay:
-                by_time = replace(windowed, samples=windowed.samples * windowed.time_s)
-                timed = frequency_response(by_time, weights, hz)
     # The transform of t h(t), against that of h(t), is the group delay without any unwrapping.
     moment, level = (timed * h.conj()).real, power(h)
     if octaves:

@@ -147,11 +147,11 @@ class Sweep(SweptSine):
 
     def drive_db(self, frequency_hz: Array) -> Array:
         """The level at which each frequency is played, relative to `level_dbfs`."""
-        envelope_db = self.envelope_db or (0.0,)
+        if not self.envelope_db:
+            return super().drive_db(frequency_hz)
+        points_s = np.linspace(0, self.duration_s, len(self.envelope_db))
         time_s = self.l_s * np.log(frequency_hz / self.f1_hz)
-        return np.asarray(
-            np.interp(time_s, np.linspace(0, self.duration_s, len(envelope_db)), envelope_db)
-        )
+        return np.asarray(np.interp(time_s, points_s, self.envelope_db))
 
     def samples(self, step: int = 1) -> Array:
         """One sweep with its fades, or every `step`-th sample of it. Shape (frames,)."""

@@ -101,7 +101,7 @@ def deconvolve_input(
         )
     noise, residual = silence.noise, None
     if inverse.harmonic is not None:
-        bands = split_into_bands(spectrum * inverse.harmonic, inverse, sweep)
+        bands = split_into_bands(spectrum, inverse, sweep)
         levels = _around_arrival(bands, peak, len(samples), starts, sweep, span)
         noise = steady_noise(levels, noise, silence.rounding)
         residual = measure_residual(levels, noise, silence.parts, silence.rounding)
@@ -114,7 +114,7 @@ def deconvolve_input(
         response = splice(response, harmonics, sweep, peak.onset, clock_hz)
     first = detection.frame - span.ahead
     peak = peak._replace(position=first + peak.position, onset=first + peak.onset)
-    return ChannelResponse(response.astype(np.float32), first, peak, band_hz, noise, residual)
+    return ChannelResponse(response, first, peak, band_hz, noise, residual)
 
 
 def _silence_of(
@@ -150,7 +150,7 @@ def _without_rumble(
         trust = trust_below_band(level, density, inverse.rate_hz)
     highest = np.maximum.accumulate(power(below)[::-1])[::-1]
     trust *= np.minimum(MAX_OVER_LEVEL * level / (highest + TINY), 1)
-    kept = spectrum.copy()
+    kept = spectrum.astype(np.complex64)
     kept[: len(hz)] *= 1 - (1 - trust) * ramp(hz, low_hz, bottom_edge_hz(sweep, low_hz))
     return kept
 
@@ -159,8 +159,8 @@ def _distortion(
     spectrum: Array, inverse: Inverse, linear: Array, onset: float, sweep: Sweep, span: AnalysisSpan
 ) -> Array:
     """The spectrum of all that the `linear` response does not explain."""
-    time_s = (np.arange(len(linear)) - onset) / span.clock_hz
-    weights = order_window(sweep, 1, 0, time_s[-1]).weights(time_s, "hann")
+    time_s = (np.arange(len(linear), dtype=np.float32) - float(onset)) / span.clock_hz
+    weights = order_window(sweep, 1, 0, float(time_s[-1])).weights(time_s, "hann")
     return less_linear(spectrum, inverse, linear * weights, span.ahead - span.margin)
 
 
