@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from syncsweep_cli import bounds
+from syncsweep_cli.dsp.deconvolve import analytic_inverse
 from syncsweep_cli.dsp.numerics.arrays import TINY, Array, power, quantile
 from syncsweep_cli.dsp.numerics.fourier import fast_size, resampled_spectrum
 from syncsweep_cli.dsp.stimulus.layout import Stimulus, Sweep
@@ -215,12 +216,17 @@ def _played_s(sweep: Sweep, bands_hz: Array) -> Array:
 
 @lru_cache(maxsize=2)
 def _templates(stimulus: Stimulus, rate_hz: int, size: int) -> list[tuple[int, Array]]:
-    """Each band's first bin and matched filter."""
-    sweep = stimulus.sweep
-    spectrum = resampled_spectrum(stimulus.samples.astype(np.float32), sweep.rate_hz, rate_hz, size)
-    filters = []
+    """Each band's first bin and matched filter. Our own sweep's spectrum has a closed form."""
+    sweep, spectrum, filters = stimulus.sweep, None, []
+    if sweep.kind != "synchronized" or sweep.envelope_db:
+        played = stimulus.samples.astype(np.float32)
+        spectrum = resampled_spectrum(played, sweep.rate_hz, rate_hz, size)
     for first, stop in (_bands_hz(sweep, rate_hz) * size / rate_hz).astype(int):
-        part = spectrum[first : max(stop, first + 1)]
+        bins = np.arange(first, max(stop, first + 1))
+        if spectrum is None:
+            part = 1 / analytic_inverse(sweep, np.maximum(bins, 1) * (rate_hz / size), rate_hz)
+        else:
+            part = spectrum[bins]
         taper = np.sin(np.pi * (np.arange(len(part), dtype=np.float32) + 0.5) / len(part))
         filters.append(
             (int(first), part.conj() * (taper / float((power(part) * taper).sum() + TINY)))
