@@ -10,6 +10,7 @@ import numpy as np
 
 from syncsweep_cli.dsp.deconvolve import EDGE_WIDTH, analytic_gain, bottom_edge_hz, top_edge
 from syncsweep_cli.dsp.noise.floor import trust_below_band
+from syncsweep_cli.dsp.noise.spectrogram import PRECISION
 from syncsweep_cli.dsp.numerics.arrays import TINY, Array, Band, power, ramp
 from syncsweep_cli.dsp.numerics.curves import running_mean, running_minimum, smoothed
 from syncsweep_cli.dsp.numerics.fourier import bins_hz, fast_size
@@ -21,6 +22,7 @@ from syncsweep_cli.dsp.response.orders import Order
 from syncsweep_cli.dsp.separate import (
     FALL_OF_TAIL,
     Taper,
+    Window,
     WindowedIR,
     frequency_response,
     order_window,
@@ -243,20 +245,21 @@ def _long_where_needed(
     The decay may outlast even the take, so what the long window's last part adds counts as error.
     """
 
-    def shortened(tail_s: float) -> tuple[Spectrum, Array, Array]:
-        """The response, its floor, and the power that it lacks beyond what noise explains."""
-        window = order_window(deconvolved.sweep, 1, source.onset_s, tail_s)
+    def under(window: Window) -> tuple[Spectrum, Array, Array]:
+        """The response, its floor, and the power that it lacks beyond noise and rounding."""
         short = order._replace(windowed=replace(order.windowed, window=window))
         spectrum = _spectrum(deconvolved, short, hz, settings)
         density = partial(_noise_density, deconvolved, source, short, settings.taper)
         floor = noise_floor(short.windowed, density, hz, spectrum, settings)
-        chance = NARROW * abs(power(long_floor) - power(floor))
+        chance = NARROW * abs(power(long_floor) - power(floor)) + PRECISION * power(long.h).max()
         return spectrum, floor, np.maximum(power(long.h - spectrum.h) - chance, 0)
 
-    usual, usual_floor, lacking = shortened(deconvolved.usual_tail_s or 0)
+    usual_s, whole = deconvolved.usual_tail_s or 0, order.windowed.window
+    usual, usual_floor, lacking = under(order_window(deconvolved.sweep, 1, source.onset_s, usual_s))
     # A mean of maxima leaves no step in the curve, and is whole wherever it is needed.
     share = running_mean(1 - running_minimum((lacking == 0) * 1.0, BLENDED_POINTS), BLENDED_POINTS)
-    unsettled = shortened((1 - FALL_OF_TAIL) * deconvolved.tail_s)[2]
+    # Where the decay has ended in time, the window's falling slope holds nothing.
+    unsettled = under(replace(whole, end_s=(3 * whole.flat_to_s + whole.end_s) / 4))[2]
     long_floor = np.sqrt(power(long_floor) + unsettled)
     blended = Spectrum(
         *(share * one + (1 - share) * other for one, other in zip(long, usual, strict=True))

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from kit import RATE, between, codes, in_room, played
+from kit import RATE, between, codes, in_room, played, rows_from
 from scipy import signal
 
 import syncsweep_cli as ss
@@ -42,6 +42,8 @@ def test_a_late_echo_is_in_the_response():
     hz, h = between(result.response(), 60, 15000)
     wanted = 0.5 + 0.25 * np.exp(-2j * np.pi * hz * 1.2)
     assert codes(result) == [] and abs(h[:, 0] - wanted).max() < 0.005
+    found = result.response()
+    assert found.noise[rows_from(found, 200, 15000), 0].max() < 1e-4
 
 
 @pytest.mark.parametrize("alignment", [ss.Alignment(), ss.Alignment(latency=0.0)])
