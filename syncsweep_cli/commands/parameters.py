@@ -348,17 +348,19 @@ def apply_config(ctx: click.Context, param: click.Parameter, name: str | None) -
     if name is None or ctx.resilient_parsing:
         return name
     root = ctx.find_root()
-    assert isinstance(root.command, click.Group) and isinstance(ctx.command, Command)
-    known: dict[str, set[str]] = {}
-    for title in root.command.list_commands(root):
-        found = root.command.get_command(root, title)
+    group = root.command
+    assert isinstance(group, click.Group) and isinstance(ctx.command, Command)
+
+    def keys_of(title: str) -> set[str]:
+        found = group.get_command(root, title)
         members = found.commands.values() if isinstance(found, click.Group) else [found]
-        known[title] = {
-            key for each in members if isinstance(each, Command) for key in each.options
-        } - {"config"}
+        keys = {key for each in members if isinstance(each, Command) for key in each.options}
+        return keys - {"config"}
+
     ctx.default_map = {}
     special = [key for key, option in ctx.command.options.items() if not option.general]
-    for key, texts in read_config(name, root.invoked_subcommand or "", known, special).items():
+    invoked, titles = root.invoked_subcommand or "", group.list_commands(root)
+    for key, texts in read_config(name, invoked, titles, keys_of, special).items():
         if option := ctx.command.options.get(key):
             if option.runs_program:
                 raise UsageError(

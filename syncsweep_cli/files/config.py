@@ -1,7 +1,7 @@
 """Configuration files and presets: options under their own names."""
 
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
 
@@ -35,9 +35,13 @@ def presets() -> dict[str, Path]:
 
 
 def read_config(
-    name: str, command: str, known: Mapping[str, Collection[str]], special: Collection[str] = ()
+    name: str,
+    command: str,
+    commands: Collection[str],
+    keys_of: Callable[[str], set[str]],
+    special: Collection[str] = (),
 ) -> dict[str, list[str]]:
-    """One command's options, as they would be typed. `known` lists every command's.
+    """One command's options, as they would be typed. `keys_of` loads one of the `commands`.
 
     A top-level key may belong to any command, so that one file serves them all. A table that
     is named after a command is for that command alone, and wins. Only it sets `special` keys.
@@ -54,20 +58,26 @@ def read_config(
         for key in list(content)
         if isinstance(content[key], dict) and key != "tag"
     }
-    options = _options(path, content, {key for keys in known.values() for key in keys})
+    known = keys_of(command)
+    is_all_known = known.issuperset(map(_key, content))
+    options = _options(path, content, known.union(*map(keys_of, () if is_all_known else commands)))
     options = {key: values for key, values in options.items() if key not in special}
     for title, table in tables.items():
-        if title not in known:
-            raise unknown(f"{path}: the table", title, known)
-        own = _options(path, table, known[title])
+        if title not in commands:
+            raise unknown(f"{path}: the table", title, commands)
+        own = _options(path, table, keys_of(title))
         options |= own if title == command else {}
-    return {key: values for key, values in options.items() if key in known[command]}
+    return {key: values for key, values in options.items() if key in known}
+
+
+def _key(written: str) -> str:
+    return written.strip().lower().replace("_", "-").removeprefix("--")
 
 
 def _options(path: Path, table: dict[str, Any], known: Collection[str]) -> dict[str, list[str]]:
     options = {}
     for written, value in table.items():
-        key = written.strip().lower().replace("_", "-").removeprefix("--")
+        key = _key(written)
         if key not in known:
             raise unknown(f"{path}: the key", written, known)
         if key in options:

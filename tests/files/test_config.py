@@ -88,7 +88,7 @@ def test_the_papers_preset(cli):
 def test_any_bytes_give_options_or_an_error(data):
     Path("c.toml").write_bytes(data)
     with suppress(SyncsweepError):
-        assert set(read_config("c.toml", "a", {"a": ("f1", "tag")})) <= {"f1", "tag"}
+        assert set(read_config("c.toml", "a", ["a"], lambda _: {"f1", "tag"})) <= {"f1", "tag"}
 
 
 @pytest.mark.parametrize(
