@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
-from kit import RATE, analyse, hiss, in_room, played, rows_from
+from kit import RATE, analyse, db, hiss, in_room, played, rows_from
 from scipy import signal
 
 import syncsweep_cli as ss
+from syncsweep_cli.dsp.response import spectra
+from syncsweep_cli.dsp.response.adaptive import select_windows
 
 SWEEP = ss.design_sweep(20, 4000, 5, level_dbfs=-6)
 X = played(SWEEP)
@@ -57,12 +59,13 @@ def test_hum_does_not_spread_into_short_windows(rng):
     assert (abs(found.h[rows, 1] - H2) < 5 * found.noise[rows, 1]).all()
 
 
-def test_the_floor_counts_the_tail_that_a_window_cuts_off(rng):
-    def floor_for_its_length(harmonic):
-        found = response(hiss(np.random.default_rng(1), X + harmonic, 3e-3))
-        rows = rows_from(found, 300, 3000)
-        return np.median(found.noise[rows, 1] ** 2 / found.window_ms[rows, 1])
-
-    # Noise alone gives a power in proportion to the window's length.
-    decaying = floor_for_its_length(in_room(0.1 * X**2, rng, 0.15, direct=0))
-    assert decaying > 1.2 * floor_for_its_length(0.1 * X**2)
+@pytest.mark.parametrize(("decay_s", "more_db"), [(None, 0), (0.15, 1.5)])
+def test_the_floor_counts_the_tail_that_a_window_cuts_off(rng, monkeypatch, decay_s, more_db):
+    harmonic = in_room(0.1 * X**2, rng, decay_s, direct=0) if decay_s else 0.1 * X**2
+    y = hiss(rng, X + harmonic, 3e-3)
+    found = response(y)
+    monkeypatch.setattr(
+        spectra, "select_windows", lambda *given: select_windows(*given)._replace(with_tail=1)
+    )
+    over_noise = (found.noise / response(y).noise)[rows_from(found, 300, 3000), 1]
+    assert np.median(db(over_noise)) == pytest.approx(more_db, abs=0.1)
