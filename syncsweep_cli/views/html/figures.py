@@ -33,8 +33,10 @@ def _text(label: str) -> str:
     return html.escape(label.strip(), quote=False)
 
 
-def _numbers(values: Array) -> list[float | None]:
-    return [float(f"{each:.6g}") if math.isfinite(each) else None for each in values.tolist()]
+def _numbers(values: Array, digits: int = 6) -> list[float | None]:
+    return [
+        float(f"{each:.{digits}g}") if math.isfinite(each) else None for each in values.tolist()
+    ]
 
 
 def _see_through(colour: str, opacity: float) -> str:
@@ -58,10 +60,15 @@ def _traces(series: Series, chart: Chart, group: str) -> list[Json]:
     if "dB" in chart.y.unit:
         series = replace(series, y=series.y.round(3))
     unit = chart.y.unit if chart.y.unit in ("%", "\N{DEGREE SIGN}") else f" {chart.y.unit}"
-    line = {"color": pen.colour, "width": 1.3 * pen.width, "dash": _DASHES[pen.dashes]}
+    line = {"color": pen.colour, "width": round(1.3 * pen.width, 2), "dash": _DASHES[pen.dashes]}
     reading = f"%{{y:{'.2f' if 'dB' in unit else '.4~g'}}}{unit}{'' if name else '<extra></extra>'}"
-    whole: Json = {"x": _numbers(series.x), "y": _numbers(series.y), "mode": "lines", "line": line}
-    whole |= {
+    # The readout shows four digits, and on a logarithmic axis the eye sees no more.
+    digits = 4 if chart.y.is_log else 6
+    whole: Json = {
+        "x": _numbers(series.x),
+        "y": _numbers(series.y, digits),
+        "mode": "lines",
+        "line": line,
         "name": name,
         "legendgroup": group,
         "showlegend": bool(name),
@@ -70,7 +77,7 @@ def _traces(series: Series, chart: Chart, group: str) -> list[Json]:
     unread = {"hovertemplate": None, "hoverinfo": "skip", "showlegend": False}
     if series.style in ("floor", "area"):
         known, bottom = np.isfinite(series.y), chart.y.limits[0]
-        x, y = _numbers(series.x[known]), _numbers(np.maximum(series.y[known], bottom))
+        x, y = _numbers(series.x[known]), _numbers(np.maximum(series.y[known], bottom), 4)
         is_floor = series.style == "floor"
         shape = {"x": [x[0], *x, x[-1]], "y": [bottom, *y, bottom], "fill": "toself"}
         shape |= {"fillcolor": _see_through(pen.colour, 0.3 if is_floor else 0.18)}
@@ -85,7 +92,7 @@ def _traces(series: Series, chart: Chart, group: str) -> list[Json]:
     if series.style == "faint":
         return [whole | unread | {"line": line | {"width": 0.7}, "opacity": 0.25}]
     if series.has_faded_part:
-        solid = whole | unread | {"y": _numbers(series.solid), "showlegend": bool(name)}
+        solid = whole | unread | {"y": _numbers(series.solid, digits), "showlegend": bool(name)}
         return [whole | {"opacity": 0.25, "showlegend": False}, solid]
     return [whole | {"mode": "lines+markers"} if series.style == "points" else whole]
 
