@@ -130,8 +130,9 @@ def less_linear(spectrum: Array, inverse: Inverse, windowed: Array, n_ahead: int
     That answer is far stronger than any harmonic, and the ends of its band would ring into the
     harmonics' windows. Time zero is at the sample `n_ahead`.
     """
-    linear = np.roll(excerpt(windowed, 0, inverse.size), -n_ahead)
-    return np.asarray(spectrum - np.fft.rfft(linear) * inverse.played)
+    answer = np.fft.rfft(np.roll(excerpt(windowed, 0, inverse.size), -n_ahead))
+    answer *= inverse.played
+    return np.asarray(np.subtract(spectrum, answer, out=answer))
 
 
 def _on_bins(played: Array, from_hz: float, rate_hz: float, size: int) -> tuple[Array, Array]:

@@ -93,6 +93,7 @@ def deconvolve_input(
     band_hz = (inverse.band_hz[0], min(detection.top_hz, inverse.flat_hz))
     trusted = _without_rumble(spectrum, sweep, inverse, detection.level, silence.noise)
     response = _retained(trusted, inverse.linear, span)
+    del trusted
     advance = sweep.advance_s(detection.order) * clock_hz
     peak = _direct_sound(response, span.ahead - round(advance), sweep, inverse, band_hz)
     if advance:
@@ -106,11 +107,9 @@ def deconvolve_input(
         noise = steady_noise(levels, noise, silence.rounding)
         residual = measure_residual(levels, noise, silence.parts, silence.rounding)
         noise = _with_hum(noise, samples, starts, sweep, clock_hz)
-        harmonics = _retained(
-            _distortion(spectrum, inverse, response, peak.onset, sweep, span),
-            inverse.harmonic,
-            span,
-        )
+        windowed = _under_window(response, peak.onset, sweep, clock_hz)
+        distortion = less_linear(spectrum, inverse, windowed, span.ahead - span.margin)
+        harmonics = _retained(distortion, inverse.harmonic, span)
         response = splice(response, harmonics, sweep, peak.onset, clock_hz)
     first = detection.frame - span.ahead
     peak = peak._replace(position=first + peak.position, onset=first + peak.onset)
@@ -155,13 +154,11 @@ def _without_rumble(
     return kept
 
 
-def _distortion(
-    spectrum: Array, inverse: Inverse, linear: Array, onset: float, sweep: Sweep, span: AnalysisSpan
-) -> Array:
-    """The spectrum of all that the `linear` response does not explain."""
-    time_s = (np.arange(len(linear), dtype=np.float32) - float(onset)) / span.clock_hz
+def _under_window(linear: Array, onset: float, sweep: Sweep, clock_hz: float) -> Array:
+    """The linear response under H1's longest window."""
+    time_s = (np.arange(len(linear), dtype=np.float32) - float(onset)) / clock_hz
     weights = order_window(sweep, 1, 0, float(time_s[-1])).weights(time_s, "hann")
-    return less_linear(spectrum, inverse, linear * weights, span.ahead - span.margin)
+    return np.asarray(linear * weights)
 
 
 def _around_arrival(
@@ -212,7 +209,7 @@ def _step(samples: Array, resolution: float) -> float:
 def _retained(spectrum: Array, inverse_filter: Array, span: AnalysisSpan) -> Array:
     """The part of the deconvolved response that is kept."""
     whole = impulse_response(spectrum, inverse_filter, span.ahead - span.margin)
-    return whole[: span.ahead + span.kept]
+    return whole[: span.ahead + span.kept].copy()
 
 
 def _direct_sound(
