@@ -188,10 +188,10 @@ class _Problem:
 
         def jacobian(x: Array) -> Array:
             # Each filter depends on its own three values alone, so three steps give every slope.
-            values = x.reshape(-1, 3)
-            gains = self.gains(types, values)
-            stepped = [self.gains(types, values + step) - gains for step in STEP * np.eye(3)]
-            slopes = np.stack(stepped, axis=1).reshape(len(x), -1).T / STEP
+            values = x.reshape(-1, 3) + STEP * np.eye(4, 3, -1)[:, None]
+            found = self.gains(types * 4, values.reshape(-1, 3)).reshape(4, len(types), -1)
+            gains = found[0]
+            slopes = (found[1:] - gains).swapaxes(0, 1).reshape(len(x), -1).T / STEP
             (over, moved), mean = excesses(gains.sum(axis=0)), slopes[:n].mean(axis=0)
             limited = penalty * scale * slopes * (over != 0)[:, None]
             return np.vstack(

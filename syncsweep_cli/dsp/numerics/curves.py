@@ -67,10 +67,11 @@ def smoothed(hz: Array, values: Array, at_hz: Array, octaves: float, band_hz: Ba
     # Each point stands for the stretch from halfway to its lower neighbour to halfway to its upper.
     fences = np.concatenate([[x[0] - 1], (x[1:] + x[:-1]) / 2, [x[-1] + 1]])
     means = np.empty((len(centres), *values.shape[1:]), values.dtype)
-    for point, (low, high) in enumerate(zip(centres - reach, centres + reach, strict=True)):
-        first, stop = np.searchsorted(fences[1:-1], (low, high))
-        weights = np.diff(np.clip(fences[first : stop + 2], low, high))
-        means[point] = weights @ values[first : stop + 1] / weights.sum()
+    ends = np.column_stack([centres - reach, centres + reach])
+    for point, (first, stop) in enumerate(np.searchsorted(fences[1:-1], ends).tolist()):
+        edges = fences[first : stop + 2].copy()
+        edges[0], edges[-1] = ends[point]
+        means[point] = (edges[1:] - edges[:-1]) @ values[first : stop + 1] / (edges[-1] - edges[0])
     return means
 
 
