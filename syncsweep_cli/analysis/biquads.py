@@ -29,7 +29,7 @@ GAIN_COST = 0.004
 # A further filter must lower the error by this many decibels.
 MIN_IMPROVEMENT_DB = 0.005
 # So many humps and hollows are tried, for this many steps each, before the best is refined.
-N_PLACES, TRIAL_STEPS, FINAL_STEPS = 3, 10, 60
+N_PLACES, TRIAL_STEPS, FINAL_STEPS = 3, 5, 60
 PENALTY, STEP = 3.0, 1e-5
 
 
