@@ -62,10 +62,10 @@ def _traces(series: Series, chart: Chart, group: str) -> list[Json]:
     unit = chart.y.unit if chart.y.unit in ("%", "\N{DEGREE SIGN}") else f" {chart.y.unit}"
     line = {"color": pen.colour, "width": round(1.3 * pen.width, 2), "dash": _DASHES[pen.dashes]}
     reading = f"%{{y:{'.2f' if 'dB' in unit else '.4~g'}}}{unit}{'' if name else '<extra></extra>'}"
-    # The readout shows four digits, and on a logarithmic axis the eye sees no more.
-    digits = 4 if chart.y.is_log else 6
+    # A page holds no more digits than its readout shows, or a zoomed curve needs.
+    x_digits, digits = 5 if chart.is_by_frequency else 6, 4 if chart.y.is_log else 5
     whole: Json = {
-        "x": _numbers(series.x),
+        "x": _numbers(series.x, x_digits),
         "y": _numbers(series.y, digits),
         "mode": "lines",
         "line": line,
@@ -77,7 +77,8 @@ def _traces(series: Series, chart: Chart, group: str) -> list[Json]:
     unread = {"hovertemplate": None, "hoverinfo": "skip", "showlegend": False}
     if series.style in ("floor", "area"):
         known, bottom = np.isfinite(series.y), chart.y.limits[0]
-        x, y = _numbers(series.x[known]), _numbers(np.maximum(series.y[known], bottom), 4)
+        x = _numbers(series.x[known], x_digits)
+        y = _numbers(np.maximum(series.y[known], bottom), 3 if chart.y.is_log else 4)
         is_floor = series.style == "floor"
         shape = {"x": [x[0], *x, x[-1]], "y": [bottom, *y, bottom], "fill": "toself"}
         shape |= {"fillcolor": _see_through(pen.colour, 0.3 if is_floor else 0.18)}
