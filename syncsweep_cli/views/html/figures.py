@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from syncsweep_cli.dsp.numerics.arrays import Array
+from syncsweep_cli.dsp.numerics.arrays import Array, runs
 from syncsweep_cli.views.charts.chart import (
     FINDING,
     LIMIT,
@@ -93,7 +93,9 @@ def _traces(series: Series, chart: Chart, group: str) -> list[Json]:
     if series.style == "faint":
         return [whole | unread | {"line": line | {"width": 0.7}, "opacity": 0.25}]
     if series.has_faded_part:
-        solid = whole | unread | {"y": _numbers(series.solid, digits), "showlegend": bool(name)}
+        # The page's script empties these runs, so that both traces share one column of numbers.
+        gaps = runs(np.isnan(series.solid)).tolist()
+        solid = whole | unread | {"gaps": gaps, "showlegend": bool(name)}
         return [whole | {"opacity": 0.25, "showlegend": False}, solid]
     return [whole | {"mode": "lines+markers"} if series.style == "points" else whole]
 

@@ -66,6 +66,10 @@ function zoomedAxis(range) {
   return { range: [...range], tickmode: "auto", tickformat: "~s" };
 }
 
+function withGaps(column, gaps) {
+  return gaps.reduce((values, [start, stop]) => values.fill(null, start, stop), [...column]);
+}
+
 async function draw(box) {
   const figure = figureOf(box);
   const isNew = !box.data;
@@ -73,7 +77,7 @@ async function draw(box) {
   const data = figure.data.map((trace) => ({
     ...(trace.z ? trace : themed(trace)),
     x: columns[trace.x],
-    y: columns[trace.y],
+    y: trace.gaps ? withGaps(columns[trace.y], trace.gaps) : columns[trace.y],
     visible: hidden.some((each) => each.legendgroup === trace.legendgroup) ? "legendonly" : true,
   }));
   const layout = themed({ ...figure.layout, paper_bgcolor: "#ffffff", plot_bgcolor: "#ffffff" });

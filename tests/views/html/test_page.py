@@ -87,6 +87,15 @@ def test_pointing_reads_the_table_s_values_in_either_unit(cli, woofer, browser):
     assert values["THD"] == pytest.approx(in_table("woofer", "thd_percent", hz), rel=1e-3)
 
 
+def test_a_harmonic_is_solid_only_above_its_noise(cli, woofer, browser):
+    cli("report woofer --plots harmonics -o report.html")
+    (chart,) = visit(browser, "report.html").values()
+    traces = browser.execute_script("return arguments[0].data", chart)
+    whole, solid = (np.array(each["y"], float) for each in traces if each["name"] == "H5")
+    assert 0 < np.isfinite(solid).sum() < np.isfinite(whole).sum() / 2
+    assert np.nanmedian(solid) > np.nanmedian(whole) + 10
+
+
 def test_zooming_hiding_and_smoothing(cli, woofer, browser):
     cli("measure --device sim:room --duration 1 -o room")
     cli("report woofer room --plots magnitude,phase,impulse -o report.html")
