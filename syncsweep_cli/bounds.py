@@ -4,9 +4,6 @@ The ranges keep a typing error from exhausting the memory. The Python API's argu
 records are also held to their type annotations. A number of any kind serves as a float, a whole one
 as an int, and a list as a tuple. Anything else that does not fit is refused, where it would
 otherwise be ignored or fail deep inside.
-
-A number of any kind serves as a float, a whole one as an int, and a list as a tuple. Anything
-else that does not fit is refused, where it would otherwise be ignored or fail deep inside.
 """
 
 import functools

@@ -7,13 +7,6 @@ rattle, and no finding.
 A digital device's own aliases are no other sound either. Whatever rate it runs at, the alias of
 order k moves k times as fast as the sweep. Undoing that much of the sweep's phase turns it into a
 steady tone, and smears any other sound.
-
-A brief one is a `glitch`. If the response also arrives at another time after it, samples were
-lost or repeated, and it is a `dropout`. One that keeps time with the sweep is the device's own
-rattle, and no finding.
-
-Whatever rate the device runs at, the alias of order k moves k times as fast as the sweep. Undoing
-that much of the sweep's phase turns it into a steady tone, and smears any other sound.
 """
 
 import math
