@@ -1,8 +1,6 @@
 """`syncsweep analyze` turns recordings on disk into results, one or many."""
 
 import os
-from collections.abc import Sequence
-from pathlib import Path
 
 from syncsweep_cli.bounds import Bound
 from syncsweep_cli.commands import settings
@@ -18,6 +16,7 @@ from syncsweep_cli.commands.outcome import REPORT, finish_result, warn_of_leftov
 from syncsweep_cli.commands.output import Output
 from syncsweep_cli.commands.overwrite import check_overwrite, inputs_of, lock
 from syncsweep_cli.commands.parameters import argument, command, option
+from syncsweep_cli.commands.show import finish_set
 from syncsweep_cli.dsp.records.deconvolved import Alignment
 from syncsweep_cli.errors import FileError, UsageError
 from syncsweep_cli.files.atomic import require_writable
@@ -115,7 +114,7 @@ def analyze_outputs(options: AnalyzeOptions, out: Output, job: Job, each: tuple[
     check_overwrite(options, [*files, *[top / REPORT] * options.report], remakes=True)
     out.note(*options.unused("on outputs that take turns", AnalyzeOptions.pick))
     write_outputs(deconvolve_outputs(job, each), job.separation, top, job.contents)
-    return _finish_set(out, top, options.report)
+    return finish_set(out, top, options.report)
 
 
 def analyze_stored_series(options: AnalyzeOptions, out: Output, manifest: Manifest) -> int:
@@ -129,7 +128,7 @@ def analyze_stored_series(options: AnalyzeOptions, out: Output, manifest: Manife
     lock(options, top, is_folder=True)
     check_overwrite(options, files, remakes=True)
     analyze_series(source.path, manifest, jobs, top)
-    return _finish_set(out, top, options.report)
+    return finish_set(out, top, options.report)
 
 
 def analyze_many(options: AnalyzeOptions, out: Output) -> int:
@@ -169,11 +168,4 @@ def analyze_many(options: AnalyzeOptions, out: Output) -> int:
     reports = [folder / REPORT for folder, verdict in redone if verdict != "unreadable"]
     results = [top / row.folder / RESULT for row in rows if row.verdict == "unreadable"]
     warn_of_leftovers(out, [*reports, *results])
-    return _finish_set(out, top, options.report, rows)
-
-
-def _finish_set(out: Output, top: Path, with_report: bool, rows: Sequence[Row] = ()) -> int:
-    # A set's tables load much of `analysis`, for which a single take need not wait.
-    from syncsweep_cli.commands.show import finish_set
-
-    return finish_set(out, top, with_report, rows)
+    return finish_set(out, top, options.report, rows)

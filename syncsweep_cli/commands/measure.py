@@ -36,6 +36,7 @@ from syncsweep_cli.commands.outcome import (
 from syncsweep_cli.commands.output import Output
 from syncsweep_cli.commands.overwrite import check_overwrite, inputs_of
 from syncsweep_cli.commands.parameters import Choice, command, option
+from syncsweep_cli.commands.show import finish_set
 from syncsweep_cli.devices.simulator import Simulator
 from syncsweep_cli.devices.software import filled, program_device, run_program, split_line
 from syncsweep_cli.devices.stream import AudioInterface
@@ -187,6 +188,10 @@ def measure(options: MeasureOptions, out: Output) -> int:
         raise UsageError(f"--each takes one --level, not {len(plans)}. Run it once for each level.")
     if options.load and len(plans) == 1:
         raise UsageError("--load is for a series of levels. Give one, as in --level -30..-6:3.")
+    if options.load:
+        from syncsweep_cli.analysis.compression import require_volts
+
+        require_volts(plans[0].separation)
     if options.angles and (len(plans) > 1 or plans[0].routing.each):
         raise UsageError("--angles takes one --level, and no --each. Run it once for each.")
     if not options.angles:
@@ -208,7 +213,7 @@ def measure(options: MeasureOptions, out: Output) -> int:
     check_take_files(options, plans[0], folder)
     results = measure_each(options, out, interface, plans[0], folder)
     if plans[0].routing.each:
-        return _finish_set(out, folder, options.report)
+        return finish_set(out, folder, options.report)
     (result,) = results.values()
     return finish_result(out, result, folder, options.report)
 
@@ -256,11 +261,7 @@ def measure_levels(
     top: Path,
 ) -> int:
     # A series draws a chart, for which a single take need not wait.
-    from syncsweep_cli.analysis.compression import require_volts
     from syncsweep_cli.workflows.series import PLOT, level_folder, step_through
-
-    if options.load:
-        require_volts(plans[0].separation)
 
     def take(plan: Plan, folder: Path) -> Result:
         result = measure_one(options, out, interface, plan, folder)
@@ -286,7 +287,7 @@ def measure_levels(
             write_own_report(out, folder, {folder: read_result(folder)})
         else:
             warn_of_leftovers(out, [folder / REPORT])
-    return _finish_set(out, top, options.report, has_warned=True)
+    return finish_set(out, top, options.report, has_warned=True)
 
 
 def measure_angles(
@@ -338,14 +339,7 @@ def measure_angles(
             out.progress.show(
                 [status_line(result.verdict, f"{member.title}, {at} of {len(members)}")]
             )
-    return _finish_set(out, top, options.report, has_warned=True)
-
-
-def _finish_set(out: Output, top: Path, with_report: bool, has_warned: bool = False) -> int:
-    # A set's tables load much of `analysis`, for which a single take need not wait.
-    from syncsweep_cli.commands.show import finish_set
-
-    return finish_set(out, top, with_report, has_warned=has_warned)
+    return finish_set(out, top, options.report, has_warned=True)
 
 
 def _wants_repeat(out: Output, members: list[Member], at: int) -> bool:

@@ -7,7 +7,6 @@ from syncsweep_cli.commands.options import STRICT, GeneralOptions
 from syncsweep_cli.commands.outcome import report_and_name_leftovers, show_result
 from syncsweep_cli.commands.output import Output
 from syncsweep_cli.commands.parameters import argument, command
-from syncsweep_cli.commands.stored import opened
 from syncsweep_cli.errors import EXIT_FAILURE, EXIT_UNTRUSTED
 from syncsweep_cli.files.documents import document
 from syncsweep_cli.files.result import read_result
@@ -20,8 +19,6 @@ from syncsweep_cli.files.sets import (
     read_manifest,
 )
 from syncsweep_cli.views.terminal.screen import Line
-from syncsweep_cli.workflows.batch import rows_of
-from syncsweep_cli.workflows.summarize import summary_of_batch, summary_of_set
 
 
 class ShowOptions(GeneralOptions):
@@ -62,6 +59,10 @@ def show_set(
     has_warned: bool = False,
 ) -> int:
     """Show a set's table, its members' findings and its verdict. Returns the exit code."""
+    # A set's tables load much of `analysis`, for which a single take need not wait.
+    from syncsweep_cli.workflows.batch import rows_of
+    from syncsweep_cli.workflows.summarize import summary_of_batch, summary_of_set
+
     if manifest.set_of == "batch":
         rows = rows or rows_of(top, manifest)
         summary, last = summary_of_batch(rows), f"See {top / SUMMARY}"
@@ -90,4 +91,6 @@ def show(options: ShowOptions, out: Output) -> int:
     Example:
       syncsweep show speaker
     """
+    from syncsweep_cli.commands.stored import opened
+
     return max(_show(out, each) for each in opened(out, options.folders, may_be_empty=True))
